@@ -1,0 +1,114 @@
+"""The cheapest star of every site as clients leave, shared by the greedy and primal-dual algorithms.
+
+Both act only at the level of the cheapest star, so the levels in between are skipped. Prices only
+rise, so an old price is a lower bound and only sites near the level are priced again. Only pairs
+below a horizon just above the level are read.
+"""
+
+import numpy as np
+
+from fastfl.arrays import Floats, Ints, Mask
+from fastfl.costs.base import Costs, closed
+from fastfl.costs.sparse import Sparse, cached
+from fastfl.kernels.jit import run
+from fastfl.kernels.stars import star_prices, star_sums
+from fastfl.problem import Problem
+
+_PROBES = 24
+
+
+def _price(by_site: Costs, sites: Ints, horizon: float, demand: Floats, opening: Floats) -> Floats:
+    scratch, price = by_site.scratch(), np.empty(by_site.n)
+    arguments = (by_site.source, scratch, np.empty_like(scratch.value), sites, horizon)
+    work = by_site.work * len(sites) / by_site.n
+    run(star_prices, len(sites), work, *arguments, demand, opening, price)
+    return price[sites]
+
+
+class Stars:
+    """`opening` is what is still to pay for each site and `demand` is 0 for clients that have left.
+
+    `view` holds at least the pairs below the horizon of the clients `rows`.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.costs, self.demand = problem.costs, problem.weights.copy()
+        self.opening = np.where(problem.fixed, 0.0, problem.opening)
+        self.price, self.horizon = np.zeros(problem.m), 0.0
+        self.view, self.rows = problem.costs, np.arange(problem.n)
+
+    def _widen(self, slack: float, least: float) -> None:
+        """Move the horizon past the price of a few likely sites, and so past the cheapest."""
+        self.rows = np.flatnonzero(self.demand)
+        live = self.costs.take(clients=self.rows)
+        order = np.lexsort((self.opening, self.price))
+        spread = order[:: max(1, 2 * len(order) // _PROBES)]
+        probes = np.unique(np.concatenate([order[: _PROBES // 2], spread]))
+        rest = (np.inf, self.demand[self.rows], self.opening[probes])
+        level = _price(live.take(sites=probes).by_site, np.arange(len(probes)), *rest).min()
+        self.horizon = float(closed(max(level, least, self.horizon) * slack * 1.2))
+        self.view = cached(live, np.full(live.n, self.horizon), allowance=2)
+
+    def cheapest(self, slack: float, floor: float = 0.0) -> float:
+        """The least price `tau`; prices up to `slack * max(tau, floor)` are then exact."""
+        exact, tau = np.zeros(len(self.price), bool), np.inf
+        while True:
+            lowest = self.price[~exact].min(initial=np.inf)
+            reach = slack * max(min(tau, lowest * slack), floor)
+            if reach >= self.horizon and self.horizon < np.inf:
+                if min(tau, lowest) * slack >= self.horizon or floor * slack >= self.horizon:
+                    self._widen(slack, floor)
+                reach = min(reach, np.nextafter(self.horizon, 0))
+            sites = np.flatnonzero(~exact & (self.price <= reach))
+            if len(sites) == 0:
+                return float(tau)
+            rest = (self.horizon, self.demand[self.rows], self.opening)
+            found = _price(self.view.by_site, sites, *rest)
+            inside = (found < self.horizon) | (self.horizon == np.inf)
+            self.price[sites], exact[sites] = np.minimum(found, self.horizon), inside
+            tau = min(tau, found[inside].min(initial=np.inf))
+
+    def sums(self, sites: Ints, radius: float, demand: Floats) -> Floats:
+        """For each of `sites`, the `demand` (by row) nearer than `radius`, and its total distance."""
+        by_site, out = self.view.by_site, np.empty((2, len(sites)))
+        work = by_site.work * len(sites) / by_site.n
+        arguments = (by_site.source, by_site.scratch(), sites, radius, demand, out)
+        run(star_sums, len(sites), work, *arguments)
+        return out
+
+    def least_label(self, sites: Ints, label: Ints, radius: float) -> Ints:
+        """For each remaining client (by row), the least `label` among `sites` within `radius`."""
+        reach = np.where(self.demand[self.rows] > 0, radius, 0.0)
+        if isinstance(self.view, Sparse):
+            limit, labels = np.zeros(self.view.m), np.zeros(self.view.m, np.int64)
+            limit[sites], labels[sites] = np.inf, label
+            return self.view.min_label(reach, limit, labels)
+        return self.view.take(sites=sites).min_label(reach, np.full(len(sites), np.inf), label)
+
+    def reached(self, sites: Ints, radius: float) -> Mask:
+        """Which remaining clients (by row) have one of `sites` within `radius`."""
+        return self.least_label(sites, np.zeros(len(sites), np.int64), radius) == 0
+
+
+def free_level(problem: Problem) -> float:
+    """The paper's `gamma / m^2`, below which a star is so cheap that it is opened at once.
+
+    With weights, `m` counts a client of weight `w` as `w` of the lightest.
+    """
+    weights = problem.weights[problem.weights > 0]
+    if len(weights) == 0:
+        return 0.0
+    pairs = weights.sum() / weights.min() * problem.m
+    return float(gamma(problem) / weights.min() / pairs / pairs)
+
+
+def gamma(problem: Problem) -> float:
+    """`max_j min_i (f_i + c_ji)`, over a sample of clients where there are many: at most `opt`."""
+    live = np.flatnonzero(problem.weights)
+    rows = live[:: max(1, min(len(live) // 16, len(live) * problem.m // 200_000))].copy()
+    lists = problem.costs.take(clients=rows).lists(np.full(len(rows), np.inf))
+    opening = np.where(problem.fixed, 0.0, problem.opening)
+    return max(
+        float((opening[lists.target[a:b]] + w * lists.value[a:b]).min())
+        for a, b, w in zip(lists.start, lists.stop, problem.weights[rows], strict=True)
+    )

@@ -1,0 +1,1 @@
+"""Beyond the paper: tight bounds, better answers, and the `auto` and `exact` methods."""

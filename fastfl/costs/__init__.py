@@ -1,0 +1,1 @@
+"""Where the distance from client `j` to site `i` comes from. Drivers see only `Costs`."""

@@ -1,0 +1,126 @@
+"""The operations that every source of distances offers."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fastfl.arrays import Floats, Ints
+from fastfl.kernels.jit import lanes_for, run
+from fastfl.kernels.lists import Lists
+from fastfl.kernels.luby import min_pass
+from fastfl.kernels.rows import Nearest, gather_rows, nearest_rows
+from fastfl.kernels.sources import Scratch, scratch_for
+from fastfl.machine import require_memory
+
+LIST_ENTRIES = 12_000_000
+"""Lists are a cache: beyond about this many entries a driver reads the source instead."""
+SMALL_LISTS = 400_000
+_SAMPLE_ROWS = 128
+
+
+class Costs(ABC):
+    """Unweighted distances (squared for k-means) from `n` clients to `m` sites.
+
+    An operation with a radius touches only the pairs strictly nearer than it.
+    """
+
+    n: int
+    m: int
+    source: Any
+    """What kernels read."""
+    rounding = 0.0
+    """The relative amount by which another program's distances may differ from these."""
+    may_forbid = False
+    """Whether some pair may have no finite distance."""
+    pass_cost = 1.0
+    """How dear a pass over the source is, beside one over lists of the pairs that matter."""
+    splits_rows = True
+    """Whether part of a row can be read in a matching part of the time."""
+
+    @abstractmethod
+    def take(self, clients: Ints | None = None, sites: Ints | None = None) -> "Costs":
+        """The distances between these distinct clients and sites, renumbered from 0."""
+
+    @abstractmethod
+    def _transpose(self) -> "Costs": ...
+
+    @abstractmethod
+    def surplus(self, weights: Floats, u: Floats) -> Floats:
+        """The certificate's `rho`: for each site, `sum_j max(0, u[j] - weights[j] * d[j, i])`."""
+
+    @abstractmethod
+    def greatest(self) -> Floats:
+        """For each client, a number that none of its finite distances exceeds."""
+
+    def is_integral(self) -> bool:
+        """Whether every finite distance is known to be a whole number."""
+        return False
+
+    @property
+    def work(self) -> float:
+        """About how many operations a pass over all pairs takes."""
+        return float(self.n) * self.m
+
+    @property
+    def list_budget(self) -> int:
+        """How many entries are worth copying into lists."""
+        return LIST_ENTRIES
+
+    @cached_property
+    def by_site(self) -> "Costs":
+        """The transpose."""
+        return self._transpose()
+
+    def scratch(self) -> Scratch:
+        """Room for one row in each lane of a kernel over this source."""
+        return scratch_for(lanes_for(self.work), self.m)
+
+    def nearest(self, sites: Ints | None = None) -> Nearest:
+        """Each client's two nearest among `sites`, as positions in it."""
+        part, n = self if sites is None else self.take(sites=sites), self.n
+        out = Nearest(np.empty(n, np.int64), np.empty(n), np.empty(n, np.int64), np.empty(n))
+        run(nearest_rows, n, part.work, part.source, part.scratch(), out)
+        return out
+
+    def min_label(self, radius: Floats, limit: Floats, label: Ints) -> Ints:
+        """Each client's least label among sites nearer than its radius and than their limit."""
+        out = np.empty(self.n, np.int64)
+        run(min_pass, self.n, self.work, self.source, self.scratch(), radius, limit, label, out)
+        return out
+
+    def _gather(self, radius: Floats, room: int) -> tuple[Lists, int]:
+        start, used = np.empty(self.n, np.int64), np.zeros(1, np.int64)
+        out = Lists(start, np.empty_like(start), np.empty(room, np.uint32), np.empty(room))
+        run(gather_rows, self.n, self.work, self.source, self.scratch(), radius, used, out)
+        return out, int(used[0])
+
+    def pairs_within(self, radius: Floats) -> float:
+        """An estimate, from a fixed sample of clients, of the number of pairs within `radius`."""
+        live = np.flatnonzero(radius > 0)
+        if len(live) == 0:
+            return 0.0
+        rows = live[:: max(1, len(live) // _SAMPLE_ROWS)].copy()
+        sample, _ = self.take(clients=rows)._gather(radius[rows], 0)
+        return float((sample.stop - sample.start).mean()) * len(live)
+
+    def lists(self, radius: Floats) -> Lists:
+        """The pairs within each client's radius, copied."""
+        small = self.n * self.m <= SMALL_LISTS
+        expected = self.n * self.m if small else self.pairs_within(radius)
+        while True:
+            room = int(1.3 * expected) + 1024
+            require_memory(
+                24 * expected,
+                f"listing {expected:,.0f} client-site pairs",
+                'use method="auto" or a smaller set of sites',
+            )
+            out, expected = self._gather(radius, room)
+            if expected <= room:
+                return out
+
+
+def closed(radius: Any) -> Any:
+    """The open radius that admits the distances up to and including `radius`."""
+    return np.nextafter(radius, np.inf)

@@ -1,0 +1,68 @@
+"""The built-in metrics, each as an embedding of the points and a function of their differences."""
+
+import numpy as np
+
+from fastfl.arrays import Floats
+from fastfl.kernels.metrics import ARC, MAXIMUM, PLAIN, ROOT, SQUARES, SUM, Metric
+
+EARTH_RADIUS_KM = 6371.0088
+_METRICS = {
+    "euclidean": (SQUARES, ROOT, 1.0),
+    "sqeuclidean": (SQUARES, PLAIN, 1.0),
+    "manhattan": (SUM, PLAIN, 1.0),
+    "chebyshev": (MAXIMUM, PLAIN, 1.0),
+    "cosine": (SQUARES, PLAIN, 0.5),  # 1 - cos is half the squared chord between unit vectors
+    "great_circle": (SQUARES, ARC, EARTH_RADIUS_KM),
+    "haversine": (SQUARES, ARC, 1.0),
+}
+_ALIASES = {"l2": "euclidean", "l1": "manhattan", "cityblock": "manhattan"}
+BUILT_IN = tuple(_METRICS)
+
+
+def built_in(metric: object) -> str | None:
+    """The name of the built-in metric that `metric` stands for, if any."""
+    name = _ALIASES.get(metric, metric) if isinstance(metric, str) else None
+    return name if name in _METRICS else None
+
+
+def formula(name: str, squared: bool) -> Metric:
+    """What kernels need to know of a built-in metric."""
+    if squared and name == "euclidean":
+        name, squared = "sqeuclidean", False
+    return Metric(*_METRICS[name], squared)
+
+
+def rounding_of(name: str) -> float:
+    """How far, relatively, other formulas for this metric may stray from ours."""
+    return 1e-9 if name in ("cosine", "great_circle", "haversine") else 1e-12
+
+
+def _on_sphere(points: Floats, metric: str, name: str) -> Floats:
+    degrees = metric == "great_circle"
+    unit, quarter = ("degrees", 90.0) if degrees else ("radians", np.pi / 2 + 1e-6)
+    order = f'metric="{metric}" takes two columns in the order latitude, longitude, in {unit}'
+    if points.shape[1] != 2:
+        raise ValueError(f"{name} has {points.shape[1]} columns; {order}")
+    for column, (axis, limit) in enumerate((("latitude", quarter), ("longitude", 4 * quarter))):
+        for row in np.flatnonzero(np.abs(points[:, column]) > limit)[:1]:
+            raise ValueError(f"{name} has {axis} {points[row, column]:g} in row {row}; {order}")
+    latitude, longitude = (np.radians(points) if degrees else points).T
+    ring = np.cos(latitude)
+    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+
+
+def embed(points: Floats, metric: str, name: str) -> Floats:
+    """Finite `points` as kernels want them: in the metric's space, with axes in threes."""
+    if metric in ("great_circle", "haversine"):
+        return _on_sphere(points, metric, name)
+    if metric == "cosine":
+        largest = np.abs(points).max(axis=1, keepdims=True)
+        for row in np.flatnonzero(largest == 0)[:1]:
+            raise ValueError(f"row {row} of {name} is all zeros, so it has no cosine distance")
+        points = points / largest
+        points /= np.linalg.norm(points, axis=1, keepdims=True)
+    if points.shape[1] % 3 == 0:
+        return np.require(points, requirements="CAW")
+    padded = np.zeros((len(points), 3 * -(-points.shape[1] // 3)))
+    padded[:, : points.shape[1]] = points
+    return padded

@@ -1,0 +1,95 @@
+"""Distances computed from coordinates as they are needed, and pruned with a k-d tree."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fastfl.arrays import Floats, Ints
+from fastfl.costs.base import Costs
+from fastfl.costs.dense import Dense
+from fastfl.costs.swept import Swept
+from fastfl.kernels import tree
+from fastfl.kernels.jit import run
+from fastfl.kernels.metrics import MATRIX_TILE, Metric, fill_matrix
+from fastfl.kernels.sources import Cloud
+from fastfl.kernels.sweep import Reach, fill_reach
+from fastfl.machine import fits
+
+FEW_DIMENSIONS = 9
+_MATRIX_BYTES = 1 << 31
+
+
+class PointSet:
+    """Embedded points, with the tree over them built on first use."""
+
+    def __init__(self, points: Floats, in_order: bool = False) -> None:
+        self.points, self.in_order = points, in_order
+
+    @cached_property
+    def index(self) -> tuple[Floats, Floats, Ints]:
+        """The axes, boxes and order of a `Cloud` whose columns are these points."""
+        order = np.arange(len(self.points)) if self.in_order else tree.spatial_order(self.points)
+        return *tree.build(self.points, order), order
+
+    def take(self, rows: Ints | None) -> "PointSet":
+        """These rows, or all."""
+        return self if rows is None else PointSet(self.points.take(rows, axis=0))
+
+
+class Points(Swept):
+    """A built-in metric between two sets of points."""
+
+    def __init__(self, clients: PointSet, sites: PointSet, metric: Metric, rounding: float) -> None:
+        self.clients, self.sites, self.metric, self.rounding = clients, sites, metric, rounding
+        self.n, self.m = len(clients.points), len(sites.points)
+        self.dimensions = clients.points.shape[1]
+
+    @cached_property
+    def source(self) -> Any:  # type: ignore[override]
+        return Cloud(self.clients.points, *self.sites.index, self.metric)
+
+    def take(self, clients: Ints | None = None, sites: Ints | None = None) -> "Points":
+        rows = self.clients.take(clients)
+        same = sites is clients and self.sites is self.clients
+        return Points(rows, rows if same else self.sites.take(sites), self.metric, self.rounding)
+
+    def _transpose(self) -> "Points":
+        return Points(self.sites, self.clients, self.metric, self.rounding)
+
+    def greatest(self) -> Floats:
+        both = (self.clients.points, self.sites.points)
+        extent = float(max(p.max() for p in both) - min(p.min() for p in both))
+        across = 2 * self.dimensions * self.metric.scale * max(extent, 1.0) ** 2
+        return np.full(self.n, across**2 if self.metric.squared else across)
+
+    @property
+    def work(self) -> float:
+        return float(self.n) * (self.m + 64) * self.dimensions / 3
+
+    def _tiling(self, rows: Ints, radius: Floats) -> tuple[int, Reach, Ints | None]:
+        boxes = tree.build(self.clients.points, rows)[1]
+        reach = Reach(boxes, np.empty(len(rows)), np.full(len(boxes), -1.0))
+        fill_reach(self.metric, radius, reach)
+        # Wide tiles spread the cost of a visit; narrow ones waste fewer pairs at a ball's rim.
+        spread = np.zeros(self.n)
+        spread[rows] = radius
+        per_client = self.pairs_within(spread) / len(rows) if self.m > 1024 else 0
+        span = 64 if per_client < 600 or self.dimensions > 200 else 128 if per_client < 3e3 else 256
+        return span, reach, None if self.sites.in_order else self.sites.index[2]
+
+    def matrix(self) -> Floats:
+        """All the distances."""
+        out, mirror = np.empty((self.n, self.m)), self.clients is self.sites
+        arguments = (self.metric, self.clients.points, self.sites.points, mirror, out)
+        run(fill_matrix, -(-self.n // MATRIX_TILE), self.work / 4, *arguments)
+        return out
+
+    def fastest(self) -> Costs:
+        """These distances as a matrix, if a tree cannot prune them and the matrix is modest."""
+        size = 8 * self.n * self.m
+        if self.dimensions <= FEW_DIMENSIONS or size > _MATRIX_BYTES or not fits(2 * size):
+            return self
+        dense = Dense.checked(self.matrix(), False)
+        dense.rounding = self.rounding
+        return dense

@@ -1,0 +1,67 @@
+"""Stored pairs only: every operation takes time in proportion to them."""
+
+from functools import cached_property
+
+import numpy as np
+
+from fastfl.arrays import Floats, Ints
+from fastfl.costs.base import Costs
+from fastfl.kernels.jit import run
+from fastfl.kernels.lists import Lists, entries, transpose, triples
+from fastfl.kernels.rows import keep_columns
+from fastfl.kernels.sweep import sparse_surplus
+
+
+class Sparse(Costs):
+    """Lists of finite distances; a pair that is not listed is forbidden."""
+
+    may_forbid, splits_rows = True, False
+
+    def __init__(self, rows: Lists, m: int) -> None:
+        self.source, self.n, self.m = rows, len(rows.start), m
+
+    def take(self, clients: Ints | None = None, sites: Ints | None = None) -> "Sparse":
+        rows = self.source
+        if clients is not None:
+            rows = rows._replace(start=rows.start[clients], stop=rows.stop[clients])
+        if sites is None:
+            return Sparse(rows, self.m)
+        renamed, sizes = np.full(self.m, -1), rows.stop - rows.start
+        renamed[sites] = np.arange(len(sites))
+        stop, room = np.cumsum(sizes), int(sizes.sum())
+        out = Lists(stop - sizes, stop, np.empty(room, np.uint32), np.empty(room))
+        run(keep_columns, len(sizes), room, rows, renamed, out)
+        return Sparse(out, len(sites))
+
+    def _transpose(self) -> "Sparse":
+        return Sparse(transpose(self.source, self.m), self.n)
+
+    def surplus(self, weights: Floats, u: Floats) -> Floats:
+        out = np.empty(self.m)
+        run(sparse_surplus, self.m, self.work, self.by_site.source, weights, u, out)
+        return out
+
+    def greatest(self) -> Floats:
+        rows, _, values = triples(self.source)
+        out = np.zeros(self.n)
+        np.maximum.at(out, rows, values)
+        return out
+
+    def is_integral(self) -> bool:
+        values = triples(self.source)[2]
+        return bool((np.floor(values) == values).all())
+
+    @cached_property
+    def work(self) -> float:
+        return float(entries(self.source))
+
+    @property
+    def list_budget(self) -> int:
+        return 1 << 62
+
+
+def cached(costs: Costs, radius: Floats, allowance: float = 1.0) -> Costs:
+    """A source that is right within `radius`: lists if they are small enough, or else `costs`."""
+    if costs.pairs_within(radius) > allowance * costs.list_budget:
+        return costs
+    return Sparse(costs.lists(radius), costs.m)

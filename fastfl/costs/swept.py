@@ -1,0 +1,38 @@
+"""Sources that can price every site in one vectorised sweep."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from fastfl.arrays import Floats, Ints
+from fastfl.costs.base import Costs
+from fastfl.kernels.jit import lanes_for, run
+from fastfl.kernels.sweep import Clients, Prices, Reach, sweep_tiles
+
+
+class Swept(Costs):
+    """A source in which the distances to a run of sites are contiguous."""
+
+    @abstractmethod
+    def _tiling(self, rows: Ints, radius: Floats) -> tuple[int, Reach, Ints | None]:
+        """The tile width, the pruning data, and the site at each position if they are reordered."""
+
+    def sweep(self, clients: Clients) -> Prices:
+        """Price every site against `clients`."""
+        costs = clients.far if len(clients.far) else clients.near
+        span, reach, sites = self._tiling(clients.row, costs / clients.weight)
+        lanes = lanes_for(self.work)
+        visits = np.empty((lanes, len(clients.row) + 16), np.int64)
+        room = np.zeros((lanes, 3, span + 16))
+        out = Prices(np.zeros(self.m), np.full(self.m, -np.inf), np.zeros(self.m, np.int64))
+        arguments = (self.source, span, clients, reach, visits, room, out)
+        run(sweep_tiles, -(-self.m // span), self.work, *arguments)
+        for column in out if sites is not None else ():
+            column[sites] = column.copy()
+        return out
+
+    def surplus(self, weights: Floats, u: Floats) -> Floats:
+        rows, none = np.flatnonzero((u > 0) & (weights > 0)), np.empty(0)
+        if len(rows) == 0:
+            return np.zeros(self.m)
+        return self.sweep(Clients(rows, weights[rows], u[rows], none, rows, none)).gain

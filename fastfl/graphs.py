@@ -1,0 +1,90 @@
+"""The paper's dominator sets, on graphs that the caller gives."""
+
+from typing import Any
+
+import numpy as np
+
+from fastfl import checks
+from fastfl.algorithms.dominator_set import Bipartite, u_dominator_set
+from fastfl.arrays import Ints
+from fastfl.costs.sparse import Sparse
+from fastfl.kernels.jit import using_threads
+from fastfl.kernels.lists import from_csr
+
+
+def _edges(matrix: Any, name: str) -> Any:
+    """The nonzero entries, as a boolean CSR array."""
+    from scipy import sparse
+
+    matrix = matrix.tocsr() if checks.is_sparse(matrix) else checks.numeric(matrix, name)
+    if matrix.ndim != 2:
+        raise ValueError(f"{name} must be two-dimensional, but has shape {matrix.shape}")
+    values = matrix.data if checks.is_sparse(matrix) else matrix
+    if values.dtype.kind == "f" and np.isnan(values).any():
+        raise ValueError(f"{name} has NaN; use 0 for no edge and any other number for an edge")
+    return sparse.csr_array(matrix.astype(bool) if checks.is_sparse(matrix) else matrix != 0) != 0
+
+
+def _dominators(edges: Any, seed: int, threads: int | None) -> Ints:
+    rng, threads = checks.seed_and_threads(seed, threads)
+    (n_u, n_v), lists = edges.shape, from_csr(edges.indptr, edges.indices, np.zeros(edges.nnz))
+    with using_threads(threads):
+        by_u = Sparse(lists, n_v)
+        graph = Bipartite(by_u, by_u.by_site, np.ones(n_u), np.ones(n_v))
+        return np.flatnonzero(u_dominator_set(graph, np.ones(n_u, bool), rng)[0])
+
+
+def max_dominator_set(adjacency: Any, *, seed: int = 0, threads: int | None = None) -> Ints:
+    """A maximal set of vertices no two of which are adjacent or share a neighbour.
+
+    Parameters
+    ----------
+    adjacency : square symmetric array or SciPy sparse matrix
+        A nonzero entry is an edge. The diagonal is ignored.
+    seed, threads
+        As in `k_median`.
+
+    Returns
+    -------
+    ndarray of int
+        Sorted vertex indices.
+
+    Examples
+    --------
+    >>> len(max_dominator_set([[0, 1, 0], [1, 0, 1], [0, 1, 0]]))
+    1
+    """
+    from scipy import sparse
+
+    edges = _edges(adjacency, "adjacency")
+    if edges.shape[0] != edges.shape[1]:
+        raise ValueError(f"adjacency must be square, not {edges.shape}; see max_u_dominator_set")
+    for row, column in np.transpose((edges > edges.T).nonzero())[:1]:
+        raise ValueError(
+            f"adjacency must be symmetric, but has the edge ({row}, {column}) and not its reverse"
+        )
+    loops = sparse.eye_array(edges.shape[0], dtype=bool, format="csr")
+    return _dominators(edges + loops, seed, threads)
+
+
+def max_u_dominator_set(biadjacency: Any, *, seed: int = 0, threads: int | None = None) -> Ints:
+    """A maximal set of rows of a bipartite graph no two of which share a column.
+
+    Parameters
+    ----------
+    biadjacency : array or SciPy sparse matrix
+        Rows are U and columns are V. A nonzero entry is an edge.
+    seed, threads
+        As in `k_median`.
+
+    Returns
+    -------
+    ndarray of int
+        Sorted row indices.
+
+    Examples
+    --------
+    >>> max_u_dominator_set([[1, 0], [0, 1], [0, 0]]).tolist()
+    [0, 1, 2]
+    """
+    return _dominators(_edges(biadjacency, "biadjacency"), seed, threads)

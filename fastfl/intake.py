@@ -1,0 +1,168 @@
+"""From a solver's arguments to a checked `Problem`."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastfl import checks
+from fastfl.algorithms.linear_program import Fractional
+from fastfl.arrays import Floats, Ints
+from fastfl.costs.build import build
+from fastfl.costs.points import Points
+from fastfl.costs.sparse import Sparse
+from fastfl.kernels.lists import triples
+from fastfl.options import Options
+from fastfl.problem import Problem
+
+_NOISE = 1e-5  # what an LP solver's tolerances may leave in a fractional solution
+
+
+class Labels(NamedTuple):
+    """The pandas indexes of the clients and sites, if the input had any."""
+
+    clients: Any
+    sites: Any
+
+
+def labels_of(data: Any, options: Options) -> Labels:
+    """The labels that weights and opening costs are aligned with."""
+    framed = checks.is_instance(data, "pandas", "DataFrame")
+    clients = data.index if framed else None
+    if options.metric == "precomputed":
+        return Labels(clients, data.columns if framed else None)
+    if options.sites is None:
+        return Labels(clients, clients)
+    framed = checks.is_instance(options.sites, "pandas", "DataFrame")
+    return Labels(clients, options.sites.index if framed else None)
+
+
+def site_points(data: Any, sites: Any) -> Any:
+    """`sites`, with its columns in the order of `data`'s if both are frames with the same names."""
+    frames = all(checks.is_instance(table, "pandas", "DataFrame") for table in (data, sites))
+    same = frames and data.columns.is_unique and set(data.columns) == set(sites.columns)
+    return sites[data.columns] if same else sites
+
+
+def demand_of(options: Options, n: int, labels: Labels) -> Floats:
+    """The checked weights."""
+    if options.weights is None:
+        return np.ones(n)
+    weights = checks.aligned(options.weights, labels.clients, "weights", "client")
+    return checks.amounts(weights, "weights", n, "client")
+
+
+def site_terms(options: Options, m: int, labels: Labels) -> tuple[Floats, Ints]:
+    """The checked opening costs and fixed sites; `k` is checked against them."""
+    opening, fixed = np.zeros(m), np.empty(0, np.int64)
+    if options.problem == "facility_location":
+        given = checks.aligned(options.opening_costs, labels.sites, "opening_costs", "site")
+        given = checks.numeric(given, "opening_costs")
+        opening = checks.amounts(
+            np.full(m, given) if not given.ndim else given, "opening_costs", m, "site"
+        )
+    if (given := options.fixed) is not None:
+        if getattr(given, "dtype", None) == bool:
+            given = checks.aligned(given, labels.sites, "fixed", "site")
+        fixed = checks.site_numbers(given, "fixed", m)
+    require_room(options.k, m, len(fixed))
+    return opening, fixed
+
+
+def require_room(k: int | None, m: int, fixed: int) -> None:
+    """Refuse a `k` above the number of sites or below the number of fixed ones."""
+    if k is not None and k > m:
+        raise ValueError(f"k={k} is more than the {m} candidate sites; lower k")
+    if k is not None and fixed > k:
+        raise ValueError(f"fixed names {fixed} sites, which count towards k={k}; raise k")
+
+
+def _ordered(values: Any, ids: Ints | None) -> Any:
+    return values if ids is None else values.take(ids)
+
+
+def problem_of(data: Any, options: Options, labels: Labels) -> Problem:
+    """The instance, with every argument that describes it checked."""
+    sites, squared = site_points(data, options.sites), options.problem == "k_means"
+    costs, client_ids, site_ids = build(data, options.metric, sites, squared)
+    weights = demand_of(options, costs.n, labels)
+    opening, fixed = site_terms(options, costs.m, labels)
+    return Problem(
+        costs,
+        weights if options.weights is None else _ordered(weights, client_ids),
+        opening if options.k else _ordered(opening, site_ids),
+        _ordered(checks.mask_of(fixed, costs.m), site_ids),
+        int(options.k or 0),
+        options.problem == "k_center",
+        client_ids,
+        site_ids,
+    )
+
+
+def ready(problem: Problem, method: str) -> Problem:
+    """`problem` with the quickest source for `method`, once every client is known to have a site."""
+    costs = problem.costs
+    if isinstance(costs, Points):
+        return problem if method == "farthest_first" else replace(problem, costs=costs.fastest())
+    if costs.may_forbid:
+        stranded = np.flatnonzero((costs.nearest().first < 0) & (problem.weights > 0))
+        if len(stranded):
+            why = "every site is forbidden for them, so it is proved that no solution exists"
+            raise problem.infeasible(stranded, why, proved=True)
+    with np.errstate(over="ignore"):
+        if not problem.penalty < 1e305:
+            raise ValueError(
+                "data and weights give costs too large to add up in float64; "
+                "rescale them, and use inf to forbid a pair"
+            )
+    return problem
+
+
+def start_of(problem: Problem, init: Any) -> Ints:
+    """The checked starting sites, with the fixed ones, in the problem's numbering."""
+    mask = checks.mask_of(checks.site_numbers(init, "init", problem.m), problem.m)
+    sites = np.flatnonzero(_ordered(mask, problem.site_ids) | problem.fixed)
+    if len(sites) != (problem.k or max(len(sites), 1)):
+        wanted = f"k={problem.k}" if problem.k else "at least one"
+        raise ValueError(
+            f"init has {len(sites)} sites, counting the fixed ones, but needs {wanted}"
+        )
+    return sites
+
+
+def fractional_of(problem: Problem, lp_solution: Any) -> Fractional:
+    """The checked `(x, y)`, cleaned of solver noise."""
+    from scipy import sparse
+
+    if not isinstance(lp_solution, tuple | list) or len(lp_solution) != 2:
+        raise TypeError("lp_solution must be a pair (x, y), with x clients x sites and y per site")
+    x, y = lp_solution[0], checks.numeric(lp_solution[1], "lp_solution's y").astype(np.float64)
+    x = x if checks.is_sparse(x) else checks.table(x, "lp_solution's x")
+    if x.shape != (problem.n, problem.m) or y.shape != (problem.m,):
+        raise ValueError(
+            f"lp_solution needs x of shape {(problem.n, problem.m)} (clients x sites) and y of "
+            f"shape {(problem.m,)}, not {x.shape} and {y.shape}"
+        )
+    x = sparse.csr_array(x, dtype=np.float64, copy=True)
+    x.sum_duplicates()
+    if not (np.concatenate([x.data, y]) >= -_NOISE).all() or not np.isfinite(y).all():
+        raise ValueError("lp_solution has NaN, infinite or negative values; x and y lie in [0, 1]")
+    for at in np.flatnonzero(x.data > y[x.indices] + _NOISE)[:1]:
+        raise ValueError(f"lp_solution is infeasible: x exceeds y at site {x.indices[at]}")
+    x.data[x.data < 1e-9] = 0.0
+    if problem.client_ids is not None:
+        x, y = x[problem.client_ids][:, problem.site_ids], y[problem.site_ids]
+    live, distance = problem.weights > 0, np.zeros(problem.n)
+    for rows in np.array_split(np.arange(problem.n), 1 + problem.n * problem.m // 4_000_000):
+        pairs = Sparse(
+            problem.costs.take(clients=rows).lists(np.full(len(rows), np.inf)), problem.m
+        )
+        clients, sites, costs = triples(pairs.source)
+        share = x[rows].toarray()[clients, sites]
+        mass = np.bincount(clients, share, len(rows))
+        for row in rows[live[rows] & (mass < 1 - 100 * _NOISE)][:1]:
+            client = row if problem.client_ids is None else problem.client_ids[row]
+            raise ValueError(f"lp_solution is infeasible: client {client}'s x sums to less than 1")
+        mean = np.bincount(clients, share * costs, len(rows)) / np.maximum(mass, 0.5)
+        distance[rows] = np.where(live[rows], np.maximum(mean, pairs.nearest().near), 0.0)
+    return Fractional(distance, np.clip(y, 0, 1))

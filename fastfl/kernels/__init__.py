@@ -1,0 +1,1 @@
+"""All Numba code. Kernels allocate nothing and raise nothing: drivers own memory and errors."""

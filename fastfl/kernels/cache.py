@@ -1,0 +1,75 @@
+"""The on-disk cache of compiled kernels.
+
+Numba's own cache misses a change to a helper in another file, and its index can pair one process's
+signature with another's code when two compile at once. Here each compiled variant is one file,
+renamed into place, whose name holds a digest of everything that it depends on.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import re
+import sys
+import uuid
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching, serialize
+
+_SIBLING = re.compile(r"^from fastfl\.kernels\.(\w+) import", re.MULTILINE)
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+@functools.cache
+def source_digest(module: str) -> str:
+    """A digest of a kernel module's text and of every kernel module that it imports."""
+    text = Path(__file__).with_name(f"{module}.py").read_text(encoding="utf-8")
+    return _digest(text + "".join(map(source_digest, _SIBLING.findall(text))))
+
+
+class _Files:
+    """Stands in for Numba's index file. What cannot be read or written is compiled again."""
+
+    def __init__(self, folder: Path, name: str, source: str) -> None:
+        self.folder, self.name, self.source = folder, name, source
+
+    def _path(self, key: Any) -> Path:
+        signature, machine = key[:2]
+        build = (numba.__version__, sys.version, numba.config.BOUNDSCHECK)
+        variant = _digest(f"{[str(t) for t in signature]}{machine}{build}")
+        return self.folder / f"{self.name}-{self.source}-{variant}.nbc"
+
+    def load(self, key: Any) -> Any:
+        try:
+            return pickle.loads(self._path(key).read_bytes())
+        except Exception:  # absent, or damaged in any way that unpickling can show
+            return None
+
+    def save(self, key: Any, data: Any) -> None:
+        draft = self.folder / f"{uuid.uuid4().hex}.tmp"
+        try:
+            draft.write_bytes(serialize.dumps(data))
+            os.replace(draft, self._path(key))
+            for old in self.folder.glob(f"{self.name}-*.nbc"):
+                if old.name.split("-")[1] != self.source:
+                    old.unlink()
+        except OSError:
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+
+def attach(dispatcher: Any) -> None:
+    """Cache `dispatcher` on disk, unless no folder is writable."""
+    function = dispatcher.py_func
+    module = function.__module__.rpartition(".")[2]
+    with contextlib.suppress(RuntimeError, OSError):
+        cache: Any = caching.FunctionCache(function)
+        name = f"{module}.{function.__qualname__}"
+        cache._cache_file = _Files(Path(cache.cache_path), name, source_digest(module))
+        dispatcher._cache = cache

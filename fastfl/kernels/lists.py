@@ -1,0 +1,112 @@
+"""Sparse rows, and the basic matrix operations on them: transpose, prefix sum, scale, sort."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfl.arrays import Array, Floats, Ints
+from fastfl.kernels.jit import helper, lanes_for, parallel, run
+
+
+class Lists(NamedTuple):
+    """Row `j` is `target[start[j]:stop[j]]` and the same run of `value`. Rows lie in any order."""
+
+    start: Ints
+    stop: Ints
+    target: Array  # uint32, so that indexing with it needs no check for a negative number
+    value: Floats
+
+
+def entries(lists: Lists) -> int:
+    """The number of stored entries."""
+    return int((lists.stop - lists.start).sum())
+
+
+def from_csr(pointers: Array, targets: Array, values: Array) -> Lists:
+    """Lists with the content of a compressed sparse row matrix."""
+    pointers = pointers.astype(np.int64)
+    return Lists(pointers[:-1], pointers[1:], targets.astype(np.uint32), values.astype(np.float64))
+
+
+def triples(lists: Lists) -> tuple[Ints, Ints, Floats]:
+    """The row, column and value of every entry, in row order."""
+    sizes = lists.stop - lists.start
+    rows = np.repeat(np.arange(len(sizes)), sizes)
+    at = np.arange(len(rows)) + (lists.start - (np.cumsum(sizes) - sizes))[rows]
+    return rows, lists.target[at].astype(np.int64), lists.value[at]
+
+
+@helper
+def row_of(lists: Lists, j: int) -> tuple[Array, Floats]:
+    """The columns and values of row `j`."""
+    lo, hi = lists.start[j], lists.stop[j]
+    return lists.target[lo:hi], lists.value[lo:hi]
+
+
+@parallel
+def _count_columns(lo: int, hi: int, lane: int, rows: Lists, cuts: Ints, counts: Ints) -> None:
+    for part in range(lo, hi):
+        count = counts[part]
+        for j in range(cuts[part], cuts[part + 1]):
+            for i in row_of(rows, j)[0]:
+                count[i] += 1
+
+
+@parallel
+def _distribute(
+    lo: int, hi: int, lane: int, rows: Lists, cuts: Ints, cursors: Array, columns: Lists
+) -> None:
+    for part in range(lo, hi):
+        cursor = cursors[part]
+        for j in range(cuts[part], cuts[part + 1]):
+            targets, values = row_of(rows, j)
+            for e in range(len(targets)):
+                at = np.uint64(cursor[targets[e]])
+                cursor[targets[e]] += 1
+                columns.target[at], columns.value[at] = j, values[e]
+
+
+def transpose(rows: Lists, width: int) -> Lists:
+    """The `width` columns of `rows`, each in rising row order: count, prefix sum, distribute."""
+    filled = np.cumsum(rows.stop - rows.start)
+    total = int(filled[-1]) if len(filled) else 0
+    parts = lanes_for(total)
+    cuts = np.append(np.searchsorted(filled, np.arange(parts) * (total // parts)), len(filled))
+    counts = np.zeros((parts, width), np.int64)
+    run(_count_columns, parts, total, rows, cuts, counts)
+    sizes = counts.sum(axis=0)
+    stop = np.cumsum(sizes)
+    columns = Lists(stop - sizes, stop, np.empty(total, np.uint32), np.empty(total))
+    cursors = np.empty_like(counts)
+    cursors[0] = columns.start
+    for part in range(1, parts):
+        cursors[part] = cursors[part - 1] + counts[part - 1]
+    run(_distribute, parts, total, rows, cuts, cursors, columns)
+    return columns
+
+
+@parallel
+def scale_rows(lo: int, hi: int, lane: int, rows: Lists, factor: Floats) -> None:
+    """Multiply each row by its factor, in place."""
+    for j in range(lo, hi):
+        values, by = row_of(rows, j)[1], factor[j]
+        for e in range(len(values)):
+            values[e] *= by
+
+
+@parallel
+def sort_rows(lo: int, hi: int, lane: int, rows: Lists) -> None:
+    """Sort each row by value, in place (Shell's method: rows are short)."""
+    for j in range(lo, hi):
+        targets, values = row_of(rows, j)
+        stride = 1
+        while 9 * stride < len(values):
+            stride = 3 * stride + 1
+        while stride:
+            for e in range(stride, len(values)):
+                target, value, at = targets[e], values[e], e
+                while at >= stride and values[at - stride] > value:
+                    targets[at], values[at] = targets[at - stride], values[at - stride]
+                    at -= stride
+                targets[at], values[at] = target, value
+            stride //= 3

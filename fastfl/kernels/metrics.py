@@ -1,0 +1,127 @@
+"""Distances between points.
+
+Every built-in metric is a rising function of a *raw* value that needs no root: a sum of squares, a
+sum or a maximum of coordinate differences. Searches compare raw values and finish only those that
+they keep. Differences are taken before squaring, so offsets and near-duplicates lose no precision.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfl.arrays import Floats
+from fastfl.kernels.jit import helper, parallel, summing
+
+SQUARES, SUM, MAXIMUM = range(3)
+PLAIN, ROOT, ARC = range(3)
+MATRIX_TILE = 48
+
+# asin(h) / h as a series in h^2, exact to rounding below the limit. Unlike math.asin, it vectorises.
+_ASIN = tuple(math.comb(2 * n, n) / (4**n * (2 * n + 1)) for n in range(11, -1, -1))
+_ASIN_LIMIT = 1 / 16
+
+
+class Metric(NamedTuple):
+    """The distance `scale * curve(raw)`, squared if asked. `ARC` turns a chord into an angle."""
+
+    norm: int
+    curve: int
+    scale: float
+    squared: bool
+
+
+@helper
+def fold(norm: int, raw: float, x: float, y: float, z: float) -> float:
+    """`raw` extended by three coordinate differences."""
+    if norm == SQUARES:
+        return raw + x * x + y * y + z * z
+    if norm == SUM:
+        return raw + abs(x) + abs(y) + abs(z)
+    return max(max(raw, abs(x)), max(abs(y), abs(z)))
+
+
+@helper
+def _arcs(values: Floats) -> None:
+    far = 0
+    for e in range(len(values)):
+        z, series = 0.25 * values[e], 0.0
+        for coefficient in _ASIN:
+            series = series * z + coefficient
+        far += z > _ASIN_LIMIT
+        values[e] = -z if z > _ASIN_LIMIT else 2.0 * math.sqrt(z) * series
+    for e in range(len(values) if far else 0):
+        if values[e] < 0:
+            values[e] = 2.0 * math.asin(math.sqrt(min(-values[e], 1.0)))
+
+
+@helper
+def finish(metric: Metric, values: Floats) -> None:
+    """Turn raw values into distances, in place."""
+    if metric.curve == ROOT:
+        for e in range(len(values)):
+            values[e] = math.sqrt(values[e])
+    elif metric.curve == ARC:
+        _arcs(values)
+    if metric.scale != 1.0:
+        for e in range(len(values)):
+            values[e] *= metric.scale
+    if metric.squared:
+        for e in range(len(values)):
+            values[e] *= values[e]
+
+
+@helper
+def raw_limit(metric: Metric, radius: float) -> float:
+    """A raw value that no distance below `radius` exceeds."""
+    limit = (math.sqrt(radius) if metric.squared else radius) / metric.scale
+    if metric.curve == ARC:
+        limit = 2.0 * math.sin(0.5 * limit) if limit < 3.0 else np.inf
+    if metric.curve != PLAIN:
+        limit *= limit
+    return limit * (1.0 + 1e-12)
+
+
+@summing
+def _squares_block(x: Floats, y: Floats, out: Floats) -> None:
+    """Three rows against three: nine running sums share six loads."""
+    a = b = c = d = e = f = g = h = i = 0.0
+    for t in range(x.shape[1]):
+        p, q, r, u, v, w = x[0, t], x[1, t], x[2, t], y[0, t], y[1, t], y[2, t]
+        a, b, c = a + (p - u) ** 2, b + (p - v) ** 2, c + (p - w) ** 2
+        d, e, f = d + (q - u) ** 2, e + (q - v) ** 2, f + (q - w) ** 2
+        g, h, i = g + (r - u) ** 2, h + (r - v) ** 2, i + (r - w) ** 2
+    out[0, 0], out[0, 1], out[0, 2], out[1, 0], out[1, 1], out[1, 2] = a, b, c, d, e, f
+    out[2, 0], out[2, 1], out[2, 2] = g, h, i
+
+
+@summing
+def _one_pair(norm: int, x: Floats, y: Floats) -> float:
+    raw = 0.0
+    for t in range(len(x)):
+        raw = fold(norm, raw, x[t] - y[t], 0.0, 0.0)
+    return raw
+
+
+@parallel
+def fill_matrix(
+    lo: int, hi: int, lane: int, metric: Metric, x: Floats, y: Floats, mirror: bool, out: Floats
+) -> None:
+    """Distances from bands of `MATRIX_TILE` rows of `x` to `y`; with `mirror`, `x` is `y`."""
+    for top in range(lo * MATRIX_TILE, hi * MATRIX_TILE, MATRIX_TILE):
+        bottom = min(top + MATRIX_TILE, len(x))
+        for left in range(top if mirror else 0, len(y), MATRIX_TILE):
+            right = min(left + MATRIX_TILE, len(y))
+            for i in range(left, right, 3):
+                for j in range(top, bottom, 3):
+                    if metric.norm == SQUARES and j + 3 <= bottom and i + 3 <= right:
+                        _squares_block(x[j : j + 3], y[i : i + 3], out[j:, i:])
+                        continue
+                    for row in range(j, min(j + 3, bottom)):
+                        for column in range(i, min(i + 3, right)):
+                            out[row, column] = _one_pair(metric.norm, x[row], y[column])
+            for j in range(top, bottom):
+                finish(metric, out[j][left:right])
+            for i in range(left, right if mirror else left):
+                for j in range(top, min(bottom, i)):
+                    out[i, j] = out[j, i]

@@ -1,0 +1,106 @@
+"""Row reductions over any source. A column reduction is the same kernel on the transposed source."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastfl.arrays import Array, Floats, Ints
+from fastfl.kernels.jit import parallel
+from fastfl.kernels.lists import Lists, row_of
+from fastfl.kernels.native import fetch_add
+from fastfl.kernels.select import uniform
+from fastfl.kernels.sources import WHOLE, Scratch, row_below, two_nearest
+
+
+class Nearest(NamedTuple):
+    """Each client's nearest and second-nearest site and their distances; -1 and inf for none."""
+
+    first: Ints
+    near: Floats
+    second: Ints
+    far: Floats
+
+
+@parallel
+def nearest_rows(lo: int, hi: int, lane: int, source: Any, scratch: Scratch, out: Nearest) -> None:
+    """The two least entries of each row."""
+    for j in range(lo, hi):
+        best = two_nearest(source, j, scratch.value[lane])
+        out.first[j], out.near[j], out.second[j], out.far[j] = best
+
+
+@parallel
+def gather_rows(
+    lo: int,
+    hi: int,
+    lane: int,
+    source: Any,
+    scratch: Scratch,
+    radius: Floats,
+    used: Ints,
+    out: Lists,
+) -> None:
+    """Copy each row's entries below its radius. Rows that overflow `out` are only counted."""
+    targets, values = scratch.target[lane], scratch.value[lane]
+    at = end = 0
+    page = len(out.value) // (64 * len(scratch.value))
+    page = min(page, (hi - lo) * len(out.value) // (16 * len(radius)))
+    for j in range(lo, hi):
+        count = row_below(source, j, radius[j], 0, WHOLE, targets, values) if radius[j] > 0 else 0
+        if at + count > end:  # claim several rows' worth at once: lanes contend for the counter
+            size = page if 16 * count < page else count
+            at = fetch_add(np.int64(used.ctypes.data), size)
+            end = at + size
+        out.start[j], out.stop[j] = at, at + count
+        if at + count <= len(out.value):
+            to, into = row_of(out, j)
+            for e in range(count):
+                to[e], into[e] = targets[e], values[e]
+        at += count
+
+
+@parallel
+def keep_columns(lo: int, hi: int, lane: int, rows: Lists, renamed: Ints, out: Lists) -> None:
+    """Copy the entries whose column has a new name >= 0; `out.start` leaves room for all."""
+    for j in range(lo, hi):
+        (targets, values), at = row_of(rows, j), out.start[j]
+        for e in range(len(targets)):
+            if renamed[targets[e]] >= 0:
+                out.target[at], out.value[at] = renamed[targets[e]], values[e]
+                at += 1
+        out.stop[j] = at
+
+
+@parallel
+def scan_matrix(lo: int, hi: int, lane: int, bits: Array, infinity: Any, top: Array) -> None:
+    """Each row's greatest entry and greatest finite entry, comparing floats as unsigned integers.
+
+    That vectorises, and ranks NaN and negative numbers above infinity.
+    """
+    for j in range(lo, hi):
+        row = bits[j]
+        greatest = finite = row[0]
+        for e in range(len(row)):
+            greatest = max(greatest, row[e])
+        if greatest >= infinity:
+            finite = bits.dtype.type(0)
+            for e in range(len(row)):
+                finite = max(finite, row[e] if row[e] < infinity else bits.dtype.type(0))
+        top[j, 0], top[j, 1] = greatest, greatest if greatest < infinity else finite
+
+
+@parallel
+def sample_between(
+    lo: int, hi: int, lane: int, rows: Lists, low: float, high: float, picked: Floats, counts: Ints
+) -> None:
+    """Count each row's entries strictly between `low` and `high`, and pick one at random."""
+    for j in range(lo, hi):
+        values, count = row_of(rows, j)[1], 0
+        for e in range(len(values)):
+            count += (low < values[e]) & (values[e] < high)
+        counts[j], left = count, int(uniform(count, j) * count)
+        for e in range(len(values) if count else 0):
+            left -= (low < values[e]) & (values[e] < high)
+            if left < 0:
+                picked[j] = values[e]
+                break

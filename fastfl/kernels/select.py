@@ -1,0 +1,72 @@
+"""Order statistics, and random numbers that depend on a key alone."""
+
+import numpy as np
+
+from fastfl.arrays import Floats, Ints
+from fastfl.kernels.jit import helper, kernel
+
+
+@helper
+def uniform(seed: int, index: int) -> float:
+    """A number in (0, 1) hashed from `(seed, index)` with the SplitMix64 finaliser."""
+    z = np.uint64(seed) + np.uint64(index) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return (np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@helper
+def _move_below(keys: Floats, items: Ints, pivot: float) -> int:
+    """Move the keys below `pivot` to the front, with no branch to mispredict; count them."""
+    front = np.uint64(0)
+    for e in range(len(keys)):
+        key, item = keys[e], items[e]
+        keys[e], items[e] = keys[front], items[front]
+        keys[front], items[front] = key, item
+        front += np.uint64(key < pivot)
+    return int(np.int64(front))
+
+
+@helper
+def partition(keys: Floats, items: Ints, rank: int) -> None:
+    """Reorder finite `keys`, and `items` with them, so that the `rank` smallest come first."""
+    lo, hi = 0, len(keys)
+    while lo < rank < hi:
+        a, b = keys[lo + int(uniform(lo, hi) * (hi - lo))], keys[(lo + hi) // 2]
+        pivot = max(min(a, b), min(max(a, b), keys[hi - 1]))
+        split = lo + _move_below(keys[lo:hi], items[lo:hi], pivot)
+        if split == lo:  # the pivot is the least key: set aside all that equal it
+            lo += max(1, _move_below(keys[lo:hi], items[lo:hi], np.nextafter(pivot, np.inf)))
+        elif split < rank:
+            lo = split
+        else:
+            hi = split
+
+
+@kernel
+def best_per_group(score: Floats, group: Ints, table: Ints) -> None:
+    """Fill row `g` of `table`, which starts at -1, with the top-scoring members of group `g`."""
+    for i in range(len(score)):
+        row, at = table[group[i]], table.shape[1]
+        while at > 0 and (row[at - 1] < 0 or score[row[at - 1]] < score[i]):
+            if at < len(row):
+                row[at] = row[at - 1]
+            at -= 1
+        if at < len(row):
+            row[at] = i
+
+
+@kernel
+def order_by_group(group: Ints, cursor: Ints, order: Ints) -> None:
+    """A stable counting sort. `cursor` holds where each group starts."""
+    for e in range(len(group)):
+        order[cursor[group[e]]] = e
+        cursor[group[e]] += 1
+
+
+def grouped(group: Ints, groups: int) -> tuple[Ints, Ints]:
+    """The stable order that sorts `group`, and the `groups + 1` boundaries in it."""
+    cuts = np.concatenate([[0], np.cumsum(np.bincount(group, minlength=groups))])
+    order = np.empty(len(group), np.int64)
+    order_by_group(group, cuts.copy(), order)
+    return order, cuts

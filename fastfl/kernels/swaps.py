@@ -1,0 +1,218 @@
+"""Opening, closing and swapping sites on a core, given each client's two nearest open sites.
+
+Opening `i` and closing `r` saves `gain[i] - opening[i] - loss[r] + extra[i, r]` (Whitaker; Resende
+and Werneck), and only the clients in the list of `i` add to `gain` and `extra`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfl.arrays import Array, Floats, Ints, Mask
+from fastfl.kernels.jit import helper, kernel, parallel
+from fastfl.kernels.lists import Lists, row_of
+from fastfl.kernels.sources import admit
+
+
+class Core(NamedTuple):
+    """A sparse instance with weighted costs, in which client `j` never pays more than `cap[j]`.
+
+    Site number `m`, one past the last, stands for "no site".
+    """
+
+    rows: Lists
+    columns: Lists
+    cap: Floats
+    opening: Floats
+    fixed: Mask
+    k: int  # 0 when any number of sites may open
+    ordered: bool  # rows are sorted by cost
+
+
+class Plan(NamedTuple):
+    """Open sites, each client's two cheapest, and the net cost of closing each site."""
+
+    is_open: Mask
+    first: Array
+    near: Floats
+    second: Array
+    far: Floats
+    loss: Floats
+    stale: Mask  # clients whose entries are only upper bounds
+
+
+class Offers(NamedTuple):
+    """Per site: the best saving from a move with it, its dual sum, and the facility that it hurts."""
+
+    profit: Floats
+    gain: Floats
+    home: Ints
+    dirty: Mask
+
+
+@helper
+def _cheapest_two(core: Core, plan: Plan, j: int) -> None:
+    none, (sites, costs) = len(core.opening), row_of(core.rows, j)
+    best = (none, core.cap[j], none, core.cap[j])
+    for e in range(len(sites)):
+        if plan.is_open[sites[e]]:
+            best = admit(best, sites[e], costs[e])
+            if core.ordered and best[2] != none:
+                break
+    plan.first[j], plan.near[j], plan.second[j], plan.far[j] = best
+
+
+@parallel
+def refresh(lo: int, hi: int, lane: int, core: Core, plan: Plan, dirty: Mask) -> None:
+    """Make stale clients exact, and mark the sites whose price they affect."""
+    for j in range(lo, hi):
+        if plan.stale[j]:
+            plan.stale[j] = False
+            _cheapest_two(core, plan, j)
+            (sites, costs), far = row_of(core.rows, j), plan.far[j]
+            for e in range(len(sites)):
+                if (costs[e] < far) & (not dirty[sites[e]]):
+                    dirty[sites[e]] = True
+
+
+@parallel
+def total_losses(lo: int, hi: int, lane: int, core: Core, plan: Plan, sites: Ints) -> None:
+    """Compute afresh what closing each of the open `sites` costs."""
+    for i in sites[lo:hi]:
+        loss = np.inf if core.fixed[i] else -core.opening[i]
+        for j in row_of(core.columns, i)[0]:
+            loss += plan.far[j] - plan.near[j] if plan.first[j] == i else 0.0
+        plan.loss[i] = loss
+
+
+@helper
+def best_move(
+    core: Core, plan: Plan, i: int, spare: int, extra: Floats, touched: Array
+) -> tuple[float, int, float, int]:
+    """For closed `i`: the best saving, the site to close for it, the gain, the site hurt most.
+
+    `spare` is an open site that is cheap to close, or "no site". `extra` is all zero, and stays so.
+    """
+    none, (clients, costs) = len(core.opening), row_of(core.columns, i)
+    gain, count = 0.0, 0
+    for e in range(len(clients)):
+        j, cost = clients[e], costs[e]
+        near, r = plan.near[j], plan.first[j]
+        gain += max(near - cost, 0.0)
+        share = max(plan.far[j] - max(cost, near), 0.0)
+        touched[np.uint64(count)] = r
+        count += (extra[r] == 0) & (share > 0)
+        extra[r] += share
+    out, relief, home, most = none, -np.inf if core.k else 0.0, none, 0.0
+    if spare != none and -plan.loss[spare] > relief:
+        out, relief = spare, -plan.loss[spare]
+    for r in touched[:count]:
+        if r != none and extra[r] - plan.loss[r] > relief:
+            out, relief = np.int64(r), extra[r] - plan.loss[r]
+        if extra[r] > most:
+            home, most = np.int64(r), extra[r]
+        extra[r] = 0.0
+    return gain - core.opening[i] + relief, out, gain, home
+
+
+@helper
+def open_site(core: Core, plan: Plan, i: int) -> None:
+    """Open `i`."""
+    clients, costs = row_of(core.columns, i)
+    plan.is_open[i], loss, none = True, -core.opening[i], len(core.opening)
+    for e in range(len(clients)):
+        j, cost = clients[e], costs[e]
+        if cost < plan.far[j]:
+            first, near, far = plan.first[j], plan.near[j], plan.far[j]
+            plan.stale[j] = True
+            if cost < near:
+                plan.first[j], plan.near[j], plan.second[j], plan.far[j] = i, cost, first, near
+                loss += near - cost
+            else:
+                plan.second[j], plan.far[j] = i, cost
+            if first != none:
+                plan.loss[first] -= far - max(cost, near)
+    plan.loss[i] = loss
+
+
+@helper
+def close_site(core: Core, plan: Plan, r: int, exact: bool) -> None:
+    """Close `r`. Unless `exact`, its clients get pessimistic entries and are left stale."""
+    plan.is_open[r], none = False, len(core.opening)
+    for j in row_of(core.columns, r)[0]:
+        if plan.first[j] == r or plan.second[j] == r:
+            if plan.first[j] != none:
+                plan.loss[plan.first[j]] -= plan.far[j] - plan.near[j]
+            if exact:
+                _cheapest_two(core, plan, j)
+            else:
+                if plan.first[j] == r:
+                    plan.first[j], plan.near[j] = plan.second[j], plan.far[j]
+                plan.second[j], plan.far[j], plan.stale[j] = none, core.cap[j], True
+            if plan.first[j] != none:
+                plan.loss[plan.first[j]] += plan.far[j] - plan.near[j]
+
+
+@parallel
+def price_moves(
+    lo: int,
+    hi: int,
+    lane: int,
+    core: Core,
+    plan: Plan,
+    spare: int,
+    extra: Floats,
+    touched: Array,
+    offers: Offers,
+) -> None:
+    """Price the best move with each dirty site."""
+    for i in range(lo, hi):
+        if plan.is_open[i]:
+            offers.profit[i] = -np.inf if core.k else -plan.loss[i]
+            offers.gain[i], offers.home[i] = 0.0, i
+        elif offers.dirty[i]:
+            priced = best_move(core, plan, i, spare, extra[lane], touched[lane])
+            offers.profit[i], _, offers.gain[i], offers.home[i] = priced
+        offers.dirty[i] = offers.profit[i] > 0
+
+
+@kernel
+def apply_moves(
+    core: Core,
+    plan: Plan,
+    sites: Ints,
+    home: Ints,
+    by_loss: Ints,
+    least: float,
+    extra: Floats,
+    touched: Array,
+    tries: Ints,
+) -> int:
+    """Recheck the move with each of `sites` in turn, make it if it saves over `least`, and count.
+
+    `by_loss` lists the open sites, cheapest to close first. Each facility's neighbourhood gets a few
+    `tries`, which keeps this serial step short beside the parallel pricing.
+    """
+    none, moves, at, count = len(core.opening), 0, 0, len(by_loss)
+    for i in sites:
+        if plan.is_open[i]:
+            if count > 1 and -plan.loss[i] > least:
+                close_site(core, plan, i, False)
+                moves, count = moves + 1, count - 1
+            continue
+        if home[i] != none and tries[home[i]] <= 0:
+            continue
+        while at < len(by_loss) - 1 and not plan.is_open[by_loss[at]]:
+            at += 1
+        spare = none
+        for r in by_loss[at : at + 8]:
+            if plan.is_open[r] and (spare == none or plan.loss[r] < plan.loss[spare]):
+                spare = r
+        profit, out, _, _ = best_move(core, plan, i, spare, extra, touched)
+        tries[home[i]] -= 1
+        if profit > least:
+            open_site(core, plan, i)
+            if out != none:
+                close_site(core, plan, out, False)
+            moves, count = moves + 1, count + (out == none)
+    return moves

@@ -1,0 +1,120 @@
+"""The checked instance that drivers receive, and what they hand back."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fastfl.arrays import Floats, Ints, Mask
+from fastfl.costs.base import Costs
+
+
+class InfeasibleError(ValueError):
+    """Some clients cannot be served.
+
+    Attributes
+    ----------
+    clients : list of int
+        The rows that were left without a site.
+    proved : bool
+        True if no solution exists; False if the search merely found none.
+    """
+
+    def __init__(self, message: str, clients: Any = (), proved: bool = False) -> None:
+        super().__init__(message)
+        self.clients, self.proved = [int(j) for j in clients], proved
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Choose sites to serve weighted clients.
+
+    Points are renumbered so that neighbours in space are neighbours in memory; `client_ids` and
+    `site_ids` then give the caller's numbers.
+    """
+
+    costs: Costs
+    weights: Floats
+    opening: Floats
+    fixed: Mask
+    k: int  # 0 for facility location
+    minimax: bool = False
+    client_ids: Ints | None = None
+    site_ids: Ints | None = None
+
+    @property
+    def n(self) -> int:
+        """The number of clients."""
+        return self.costs.n
+
+    @property
+    def m(self) -> int:
+        """The number of sites."""
+        return self.costs.m
+
+    @cached_property
+    def unweighted(self) -> bool:
+        """Whether every weight is 1."""
+        return bool((self.weights == 1).all())
+
+    @cached_property
+    def penalty(self) -> float:
+        """A cost above that of every solution that serves all clients."""
+        return 2 * float((self.weights * self.costs.greatest()).sum() + self.opening.sum()) or 1.0
+
+    @cached_property
+    def integral(self) -> bool:
+        """Whether every solution's cost is a whole number."""
+        whole = all((np.floor(part) == part).all() for part in (self.weights, self.opening))
+        return whole and self.costs.is_integral()
+
+    def weighted(self, distances: Floats) -> Floats:
+        """Each client's cost at these distances; without demand it is 0, even at infinity."""
+        if self.unweighted:
+            return distances
+        return np.multiply(self.weights, distances, out=np.zeros(self.n), where=self.weights > 0)
+
+    def radius(self, cost: Floats | float) -> Floats:
+        """The distance at which each client pays `cost`; 0 for a client without demand."""
+        with np.errstate(over="ignore"):
+            return np.divide(cost, self.weights, out=np.zeros(self.n), where=self.weights > 0)
+
+    def objective(self, sites: Ints, distances: Floats) -> float:
+        """The cost of opening `sites` with the clients at these distances."""
+        paid = self.weighted(distances)
+        return float(paid.max() if self.minimax else paid.sum() + self.opening[sites].sum())
+
+    def cost_of(self, sites: Ints) -> float:
+        """The cost of opening `sites`."""
+        return self.objective(sites, self.costs.nearest(sites).near)
+
+    def fill_up(self, sites: Ints) -> Ints:
+        """`sites` and the fixed ones, sorted, with the cheapest others added to make enough."""
+        chosen = self.fixed.copy()
+        chosen[sites] = True
+        missing = max(self.k, 1) - int(chosen.sum())
+        if missing > 0:
+            closed = np.flatnonzero(~chosen)
+            chosen[closed[np.argsort(self.opening[closed], kind="stable")[:missing]]] = True
+        return np.flatnonzero(chosen)
+
+    def infeasible(self, clients: Ints, why: str, proved: bool) -> InfeasibleError:
+        """The error that names `clients`, in the caller's numbering."""
+        rows = np.sort(clients if self.client_ids is None else self.client_ids[clients])
+        more = f" and {len(rows) - 10:,} more" if len(rows) > 10 else ""
+        named = f"client{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:10]))}{more}"
+        return InfeasibleError(f"{named} cannot be served: {why}", rows, proved)
+
+
+@dataclass
+class Outcome:
+    """A driver's answer. `lower` is what `dual` proves; `optimal` says that a search proved more."""
+
+    sites: Ints
+    dual: Floats
+    lower: float
+    stats: dict[str, Any] = field(default_factory=dict)
+    served: tuple[Ints, Floats] | None = None  # each client's site and distance, if at hand
+    optimal: bool = False
+    branched: float = 0.0  # a bound from an unfinished exact search

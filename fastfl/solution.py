@@ -1,0 +1,104 @@
+"""What every solver returns."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastfl.arrays import Floats, Ints
+from fastfl.extras import need
+from fastfl.watch import relative_gap
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """An answer, and a proof of how far from optimal it can be.
+
+    Attributes
+    ----------
+    facilities : ndarray of int
+        The open sites, sorted.
+    assignment : ndarray of int
+        Per client, its nearest open site; -1 for a client without demand that can reach none.
+    distances : ndarray of float
+        Per client, the unweighted distance to that site.
+    cost : float
+        The objective, over all clients.
+    lower_bound : float
+        No solution costs less.
+    dual : ndarray of float
+        The certificate, one number per client; `fastfl.verify` checks it.
+    method : str
+        The method that ran.
+    stats : dict
+        Always `rounds`, `moves`, `seconds`, `threads`, `stopped`, and `dual_bound`, the bound that
+        `dual` proves; other entries depend on the method.
+    problem : str
+        The name of the solver function.
+    client_labels, site_labels : tuple or None
+        The labels of pandas inputs.
+
+    For Dask input the three per-client fields are lazy Dask arrays.
+    """
+
+    facilities: Ints
+    assignment: Ints
+    distances: Floats
+    cost: float
+    lower_bound: float
+    dual: Floats
+    method: str
+    stats: dict[str, Any]
+    problem: str
+    client_labels: tuple[Any, ...] | None = field(default=None, kw_only=True)
+    site_labels: tuple[Any, ...] | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        for array in (self.facilities, self.assignment, self.distances, self.dual):
+            if isinstance(array, np.ndarray):
+                array.flags.writeable = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.__post_init__()
+
+    @property
+    def gap(self) -> float:
+        """`(cost - lower_bound) / cost`, and 0 when the cost is 0."""
+        return relative_gap(self.cost, self.lower_bound)
+
+    def __repr__(self) -> str:
+        shown = ", ".join(map(str, self.facilities[:8])) + ", ..." * (len(self.facilities) > 8)
+        return (
+            f"Solution({self.problem}, method={self.method!r}, {len(self.facilities)} facilities "
+            f"[{shown}], cost={self.cost:.10g}, lower_bound={self.lower_bound:.10g}, "
+            f"gap={self.gap:.3%})"
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row per client: its `facility` and `distance`, by label where the input had labels.
+
+        Examples
+        --------
+        >>> import fastfl, pandas as pd
+        >>> towns = pd.DataFrame({"x": [0.0, 1.0, 3.0]}, index=["Ash", "Elm", "Oak"])
+        >>> fastfl.k_median(towns, 1).to_frame()
+            facility  distance
+        Ash      Elm       1.0
+        Elm      Elm       0.0
+        Oak      Elm       2.0
+        """
+        pandas = need("pandas")
+        if not isinstance(self.assignment, np.ndarray):
+            columns = (self.assignment, "facility"), (self.distances, "distance")
+            frames = need("dask.dataframe")
+            return frames.concat([frames.from_dask_array(*pair) for pair in columns], axis=1)
+        facility: Any = self.assignment.copy()
+        if self.site_labels is not None:
+            names = (*self.site_labels, None)
+            facility = [names[site] for site in self.assignment.tolist()]
+        index = None if self.client_labels is None else pandas.Index(list(self.client_labels))
+        return pandas.DataFrame({"facility": facility, "distance": self.distances}, index=index)

@@ -1,0 +1,193 @@
+"""The four solver functions."""
+
+from collections.abc import Callable
+from typing import Any
+
+from fastfl import checks, methods
+from fastfl.options import DEFAULT_GAP, Options
+from fastfl.solution import Solution
+from fastfl.watch import Progress
+
+
+def _solve(problem: str, data: Any, **arguments: Any) -> Solution:
+    options = Options(**{"problem": problem, "k": None, "opening_costs": None} | arguments)
+    options.check()
+    if checks.is_lazy(data):
+        from fastfl.dask import solve
+
+        return solve(data, options)
+    return methods.solve(data, options)
+
+
+def k_median(
+    data: Any,
+    k: int,
+    *,
+    metric: str | Callable[..., float] = "euclidean",
+    sites: Any = None,
+    weights: Any = None,
+    fixed: Any = None,
+    method: str = "auto",
+    eps: float | None = None,
+    init: Any = None,
+    lp_solution: Any = None,
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: bool | Callable[[Progress], object] = False,
+) -> Solution:
+    """Open `k` sites to minimise the weighted sum of distances (p-median, k-medoids).
+
+    Parameters
+    ----------
+    data : array, DataFrame, SciPy sparse matrix, or Dask array or DataFrame
+        One row per client: its coordinates or, with ``metric="precomputed"``, its distance to each
+        site. There `inf`, or an entry missing from a sparse matrix, forbids the pair.
+    k : int
+        How many sites to open.
+    metric : str or callable
+        "precomputed", "euclidean", "manhattan", "chebyshev", "cosine", "great_circle" (latitude and
+        longitude in degrees, kilometres), "haversine" (radians, unit sphere), or, through a matrix,
+        any other SciPy metric or a function of two points.
+    sites : array, optional
+        Candidate points; by default the clients.
+    weights : array, optional
+        Each client's demand, >= 0. A Series is aligned by label with a DataFrame.
+    fixed : indices or boolean mask, optional
+        Sites that must be open. They count towards `k`.
+    method : {"auto", "exact", "local_search"}
+        The best answer and a tight bound in bounded effort; a proved optimum; or the fastest good
+        answer, with a loose bound.
+    eps : float, optional
+        The paper's slack. With it, "local_search" stops by the paper's rule.
+    init : indices or "k_center", optional
+        Starting sites for the search.
+    lp_solution : (x, y), optional
+        For `facility_location` with "lp_rounding" only.
+    gap : float
+        "auto" stops once it has proved this relative gap.
+    time_limit : float, optional
+        Seconds after which the best answer so far is returned. "auto" uses them all unless it
+        proves `gap` first.
+    seed : int
+        The same input and seed give the same result at any thread count.
+    threads : int, optional
+        By default all usable cores.
+    progress : bool or callable
+        True for a progress bar, or a function that receives a `Progress`.
+
+    Returns
+    -------
+    Solution
+
+    Raises
+    ------
+    InfeasibleError
+        If forbidden pairs leave a client with demand unserved.
+
+    Examples
+    --------
+    >>> best = k_median([[0], [1], [2], [10], [11], [12]], 2)
+    >>> best.facilities.tolist(), best.cost, best.gap <= 1e-4
+    ([1, 4], 4.0, True)
+    """
+    return _solve("k_median", **locals())
+
+
+def k_means(
+    data: Any,
+    k: int,
+    *,
+    metric: str | Callable[..., float] = "euclidean",
+    sites: Any = None,
+    weights: Any = None,
+    fixed: Any = None,
+    method: str = "auto",
+    eps: float | None = None,
+    init: Any = None,
+    lp_solution: Any = None,
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: bool | Callable[[Progress], object] = False,
+) -> Solution:
+    """Open `k` sites to minimise the weighted sum of squared distances.
+
+    Centres are sites, not free points. Arguments are those of `k_median`; a precomputed matrix holds
+    plain distances, and so does the result's `distances`.
+
+    Examples
+    --------
+    >>> best = k_means([[0], [1], [2], [3], [14]], 1)
+    >>> best.facilities.tolist(), best.cost
+    ([3], 135.0)
+    """
+    return _solve("k_means", **locals())
+
+
+def k_center(
+    data: Any,
+    k: int,
+    *,
+    metric: str | Callable[..., float] = "euclidean",
+    sites: Any = None,
+    weights: Any = None,
+    fixed: Any = None,
+    method: str = "auto",
+    eps: float | None = None,
+    init: Any = None,
+    lp_solution: Any = None,
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: bool | Callable[[Progress], object] = False,
+) -> Solution:
+    """Open `k` sites to minimise the greatest weighted distance (p-center).
+
+    Arguments are those of `k_median`. `method` is "auto", "exact", "dominator" (the paper's binary
+    search) or "farthest_first" (Gonzalez).
+
+    Examples
+    --------
+    >>> best = k_center([[0], [1], [2], [10], [13], [16]], 2)
+    >>> best.cost
+    3.0
+    """
+    return _solve("k_center", **locals())
+
+
+def facility_location(
+    data: Any,
+    opening_costs: Any,
+    *,
+    metric: str | Callable[..., float] = "euclidean",
+    sites: Any = None,
+    weights: Any = None,
+    fixed: Any = None,
+    method: str = "auto",
+    eps: float | None = None,
+    init: Any = None,
+    lp_solution: Any = None,
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: bool | Callable[[Progress], object] = False,
+) -> Solution:
+    """Open any number of sites to minimise opening costs plus the weighted sum of distances.
+
+    `opening_costs` is one number or one per site; fixed sites pay theirs. The other arguments are
+    those of `k_median`. `method` may also be one of the paper's "greedy", "primal_dual" and
+    "lp_rounding", for which `eps` defaults to 0.1. "lp_rounding" rounds `lp_solution`, a pair of
+    `x` (clients x sites) and `y`, or else a solution from HiGHS.
+
+    Examples
+    --------
+    >>> best = facility_location([[0], [1], [2], [10], [11], [12]], 5)
+    >>> best.facilities.tolist(), best.cost
+    ([1, 4], 14.0)
+    """
+    return _solve("facility_location", **locals())
