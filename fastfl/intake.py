@@ -84,14 +84,15 @@ def _ordered(values: Any, ids: Ints | None) -> Any:
 def problem_of(data: Any, options: Options, labels: Labels) -> Problem:
     """The instance, with every argument that describes it checked."""
     sites, squared = site_points(data, options.sites), options.problem == "k_means"
-    costs, client_ids, site_ids = build(data, options.metric, sites, squared)
+    brief = options.method == "farthest_first" and options.k < 2000
+    costs, client_ids, site_ids = build(data, options.metric, sites, squared, brief)
     weights = demand_of(options, costs.n, labels)
     opening, fixed = site_terms(options, costs.m, labels)
     return Problem(
         costs,
         weights if options.weights is None else _ordered(weights, client_ids),
         opening if options.k else _ordered(opening, site_ids),
-        _ordered(checks.mask_of(fixed, costs.m), site_ids),
+        _ordered(checks.mask_of(fixed, costs.m), site_ids if len(fixed) else None),
         int(options.k or 0),
         options.problem == "k_center",
         client_ids,

@@ -17,12 +17,13 @@ from fastfl.algorithms.linear_program import BYTES_PER_PAIR, Fractional, relax
 from fastfl.algorithms.local_search import local_search, search
 from fastfl.algorithms.lp_rounding import lp_rounding
 from fastfl.algorithms.primal_dual import primal_dual
-from fastfl.arrays import Array, Ints
+from fastfl.arrays import Ints
 from fastfl.certified.center import solve_center
 from fastfl.certified.feasible import serve_everyone
 from fastfl.certified.sums import solve_sum
 from fastfl.costs.sparse import Sparse
-from fastfl.kernels.jit import using_threads
+from fastfl.kernels.jit import run, using_threads
+from fastfl.kernels.rows import put_back
 from fastfl.machine import require_memory
 from fastfl.options import Options
 from fastfl.problem import Outcome, Problem
@@ -98,7 +99,7 @@ def _drive(
     if method == "lp_rounding":
         if given is None:
             best = search(problem, None, None, rng, Watch()).best
-            given = relax(problem, watch, best.reach(), best.cost)
+            given = relax(problem, watch, best.reach, best.cost)
         return lp_rounding(problem, given, eps, rng, watch)
     if problem.minimax:
         return (dominator if method == "dominator" else farthest_first)(problem, rng, watch)
@@ -111,14 +112,6 @@ def _serve(problem: Problem, outcome: Outcome) -> float:
         found = problem.costs.nearest(outcome.sites)
         outcome.served = np.append(outcome.sites, -1)[found.first], found.near
     return problem.objective(outcome.sites, outcome.served[1])
-
-
-def _restored(values: Array, ids: Ints | None) -> Array:
-    if ids is None:
-        return values.copy()
-    out = np.empty_like(values)
-    out[ids] = values
-    return out
 
 
 def _solution(
@@ -135,21 +128,21 @@ def _solution(
     lower = min(lower, cost)
     claimed = cost if outcome.optimal else min(max(lower, outcome.branched), cost)
     if problem.site_ids is not None:
-        sites = np.sort(problem.site_ids[sites])
-        assignment = problem.site_ids.take(assignment)
+        inner = (problem.site_ids.take(assignment), distances, dual)
+        sites, outer = np.sort(problem.site_ids[sites]), tuple(map(np.empty_like, inner))
+        run(put_back, problem.n, 4 * problem.n, problem.client_ids, inner, outer)
+        assignment, distances, dual = outer
     stats = {"rounds": 0, "moves": 0, "stopped": "finished"} | outcome.stats
     if watch.reason and not outcome.optimal and options.method in ("auto", "exact", "local_search"):
         stats["stopped"] = watch.reason
     watch.report(cost, claimed)
     return Solution(
         sites,
-        _restored(assignment, problem.client_ids),
-        _restored(
-            np.sqrt(distances) if options.problem == "k_means" else distances, problem.client_ids
-        ),
+        assignment,
+        np.sqrt(distances) if options.problem == "k_means" else distances,
         cost,
         float(claimed),
-        _restored(dual, problem.client_ids),
+        dual,
         options.method,
         stats | {"dual_bound": float(lower), "seconds": watch.seconds},
         options.problem,

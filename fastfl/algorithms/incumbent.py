@@ -6,7 +6,6 @@ import numpy as np
 
 from fastfl.algorithms.seeding import locate
 from fastfl.arrays import Floats, Ints
-from fastfl.costs.base import closed
 from fastfl.costs.points import Points
 from fastfl.costs.swept import Swept
 from fastfl.kernels.rows import Nearest
@@ -15,7 +14,7 @@ from fastfl.kernels.swaps import Plan
 from fastfl.kernels.sweep import Clients
 from fastfl.problem import Problem
 
-_MARGIN = 0.5
+_MARGIN, _WARY = 0.5, 0.6  # in units of slack
 
 
 class Incumbent:
@@ -56,13 +55,25 @@ class Incumbent:
         return position[self.found.first]
 
     @cached_property
+    def by_facility(self) -> Ints:
+        """The clients, those of each facility together."""
+        return grouped(self.home, len(self.sites))[0]
+
+    @property
+    def order(self) -> Ints | None:
+        """The order in which cores should list clients; points in tree order need none."""
+        return self.by_facility if self.problem.client_ids is None else None
+
+    @cached_property
     def slack(self) -> Floats:
         """The mean step from nearest to second-nearest facility, around each client's own."""
         finite = (self.found.far < np.inf) & (self.problem.weights > 0)
+        finite &= self.found.near > 0  # in many dimensions a facility's own step is unlike the rest
         step = np.subtract(self.found.far, self.found.near, out=np.zeros(len(finite)), where=finite)
         count = np.bincount(self.home, finite, len(self.sites))
         total = np.bincount(self.home, step, len(self.sites))
-        usual = float(np.median(total / np.maximum(count, 1)))
+        means = np.sort(total[count > 0] / count[count > 0])
+        usual = means[len(means) // 2] if len(means) else 0.0
         return ((total + usual) / (count + 1))[self.home]
 
     @cached_property
@@ -72,10 +83,15 @@ class Incumbent:
         mean = self.cost / (weights.sum() or 1.0)
         return weights * np.where(self.slack > 0, np.minimum(self.slack, 1e3 * mean), mean / 2)
 
+    @cached_property
     def reach(self) -> Floats:
         """A radius for each client that takes in its two nearest facilities, and a margin."""
-        radius = np.maximum(closed(self.found.far + _MARGIN * self.slack), 1e-200)
+        radius = (self.found.far + _MARGIN * self.slack) * (1 + 1e-12) + 1e-200
         return np.where(self.problem.weights > 0, radius, 0.0)
+
+    def wary(self, radius: Floats) -> Floats:
+        """Caps for a search on lists that reach `radius`: a guess at the cost just beyond them."""
+        return np.minimum(self.problem.weights * (radius + _WARY * self.slack), self.ceiling)
 
     def price_all(self) -> tuple[Floats, Floats, Ints]:
         """For every site: the saving of the best move with it, its gain, the facility it relieves."""
@@ -84,8 +100,7 @@ class Incumbent:
         far = np.minimum(problem.weighted(self.found.far), self.ceiling)
         loss = np.bincount(self.home, far - self.paid, count) - problem.opening[self.sites]
         loss[problem.fixed[self.sites]] = np.inf
-        rows = grouped(self.home, count)[0]
-        rows = rows[problem.weights[rows] > 0]
+        rows = self.by_facility[problem.weights[self.by_facility] > 0]
         columns = (problem.weights[rows], self.paid[rows], far[rows], self.home[rows])
         gain, relief, home = problem.costs.sweep(Clients(rows, *columns, loss))
         relief = np.maximum(relief, -loss.min() if problem.k else max(-loss.min(), 0.0))

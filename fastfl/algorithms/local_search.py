@@ -9,12 +9,13 @@ facilities; a round makes many moves, each rechecked; and rounds run on a core o
 last pass over all pairs found promising.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from fastfl.algorithms.certificate import proved
-from fastfl.algorithms.core import NOISE, build_core, descend
+from fastfl.algorithms.core import NOISE, build_core, descend, lengthen
 from fastfl.algorithms.incumbent import Incumbent
 from fastfl.algorithms.seeding import locate, sample, seed
 from fastfl.algorithms.summary import coarsen
@@ -25,16 +26,19 @@ from fastfl.kernels.select import best_per_group
 from fastfl.problem import Outcome, Problem
 from fastfl.watch import Watch
 
-_EXPLORE, _SHORTLIST = 16, 8  # sites per facility in the first core, and in later ones
+_EXPLORE = 12  # sites per facility in the first core
+# Later cores take the best sites around each facility, and some lesser ones that may come good.
+_SHORTLIST = (0, 1, 2, 3, 5, 8, 12, 18, 27, 40)
 _WHOLE = 96  # pairs per client up to which a core holds every site
 _LARGE = 1.5e8  # operations in one pass, from which points are solved coarse to fine
 _CHEAP_BOUND = 4e9  # operations that the bound may take
 
 
-def shortlist(score: Floats, home: Ints, groups: int, each: int) -> Ints:
-    """The `each` top-scoring sites around every facility."""
-    table = np.full((groups, each), -1)
+def shortlist(score: Floats, home: Ints, groups: int, ranks: Sequence[int]) -> Ints:
+    """The sites that have these `ranks` by score, around every facility."""
+    table = np.full((groups, ranks[-1] + 1), -1)
     best_per_group(score, home, table)
+    table = table[:, ranks]
     return table[table >= 0]
 
 
@@ -47,36 +51,38 @@ class _Search:
         self.share = NOISE if eps is None else max(NOISE, eps / (1 + eps) / moves)
         self.gain: Floats | None = None  # the dual sums of `best.paid` over all pairs
         self.stats: dict[str, Any] = {"rounds": 0, "moves": 0, "passes": 0}
-        self.floor = np.zeros(self.problem.n)
-
-    def radius(self) -> Floats:
-        """How far each client's list must reach."""
-        return np.maximum(self.best.reach(), self.floor)
 
     def improve(self, candidates: Ints | None) -> bool:
-        """Descend on a core of `candidates` (or all sites); say whether to go on."""
-        best, radius = self.best, self.radius()
-        sites = None if candidates is None else np.union1d(candidates, best.sites)
-        ceiling = best.ceiling
-        core = build_core(self.problem, sites, radius, ceiling)
-        start = best.sites if sites is None else np.searchsorted(sites, best.sites)
-        found = descend(core, start, self.watch, self.share)
-        self.stats["rounds"] += found.rounds
-        self.stats["moves"] += found.moves
-        new = Incumbent.from_plan(self.problem, sites, found.plan) if found.moves else best
-        capped = new.paid > core.cap
-        if improved := new.cost < best.cost:
-            self.best = new
-            self.watch.report(new.true_cost)
-        else:  # the core promised more than it could keep: lengthen the lists that misled it
-            self.floor = np.where(capped, np.maximum(new.reach(), 1.5 * radius), self.floor)
-        misled = bool((capped & (core.cap < 0.99 * ceiling)).any())
-        if sites is not None:
-            return improved or misled
-        if misled or (improved and new.cost < 1e-3 * ceiling):
-            return True
-        self.gain = found.offers.gain if self.best is new and not capped.any() else None
-        return False
+        """Descend on a core of `candidates`, or of all sites; say whether the answer improved."""
+        problem, start = self.problem, self.best
+        sites = None if candidates is None else np.union1d(candidates, start.sites)
+        longest = problem.radius(start.ceiling)
+        radius = np.minimum(start.reach, longest)
+        core = build_core(problem, sites, radius, start.ceiling, start.order)
+        core, wary = core._replace(cap=start.wary(radius)), True
+        while True:
+            best = self.best
+            opened = best.sites if sites is None else np.searchsorted(sites, best.sites)
+            found = descend(core, opened, self.watch, self.share)
+            self.stats["rounds"] += found.rounds
+            self.stats["moves"] += found.moves
+            new = Incumbent.from_plan(problem, sites, found.plan) if found.moves else best
+            if new.cost < best.cost:
+                self.best, self.gain = new, None
+                self.watch.report(new.true_cost)
+            # Wary caps can hide a move from a client whose list has run out. Caps at the radius
+            # hide none, but may strand a client.
+            short = (found.plan.second == len(core.opening)) & (radius < longest)
+            stranded = new.paid > problem.weights * radius
+            if sites is None and self.best is new and not stranded.any():
+                self.gain = found.offers.gain
+            settled = not (short if wary else short & stranded).any()
+            if settled or (sites is not None and self.best is not start):
+                return self.best is not start
+            wider = np.where(
+                short, np.minimum(np.maximum(new.reach, 1.001 * radius), longest), radius
+            )
+            core, radius, wary = lengthen(core, problem, sites, radius, wider), wider, False
 
     def price(self, probe: Incumbent, rng: np.random.Generator) -> Ints | None:
         """One pass over all sites: a shortlist, or None if no move helps the clients of `probe`."""
@@ -86,7 +92,7 @@ class _Search:
         if profit.max() <= self.share * probe.cost:
             return None
         count = len(probe.sites)
-        return np.append(shortlist(profit, home, count, _SHORTLIST), self.explore(rng, 2))
+        return np.append(shortlist(profit, home, count, _SHORTLIST), self.explore(rng, 1))
 
     def explore(self, rng: np.random.Generator, each: int) -> Ints:
         """About `each` sites per facility, drawn where the cost is."""
@@ -98,18 +104,17 @@ class _Search:
     def to_local_optimum(self, rng: np.random.Generator, warm: bool) -> None:
         """Alternate passes over all pairs and descents on cores, until a pass finds nothing."""
         costs = self.problem.costs
-        whole = max(2e5, min(costs.list_budget, _WHOLE * costs.n * costs.pass_cost))
         while True:
-            self.gain = None
-            if not isinstance(costs, Swept) or costs.pairs_within(self.radius()) <= whole:
-                candidates = None
+            ceiling, limit = self.best.ceiling, _WHOLE * costs.n
+            if warm:
+                limit = max(limit, min(costs.list_budget, costs.pass_cost * costs.n * costs.m))
+            if not isinstance(costs, Swept) or costs.has_fewer(self.best.reach, max(limit, 2e5)):
+                self.improve(None)
+                if not 0 < self.best.cost < 1e-3 * ceiling:  # else redo it with more precision
+                    return
             elif not warm:
-                candidates = self.explore(rng, _EXPLORE)
-            elif (candidates := self.price(self.best, rng)) is None:
-                return
-            gain, self.gain = self.gain, None
-            if not self.improve(candidates) and (warm or candidates is None):
-                self.gain = self.gain if candidates is None else gain
+                self.improve(self.explore(rng, _EXPLORE))
+            elif (candidates := self.price(self.best, rng)) is None or not self.improve(candidates):
                 return
             warm = True
 
@@ -118,7 +123,7 @@ class _Search:
         for _ in range(2):
             probe = Incumbent(wide, self.best.sites, locate(wide, self.best.sites))
             profit, _, home = probe.price_all()
-            self.improve(shortlist(profit, home, len(probe.sites), _SHORTLIST // 2))
+            self.improve(shortlist(profit, home, len(probe.sites), _SHORTLIST[:5]))
 
 
 def _is_large(problem: Problem, facilities: int) -> bool:

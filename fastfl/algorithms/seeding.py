@@ -3,18 +3,25 @@
 import numpy as np
 
 from fastfl.arrays import Floats, Ints
-from fastfl.kernels.rows import Nearest
+from fastfl.kernels.jit import run
+from fastfl.kernels.rows import Nearest, merge_nearest
 from fastfl.problem import Problem
 
-_GROWTH = 3
+_GROWTH, _FIRST = 4, 16
 
 
 def sample(mass: Floats, count: int, rng: np.random.Generator) -> Ints:
     """Up to `count` distinct positions, drawn in proportion to `mass`, sorted."""
+    if 0 < 50 * count < len(mass) and (total := mass.cumsum())[-1] > 0:
+        # Few of many: the first distinct ones among draws with replacement, if there are enough.
+        drawn = np.searchsorted(total[:-1], total[-1] * rng.random(2 * count + 8), "right")
+        first = np.unique(drawn, return_index=True)[1]
+        if len(first) >= count:
+            return np.sort(drawn[np.sort(first)[:count]])
     live = np.flatnonzero(mass > 0)
     if len(live) <= count:
         return live
-    keys = rng.standard_exponential(len(live)) * (mass.max() / mass[live])
+    keys = np.log(rng.standard_exponential(len(live))) - np.log(mass[live])
     return np.sort(live[np.argpartition(keys, count)[:count]])
 
 
@@ -24,24 +31,13 @@ def locate(problem: Problem, sites: Ints, clients: Ints | None = None) -> Neares
     return found._replace(first=names[found.first], second=names[found.second])
 
 
-def _merge(a: Nearest, b: Nearest) -> Nearest:
-    closer = b.near < a.near
-    beaten, beaten_at = np.where(closer, a.first, b.first), np.maximum(a.near, b.near)
-    runner, runner_at = np.where(closer, b.second, a.second), np.where(closer, b.far, a.far)
-    first, second = (
-        np.where(closer, b.first, a.first),
-        np.where(beaten_at <= runner_at, beaten, runner),
-    )
-    return Nearest(first, np.minimum(a.near, b.near), second, np.minimum(beaten_at, runner_at))
-
-
 def seed(problem: Problem, rng: np.random.Generator) -> tuple[Ints, Nearest]:
     """Starting sites, and each client's two nearest.
 
     For facility location, batches stop once opening costs match half of the service cost.
     """
     chosen, none = problem.fixed.copy(), np.full(problem.n, -1)
-    count, found = int(chosen.sum()), Nearest(none, none * -np.inf, none, none * -np.inf)
+    count, found = int(chosen.sum()), Nearest(none, none * -np.inf, none.copy(), none * -np.inf)
     if count:
         found = locate(problem, np.flatnonzero(chosen))
     while count < (problem.k or problem.m):
@@ -50,7 +46,7 @@ def seed(problem: Problem, rng: np.random.Generator) -> tuple[Ints, Nearest]:
         )
         batch = max(1, (_GROWTH - 1) * count)
         if problem.k:
-            batch = min(max(batch, problem.k // 27), problem.k - count)
+            batch = min(max(batch, problem.k // _FIRST), problem.k - count)
         elif count and 2 * problem.opening[chosen].sum() >= paid.sum():
             break
         new = problem.costs.take(clients=sample(paid, batch, rng)).nearest().first
@@ -61,5 +57,6 @@ def seed(problem: Problem, rng: np.random.Generator) -> tuple[Ints, Nearest]:
             others = ~chosen
             others[new] = False
             new = np.union1d(new, sample(others * 1.0, batch - len(new), rng))
-        chosen[new], count, found = True, count + len(new), _merge(found, locate(problem, new))
+        chosen[new], count = True, count + len(new)
+        run(merge_nearest, problem.n, 8 * problem.n, found, problem.costs.nearest(new), new)
     return np.flatnonzero(chosen), found

@@ -49,6 +49,13 @@ class Stars:
         self.horizon = float(closed(max(level, least, self.horizon) * slack * 1.2))
         self.view = cached(live, np.full(live.n, self.horizon), allowance=2)
 
+    def _by_site(self, demand: Floats) -> tuple[Costs, Floats]:
+        """The view by site with its `demand`. Where pairs are not listed, idle clients are cut."""
+        busy = np.flatnonzero(demand)
+        if isinstance(self.view, Sparse) or len(busy) > 0.8 * len(demand) or len(busy) == 0:
+            return self.view.by_site, demand
+        return self.view.take(clients=busy).by_site, demand[busy]
+
     def cheapest(self, slack: float, floor: float = 0.0) -> float:
         """The least price `tau`; prices up to `slack * max(tau, floor)` are then exact."""
         exact, tau = np.zeros(len(self.price), bool), np.inf
@@ -62,15 +69,17 @@ class Stars:
             sites = np.flatnonzero(~exact & (self.price <= reach))
             if len(sites) == 0:
                 return float(tau)
-            rest = (self.horizon, self.demand[self.rows], self.opening)
-            found = _price(self.view.by_site, sites, *rest)
+            by_site, demand = self._by_site(self.demand[self.rows])
+            found = _price(by_site, sites, self.horizon, demand, self.opening)
             inside = (found < self.horizon) | (self.horizon == np.inf)
             self.price[sites], exact[sites] = np.minimum(found, self.horizon), inside
             tau = min(tau, found[inside].min(initial=np.inf))
 
     def sums(self, sites: Ints, radius: float, demand: Floats) -> Floats:
         """For each of `sites`, the `demand` (by row) nearer than `radius`, and its total distance."""
-        by_site, out = self.view.by_site, np.empty((2, len(sites)))
+        if not demand.any():
+            return np.zeros((2, len(sites)))
+        (by_site, demand), out = self._by_site(demand), np.empty((2, len(sites)))
         work = by_site.work * len(sites) / by_site.n
         arguments = (by_site.source, by_site.scratch(), sites, radius, demand, out)
         run(star_sums, len(sites), work, *arguments)

@@ -43,6 +43,7 @@ class Auto:
             start = serve_everyone(problem, found.best.sites, rng, watch, thorough)
             found = search(problem, start, None, rng, watch)
         self.best, self.bound = found.best, Bound(found.best, found.gain)
+        self.margin = 0.5  # of the lists that generations search, in units of slack
         self.stats: dict[str, Any] = found.stats | {"generations": 0, "stopped": "effort"}
 
     @property
@@ -77,22 +78,30 @@ class Auto:
         moving = max(bound.lower - before, bound.reached - bound.lower, bound.reached - reached)
         return moving > max(0.01 * (cost - bound.lower), 1e-5 * cost)
 
+    def _collect(self, shop: Workshop) -> None:
+        found = shop.result()
+        if found.cost > shop.best.cost * (1 + 1e-9):  # the lists were too short to show this
+            self.margin = min(2 * self.margin, 8.0)
+        self.offer(found)
+
     def restart(self, rounds: int) -> None:
         """Descend from the sites that the bound favours."""
-        shop = Workshop(self.best, self.bound, 3, self.rng, self.watch)
+        shop = Workshop(self.best, self.bound, 3, self.margin, self.rng, self.watch)
         for sharpness in (8.0, 2.0, 2.0)[:rounds]:
             shop.restart(sharpness)
-        self.offer(shop.result())
+        self._collect(shop)
 
     def generation(self, effort: float) -> bool:
         """Restart, anneal and recombine once; say whether the answer improved."""
         before, number = self.best.cost, self.stats["generations"]
         self.stats["generations"] += 1
-        shop = Workshop(self.best, self.bound, (2, 3, 5)[number % 3], self.rng, self.watch)
+        shop = Workshop(
+            self.best, self.bound, (2, 3, 5)[number % 3], self.margin, self.rng, self.watch
+        )
         shop.restart(1.5)
         for _ in range(2):
             shop.anneal(effort)
-        self.offer(shop.result())
+        self._collect(shop)
         return self.best.cost < before
 
     def converge(self) -> None:
@@ -119,7 +128,10 @@ class Auto:
     @property
     def effort(self) -> float:
         """The operations in one annealing run."""
-        return min(1e7 + 3e3 * self.problem.n * math.log2(2 + len(self.best.sites) / 50), 3e8)
+        usual = 1e7 + 3e3 * self.problem.n * math.log2(2 + len(self.best.sites) / 50)
+        # A wide gap marks an instance on which the bound is a poor guide, and search must do more.
+        hardness = min(max(relative_gap(self.best.cost, self.bound.lower) / 0.004, 0.5), 5.0)
+        return min(usual * hardness, 3e8)
 
     def until_stopped(self) -> None:
         """Go on, with growing effort."""

@@ -73,7 +73,7 @@ class Bound:
         each = 4 if problem.n > 400_000 else 6 if problem.n > 50_000 else 8
         drawn = np.maximum(worth - level, 0.0) if self.stages else 1 / np.bincount(home)[home]
         kept = np.argsort(-self._kept)[: min(2 * each * count, np.count_nonzero(self._kept))]
-        parts = [best.sites, kept, shortlist(worth, home, groups, 2)]
+        parts = [best.sites, kept, shortlist(worth, home, groups, range(2))]
         parts.append(_spread(drawn, home, groups, each if self.stages else 3 * each, rng))
         return np.unique(np.concatenate(parts))
 
@@ -112,5 +112,5 @@ class Bound:
 
 def _spread(mass: Floats, home: Ints, groups: int, each: int, rng: np.random.Generator) -> Ints:
     """Up to `each` sites around every facility, drawn in proportion to `mass`."""
-    drawn = shortlist(mass / rng.standard_exponential(len(mass)), home, groups, each)
+    drawn = shortlist(mass / rng.standard_exponential(len(mass)), home, groups, range(each))
     return drawn[mass[drawn] > 0]

@@ -7,16 +7,14 @@ import numpy as np
 from fastfl.algorithms.farthest_first import farthest_first
 from fastfl.algorithms.k_center import middle_cost, weighted_pairs
 from fastfl.algorithms.local_search import shortlist
-from fastfl.algorithms.seeding import sample
 from fastfl.arrays import Ints
 from fastfl.certified.auto import Reached
 from fastfl.certified.covering import Covering, certifies, cover_sums
 from fastfl.certified.feasible import serve_everyone
+from fastfl.certified.site_pool import SitePool
 from fastfl.costs.base import closed
 from fastfl.problem import Outcome, Problem
 from fastfl.watch import Watch, relative_gap
-
-_PAIRS = 400_000  # beyond this, and 40 per client, a covering takes a sample of the sites
 
 
 class _Center:
@@ -28,7 +26,7 @@ class _Center:
         self.problem, self.gap, self.rng, self.watch = problem, gap, rng, watch
         self.sites, self.cost, self.dual, self.lower = start.sites, np.inf, start.dual, start.lower
         self.hard, self.weight = start.dual > 0, np.ones(problem.n, np.int64)
-        self.packing, self.liked = start.dual, np.zeros(problem.m, bool)
+        self.packing, self.pool, self.work = start.dual, SitePool(problem, rng), 0.0
         self.floor, self.rounds = start.lower, 0  # no solution costs less than `floor`
         self.evaluate(start.sites, 0.0)
 
@@ -37,11 +35,10 @@ class _Center:
         found = self.problem.costs.nearest(sites)
         paid = self.problem.weighted(found.near)
         late = np.flatnonzero((paid >= limit) & (self.problem.weights > 0))
-        worst = late[shortlist(paid[late], np.maximum(found.first[late], 0), len(sites), 1)]
+        worst = late[shortlist(paid[late], np.maximum(found.first[late], 0), len(sites), [0])]
         self.hard[worst] = True
         if (cost := float(paid.max())) < self.cost:
             self.sites, self.cost = sites, cost
-            self.liked[sites] = True
         return cost
 
     def report(self) -> None:
@@ -51,45 +48,37 @@ class _Center:
             raise Reached
         self.watch.poll()
 
-    def candidates(self, keep: Ints, limit: float) -> Ints | None:
-        """All sites if that is affordable; otherwise a sample that gives every client a choice."""
-        problem, clients = self.problem, np.flatnonzero(self.hard)
-        radius = problem.radius(limit)[clients]
-        part = problem.costs.take(clients=clients)
-        room = max(_PAIRS, 40 * len(clients))
-        if part.pairs_within(radius) <= 3 * room:
-            return None
-        drawn = self.rng.choice(problem.m, min(problem.m, 30 * problem.k + 2000), replace=False)
-        # Drawing against the local density keeps the few sites of remote places.
-        cells = problem.costs.take(clients=clients).by_site.nearest().first
-        density = np.bincount(cells + 1)[cells + 1]
-        drawn = sample(1.0 / density, len(drawn), self.rng)
-        parts = [keep, drawn, part.nearest().first, np.flatnonzero(self.liked | problem.fixed)]
-        return np.unique(np.concatenate(parts))
+    def covering(self, keep: Ints, limit: float) -> Covering:
+        """The question at `limit` for the hard clients, on sites that include `keep`."""
+        clients, pool = np.flatnonzero(self.hard), self.pool
+        if len(clients) > 1.2 * pool.clients:
+            pool.renew(clients, limit, self.weight.astype(np.float64))
+        covering = Covering(self.problem, clients, pool.along_with(keep), limit)
+        if len(covering.hopeless) and pool.sites is not None:
+            keep = np.union1d(keep, self.problem.costs.take(covering.hopeless).nearest().first)
+            covering = Covering(self.problem, clients, pool.along_with(keep), limit)
+        return covering
 
     def get_below(self, limit: float, budget: float) -> bool:
         """Search for a solution that costs less than `limit`."""
-        sites, choice = self.sites, self.candidates(self.sites, limit)
-        self.weight = (self.weight + 3) // 4
-        for _ in range(200):
+        sites, self.weight, end = self.sites, (self.weight + 3) // 4, self.work + budget
+        while self.work < end:
+            covering, left = self.covering(sites, limit), end - self.work
+            sites, done, work = covering.search(sites, self.weight, left, self.rng, self.watch)
+            self.work += work + min(10 * (covering.pairs.work + self.problem.n), budget / 30)
             self.rounds += 1
-            covering = Covering(self.problem, np.flatnonzero(self.hard), choice, limit)
-            if len(covering.hopeless) and choice is not None:
-                nearest = self.problem.costs.take(clients=covering.hopeless).nearest().first
-                choice = np.union1d(choice, nearest)
-                covering = Covering(self.problem, np.flatnonzero(self.hard), choice, limit)
-            sites, done, work = covering.search(sites, self.weight, budget, self.rng, self.watch)
-            if done and self.evaluate(sites, limit) < limit:
+            if not done:
+                self.pool.clients = 0  # other sites may do better
+                break
+            if self.evaluate(sites, limit) < limit:
                 self.report()
                 return True
-            budget -= work + min(30 * self.problem.n, budget / 30)
-            if not done or budget <= 0:
-                break
         return False
 
     def descend(self, step: float, finest: float, budget: float) -> None:
-        """Lower the radius in steps that shrink after each failure."""
-        while self.cost > self.floor:
+        """Lower the radius in steps that shrink after each failure, of `budget` operations each."""
+        end = self.work + 12 * budget
+        while self.cost > self.floor and self.work < end:
             step = min(step, relative_gap(self.cost, self.floor) / 2)
             limit = self.cost * (1 - step) if step > finest else self.cost
             if not self.get_below(max(limit, float(closed(self.floor))), budget):
@@ -100,9 +89,8 @@ class _Center:
     def prove(self, limit: float, steps: int) -> bool:
         """Try to certify that nothing costs less than `limit`."""
         problem = self.problem
-        choice = self.candidates(self.sites, limit)
-        for _ in range(6):
-            covering = Covering(problem, np.flatnonzero(self.hard), choice, limit)
+        for _ in range(8):
+            covering = self.covering(self.sites, limit)
             u, value = covering.pack(self.packing, steps, self.watch)
             if 0 < value < np.inf:
                 self.packing = u
@@ -113,10 +101,9 @@ class _Center:
                 self.floor = max(self.floor, limit)
                 self.report()
                 return True
-            if choice is None:
+            if self.pool.sites is None:
                 break
-            wanted = sample(np.maximum(rho - 1, 0) ** 2, 5 * problem.k + 500, self.rng)
-            self.liked[wanted[::4]], choice = True, np.union1d(choice, wanted)
+            self.pool.add(rho, 1.0)
         return False
 
     def raise_bound(self, steps: int) -> None:
@@ -166,7 +153,7 @@ def solve_center(
     try:
         with watch.stoppable():
             state.report()
-            state.descend(0.1, 0.004, effort / 10)
+            state.descend(0.1, 0.004, effort / 4)
             state.raise_bound(600)
             before = state.cost
             state.descend(0.01, 0.002, effort)

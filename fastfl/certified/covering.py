@@ -12,7 +12,7 @@ from fastfl.arrays import Floats, Ints
 from fastfl.certified.ascent import climb_on, start_climb
 from fastfl.costs.sparse import Sparse
 from fastfl.kernels.ascent import MEMORY
-from fastfl.kernels.cover import Covers, cover_search
+from fastfl.kernels.cover import Covers, add_below, cover_search
 from fastfl.kernels.jit import run
 from fastfl.kernels.lists import triples
 from fastfl.kernels.swaps import Core
@@ -33,7 +33,8 @@ class Covering:
             near = problem.costs.take(clients=clients).nearest(np.flatnonzero(problem.fixed)).near
             clients = clients[problem.weights[clients] * near >= limit]
         self.clients, self.sites = clients, np.arange(problem.m) if sites is None else sites
-        self.pairs = _below(problem, clients, sites, limit)
+        pairs = weighted_pairs(problem, clients, sites, limit)
+        self.pairs = Sparse(pairs.lists(np.full(len(clients), limit)), pairs.m)
         self.hopeless = clients[self.pairs.source.stop == self.pairs.source.start]
 
     def search(
@@ -75,9 +76,11 @@ class Covering:
         u = u[self.clients] + 0.02 * self.k / n
         rho = Sparse(columns, n).by_site.surplus(np.ones(n), u)
         climb, value = start_climb(u / np.quantile(rho[rho > 0], 0.98), np.ones(n), m), -np.inf
+        # A sample of the sites flatters a packing, so it then needs a margin.
+        goal = self.k * (1.0 if m == self.problem.m else 1.1) + 1e-4
         for done in range(0, steps, 100):
-            before, goal = value, self.k + 1e-4
-            value = climb_on(core, climb, 100, 1.03 * self.k + 0.3, goal, watch)
+            before = value
+            value = climb_on(core, climb, 100, 1.03 * goal + 0.3, goal, watch)
             climb.dials[MEMORY] *= 0.7
             if value >= goal or (done >= 200 and value + 5 * (value - before) < goal):
                 break
@@ -102,18 +105,12 @@ class Covering:
         return self.problem.fill_up(self.sites[answer.x > 0.5]), True
 
 
-def _below(problem: Problem, clients: Ints, sites: Ints | None, limit: float) -> Sparse:
-    pairs = weighted_pairs(problem, clients, sites, limit)
-    return Sparse(pairs.lists(np.full(len(clients), limit)), pairs.m)
-
-
 def cover_sums(problem: Problem, u: Floats, limit: float) -> Floats:
     """The k-center certificate's `rho` over all sites: the sum of `u` served below `limit`."""
     support, rho = np.flatnonzero(u), np.zeros(problem.m)
     pairs = problem.costs.take(clients=support).pairs_within(problem.radius(limit)[support])
     for part in np.array_split(support, 1 + int(pairs / _CHUNK_PAIRS)):
-        clients, sites, _ = triples(_below(problem, part, None, limit).source)
-        rho += np.bincount(sites, u[part][clients], problem.m)
+        add_below(weighted_pairs(problem, part, None, limit).source, limit, u[part], rho)
     return rho
 
 

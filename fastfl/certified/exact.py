@@ -25,7 +25,7 @@ class Closer:
         self.free = (if_open < auto.cutoff)[kept] & ~self.forced
         # A client that pays this much lifts the bound to the best cost by itself.
         self.useless = closed(problem.radius(bound.dual + 1.001 * (best.cost - bound.lower)))
-        likely = np.maximum(best.reach(), problem.radius(bound.dual)) + best.slack
+        likely = np.maximum(best.reach, problem.radius(bound.dual)) + best.slack
         self.radius, self._proved = np.minimum(self.useless, likely), bound.lower
         self.pairs = problem.costs.take(sites=self.sites).pairs_within(self.radius)
         self._tree: Tree | None = None

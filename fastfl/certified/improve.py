@@ -24,7 +24,13 @@ class Workshop:
     """A core of the sites that the bound favours, and the best solution found in it."""
 
     def __init__(
-        self, best: Incumbent, bound: Bound, breadth: float, rng: np.random.Generator, watch: Watch
+        self,
+        best: Incumbent,
+        bound: Bound,
+        breadth: float,
+        margin: float,
+        rng: np.random.Generator,
+        watch: Watch,
     ) -> None:
         problem, self.rng, self.watch = best.problem, rng, watch
         # Reduced-cost fixing: a site whose opening lifts the bound to the best cost is of no use.
@@ -32,13 +38,16 @@ class Workshop:
         useful = np.flatnonzero(lift < best.cost)
         rank = np.where(bound.favour > 0.01, -bound.favour, lift - bound.lower)[useful]
         count = int(breadth * (len(best.sites) + min(60, 2e5 / problem.n)))
-        self.problem = problem
+        self.problem, self.order = problem, best.order
         self.sites = np.union1d(useful[np.argsort(rank, kind="stable")[:count]], best.sites)
-        radius = np.maximum(best.reach(), problem.radius(bound.dual)) + 0.5 * best.slack
-        core = build_core(problem, self.sites, radius, best.ceiling)
+        radius = np.maximum(best.reach, problem.radius(bound.dual)) + margin * best.slack
+        core = build_core(problem, self.sites, radius, best.ceiling, best.order)
         self.work = entries(core.rows)
         run(sort_rows, problem.n, 8 * self.work, core.rows)
-        self.core, self.favour = core._replace(ordered=True), bound.favour[self.sites]
+        self.core, self.favour = (
+            core._replace(cap=best.wary(radius), ordered=True),
+            bound.favour[self.sites],
+        )
         self.best = descend(self.core, np.searchsorted(self.sites, best.sites), watch)
 
     def result(self) -> Incumbent:
@@ -74,8 +83,10 @@ class Workshop:
             return
         uphill = -self.best.offers.profit
         uphill = uphill[(uphill > 0) & (uphill < np.inf)]
-        hottest = 0.4 * float(np.quantile(uphill, 0.3)) if len(uphill) else 0.0
-        temperatures = hottest * np.geomspace(1, 0.1, sweeps)
+        hottest = (
+            (0.4 if by_region else 0.25) * float(np.quantile(uphill, 0.3)) if len(uphill) else 0.0
+        )
+        temperatures = hottest * np.geomspace(1, 0.12, sweeps)
         extra = np.zeros((lanes_for(work), len(self.sites) + 17))
         room, each = (extra, np.empty(extra.shape, np.uint32)), 1 + int(_SLICE_WORK / sweep)
         for first in range(0, sweeps, each):
@@ -88,7 +99,7 @@ class Workshop:
     def _chains(self, core: Core, starts: list[Ints], row: Ints, cuts: Ints, sites: Ints) -> Chains:
         plans = [plan_for(core, start) for start in starts]
         for plan in plans:
-            settle(core, plan, np.ones(len(self.sites), bool), self.work)
+            settle(core, plan, self.work)
         stacked = Plan(*map(np.stack, zip(*plans, strict=True)))
         heat: Floats = np.exp(self.rng.uniform(-0.8, 0.8, len(row)))
         return Chains(
@@ -110,7 +121,7 @@ class Workshop:
         rows = rows._replace(target=np.empty_like(rows.target), value=np.empty_like(rows.value))
         cap = np.empty_like(core.cap)
         run(confine, len(cap), self.work, core, self.best.plan, region, rows, cap)
-        core = core._replace(rows=rows, columns=transpose(rows, m), cap=cap)
+        core = core._replace(rows=rows, columns=transpose(rows, m, self.order), cap=cap)
         shuffled, count = self.rng.permutation(np.flatnonzero(region[:m] >= 0)), region.max() + 1
         order, cuts = grouped(region[shuffled], count)
         row = np.zeros(count, np.int64)

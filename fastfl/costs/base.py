@@ -17,7 +17,7 @@ from fastfl.machine import require_memory
 LIST_ENTRIES = 12_000_000
 """Lists are a cache: beyond about this many entries a driver reads the source instead."""
 SMALL_LISTS = 400_000
-_SAMPLE_ROWS = 128
+_SAMPLE_ROWS = 96
 
 
 class Costs(ABC):
@@ -34,8 +34,8 @@ class Costs(ABC):
     """The relative amount by which another program's distances may differ from these."""
     may_forbid = False
     """Whether some pair may have no finite distance."""
-    pass_cost = 1.0
-    """How dear a pass over the source is, beside one over lists of the pairs that matter."""
+    pass_cost = 0.0
+    """Lists of less than this share of all pairs are quicker to search than the source is."""
     splits_rows = True
     """Whether part of a row can be read in a matching part of the time."""
 
@@ -104,6 +104,10 @@ class Costs(ABC):
         rows = live[:: max(1, len(live) // _SAMPLE_ROWS)].copy()
         sample, _ = self.take(clients=rows)._gather(radius[rows], 0)
         return float((sample.stop - sample.start).mean()) * len(live)
+
+    def has_fewer(self, radius: Floats, limit: float) -> bool:
+        """Whether the pairs within `radius` seem to number at most `limit`."""
+        return self.n * self.m <= limit or self.pairs_within(radius) <= limit
 
     def lists(self, radius: Floats) -> Lists:
         """The pairs within each client's radius, copied."""

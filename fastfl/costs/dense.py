@@ -11,14 +11,14 @@ from fastfl.kernels.rows import scan_matrix
 from fastfl.kernels.sources import Grid
 from fastfl.kernels.sweep import NO_REACH, Reach
 
-_TILE = 512
+_TILE = 2560
 _BAND = 1 << 20  # entries that a NumPy step handles at once, to keep its temporaries small
 
 
 class Dense(Swept):
     """A float32 or float64 matrix with strides that are not negative."""
 
-    pass_cost = 6.0
+    pass_cost = 0.045
 
     def __init__(self, grid: Grid, greatest: Floats) -> None:
         self.source, self._greatest = grid, greatest

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from fastfl.arrays import Floats, Ints
+from fastfl.arrays import Array, Floats, Ints
 from fastfl.costs.base import Costs
 from fastfl.costs.dense import Dense
 from fastfl.costs.swept import Swept
 from fastfl.kernels import tree
 from fastfl.kernels.jit import run
-from fastfl.kernels.metrics import MATRIX_TILE, Metric, fill_matrix
+from fastfl.kernels.metrics import MATRIX_TILE, Metric, fill_matrix, take_axes
 from fastfl.kernels.sources import Cloud
 from fastfl.kernels.sweep import Reach, fill_reach
 from fastfl.machine import fits
@@ -35,6 +35,27 @@ class PointSet:
     def take(self, rows: Ints | None) -> "PointSet":
         """These rows, or all."""
         return self if rows is None else PointSet(self.points.take(rows, axis=0))
+
+
+def _lean(x: Floats, y: Floats) -> tuple[Array, Array]:
+    """`x` and `y` without constant axes, as float32 if they are small whole numbers such as pixels."""
+    sets = [x] if x is y else [x, y]
+    low, high = np.min([p.min(0) for p in sets], 0), np.max([p.max(0) for p in sets], 0)
+    small = low.min() > -256 and high.max() < 256
+    kind = np.float32 if small and all(_is_whole(p) for p in sets) else np.float64
+    axes, lean = np.flatnonzero(low < high), []
+    for points in sets:  # each row starts on a cache line, and zeros fill its last one
+        width = 16 * (len(axes) // 16 + 1)
+        flat = np.zeros(len(points) * width + 16, kind)
+        skip = -flat.ctypes.data % 64 // flat.itemsize
+        lean.append(flat[skip : skip + len(points) * width].reshape(-1, width))
+        run(take_axes, len(points), points.size, points, axes, lean[-1])
+    return lean[0], lean[-1]
+
+
+def _is_whole(points: Floats) -> bool:
+    bands = (points[top : top + 64] for top in range(0, len(points), 64))
+    return all((np.floor(band) == band).all() for band in bands)
 
 
 class Points(Swept):
@@ -81,7 +102,7 @@ class Points(Swept):
     def matrix(self) -> Floats:
         """All the distances."""
         out, mirror = np.empty((self.n, self.m)), self.clients is self.sites
-        arguments = (self.metric, self.clients.points, self.sites.points, mirror, out)
+        arguments = (self.metric, *_lean(self.clients.points, self.sites.points), mirror, out)
         run(fill_matrix, -(-self.n // MATRIX_TILE), self.work / 4, *arguments)
         return out
 

@@ -62,6 +62,6 @@ class Sparse(Costs):
 
 def cached(costs: Costs, radius: Floats, allowance: float = 1.0) -> Costs:
     """A source that is right within `radius`: lists if they are small enough, or else `costs`."""
-    if costs.pairs_within(radius) > allowance * costs.list_budget:
+    if not costs.has_fewer(radius, allowance * costs.list_budget):
         return costs
     return Sparse(costs.lists(radius), costs.m)

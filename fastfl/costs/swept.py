@@ -7,7 +7,7 @@ import numpy as np
 from fastfl.arrays import Floats, Ints
 from fastfl.costs.base import Costs
 from fastfl.kernels.jit import lanes_for, run
-from fastfl.kernels.sweep import Clients, Prices, Reach, sweep_tiles
+from fastfl.kernels.sweep import ROOM_ROWS, Clients, Prices, Reach, sweep_tiles
 
 
 class Swept(Costs):
@@ -22,8 +22,8 @@ class Swept(Costs):
         costs = clients.far if len(clients.far) else clients.near
         span, reach, sites = self._tiling(clients.row, costs / clients.weight)
         lanes = lanes_for(self.work)
-        visits = np.empty((lanes, len(clients.row) + 16), np.int64)
-        room = np.zeros((lanes, 3, span + 16))
+        visits = np.empty((lanes, len(clients.row) + 32), np.int64)
+        room = np.zeros((lanes, ROOM_ROWS, span + 24))
         out = Prices(np.zeros(self.m), np.full(self.m, -np.inf), np.zeros(self.m, np.int64))
         arguments = (self.source, span, clients, reach, visits, room, out)
         run(sweep_tiles, -(-self.m // span), self.work, *arguments)
@@ -35,4 +35,4 @@ class Swept(Costs):
         rows, none = np.flatnonzero((u > 0) & (weights > 0)), np.empty(0)
         if len(rows) == 0:
             return np.zeros(self.m)
-        return self.sweep(Clients(rows, weights[rows], u[rows], none, rows, none)).gain
+        return self.sweep(Clients(rows, weights[rows], u[rows], none, 0 * rows, np.zeros(1))).gain

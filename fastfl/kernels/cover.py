@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.arrays import Ints
-from fastfl.kernels.jit import helper, parallel
+from fastfl.arrays import Floats, Ints
+from fastfl.kernels.jit import helper, kernel, parallel
 from fastfl.kernels.lists import Lists, row_of
 from fastfl.kernels.select import uniform
 
@@ -25,6 +25,15 @@ class Covers(NamedTuple):
     loss: Ints  # per slot: the weight that it alone covers
     relief: Ints  # per slot, zero between steps
     outcome: Ints  # the number of bare clients, and the work done
+
+
+@kernel
+def add_below(rows: Lists, limit: float, u: Floats, rho: Floats) -> None:
+    """Add `u[j]` to `rho` at each site of row `j` that costs less than `limit`."""
+    for j in range(len(u)):
+        sites, costs = row_of(rows, j)
+        for e in range(len(sites)):
+            rho[sites[e]] += u[j] if costs[e] < limit else 0.0
 
 
 @helper

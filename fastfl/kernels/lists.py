@@ -54,7 +54,14 @@ def _count_columns(lo: int, hi: int, lane: int, rows: Lists, cuts: Ints, counts:
 
 @parallel
 def _distribute(
-    lo: int, hi: int, lane: int, rows: Lists, cuts: Ints, cursors: Array, columns: Lists
+    lo: int,
+    hi: int,
+    lane: int,
+    rows: Lists,
+    names: Ints,
+    cuts: Ints,
+    cursors: Array,
+    columns: Lists,
 ) -> None:
     for part in range(lo, hi):
         cursor = cursors[part]
@@ -63,11 +70,15 @@ def _distribute(
             for e in range(len(targets)):
                 at = np.uint64(cursor[targets[e]])
                 cursor[targets[e]] += 1
-                columns.target[at], columns.value[at] = j, values[e]
+                columns.target[at], columns.value[at] = names[j], values[e]
 
 
-def transpose(rows: Lists, width: int) -> Lists:
-    """The `width` columns of `rows`, each in rising row order: count, prefix sum, distribute."""
+def transpose(rows: Lists, width: int, order: Ints | None = None) -> Lists:
+    """The `width` columns of `rows`, each in row order or in `order`: count, prefix sum, distribute."""
+    if order is None:
+        order = np.arange(len(rows.start))
+    else:
+        rows = rows._replace(start=rows.start[order], stop=rows.stop[order])
     filled = np.cumsum(rows.stop - rows.start)
     total = int(filled[-1]) if len(filled) else 0
     parts = lanes_for(total)
@@ -75,14 +86,50 @@ def transpose(rows: Lists, width: int) -> Lists:
     counts = np.zeros((parts, width), np.int64)
     run(_count_columns, parts, total, rows, cuts, counts)
     sizes = counts.sum(axis=0)
-    stop = np.cumsum(sizes)
-    columns = Lists(stop - sizes, stop, np.empty(total, np.uint32), np.empty(total))
+    stop, room = np.cumsum(sizes), total + total // 4  # untouched until `extend` needs it
+    columns = Lists(stop - sizes, stop, np.empty(room, np.uint32), np.empty(room))
     cursors = np.empty_like(counts)
     cursors[0] = columns.start
     for part in range(1, parts):
         cursors[part] = cursors[part - 1] + counts[part - 1]
-    run(_distribute, parts, total, rows, cuts, cursors, columns)
+    run(_distribute, parts, total, rows, order, cuts, cursors, columns)
     return columns
+
+
+@parallel
+def _join(lo: int, hi: int, lane: int, which: Ints, old: Lists, extra: Lists, out: Lists) -> None:
+    for j in which[lo:hi]:
+        to, into = row_of(out, j)
+        for targets, values in (row_of(old, j), row_of(extra, j)):
+            for e in range(len(values)):
+                to[e], into[e] = targets[e], values[e]
+            to, into = to[len(values) :], into[len(values) :]
+
+
+@parallel
+def keep_beyond(lo: int, hi: int, lane: int, rows: Lists, least: Floats) -> None:
+    """Drop each row's entries below its `least`, in place."""
+    for j in range(lo, hi):
+        (targets, values), count = row_of(rows, j), np.uint64(0)
+        for e in range(len(values)):
+            value = values[e]
+            targets[count], values[count] = targets[e], value
+            count += np.uint64(value >= least[j])
+        rows.stop[j] = rows.start[j] + np.int64(count)
+
+
+def extend(lists: Lists, extra: Lists) -> Lists:
+    """Each row followed by that of `extra`. Rows that grow move into the unused end of the arrays."""
+    which = np.flatnonzero(extra.stop > extra.start)
+    sizes, used = (lists.stop - lists.start + extra.stop - extra.start)[which], lists.stop.max()
+    out, added = Lists(lists.start.copy(), lists.stop.copy(), *lists[2:]), int(sizes.sum())
+    if used + added > len(out.value):
+        out = Lists(*out[:2], *(np.empty(used + 2 * added, old.dtype) for old in lists[2:]))
+        out.target[:used], out.value[:used] = lists.target[:used], lists.value[:used]
+    out.stop[which] = used + np.cumsum(sizes)
+    out.start[which] = out.stop[which] - sizes
+    run(_join, len(which), added, which, lists, extra, out)
+    return out
 
 
 @parallel

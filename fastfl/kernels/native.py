@@ -24,20 +24,6 @@ def fetch_add(_: Any, address: Any, amount: Any) -> Any:
 
 
 @intrinsic
-def prefetch(_: Any, address: Any) -> Any:
-    """Start to load the cache line at `address`."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        byte, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
-        shape = ir.FunctionType(ir.VoidType(), [byte, flag, flag, flag])
-        hint = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-        builder.call(hint, [builder.inttoptr(values[0], byte), flag(0), flag(2), flag(1)])
-        return context.get_dummy_value()
-
-    return types.void(types.int64), generate
-
-
-@intrinsic
 def flags_below(_: Any, row: Any, start: Any, radius: Any) -> Any:
     """Bit `e` says whether `row[start + e] < radius`, for `FLAGS` entries of a contiguous row."""
 

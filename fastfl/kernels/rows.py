@@ -9,7 +9,7 @@ from fastfl.kernels.jit import parallel
 from fastfl.kernels.lists import Lists, row_of
 from fastfl.kernels.native import fetch_add
 from fastfl.kernels.select import uniform
-from fastfl.kernels.sources import WHOLE, Scratch, row_below, two_nearest
+from fastfl.kernels.sources import WHOLE, Scratch, admit, row_below, two_nearest
 
 
 class Nearest(NamedTuple):
@@ -27,6 +27,16 @@ def nearest_rows(lo: int, hi: int, lane: int, source: Any, scratch: Scratch, out
     for j in range(lo, hi):
         best = two_nearest(source, j, scratch.value[lane])
         out.first[j], out.near[j], out.second[j], out.far[j] = best
+
+
+@parallel
+def merge_nearest(lo: int, hi: int, lane: int, found: Nearest, other: Nearest, sites: Ints) -> None:
+    """Update `found` with the nearest among more `sites`, which `other` gives by position."""
+    for j in range(lo, hi):
+        best = (found.first[j], found.near[j], found.second[j], found.far[j])
+        best = admit(best, sites[other.first[j]], other.near[j])
+        best = admit(best, sites[other.second[j]], other.far[j])
+        found.first[j], found.near[j], found.second[j], found.far[j] = best
 
 
 @parallel
@@ -69,6 +79,22 @@ def keep_columns(lo: int, hi: int, lane: int, rows: Lists, renamed: Ints, out: L
                 out.target[at], out.value[at] = renamed[targets[e]], values[e]
                 at += 1
         out.stop[j] = at
+
+
+@parallel
+def put_back(lo: int, hi: int, lane: int, ids: Ints, values: Any, out: Any) -> None:
+    """Undo the reordering `ids` of three per-client results."""
+    for j in range(lo, hi):
+        to = np.uint64(ids[j])
+        out[0][to], out[1][to], out[2][to] = values[0][j], values[1][j], values[2][j]
+
+
+@parallel
+def take_rows(lo: int, hi: int, lane: int, table: Floats, rows: Ints, out: Floats) -> None:
+    """`out = table[rows]`."""
+    for j in range(lo, hi):
+        for axis in range(table.shape[1]):
+            out[j, axis] = table[np.uint64(rows[j]), axis]
 
 
 @parallel

@@ -11,7 +11,7 @@ from fastfl.arrays import Array, Floats, Ints
 from fastfl.kernels.jit import by_source, helper
 from fastfl.kernels.lists import Lists, row_of
 from fastfl.kernels.metrics import SQUARES, Metric, finish, fold, raw_limit
-from fastfl.kernels.native import FLAGS, flags_below, prefetch, trailing_zeros
+from fastfl.kernels.native import FLAGS, flags_below, trailing_zeros
 from fastfl.kernels.tree import LEAF, after, box_gap
 
 
@@ -64,15 +64,6 @@ def grid_segment(grid: Grid, j: int, first: int, out: Floats) -> None:
 
 
 @helper
-def grid_prefetch(grid: Grid, j: int, first: int, count: int) -> None:
-    """Start to load a segment that will be read next."""
-    size = grid.flat.itemsize
-    address = np.int64(grid.flat.ctypes.data) + (grid.row_at[j] + first) * size
-    for offset in range(0, count * size if grid.contiguous else 0, 64):
-        prefetch(address + offset)
-
-
-@helper
 def raw_segment(cloud: Cloud, j: int, first: int, out: Floats) -> None:
     """Raw distances from row `j` to the positions from `first` on."""
     point, norm = cloud.points[j], cloud.metric.norm
@@ -102,21 +93,12 @@ def _keep_below(radius: float, targets: Array, values: Floats, to: Array, into: 
 
 
 @helper
-def _grid_below(
-    grid: Grid, j: int, radius: float, first: int, span: int, targets: Array, values: Floats
-) -> int:
-    width, count = max(0, min(span, len(grid.column_at) - first)), np.uint64(0)
-    if not grid.contiguous or grid.squared:
-        grid_segment(grid, j, first, values[:width])
-        for e in range(width):
-            value = values[e]
-            targets[count], values[count] = first + e, value
-            count += np.uint64(value < radius)
-        return int(np.int64(count))
-    row = grid.flat[grid.row_at[j] + first :]
-    for start in range(0, width, FLAGS):
-        near = flags_below(row, start, radius) if start + FLAGS <= width else 0
-        for e in range(width - start if start + FLAGS > width else 0):
+def _pick_below(row: Array, radius: float, first: int, targets: Array, values: Floats) -> int:
+    """Few entries pass, so test many at once and visit the hits. `row` may be `values` itself."""
+    count = np.uint64(0)
+    for start in range(0, len(row), FLAGS):
+        near = flags_below(row, start, radius) if start + FLAGS <= len(row) else 0
+        for e in range(len(row) - start if start + FLAGS > len(row) else 0):
             near |= np.int64(row[start + e] < radius) << e
         while near:
             at = np.uint64(start + trailing_zeros(near))
@@ -124,6 +106,19 @@ def _grid_below(
             count += np.uint64(1)
             near &= near - 1
     return int(np.int64(count))
+
+
+@helper
+def _grid_below(
+    grid: Grid, j: int, radius: float, first: int, span: int, targets: Array, values: Floats
+) -> int:
+    width = max(0, min(span, len(grid.column_at) - first))
+    if grid.contiguous and not grid.squared:
+        return _pick_below(
+            grid.flat[grid.row_at[j] + first :][:width], radius, first, targets, values
+        )
+    grid_segment(grid, j, first, values[:width])
+    return _pick_below(values[:width], radius, first, targets, values)
 
 
 @helper
@@ -185,9 +180,15 @@ def admit(best: Best, i: int, d: float) -> Best:
 def _grid_two(grid: Grid, j: int, values: Floats) -> Best:
     best, row = (-1, np.inf, -1, np.inf), values[: len(grid.column_at)]
     grid_segment(grid, j, 0, row)
-    for i in range(len(row)):
-        if row[i] < best[3]:
-            best = admit(best, i, row[i])
+    for start in range(0, len(row), FLAGS):
+        if start + FLAGS > len(row) or flags_below(row, start, best[3]):
+            first, near, second, far = best
+            for i in range(start, min(start + FLAGS, len(row))):
+                d = row[np.uint64(i)]
+                if d < far:
+                    second, far = first if d < near else i, max(near, d)
+                    first, near = i if d < near else first, min(near, d)
+            best = (first, near, second, far)
     return best
 
 

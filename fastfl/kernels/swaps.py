@@ -64,14 +64,14 @@ def _cheapest_two(core: Core, plan: Plan, j: int) -> None:
 
 @parallel
 def refresh(lo: int, hi: int, lane: int, core: Core, plan: Plan, dirty: Mask) -> None:
-    """Make stale clients exact, and mark the sites whose price they affect."""
+    """Make stale clients exact and, unless `dirty` is empty, mark the sites that they affect."""
     for j in range(lo, hi):
         if plan.stale[j]:
             plan.stale[j] = False
             _cheapest_two(core, plan, j)
             (sites, costs), far = row_of(core.rows, j), plan.far[j]
-            for e in range(len(sites)):
-                if (costs[e] < far) & (not dirty[sites[e]]):
+            for e in range(len(sites) if len(dirty) else 0):
+                if not dirty[sites[e]] and costs[e] < far:
                     dirty[sites[e]] = True
 
 
@@ -86,6 +86,13 @@ def total_losses(lo: int, hi: int, lane: int, core: Core, plan: Plan, sites: Int
 
 
 @helper
+def _note(r: int, share: float, count: int, extra: Floats, touched: Array) -> int:
+    before, touched[np.uint64(count)] = extra[r], r
+    extra[r] = before + share + 1e-300  # never zero, so that zero means "not in `touched`"
+    return count + (before == 0)
+
+
+@helper
 def best_move(
     core: Core, plan: Plan, i: int, spare: int, extra: Floats, touched: Array
 ) -> tuple[float, int, float, int]:
@@ -94,16 +101,16 @@ def best_move(
     `spare` is an open site that is cheap to close, or "no site". `extra` is all zero, and stays so.
     """
     none, (clients, costs) = len(core.opening), row_of(core.columns, i)
-    gain, count = 0.0, 0
+    gain, count, r, run = 0.0, 0, np.uint32(none), 0.0
     for e in range(len(clients)):
         j, cost = clients[e], costs[e]
-        near, r = plan.near[j], plan.first[j]
+        if plan.first[j] != r:  # a facility's clients mostly stand together, and sum in a register
+            count, r, run = _note(r, run, count, extra, touched), plan.first[j], 0.0
+        near = plan.near[j]
         gain += max(near - cost, 0.0)
-        share = max(plan.far[j] - max(cost, near), 0.0)
-        touched[np.uint64(count)] = r
-        count += (extra[r] == 0) & (share > 0)
-        extra[r] += share
-    out, relief, home, most = none, -np.inf if core.k else 0.0, none, 0.0
+        run += max(plan.far[j] - max(cost, near), 0.0)
+    count = _note(r, run, count, extra, touched)
+    out, relief, home, most = none, -np.inf if core.k else 0.0, none, 1e-290
     if spare != none and -plan.loss[spare] > relief:
         out, relief = spare, -plan.loss[spare]
     for r in touched[:count]:
@@ -161,18 +168,21 @@ def price_moves(
     core: Core,
     plan: Plan,
     spare: int,
+    hopeless: float,
     extra: Floats,
     touched: Array,
     offers: Offers,
 ) -> None:
-    """Price the best move with each dirty site."""
+    """Price the best move with each dirty site whose last profit was not below `hopeless`."""
     for i in range(lo, hi):
         if plan.is_open[i]:
-            offers.profit[i] = -np.inf if core.k else -plan.loss[i]
+            offers.profit[i] = 0.0 if core.k else -plan.loss[i]
             offers.gain[i], offers.home[i] = 0.0, i
-        elif offers.dirty[i]:
+        elif offers.dirty[i] and offers.profit[i] >= hopeless:
             priced = best_move(core, plan, i, spare, extra[lane], touched[lane])
             offers.profit[i], _, offers.gain[i], offers.home[i] = priced
+        else:
+            continue
         offers.dirty[i] = offers.profit[i] > 0
 
 

@@ -7,12 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.arrays import Floats, Ints
+from fastfl.arrays import Array, Floats, Ints
 from fastfl.kernels.jit import by_source, helper, kernel, parallel
 from fastfl.kernels.lists import Lists, row_of
 from fastfl.kernels.metrics import Metric, finish, raw_limit
-from fastfl.kernels.sources import Cloud, Grid, grid_prefetch, grid_segment, raw_segment
+from fastfl.kernels.sources import Cloud, Grid, grid_segment, raw_segment
 from fastfl.kernels.tree import LEAF, after, box_gap
+
+# A lane's room: two rows of sums, the best home's sum, four clients' distances, and their terms.
+_MOST, _READ, _TERMS, ROOM_ROWS = 2, 3, 7, 10
 
 
 class Clients(NamedTuple):
@@ -81,19 +84,78 @@ def _near_clients(cloud: Cloud, rows: Ints, reach: Reach, first: int, span: int,
 
 
 @helper
-def _read_grid(grid: Grid, j: int, upcoming: int, first: int, out: Floats) -> None:
-    grid_segment(grid, j, first, out)
-    grid_prefetch(grid, upcoming, first, len(out))
+def _add_four(
+    a: Array, b: Array, c: Array, d: Array, terms: Floats, swaps: bool, sums: Floats
+) -> None:
+    """Add four clients' savings to `sums`, which so is loaded and stored once for four rows."""
+    w, x, y, z = terms[0, 0], terms[0, 1], terms[0, 2], terms[0, 3]
+    p, q, r, s = terms[1, 0], terms[1, 1], terms[1, 2], terms[1, 3]
+    near, far = sums[0], sums[1]
+    if not swaps:
+        for e in range(len(a)):
+            two = max(p - w * a[e], 0.0) + max(q - x * b[e], 0.0)
+            near[e] += two + (max(r - y * c[e], 0.0) + max(s - z * d[e], 0.0))
+        return
+    t, u, v, o = terms[2, 0], terms[2, 1], terms[2, 2], terms[2, 3]
+    saved, spared = (p + q) + (r + s), (t + u) + (v + o)
+    for e in range(len(a)):
+        f, g, h, i = w * a[e], x * b[e], y * c[e], z * d[e]
+        near[e] += saved - ((min(f, p) + min(g, q)) + (min(h, r) + min(i, s)))
+        far[e] += spared - ((min(f, t) + min(g, u)) + (min(h, v) + min(i, o)))
 
 
 @helper
-def _read_cloud(cloud: Cloud, j: int, upcoming: int, first: int, out: Floats) -> None:
-    raw_segment(cloud, j, first, out)
-    finish(cloud.metric, out)
+def _add_read(room: Floats, width: int, swaps: bool) -> None:
+    _add_four(
+        room[_READ][:width],
+        room[_READ + 1],
+        room[_READ + 2],
+        room[_READ + 3],
+        room[_TERMS:],
+        swaps,
+        room,
+    )
+
+
+@helper
+def _add_grid(grid: Grid, rows: Ints, first: int, width: int, swaps: bool, room: Floats) -> None:
+    if grid.contiguous and not grid.squared:
+        flat, at = grid.flat[first:], grid.row_at
+        a, b, c, d = (
+            flat[at[rows[0]] :],
+            flat[at[rows[1]] :],
+            flat[at[rows[2]] :],
+            flat[at[rows[3]] :],
+        )
+        _add_four(a[:width], b, c, d, room[_TERMS:], swaps, room)
+        return
+    for slot in range(4):
+        grid_segment(grid, rows[slot], first, room[_READ + slot][:width])
+    _add_read(room, width, swaps)
+
+
+@helper
+def _add_cloud(cloud: Cloud, rows: Ints, first: int, width: int, swaps: bool, room: Floats) -> None:
+    for slot in range(4):
+        raw_segment(cloud, rows[slot], first, room[_READ + slot][:width])
+        finish(cloud.metric, room[_READ + slot][:width])
+    _add_read(room, width, swaps)
 
 
 _clients_near = by_source({Grid: _all_clients, Cloud: _near_clients})
-_read = by_source({Grid: _read_grid, Cloud: _read_cloud})
+_add = by_source({Grid: _add_grid, Cloud: _add_cloud})
+
+
+@helper
+def _close_facility(r: int, loss: float, first: int, width: int, room: Floats, out: Prices) -> None:
+    """Fold the sums over one facility's clients into the prices, and clear them."""
+    gain, relief, home = out.gain[first:], out.relief[first:], out.home[first:]
+    near, far, most = room[0], room[1], room[_MOST]
+    for e in range(width):
+        home[e], most[e] = r if far[e] > most[e] else home[e], max(far[e], most[e])
+    for e in range(width):
+        gain[e], relief[e] = gain[e] + near[e], max(far[e] - near[e] - loss, relief[e])
+        near[e] = far[e] = 0.0
 
 
 @parallel
@@ -110,33 +172,33 @@ def sweep_tiles(
     out: Prices,
 ) -> None:
     """Price the sites of each tile of `span` positions. `room` starts at zero."""
-    visit, swaps = visits[lane], len(clients.far) > 0
+    visit, rows, mine, swaps = visits[lane][4:], visits[lane], room[lane], len(clients.far) > 0
+    terms = mine[_TERMS:]
     for first in range(lo * span, hi * span, span):
-        saved, best, home = out.gain[first : first + span], out.relief[first:], out.home[first:]
-        distance, extra, most = room[lane, 0][: len(saved)], room[lane, 1], room[lane, 2]
-        for e in range(len(saved)):
-            most[e] = 0.0
+        width, step = min(span, len(out.gain) - first), 0
         count = _clients_near(source, clients.row, reach, first, span, visit)
-        for step in range(count):
-            at, upcoming = visit[step], visit[min(step + 1, count - 1)]
-            _read(source, clients.row[at], clients.row[upcoming], first, distance)
-            w, near = clients.weight[at], clients.near[at]
-            if not swaps:
-                for e in range(len(saved)):
-                    saved[e] += max(near - w * distance[e], 0.0)
-                continue
-            far = clients.far[at]
-            for e in range(len(saved)):
-                cost = w * distance[e]
-                saved[e] += max(near - cost, 0.0)
-                extra[e] += max(far - max(cost, near), 0.0)
-            if upcoming == at or clients.facility[upcoming] != clients.facility[at]:
-                r = clients.facility[at]
-                loss = clients.loss[r]
-                for e in range(len(saved)):
-                    home[e], most[e] = r if extra[e] > most[e] else home[e], max(extra[e], most[e])
-                for e in range(len(saved)):
-                    best[e], extra[e] = max(best[e], extra[e] - loss), 0.0
+        for e in range(width):
+            mine[_MOST, e] = 0.0
+        while step < count:
+            r = clients.facility[visit[step]]
+            for slot in range(4):
+                if step < count and clients.facility[visit[step]] == r:
+                    at, step = visit[step], step + 1
+                    rows[slot], terms[0, slot] = clients.row[at], clients.weight[at]
+                    terms[1, slot], terms[2, slot] = (
+                        clients.near[at],
+                        clients.far[at] if swaps else 0.0,
+                    )
+                else:  # a client that adds nothing
+                    rows[slot], terms[0, slot], terms[1, slot], terms[2, slot] = (
+                        rows[0],
+                        1.0,
+                        0.0,
+                        0.0,
+                    )
+            _add(source, rows, first, width, swaps, mine)
+            if step == count or clients.facility[visit[step]] != r:
+                _close_facility(r, clients.loss[r], first, width, mine, out)
 
 
 @parallel
