@@ -3,7 +3,7 @@
 import math
 import numbers
 import sys
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -149,3 +149,49 @@ def mask_of(sites: Ints, m: int) -> Mask:
     mask = np.zeros(m, bool)
     mask[sites] = True
     return mask
+
+
+class Labels(NamedTuple):
+    """The pandas indexes of the clients and sites, if the input had any."""
+
+    clients: Any
+    sites: Any
+
+
+def labels_of(data: Any, metric: Any, sites: Any) -> Labels:
+    """The labels that weights and opening costs are aligned with."""
+    framed = is_instance(data, "pandas", "DataFrame")
+    clients = data.index if framed else None
+    if metric == "precomputed":
+        return Labels(clients, data.columns if framed else None)
+    if sites is None:
+        return Labels(clients, clients)
+    framed = is_instance(sites, "pandas", "DataFrame")
+    return Labels(clients, sites.index if framed else None)
+
+
+def site_points(data: Any, sites: Any) -> Any:
+    """`sites`, with its columns in the order of `data`'s if both are frames with the same names."""
+    frames = all(is_instance(table, "pandas", "DataFrame") for table in (data, sites))
+    same = frames and data.columns.is_unique and set(data.columns) == set(sites.columns)
+    return sites[data.columns] if same else sites
+
+
+def demand(weights: Any, n: int, labels: Labels) -> Floats:
+    """The checked weights."""
+    if weights is None:
+        return np.ones(n)
+    return amounts(aligned(weights, labels.clients, "weights", "client"), "weights", n, "client")
+
+
+def opening_costs(value: Any, m: int, labels: Labels) -> Floats:
+    """The checked opening costs, one per site."""
+    given = numeric(aligned(value, labels.sites, "opening_costs", "site"), "opening_costs")
+    return amounts(given if given.ndim else np.full(m, given), "opening_costs", m, "site")
+
+
+def fixed_sites(fixed: Any, m: int, labels: Labels) -> Ints:
+    """The checked indices of the fixed sites."""
+    if getattr(getattr(fixed, "dtype", None), "kind", None) == "b":
+        fixed = aligned(fixed, labels.sites, "fixed", "site")
+    return site_numbers([] if fixed is None else fixed, "fixed", m)

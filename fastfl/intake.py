@@ -1,13 +1,14 @@
 """From a solver's arguments to a checked `Problem`."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fastfl import checks
 from fastfl.algorithms.linear_program import Fractional
 from fastfl.arrays import Floats, Ints
+from fastfl.checks import Labels
 from fastfl.costs.build import build
 from fastfl.costs.points import Points
 from fastfl.costs.sparse import Sparse
@@ -18,53 +19,10 @@ from fastfl.problem import Problem
 _NOISE = 1e-5  # what an LP solver's tolerances may leave in a fractional solution
 
 
-class Labels(NamedTuple):
-    """The pandas indexes of the clients and sites, if the input had any."""
-
-    clients: Any
-    sites: Any
-
-
-def labels_of(data: Any, options: Options) -> Labels:
-    """The labels that weights and opening costs are aligned with."""
-    framed = checks.is_instance(data, "pandas", "DataFrame")
-    clients = data.index if framed else None
-    if options.metric == "precomputed":
-        return Labels(clients, data.columns if framed else None)
-    if options.sites is None:
-        return Labels(clients, clients)
-    framed = checks.is_instance(options.sites, "pandas", "DataFrame")
-    return Labels(clients, options.sites.index if framed else None)
-
-
-def site_points(data: Any, sites: Any) -> Any:
-    """`sites`, with its columns in the order of `data`'s if both are frames with the same names."""
-    frames = all(checks.is_instance(table, "pandas", "DataFrame") for table in (data, sites))
-    same = frames and data.columns.is_unique and set(data.columns) == set(sites.columns)
-    return sites[data.columns] if same else sites
-
-
-def demand_of(options: Options, n: int, labels: Labels) -> Floats:
-    """The checked weights."""
-    if options.weights is None:
-        return np.ones(n)
-    weights = checks.aligned(options.weights, labels.clients, "weights", "client")
-    return checks.amounts(weights, "weights", n, "client")
-
-
 def site_terms(options: Options, m: int, labels: Labels) -> tuple[Floats, Ints]:
     """The checked opening costs and fixed sites; `k` is checked against them."""
-    opening, fixed = np.zeros(m), np.empty(0, np.int64)
-    if options.problem == "facility_location":
-        given = checks.aligned(options.opening_costs, labels.sites, "opening_costs", "site")
-        given = checks.numeric(given, "opening_costs")
-        opening = checks.amounts(
-            np.full(m, given) if not given.ndim else given, "opening_costs", m, "site"
-        )
-    if (given := options.fixed) is not None:
-        if getattr(given, "dtype", None) == bool:
-            given = checks.aligned(given, labels.sites, "fixed", "site")
-        fixed = checks.site_numbers(given, "fixed", m)
+    opening = np.zeros(m) if options.k else checks.opening_costs(options.opening_costs, m, labels)
+    fixed = checks.fixed_sites(options.fixed, m, labels)
     require_room(options.k, m, len(fixed))
     return opening, fixed
 
@@ -83,10 +41,10 @@ def _ordered(values: Any, ids: Ints | None) -> Any:
 
 def problem_of(data: Any, options: Options, labels: Labels) -> Problem:
     """The instance, with every argument that describes it checked."""
-    sites, squared = site_points(data, options.sites), options.problem == "k_means"
+    sites, squared = checks.site_points(data, options.sites), options.problem == "k_means"
     brief = options.method == "farthest_first" and options.k < 2000
     costs, client_ids, site_ids = build(data, options.metric, sites, squared, brief)
-    weights = demand_of(options, costs.n, labels)
+    weights = checks.demand(options.weights, costs.n, labels)
     opening, fixed = site_terms(options, costs.m, labels)
     return Problem(
         costs,

@@ -52,7 +52,7 @@ def solve(data: Any, options: Options) -> Solution:
     """Solve the problem that `options` names."""
     rng, threads = checks.seed_and_threads(options.seed, options.threads)
     with watching(options) as watch, using_threads(threads, watch.poll) as granted:
-        labels = intake.labels_of(data, options)
+        labels = checks.labels_of(data, options.metric, options.sites)
         problem, init, given = intake.problem_of(data, options, labels), None, None
         if options.method == "lp_rounding" and not isinstance(problem.costs, Sparse):
             what = f"lp_rounding on {problem.n:,} clients x {problem.m:,} sites"
@@ -115,7 +115,7 @@ def _serve(problem: Problem, outcome: Outcome) -> float:
 
 
 def _solution(
-    problem: Problem, outcome: Outcome, options: Options, labels: intake.Labels, watch: Watch
+    problem: Problem, outcome: Outcome, options: Options, labels: checks.Labels, watch: Watch
 ) -> Solution:
     cost, dual, lower = _serve(problem, outcome), outcome.dual, outcome.lower
     assert outcome.served is not None

@@ -11,20 +11,20 @@ from fastfl import checks
 from fastfl.watch import Progress
 
 DEFAULT_GAP = 1e-4
-_SEARCHES = ("auto", "exact", "local_search")
+SEARCHES = ("auto", "exact", "local_search")
 _ROUNDING = ("greedy", "primal_dual", "lp_rounding")
 METHODS = {
-    "facility_location": _SEARCHES + _ROUNDING,
-    "k_median": _SEARCHES,
-    "k_means": _SEARCHES,
+    "facility_location": SEARCHES + _ROUNDING,
+    "k_median": SEARCHES,
+    "k_means": SEARCHES,
     "k_center": ("auto", "exact", "dominator", "farthest_first"),
 }
 _USERS = {
     "eps": ("local_search", *_ROUNDING),
-    "init": _SEARCHES,
+    "init": SEARCHES,
     "lp_solution": ("lp_rounding",),
     "gap": ("auto",),
-    "time_limit": _SEARCHES,
+    "time_limit": SEARCHES,
 }
 
 

@@ -191,3 +191,8 @@ def facility_location(
     ([1, 4], 14.0)
     """
     return _solve("facility_location", **locals())
+
+
+SOLVERS: dict[str, Callable[..., Solution]] = {
+    solver.__name__: solver for solver in (k_median, k_means, k_center, facility_location)
+}

@@ -71,12 +71,11 @@ class Auto:
     def raise_bound(self) -> bool:
         """One stage of ascent; say whether it was worth its while."""
         bound, cost = self.bound, self.best.cost
-        before, reached = bound.lower, bound.reached
+        before = bound.lower
         enough = min(cost * (1 - 0.9 * self.gap), self.cutoff + 1e-6 * (cost - self.cutoff))
         bound.stage(self.best, enough, self.rng, self.watch)
         self.offer()
-        moving = max(bound.lower - before, bound.reached - bound.lower, bound.reached - reached)
-        return moving > max(0.01 * (cost - bound.lower), 1e-5 * cost)
+        return bound.lower - before > max(0.02 * (cost - bound.lower), 1e-5 * cost)
 
     def _collect(self, shop: Workshop) -> None:
         found = shop.result()
@@ -107,11 +106,15 @@ class Auto:
     def converge(self) -> None:
         """Raise the bound until it settles. Effort is counted in steps, never in seconds."""
         self.offer()
+        idle = 0
         for stage in range(_STAGES):
-            worthwhile = self.raise_bound()
+            idle = 0 if self.raise_bound() else idle + 1
             if stage in (1, 3, 7):
                 self.restart(2 if self.problem.n < 50_000 else 1)
-            if stage >= 4 and not worthwhile:
+            # A core that lacks sites overstates the bound, and needs more patience.
+            if stage >= 4 and idle >= (
+                3 if self.bound.reached > self.bound.lower * (1 + 1e-6) else 1
+            ):
                 break
         self.restart(1)
 

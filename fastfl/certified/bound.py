@@ -17,6 +17,7 @@ from fastfl.costs.swept import Swept
 from fastfl.kernels.ascent import MEMORY, PACE
 from fastfl.watch import Watch
 
+_STEPS = 100
 _BOX = 0.4  # how far a stage may raise a client's dual, in units of its slack
 _WHOLE_PAIRS, _WHOLE_EACH = 600_000, 40  # in all, or per client, up to which a core has every site
 
@@ -72,8 +73,8 @@ class Bound:
         level = float(np.median(worth[best.sites])) if problem.k else 0.0
         each = 4 if problem.n > 400_000 else 6 if problem.n > 50_000 else 8
         drawn = np.maximum(worth - level, 0.0) if self.stages else 1 / np.bincount(home)[home]
-        kept = np.argsort(-self._kept)[: min(2 * each * count, np.count_nonzero(self._kept))]
-        parts = [best.sites, kept, shortlist(worth, home, groups, range(2))]
+        kept = np.argsort(-self._kept)[: min((8 + 2 * each) * count, np.count_nonzero(self._kept))]
+        parts = [best.sites, kept, shortlist(worth, home, groups, [0])]
         parts.append(_spread(drawn, home, groups, each if self.stages else 3 * each, rng))
         return np.unique(np.concatenate(parts))
 
@@ -92,12 +93,11 @@ class Bound:
             y=self.favour[at].copy(), rho=np.zeros(len(core.opening))
         )
         climb.dials[PACE] = max(climb.dials[PACE], 0.1 / (1 + self.stages))
-        steps = 100 if sites is None else 60
-        self.reached = climb_on(core, climb, steps, best.cost, enough, watch)
+        self.reached = climb_on(core, climb, _STEPS, best.cost, enough, watch)
         climb.dials[MEMORY] = max(0.8 * climb.dials[MEMORY], 0.01)
-        self.favour[:], self.stages, self.steps = 0.0, self.stages + 1, self.steps + steps
+        self.favour[:], self.stages, self.steps = 0.0, self.stages + 1, self.steps + _STEPS
         self.favour[at] = climb.y
-        self._kept = np.maximum(0.5 * self._kept, self.favour)
+        self._kept = 0.9 * self._kept + self.favour
         del core
         self._offer(climb.best, problem.costs.surplus(problem.weights, climb.best))
 

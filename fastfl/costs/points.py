@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastfl.arrays import Array, Floats, Ints
+from fastfl.costs import metrics
 from fastfl.costs.base import Costs
 from fastfl.costs.dense import Dense
 from fastfl.costs.swept import Swept
@@ -65,6 +66,13 @@ class Points(Swept):
         self.clients, self.sites, self.metric, self.rounding = clients, sites, metric, rounding
         self.n, self.m = len(clients.points), len(sites.points)
         self.dimensions = clients.points.shape[1]
+
+    @classmethod
+    def between(cls, clients: Floats, sites: Floats, name: str, squared: bool = False) -> "Points":
+        """The built-in metric `name` between finite points, which keep their order."""
+        rows = PointSet(metrics.embed(clients, name, "data"))
+        columns = rows if sites is clients else PointSet(metrics.embed(sites, name, "sites"))
+        return cls(rows, columns, metrics.formula(name, squared), metrics.rounding_of(name))
 
     @cached_property
     def source(self) -> Any:  # type: ignore[override]

@@ -22,6 +22,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import overload
 
 from fastfl.arrays import Ints
@@ -174,6 +175,21 @@ def using_threads(threads: int | None, poll: Callable[[], None] = lambda: None) 
         session = _Session(min(threads or most, most), poll, undo)
         undo.callback(_session.reset, _session.set(session))
         yield session.lanes
+
+
+@contextlib.contextmanager
+def on_compile(notify: Callable[[bool], None]) -> Iterator[None]:
+    """Tell `notify` when Numba starts and stops compiling. Loading from the cache is silent."""
+    depth = 0
+
+    def step(by: int) -> None:
+        nonlocal depth
+        depth += by
+        notify(depth > 0)
+
+    hooks = {"on_start": lambda *_: step(1), "on_end": lambda *_: step(-1)}
+    with event.install_listener("numba:compile", type("Notice", (event.Listener,), hooks)()):
+        yield
 
 
 def team_for(work: float) -> Ints:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfl.arrays import Array, Floats, Ints
-from fastfl.kernels.jit import helper, parallel, summing
+from fastfl.kernels.jit import helper, kernel, parallel, summing
 
 SQUARES, SUM, MAXIMUM = range(3)
 PLAIN, ROOT, ARC = range(3)
@@ -69,6 +69,12 @@ def finish(metric: Metric, values: Floats) -> None:
     if metric.squared:
         for e in range(len(values)):
             values[e] *= values[e]
+
+
+@kernel
+def finish_all(metric: Metric, values: Floats) -> None:
+    """`finish`, for drivers."""
+    finish(metric, values)
 
 
 @helper

@@ -168,7 +168,7 @@ Best = tuple[int, float, int, float]
 @helper
 def admit(best: Best, i: int, d: float) -> Best:
     """The nearest and second-nearest `(column, distance)`, given one more; the lower index wins."""
-    first, near, second, far = best
+    first, near, _, far = best
     if d < near or (d == near and i < first and d < np.inf):
         return int(np.int64(i)), d, first, near
     if d < far:

@@ -1,0 +1,59 @@
+"""OR-Library's p-median and uncapacitated formats, and UflLib's."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from fastfl.formats.dataset import Dataset, numbered
+from fastfl.formats.text import error
+from fastfl.formats.tokens import Tokens
+from fastfl.machine import fits
+
+
+def pmed(path: Path, text: str) -> Dataset:
+    """`n m p`, then `m` undirected edges. Distances are shortest paths; of repeats the last counts."""
+    from scipy.sparse import csgraph, csr_array
+
+    tokens = Tokens(path, text)
+    n, m, k = tokens.count(0, "vertices"), tokens.count(1, "edges", 0), tokens.count(2, "medians")
+    edges = tokens.body(3, 3 * m, f"{m:,} edges").reshape(m, 3)
+    ends = edges[:, :2]
+    for row, end in np.argwhere((ends < 1) | (ends > n) | (ends % 1 != 0))[:1].tolist():
+        raise tokens.fail(3 + 3 * row + end, f"vertices are numbered 1 to {n}")
+    if n > 2 * m + 1 or not fits(16.0 * n * n):
+        fault = "are more than its edges can touch" if n > 2 * m + 1 else "do not fit in memory"
+        raise tokens.fail(0, f"{n:,} vertices {fault}")
+    low, high = np.sort(ends.astype(np.int64) - 1, axis=1).T
+    last = m - 1 - np.unique((low * n + high)[::-1], return_index=True)[1]
+    graph = csr_array(
+        (edges[last, 2], (low[last].astype(np.int32), high[last].astype(np.int32))), (n, n)
+    )
+    matrix, ids = csgraph.dijkstra(graph, directed=False), numbered(n)
+    return Dataset(matrix, "precomputed", ids, ids, k=k, notes=["distances are shortest paths"])
+
+
+def uncapacitated(path: Path, text: str) -> Dataset:
+    """`sites clients`; per site a capacity and an opening cost; per client a demand and its costs."""
+    tokens = Tokens(path, re.sub("capacity", "0", text, flags=re.IGNORECASE))
+    m, n = tokens.count(0, "sites"), tokens.count(1, "clients")
+    body = tokens.body(2, 2 * m + n * (m + 1), f"{m:,} sites and {n:,} clients")
+    matrix, opening = body[2 * m :].reshape(n, m + 1)[:, 1:].copy(), body[1 : 2 * m : 2].copy()
+    notes = ["the file's costs already include demand; its capacities are not used"]
+    return Dataset(
+        matrix, "precomputed", numbered(n), numbered(m), opening_costs=opening, notes=notes
+    )
+
+
+def ufllib(path: Path, text: str) -> Dataset:
+    """`FILE: name`; `sites clients 0`; per site its number, its opening cost and a cost per client."""
+    title = re.match(r"\s*FILE\s*:.*\n", text, re.IGNORECASE)
+    if title is None:
+        raise error(path, "a UflLib file begins with a line 'FILE: name'", 1)
+    tokens = Tokens(path, text[title.end() :], 1 + title[0].count("\n"))
+    m, n = tokens.count(0, "sites"), tokens.count(1, "clients")
+    body = tokens.body(3, m * (n + 2), f"{m:,} sites and {n:,} clients").reshape(m, n + 2)
+    for site in np.flatnonzero(body[:, 0] != np.arange(1, m + 1))[:1].tolist():
+        raise tokens.fail(3 + site * (n + 2), f"expected the row of site {site + 1}")
+    matrix, opening = body[:, 2:].T.copy(), body[:, 1].copy()
+    return Dataset(matrix, "precomputed", numbered(n), numbered(m), opening_costs=opening)

@@ -1,0 +1,139 @@
+"""Results as JSON, CSV and GeoJSON, written whole or not at all."""
+
+import contextlib
+import csv
+import io
+import json
+import math
+import os
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastfl.formats.dataset import Dataset
+from fastfl.formats.text import error
+from fastfl.solution import Solution
+
+FORMAT_VERSION = 1
+
+
+def check_target(path: Path, others: Iterable[Path], suffixes: Sequence[str]) -> None:
+    """Refuse, before any work, a path that cannot or must not be written."""
+    for other in others:
+        if path.resolve() == other.resolve() or (
+            path.exists() and other.exists() and path.samefile(other)
+        ):
+            raise error(
+                path, "this run also uses that file as an input or output; choose another name"
+            )
+    if path.suffix.lower() not in suffixes:
+        raise error(path, f"the name must end in {' or '.join(suffixes)}")
+    folder = path.resolve().parent
+    if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise error(path, "cannot be written: it needs a writable folder that exists")
+
+
+@contextlib.contextmanager
+def atomically(path: Path) -> Iterator[io.BufferedWriter]:
+    """A file that takes the place of `path` only once it is complete."""
+    target = path.resolve()
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with draft.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    except OSError as failure:
+        raise error(path, f"cannot be written: {failure.strerror}") from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def summary(solution: Solution, data: Dataset) -> dict[str, Any]:
+    """Everything but the per-client results."""
+    weights = np.ones(len(data.client_ids)) if data.weights is None else data.weights
+    live, size = weights > 0, len(data.site_ids)
+    served = np.bincount(solution.assignment[live], weights[live], size)
+    counts = np.bincount(solution.assignment[solution.assignment >= 0], minlength=size)
+    names, distances = data.site_names or data.site_ids, solution.distances[live]
+    return {
+        "format_version": FORMAT_VERSION,
+        "problem": solution.problem,
+        "method": solution.method,
+        "facilities": [data.site_ids[site] for site in solution.facilities],
+        "cost": solution.cost,
+        "lower_bound": solution.lower_bound,
+        "gap": solution.gap,
+        "mean_distance": float(np.average(distances, weights=weights[live])) if live.any() else 0.0,
+        "worst_distance": float(distances.max(initial=0.0)),
+        "metric": data.metric,
+        "unit": data.unit,
+        "served": [
+            {
+                "id": data.site_ids[s],
+                "name": names[s],
+                "demand": float(served[s]),
+                "clients": int(counts[s]),
+            }
+            for s in solution.facilities
+        ],
+        "stats": solution.stats,
+        "notes": data.notes,
+    }
+
+
+def assignments(solution: Solution, data: Dataset) -> list[dict[str, Any]]:
+    """A record per client."""
+    sites = [*data.site_ids, None]
+    weights = np.ones(len(data.client_ids)) if data.weights is None else data.weights
+    columns = (solution.assignment.tolist(), solution.distances.tolist(), weights.tolist())
+    return [
+        {"client": client, "facility": sites[site], "distance": _finite(distance), "weight": weight}
+        for client, site, distance, weight in zip(data.client_ids, *columns, strict=True)
+    ]
+
+
+def to_json(document: Any) -> str:
+    """Strict JSON, in ASCII."""
+    return json.dumps(document, allow_nan=False) + "\n"
+
+
+def to_csv(records: list[dict[str, Any]]) -> bytes:
+    """An apostrophe keeps a spreadsheet from running an id as a formula."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(records[0])
+    for record in records:
+        risky = ("=", "+", "-", "@", "\t", "\r")
+        writer.writerow(
+            f"'{v}" if isinstance(v, str) and v.startswith(risky) else v for v in record.values()
+        )
+    # Excel needs the byte-order mark to read anything beyond ASCII.
+    return text.getvalue().encode(
+        "ascii" if text.getvalue().isascii() else "utf-8-sig", "backslashreplace"
+    )
+
+
+def to_geojson(solution: Solution, data: Dataset) -> dict[str, Any]:
+    """A point for each client and each facility; `role` tells them apart."""
+
+    def feature(xy: Any, at: int, role: str, properties: dict[str, Any]) -> dict[str, Any]:
+        point = None if xy is None else {"type": "Point", "coordinates": xy[at].tolist()}
+        return {"type": "Feature", "geometry": point, "properties": {"role": role} | properties}
+
+    clients = enumerate(assignments(solution, data))
+    sites = zip(solution.facilities, summary(solution, data)["served"], strict=True)
+    features = [feature(data.client_xy, at, "client", record) for at, record in clients]
+    features += [feature(data.site_xy, at, "facility", record) for at, record in sites]
+    return {"type": "FeatureCollection", "features": features}

@@ -1,0 +1,73 @@
+"""Summaries of partitions, which merge."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfl.algorithms.farthest_first import farthest_first
+from fastfl.algorithms.summary import summarise
+from fastfl.arrays import Floats, Ints
+from fastfl.partitioned.passes import Block, Space
+from fastfl.problem import Outcome, Problem
+from fastfl.watch import Watch
+
+
+class Sketch(NamedTuple):
+    """Some of the input's rows. For k-center each has its own weight; otherwise its neighbours' too."""
+
+    rows: Ints
+    points: Floats
+    weights: Floats
+
+    def take(self, at: Ints) -> "Sketch":
+        """These members."""
+        return Sketch(self.rows[at], self.points[at], self.weights[at])
+
+
+def joined(*sketches: Sketch) -> Sketch:
+    """All the rows, sorted; of a repeated row the first counts."""
+    whole = Sketch(*map(np.concatenate, zip(*sketches, strict=True)))
+    return whole.take(np.unique(whole.rows, return_index=True)[1])
+
+
+def spread_out(sketch: Sketch, space: Space, count: int, rng: np.random.Generator) -> Outcome:
+    """A farthest-first traversal of `count` members."""
+    n, costs = len(sketch.rows), space.between(sketch.points, sketch.points)
+    problem = Problem(costs, sketch.weights, np.zeros(n), np.zeros(n, bool), count, minimax=True)
+    return farthest_first(problem, rng, Watch())
+
+
+class Shrinker(NamedTuple):
+    """Reduces to about `size` rows, and never to fewer than `least`."""
+
+    space: Space
+    size: int
+    least: int
+    minimax: bool
+    seed: int
+
+    def shrink(self, whole: Sketch) -> Sketch:
+        """The summary of `whole`, which depends on nothing but it and the seed."""
+        n, rng = len(whole.rows), np.random.default_rng([self.seed, whole.rows[0], whole.rows[-1]])
+        if n <= self.size:
+            return whole
+        if self.minimax:
+            ordered = whole.take(self.space.between(whole.points, whole.points).sites.index[2])
+            return joined(ordered.take(spread_out(ordered, self.space, self.size, rng).sites))
+        kept, demand = summarise(
+            self.space.between(whole.points, whole.points), whole.weights, self.size, rng
+        )
+        spare = whole.take(np.arange(self.least * (len(kept) < self.least)))
+        return joined(
+            whole.take(kept)._replace(weights=demand), spare._replace(weights=0 * spare.weights)
+        )
+
+    def of_block(self, block: Block) -> Sketch:
+        """The summary of a partition."""
+        return self.shrink(
+            Sketch(block.first + np.arange(len(block.points)), block.points, block.weights)
+        )
+
+    def merge(self, *sketches: Sketch) -> Sketch:
+        """The summary of summaries."""
+        return self.shrink(joined(*sketches))

@@ -1,0 +1,206 @@
+"""Maps of solutions, and the curve of cost against k. Needs the `plot` extra."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fastfl import checks
+from fastfl.arrays import Floats, Ints
+from fastfl.extras import need
+from fastfl.formats.text import printable
+from fastfl.solution import Solution
+
+__all__ = ["curve", "solution"]
+need("matplotlib")
+
+_COLOURS = np.array([
+    "#4477aa", "#ee6677", "#228833", "#ccbb44", "#66ccee",
+    "#aa3377", "#ee8833", "#44aa99", "#8866cc", "#997755", "#bbbbbb",
+])  # fmt: skip
+_MOST_NAMES = 60
+
+
+def new_axes() -> Any:
+    """Axes on a figure of their own, which needs no display."""
+    return need("matplotlib.figure").Figure(figsize=(11, 7.5)).subplots()
+
+
+def solution(
+    result: Solution,
+    data: Any,
+    *,
+    sites: Any = None,
+    weights: Any = None,
+    names: Sequence[Any] | None = None,
+    metric: str = "euclidean",
+    ax: Any = None,
+) -> Any:
+    """Draw the clients, coloured by facility and sized by weight, and the open sites with names.
+
+    `data`, `sites`, `weights` and `metric` are as the solver took them; only the first two
+    coordinates are drawn. `names` has one per candidate site, and defaults to the pandas labels.
+    Returns the matplotlib axes.
+
+    Examples
+    --------
+    >>> import fastfl
+    >>> points = [[0, 0], [1, 0], [9, 4], [9, 5]]
+    >>> solution(fastfl.k_median(points, 2), points, ax=new_axes()).get_title()
+    '2 facilities, cost 2, proved gap 0.00%'
+    """
+    if metric == "precomputed":
+        raise ValueError("a matrix cannot be drawn; pass the coordinates as data and sites")
+    clients = checks.coordinates(data, "data")
+    places = (
+        clients if sites is None else checks.coordinates(checks.site_points(data, sites), "sites")
+    )
+    if len(clients) != len(result.assignment) or len(places) <= result.facilities.max():
+        raise ValueError("data and sites must be the points that the solution was found for")
+    demand = checks.demand(weights, len(clients), checks.labels_of(data, metric, sites))
+    shown = result.site_labels or range(len(places)) if names is None else list(names)
+    if len(shown) != len(places):
+        raise ValueError(f"names must hold one name per candidate site ({len(places)})")
+    ax = ax or need("matplotlib.pyplot").subplots(figsize=(11, 7.5))[1]
+    return draw(result, clients, places, demand, shown, metric, ax)
+
+
+def _plane(points: Floats, metric: str) -> Floats:
+    if metric in ("great_circle", "haversine"):
+        return (np.degrees(points) if metric == "haversine" else points)[:, ::-1].copy()
+    return np.column_stack(
+        [points[:, 0], points[:, 1] if points.shape[1] > 1 else 0 * points[:, 0]]
+    )
+
+
+def _colour_classes(centres: Floats) -> Ints:
+    """A colour per facility that its nearest neighbours do not share."""
+    from scipy.spatial import KDTree
+
+    count, colours = len(_COLOURS) - 1, np.full(len(centres), -1)
+    nearest = KDTree(centres).query(centres, list(range(1, min(len(centres), 30) + 1)))[1]
+    for at, others in enumerate(nearest):
+        used = colours[others].tolist()
+        turns = [(at + step) % count for step in range(count)]
+        colours[at] = max(turns, key=lambda c: used.index(c) if c in used else len(used))
+    return colours
+
+
+def draw(
+    result: Solution,
+    clients: Floats | None,
+    sites: Floats | None,
+    weights: Floats | None,
+    names: Sequence[Any],
+    metric: str,
+    ax: Any,
+) -> Any:
+    """`solution` on checked arrays, of which either set of coordinates may be missing."""
+    dots, places = (None if p is None else _plane(p, metric) for p in (clients, sites))
+    known = [p for p in (dots, places) if p is not None]
+    ax.set_aspect("equal")
+    if metric in ("great_circle", "haversine"):
+        east, north = np.concatenate(known).T
+        if np.ptp(east % 360) < min(
+            np.ptp(east), 180
+        ):  # keep a region on the date line in one piece
+            for points in known:
+                points[:, 0] %= 360
+            ax.xaxis.set_major_formatter(lambda x, _: f"{(x + 180) % 360 - 180:g}")
+        ax.set_aspect(1 / max(math.cos(math.radians((north.min() + north.max()) / 2)), 0.1))
+        ax.set(xlabel="longitude", ylabel="latitude")
+    opened, assignment = result.facilities, np.asarray(result.assignment)
+    weights = np.ones(len(assignment)) if weights is None else weights
+    slot = np.where(assignment < 0, len(opened), np.searchsorted(opened, assignment))
+    classes = (
+        np.arange(len(opened)) % (len(_COLOURS) - 1)
+        if places is None
+        else _colour_classes(places[opened])
+    )
+    if dots is not None:
+        _draw_clients(ax, dots, weights, np.append(classes, len(_COLOURS) - 1)[slot])
+    if places is not None:
+        if len(places) <= 2000 and (dots is None or not np.array_equal(dots, places)):
+            ax.scatter(*np.delete(places, opened, 0).T, s=18, marker="x", c="0.45", linewidths=0.8)
+        size = float(np.clip(4000 / len(opened), 12, 130))
+        ax.scatter(
+            *places[opened].T,
+            s=size,
+            marker="^",
+            c=_COLOURS[classes],
+            edgecolors="black",
+            linewidths=0.8,
+            zorder=3,
+        )
+        busiest = opened[
+            np.argsort(-np.bincount(slot, weights, len(opened) + 1)[:-1], kind="stable")
+        ]
+        _name_sites(ax, [(places[site], names[site]) for site in busiest[: 3 * _MOST_NAMES]])
+    ax.set_title(
+        f"{len(opened):,} facilities, cost {result.cost:,.6g}, proved gap {result.gap:.2%}"
+    )
+    return ax
+
+
+def _draw_clients(ax: Any, dots: Floats, weights: Floats, classes: Ints) -> None:
+    usual = float(np.clip(2e4 / len(dots), 0.6, 40))
+    area = usual * np.clip(np.sqrt(weights / (weights.mean() or 1.0)), 0.4, 6 + 20 / usual)
+    for colour in np.unique(classes):
+        mine = classes == colour
+        ax.scatter(
+            *dots[mine].T,
+            s=area[mine],
+            c=_COLOURS[colour],
+            alpha=0.65,
+            linewidths=0,
+            rasterized=len(dots) > 5000,
+        )
+
+
+def _name_sites(ax: Any, labels: list[tuple[Floats, Any]]) -> None:
+    """Name the sites in turn, each where it hides no earlier name."""
+    ax.autoscale_view()
+    ax.apply_aspect()
+    halo, taken = need("matplotlib.patheffects").withStroke(linewidth=2.5, foreground="white"), []
+    for place, name in labels:
+        for dx, dy in ((5, 4), (5, -11), (-5, 4), (-5, -11))[: 4 * (len(taken) < _MOST_NAMES)]:
+            text = ax.annotate(
+                printable(name)[:40],
+                place,
+                (dx, dy),
+                textcoords="offset points",
+                fontsize=8.5,
+                ha="left" if dx > 0 else "right",
+                parse_math=False,
+                usetex=False,
+                path_effects=[halo],
+                zorder=4,
+            )
+            box = text.get_window_extent()
+            if not any(box.overlaps(other) for other in taken):
+                taken.append(box.padded(2))
+                break
+            text.remove()
+
+
+def curve(results: Sequence[Solution], *, ax: Any = None) -> Any:
+    """Draw cost and lower bound against the number of facilities; return the matplotlib axes.
+
+    Examples
+    --------
+    >>> import fastfl
+    >>> results = [fastfl.k_median([[0], [1], [5]], k) for k in (1, 2)]
+    >>> curve(results, ax=new_axes()).lines[0].get_ydata().tolist()
+    [5.0, 1.0]
+    """
+    ax = ax or need("matplotlib.pyplot").subplots()[1]
+    k, cost, lower = np.array(sorted((len(r.facilities), r.cost, r.lower_bound) for r in results)).T
+    ax.plot(k, cost, "o-", color=_COLOURS[0], label="cost")
+    ax.plot(k, lower, "--", color=_COLOURS[1], label="nothing costs less")
+    ax.fill_between(k, lower, cost, color=_COLOURS[1], alpha=0.15)
+    ax.set(xlabel="facilities (k)", ylabel="cost", ylim=(0, None))
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.grid(alpha=0.3)
+    ax.legend()
+    return ax

@@ -1,0 +1,342 @@
+"""scikit-learn estimators. Needs the `sklearn` extra."""
+
+import numbers
+import warnings
+from typing import Any, Self
+
+import numpy as np
+
+from fastfl import checks, solvers
+from fastfl.arrays import Array, Floats, Ints
+from fastfl.costs.metrics import built_in
+from fastfl.costs.points import Points
+from fastfl.extras import need
+from fastfl.kernels.jit import using_threads
+from fastfl.machine import require_memory
+from fastfl.options import DEFAULT_GAP
+
+need("sklearn")
+from sklearn import base  # noqa: E402
+from sklearn.metrics import pairwise_distances  # noqa: E402
+from sklearn.utils import check_array, check_random_state  # noqa: E402
+from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+
+__all__ = ["FacilityLocation", "KCenter", "KMedoids"]
+_METHODS = {"alternate": "local_search", "pam": "local_search"}
+_SAMPLED = ("k-medoids++", "heuristic", "build")
+_NARROW = 256  # sparse features up to which making them dense beats a distance matrix
+
+
+def _dense(x: Any) -> Array:
+    return x.toarray() if checks.is_sparse(x) else x
+
+
+class _Siting(
+    base.ClassNamePrefixFeaturesOutMixin,
+    base.ClusterMixin,
+    base.TransformerMixin,
+    base.BaseEstimator,
+):
+    """What the three estimators share."""
+
+    metric: Any
+    method: str
+    random_state: Any
+    gap: float
+    time_limit: float | None
+    threads: int | None
+    _problem: str
+
+    def _size(self, n: int) -> Any:
+        """`k`, or the opening costs."""
+        k = checks.whole_number(self.n_clusters, "n_clusters", 1)
+        if k > n:
+            raise ValueError(f"n_clusters={k} is more than n_samples={n}")
+        return k
+
+    def _start(self, x: Any, seed: int) -> Any:
+        return None
+
+    def _objective(self, paid: Floats) -> float:
+        return float(paid.sum())
+
+    def _checked(self, x: Any, reset: bool) -> Any:
+        finite = self.metric != "precomputed"
+        kinds = [np.float64, np.float32]
+        x = validate_data(
+            self, x, reset=reset, accept_sparse="csr", dtype=kinds, ensure_all_finite=finite
+        )
+        values = x.data if checks.is_sparse(x) else x
+        if not finite and values.size and not values.min() >= 0:
+            raise ValueError(
+                "Negative values in data, or NaN, cannot be distances; inf forbids a pair"
+            )
+        return x
+
+    def _is_native(self, x: Any) -> bool:
+        """Whether the kernels can take these features as points."""
+        narrow = not checks.is_sparse(x) or x.shape[1] <= _NARROW or self.metric == "chebyshev"
+        # scikit-learn puts a row of zeros at cosine distance 1 from everything.
+        odd = self.metric == "cosine" and not np.asarray(abs(x).sum(axis=1)).all()
+        return built_in(self.metric) is not None and narrow and not odd
+
+    def _between(self, x: Any, y: Any) -> Any:
+        """A `Points` if the kernels can take both, and otherwise the matrix."""
+        if self._is_native(x) and self._is_native(y):
+            rows, columns = (np.asarray(_dense(p), np.float64) for p in (x, y))
+            return Points.between(rows, columns, str(built_in(self.metric)))
+        size = f"metric={self.metric!r} on {x.shape[0]:,} x {y.shape[0]:,} samples"
+        require_memory(
+            16.0 * x.shape[0] * y.shape[0], size, "use dense features and a built-in metric"
+        )
+        if built_in(self.metric) is None:
+            x, y = _dense(x), _dense(y)
+        wide = x.astype(np.float64, copy=False)
+        other = None if y is x else y.astype(np.float64, copy=False)
+        return np.maximum(
+            pairwise_distances(wide, other, metric=self.metric, **self._metric_terms), 0
+        )
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Choose the medoids among the rows of `X`; with "precomputed", `X` is their distances."""
+        x = self._checked(X, reset=True)
+        n, seed, self._metric_terms = x.shape[0], self.random_state or 0, {}
+        if self.metric == "precomputed" and x.shape[1] != n:
+            raise ValueError(f'with metric="precomputed", X must be square, not {x.shape}')
+        if not isinstance(seed, numbers.Integral):
+            seed = check_random_state(seed).randint(2**31 - 1)
+        if self.metric == "seuclidean":  # these two take their scale from the training data
+            self._metric_terms = {"V": _dense(x).var(axis=0, ddof=1)}
+        elif self.metric == "mahalanobis":
+            self._metric_terms = {"VI": np.linalg.inv(np.atleast_2d(np.cov(_dense(x).T))).T}
+        size, weights = self._size(n), self._weights(sample_weight, n)
+        data, metric = x, self.metric
+        if metric != "precomputed" and not self._is_native(x):
+            data, metric = self._between(x, x), "precomputed"
+        options = {name: getattr(self, name) for name in ("gap", "time_limit", "threads")}
+        options |= {
+            "method": _METHODS.get(self.method, self.method),
+            "init": self._start(x, int(seed)),
+        }
+        found = solvers.SOLVERS[self._problem](
+            data, size, metric=metric, weights=weights, seed=seed, **options
+        )
+        self.solution_, self.medoid_indices_ = found, found.facilities.copy()
+        self.cluster_centers_ = (
+            None if self.metric == "precomputed" else _dense(x[found.facilities])
+        )
+        self.inertia_, self.lower_bound_, self.gap_ = found.cost, found.lower_bound, found.gap
+        self.n_iter_, self._n_features_out = max(1, found.stats["rounds"]), len(found.facilities)
+        self.labels_, near = self._nearest(x)
+        # Equal medoids would leave a cluster empty, so each keeps at least itself.
+        itself = near[found.facilities] == 0 if self.metric == "precomputed" else slice(None)
+        self.labels_[found.facilities[itself]] = np.arange(len(found.facilities))[itself]
+        return self
+
+    @staticmethod
+    def _weights(sample_weight: Any, n: int) -> Floats:
+        given = 1.0 if sample_weight is None else sample_weight
+        weights = checks.amounts(
+            np.full(n, given) if np.isscalar(given) else given, "sample_weight", n, "sample"
+        )
+        if not weights.any():
+            raise ValueError("sample_weight is all zero; at least one weight must be above zero")
+        return weights
+
+    def _to_medoids(self, x: Any) -> Any:
+        if self.metric != "precomputed":
+            return self._between(x, self.cluster_centers_)
+        if not checks.is_sparse(x):
+            return x[:, self.medoid_indices_]
+        stored = x[:, self.medoid_indices_].tocoo()
+        matrix = np.full(stored.shape, np.inf)
+        matrix[stored.row, stored.col] = stored.data
+        return matrix
+
+    def _nearest(self, x: Any) -> tuple[Ints, Floats]:
+        distances = self._to_medoids(x)
+        if not isinstance(distances, Points):
+            return distances.argmin(axis=1), distances.min(axis=1)
+        with using_threads(self.threads):
+            return distances.nearest()[:2]
+
+    def predict(self, X: Any) -> Ints:
+        """The label of each row's nearest medoid. With "precomputed", `X` is queries x training points."""
+        check_is_fitted(self)
+        return self._nearest(self._checked(X, reset=False))[0]
+
+    def transform(self, X: Any) -> Floats:
+        """The distance from each row to each medoid."""
+        check_is_fitted(self)
+        distances = self._to_medoids(self._checked(X, reset=False))
+        with using_threads(self.threads):
+            return distances.matrix() if isinstance(distances, Points) else distances
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Minus the objective of the fitted medoids on `X`."""
+        check_is_fitted(self)
+        near = self._nearest(self._checked(X, reset=False))[1]
+        weights = self._weights(sample_weight, len(near))
+        return -self._objective(weights * np.where(weights > 0, near, 0.0))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.pairwise = tags.input_tags.positive_only = self.metric == "precomputed"
+        return tags
+
+
+class KMedoids(_Siting):
+    """k-medoids with a proved gap. The first six arguments are scikit-learn-extra's.
+
+    Parameters
+    ----------
+    n_clusters : int
+    metric : str or callable
+        As in `fastfl.k_median`, or any of scikit-learn's.
+    method : {"auto", "exact", "local_search", "pam", "alternate"}
+        The last two run "local_search".
+    init : {"k-medoids++", "heuristic", "build", "random", "k_center"} or array of centres
+        The first three all start from seeded sampling. Centres start from the rows nearest to them.
+    max_iter : int
+        Accepted for compatibility: a search always runs until no swap helps.
+    random_state : int, RandomState or None
+        None is seed 0.
+    gap, time_limit, threads
+        As in `fastfl.k_median`.
+
+    Attributes
+    ----------
+    labels_, medoid_indices_, cluster_centers_, inertia_, n_iter_
+        As in scikit-learn-extra.
+    lower_bound_, gap_ : float
+        No medoids have an inertia below the bound.
+    solution_ : fastfl.Solution
+
+    Examples
+    --------
+    >>> KMedoids(2).fit([[0], [1], [2], [10], [11], [12]]).medoid_indices_.tolist()
+    [1, 4]
+    """
+
+    _problem = "k_median"
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        metric: Any = "euclidean",
+        method: str = "auto",
+        init: Any = "k-medoids++",
+        max_iter: int = 300,
+        random_state: Any = None,
+        *,
+        gap: float = DEFAULT_GAP,
+        time_limit: float | None = None,
+        threads: int | None = None,
+    ) -> None:
+        self.n_clusters, self.metric, self.method, self.init = n_clusters, metric, method, init
+        self.max_iter, self.random_state = max_iter, random_state
+        self.gap, self.time_limit, self.threads = gap, time_limit, threads
+
+    def _start(self, x: Any, seed: int) -> Any:
+        if checks.whole_number(self.max_iter, "max_iter", 0) == 0:
+            warnings.warn(
+                "max_iter=0 has no effect: the search runs until no swap helps", stacklevel=3
+            )
+        if isinstance(self.init, str):
+            if self.init == "random":
+                return np.random.default_rng(seed).choice(
+                    x.shape[0], self.n_clusters, replace=False
+                )
+            if self.init not in (*_SAMPLED, "k_center"):
+                known = ", ".join((*_SAMPLED, "random", "k_center"))
+                raise ValueError(f"init={self.init!r} is not an array of centres or one of {known}")
+            return None if self.init in _SAMPLED else self.init
+        centres = check_array(_dense(self.init), dtype=np.float64, copy=True, input_name="init")
+        if centres.shape != (self.n_clusters, x.shape[1]):
+            raise ValueError(
+                f"init must have shape {(self.n_clusters, x.shape[1])}, not {centres.shape}"
+            )
+        distances = centres if self.metric == "precomputed" else self._between(centres, x)
+        rows: list[int] = []
+        for row in distances.matrix() if isinstance(distances, Points) else distances:
+            row[rows] = np.inf
+            rows.append(int(row.argmin()))
+        return rows
+
+
+class KCenter(_Siting):
+    """Clusters with the least worst distance; `inertia_` is that radius. See `KMedoids`.
+
+    `method` is one of `fastfl.k_center`'s.
+
+    Examples
+    --------
+    >>> KCenter(2).fit([[0], [1], [2], [10], [13], [16]]).inertia_
+    3.0
+    """
+
+    _problem = "k_center"
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        metric: Any = "euclidean",
+        method: str = "auto",
+        random_state: Any = None,
+        *,
+        gap: float = DEFAULT_GAP,
+        time_limit: float | None = None,
+        threads: int | None = None,
+    ) -> None:
+        self.n_clusters, self.metric, self.method, self.random_state = (
+            n_clusters,
+            metric,
+            method,
+            random_state,
+        )
+        self.gap, self.time_limit, self.threads = gap, time_limit, threads
+
+    def _objective(self, paid: Floats) -> float:
+        return float(paid.max())
+
+
+class FacilityLocation(_Siting):
+    """Clusters whose number follows from the cost of opening one; `inertia_` includes those costs.
+
+    `opening_cost` is one number, or one per sample. `method` is one of
+    `fastfl.facility_location`'s. See `KMedoids` for the rest.
+
+    Examples
+    --------
+    >>> FacilityLocation(5).fit_predict([[0], [1], [2], [10], [11], [12]]).tolist()
+    [0, 0, 0, 1, 1, 1]
+    """
+
+    _problem = "facility_location"
+
+    def __init__(
+        self,
+        opening_cost: Any = 1.0,
+        metric: Any = "euclidean",
+        method: str = "auto",
+        random_state: Any = None,
+        *,
+        gap: float = DEFAULT_GAP,
+        time_limit: float | None = None,
+        threads: int | None = None,
+    ) -> None:
+        self.opening_cost, self.metric, self.method, self.random_state = (
+            opening_cost,
+            metric,
+            method,
+            random_state,
+        )
+        self.gap, self.time_limit, self.threads = gap, time_limit, threads
+
+    def _size(self, n: int) -> Any:
+        self._opening = checks.opening_costs(self.opening_cost, n, checks.Labels(None, None))
+        return self._opening
+
+    def _objective(self, paid: Floats) -> float:
+        return float(paid.sum() + self._opening[self.medoid_indices_].sum())

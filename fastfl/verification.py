@@ -1,0 +1,209 @@
+"""Rechecks a solution in plain NumPy. No kernel and no search is trusted, or used."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastfl import checks
+from fastfl.arrays import Array, Floats, Ints
+from fastfl.solution import Solution
+
+_TOLERANCE = 1e-9
+_BLOCK = 1 << 21  # numbers in one temporary
+_NORMS = {"euclidean": 2, "l2": 2, "manhattan": 1, "cityblock": 1, "l1": 1, "chebyshev": np.inf}
+_RADII = {"great_circle": 6371.0088, "haversine": 1.0}
+
+
+class VerificationError(ValueError):
+    """A solution's claims do not hold for the data."""
+
+
+class Verified(NamedTuple):
+    """The recomputed cost, and the bound that the certificate proves."""
+
+    cost: float
+    lower_bound: float
+
+
+def _require(holds: Any, complaint: str) -> None:
+    if not holds:
+        raise VerificationError(complaint)
+
+
+def _between(a: Floats, b: Floats, metric: Any) -> Floats:
+    if metric in _NORMS:
+        return np.linalg.norm(a[:, None] - b[None], _NORMS[metric], axis=2)
+    if metric == "cosine":
+        a, b = (p / np.linalg.norm(p, axis=1, keepdims=True) for p in (a, b))
+        return _between(a, b, "euclidean") ** 2 / 2
+    if metric in _RADII:
+        a, b = (np.radians(p) if metric == "great_circle" else p for p in (a, b))
+        north, east = (np.sin((a[:, None, t] - b[None, :, t]) / 2) ** 2 for t in (0, 1))
+        h = north + np.cos(a[:, :1]) * np.cos(b[:, 0]) * east
+        return 2 * _RADII[metric] * np.arcsin(np.sqrt(np.clip(h, 0, 1)))
+    from scipy.spatial.distance import cdist
+
+    return cdist(a, b, metric)
+
+
+class _Distances:
+    """Blocks of the distance matrix, from a matrix or from points."""
+
+    def __init__(self, data: Any, metric: Any, sites: Any) -> None:
+        self.metric, self.noise = metric, 0.0
+        if metric == "precomputed":
+            self.matrix = data.tocsr() if checks.is_sparse(data) else checks.table(data, "data")
+            (self.n, self.m), self.depth = self.matrix.shape, 1
+            return
+        self.points = checks.coordinates(data.toarray() if checks.is_sparse(data) else data, "data")
+        self.sites = self.points if sites is None else checks.coordinates(sites, "sites")
+        (self.n, self.depth), self.m = self.points.shape, len(self.sites)
+        self.noise = 1e-15 * _RADII.get(metric, float(metric == "cosine"))
+        if metric in ("seuclidean", "mahalanobis"):  # these depend on the whole data set
+            self.matrix, self.metric = _between(self.points, self.sites, metric), "precomputed"
+
+    def blocks(self, rows: Ints, columns: Ints) -> Iterator[tuple[Ints, Floats]]:
+        step = max(1, _BLOCK // max(1, len(columns) * self.depth))
+        for part in (rows[at : at + step] for at in range(0, len(rows), step)):
+            if self.metric != "precomputed":
+                yield part, _between(self.points[part], self.sites[columns], self.metric)
+            elif checks.is_sparse(self.matrix):
+                stored, block = self.matrix[part][:, columns].tocoo(), (len(part), len(columns))
+                dense = np.full(block, np.inf)
+                dense[stored.row, stored.col] = stored.data
+                yield part, dense
+            else:
+                yield part, self.matrix[np.ix_(part, columns)].astype(np.float64)
+
+    def within(self, rows: Ints, facility: int, reach: float) -> Ints:
+        """A superset of the sites that `rows` reach; on a metric they lie within `reach` of `facility`."""
+        if self.metric in _NORMS or self.metric in _RADII:
+            apart = _between(self.sites[[facility]], self.sites, self.metric)[0]
+            return np.flatnonzero(apart <= reach * (1 + 1e-6) + 1e3 * self.noise)
+        if self.metric == "precomputed" and checks.is_sparse(self.matrix):
+            return np.unique(self.matrix[rows].indices)
+        return np.arange(self.m)
+
+
+def verify(
+    solution: Solution,
+    data: Any,
+    k_or_opening_costs: Any = None,
+    *,
+    metric: Any = "euclidean",
+    sites: Any = None,
+    weights: Any = None,
+    fixed: Any = None,
+) -> Verified:
+    """Recompute a solution's assignment, cost and bound from the data.
+
+    Pass what the solver was given; `k` may be left out. The bound of an `exact` solution may exceed
+    what its certificate proves, so the certificate's own bound is checked, and returned.
+
+    Raises
+    ------
+    VerificationError
+        If any claim is false.
+
+    Examples
+    --------
+    >>> import fastfl
+    >>> points = [[0], [1], [2], [10], [11], [12]]
+    >>> verify(fastfl.k_median(points, 2), points, 2).cost
+    4.0
+    """
+    labels = checks.labels_of(data, metric, sites)
+    source = _Distances(data, metric, checks.site_points(data, sites))
+    n, m, problem = source.n, source.m, solution.problem
+    w = checks.demand(weights, n, labels)
+    pinned, opened = checks.fixed_sites(fixed, m, labels), np.asarray(solution.facilities)
+    opening, k = np.zeros(m), len(opened) if k_or_opening_costs is None else k_or_opening_costs
+    if problem == "facility_location":
+        opening, k = checks.opening_costs(k_or_opening_costs, m, labels), 0
+    u, assignment, distances = map(
+        np.asarray, (solution.dual, solution.assignment, solution.distances)
+    )
+    _require(u.shape == assignment.shape == distances.shape == (n,), f"the data has {n} clients")
+    _require(np.isfinite(u).all(), "the certificate holds a value that is not finite")
+    _require(len(opened) and opened.min() >= 0 and opened.max() < m, "a facility is not a site")
+    _require((np.diff(opened) > 0).all(), "the facilities are not sorted and distinct")
+    _require(
+        len(opened) == k or problem == "facility_location",
+        f"{len(opened)} sites are open, not k={k}",
+    )
+    _require(np.isin(pinned, opened).all(), "a fixed site is not open")
+    near = _nearest(source, opened, assignment, distances)
+    power = 2 if problem == "k_means" else 1
+    paid = w * np.where(w > 0, near, 0.0) ** power
+    cost = float(paid.max() if problem == "k_center" else paid.sum() + opening[opened].sum())
+    room = _TOLERANCE * cost + 4 * source.noise * float(
+        (w * np.where(w > 0, near + 1, 0) ** (power - 1)).sum()
+    )
+    _require(cost < np.inf, "a client with demand is not served")
+    _require(abs(cost - solution.cost) <= room, f"the cost is {cost!r}, not {solution.cost!r}")
+    _require(
+        0 <= solution.lower_bound <= cost + room, "the lower bound is not between 0 and the cost"
+    )
+    claimed = solution.stats["dual_bound"] if solution.method == "exact" else solution.lower_bound
+    _require(
+        0 <= claimed <= solution.lower_bound, "the certificate's bound exceeds the lower bound"
+    )
+    limit = claimed if problem == "k_center" else None
+    rho = _dual_sums(source, w, power, u, assignment, near, limit)
+    others = np.delete(rho - opening, pinned)
+    chosen = np.sort(others)[len(others) - (k - len(pinned)) :] if k else others[others > 0]
+    value = float(u.sum() - (rho - opening)[pinned].sum() - chosen.sum())
+    if problem == "k_center":
+        proves = claimed == 0 or (u.min() >= 0 and value > 1e-12 * u.sum())
+        _require(proves, f"the certificate does not prove {claimed!r}")
+        return Verified(cost, float(claimed))
+    value -= 1e-15 * float(np.abs(u).sum())  # a huge dual must not pass by rounding error
+    if claimed > value + room and _is_whole(source, w, opening):
+        value = float(math.ceil(value - room))
+    _require(claimed <= max(value, 0) + room, f"the certificate proves {value!r}, not {claimed!r}")
+    return Verified(cost, float(claimed))
+
+
+def _nearest(source: _Distances, opened: Ints, assignment: Array, distances: Array) -> Floats:
+    near, assigned = np.empty(source.n), np.empty(source.n)
+    _require(np.isin(assignment, [*opened, -1]).all(), "a client is assigned to a closed site")
+    for rows, block in source.blocks(np.arange(source.n), opened):
+        near[rows], at = block.min(1), np.searchsorted(opened, assignment[rows])
+        assigned[rows] = np.where(assignment[rows] < 0, np.inf, block[np.arange(len(rows)), at])
+    slack = 2e-8 if source.metric in _RADII else _TOLERANCE  # antipodes lose half the digits
+    for values, what in ((assigned, "site"), (distances, "distance")):
+        wrong = np.flatnonzero(~np.isclose(values, near, rtol=slack, atol=4 * source.noise))
+        _require(len(wrong) == 0, f"the {what} of client {wrong[:1].tolist()} is not its nearest")
+    return near
+
+
+def _dual_sums(
+    source: _Distances,
+    w: Floats,
+    power: int,
+    u: Floats,
+    assignment: Array,
+    near: Floats,
+    limit: float | None,
+) -> Floats:
+    """`rho`; with a `limit`, that of k-center. Clients are taken facility by facility."""
+    rho = np.zeros(source.m) + (u[(w == 0) & (u > 0)].sum() if limit != 0 else 0.0)
+    live = np.flatnonzero((w > 0) & (u > 0))
+    live = live[np.argsort(assignment[live], kind="stable")]
+    for group in np.split(live, np.flatnonzero(np.diff(assignment[live])) + 1) if len(live) else ():
+        radius = ((u[group] if limit is None else limit) / w[group]) ** (1 / power)
+        columns = source.within(group, assignment[group[0]], (near[group] + radius).max())
+        for rows, block in source.blocks(group, columns):
+            costs = w[rows, None] * block**power
+            if limit is None:
+                rho[columns] += np.maximum(u[rows, None] - costs, 0).sum(0)
+            else:
+                rho[columns] += u[rows] @ (costs < limit)
+    return rho
+
+
+def _is_whole(source: _Distances, *amounts: Floats) -> bool:
+    blocks = (block for _, block in source.blocks(np.arange(source.n), np.arange(source.m)))
+    return all((np.floor(a) == a).all() for group in (amounts, blocks) for a in group)
