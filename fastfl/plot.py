@@ -162,7 +162,7 @@ def _name_sites(ax: Any, labels: list[tuple[Floats, Any]]) -> None:
     """Name the sites in turn, each where it hides no earlier name."""
     ax.autoscale_view()
     ax.apply_aspect()
-    halo, taken = need("matplotlib.patheffects").withStroke(linewidth=2.5, foreground="white"), []
+    backing, taken = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.6}, list[Any]()
     for place, name in labels:
         for dx, dy in ((5, 4), (5, -11), (-5, 4), (-5, -11))[: 4 * (len(taken) < _MOST_NAMES)]:
             text = ax.annotate(
@@ -174,7 +174,7 @@ def _name_sites(ax: Any, labels: list[tuple[Floats, Any]]) -> None:
                 ha="left" if dx > 0 else "right",
                 parse_math=False,
                 usetex=False,
-                path_effects=[halo],
+                bbox=backing,
                 zorder=4,
             )
             box = text.get_window_extent()

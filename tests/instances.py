@@ -85,5 +85,5 @@ def solve(problem, data, size, **options):
 
 def identical(a, b):
     arrays = ("facilities", "assignment", "distances", "dual")
-    same = all(np.array_equal(getattr(a, name), getattr(b, name)) for name in arrays)
+    same = all(np.array_equal(*(np.asarray(getattr(s, name)) for s in (a, b))) for name in arrays)
     return same and (a.cost, a.lower_bound) == (b.cost, b.lower_bound)

@@ -111,10 +111,9 @@ class Auto:
             idle = 0 if self.raise_bound() else idle + 1
             if stage in (1, 3, 7):
                 self.restart(2 if self.problem.n < 50_000 else 1)
-            # A core that lacks sites overstates the bound, and needs more patience.
-            if stage >= 4 and idle >= (
-                3 if self.bound.reached > self.bound.lower * (1 + 1e-6) else 1
-            ):
+            # A core that lacks sites overstates the bound, and needs patience while it gains them.
+            lacking = (self.bound.reached - self.bound.lower) / (self.best.cost - self.bound.lower)
+            if stage >= 4 and idle >= (8 if lacking > 0.3 else 3 if lacking > 0.01 else 1):
                 break
         self.restart(1)
 

@@ -37,11 +37,8 @@ def _header_position(rows: list[Row]) -> int:
     wordy = [not any(map(numbers.is_number, cells)) for _, cells in rows[:_PEEK]]
     for at, (_, cells) in enumerate(rows[:_PEEK]):
         filled = sum(cell != "" for cell in cells)
-        wide = (
-            (reach(cells) >= width
-            and filled >= min(width, max(2, width - 1)))
-            or (cells[0] == ""
-            and filled == width - 1 == reach(cells) - 1)
+        wide = (reach(cells) >= width and filled >= min(width, max(2, width - 1))) or (
+            cells[0] == "" and filled == width - 1 == reach(cells) - 1
         )
         # A title can hold separators too, but then the next row is all words as well.
         title = at + 2 < len(wordy) and wordy[at + 1] and not all(wordy[at + 2 :])

@@ -1,0 +1,93 @@
+"""The public instances with published optima. They are not part of this repository."""
+
+import csv
+import functools
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastfl import Solution, formats
+from fastfl.options import METHODS
+from fastfl.solvers import SOLVERS
+
+DATA = Path(os.environ.get("FASTFL_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
+_PROBLEMS = {"kmedian": "k_median", "kcenter": "k_center", "ufl": "facility_location"}
+
+
+@functools.lru_cache(maxsize=1)
+def _load(family: str, file: str, rule: str) -> formats.Dataset:
+    from scipy.spatial.distance import cdist
+
+    path = DATA / family / file
+    if family == "spopt_sf":
+        weight = "demand" if "weighted" in rule else None
+        return formats.read(path, columns=["DestinationName", "name", "distance"], weight=weight)
+    found = formats.read(path, rounding="floor" if rule == "euclidean_floor" else None)
+    if rule == "euclidean_2dp":
+        found.data, found.metric = cdist(found.data, found.data).round(2), "precomputed"
+    elif rule in ("euclidean_floor", "shortest_path_last_edge"):
+        found.data = found.data.astype(np.float32)  # whole numbers, so nothing is lost
+    return found
+
+
+class Case(NamedTuple):
+    """One row of `optima.csv`."""
+
+    family: str
+    file: str
+    problem: str
+    k: int
+    rule: str
+    value: float
+    optimal: bool
+
+    @property
+    def data(self) -> formats.Dataset:
+        """The instance."""
+        return _load(self.family, self.file, self.rule)
+
+    @property
+    def group(self) -> str:
+        """The name under which results are pooled."""
+        kind = {"k_median": " p-median", "k_center": " p-center"}.get(self.problem, "")
+        return self.family + kind + ", unrounded" * (self.rule == "euclidean_real")
+
+    @property
+    def tolerance(self) -> float:
+        """How far the published value may be off through its rounding."""
+        return 0.15 if self.rule == "euclidean_real" else 1e-3
+
+    @property
+    def methods(self) -> list[str]:
+        """The methods that apply, but for `exact`."""
+        skipped = ["exact"] + ["lp_rounding"] * (len(self.data.site_ids) > 500)
+        return [method for method in METHODS[self.problem] if method not in skipped]
+
+    def solve(self, method: str = "auto", **options: Any) -> Solution:
+        """Run fastfl."""
+        data = self.data
+        size = self.k or data.opening_costs
+        return SOLVERS[self.problem](data.data, size, method=method, **data.arguments, **options)
+
+
+def cases() -> list[Case]:
+    """Every published value."""
+    if not (DATA / "optima.csv").exists():
+        raise SystemExit(
+            f"This suite needs the public instances: no optima.csv in {DATA} (set FASTFL_DATA)"
+        )
+    with (DATA / "optima.csv").open() as file:
+        return [
+            Case(
+                r["family"],
+                r["file"],
+                _PROBLEMS[r["problem"]],
+                int(r["k"] or 0),
+                r["distance_rule"],
+                float(r["value"]),
+                r["status"] == "optimal",
+            )
+            for r in csv.DictReader(file)
+        ]

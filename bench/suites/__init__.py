@@ -1,0 +1,1 @@
+"""Each suite is a module whose `run()` yields `Table`s."""

@@ -1,0 +1,196 @@
+"""Matrix-free, sparse and dense paths agree with NumPy, on awkward geometry too."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.spatial.distance import cdist
+
+import fastfl
+from fastfl.algorithms import local_search
+from fastfl.certified import site_pool
+from fastfl.costs import points as point_costs
+from fastfl.costs.base import Costs
+from fastfl.costs.points import Points
+from tests.instances import EVERY, cloud, identical, solve, stored
+from tests.reference import Instance, distances
+
+QUICK = [pair for pair in EVERY if pair[1] not in ("exact", "lp_rounding")]
+
+
+def geometry(name, rng, n=260):
+    if name == "poles":
+        return np.c_[
+            rng.choice([-1, 1], n) * np.minimum(90, 88 + 2.2 * rng.random(n)),
+            rng.uniform(-180, 180, n),
+        ], "great_circle"
+    if name == "date line":
+        return np.c_[
+            rng.uniform(-3, 3, n), (rng.uniform(177, 183, n) + 180) % 360 - 180
+        ], "great_circle"
+    if name == "globe":
+        return np.c_[rng.uniform(-1.5, 1.5, n), rng.uniform(-3, 3, n)], "haversine"
+    if name == "offset":
+        return rng.random((n, 2)) + 1e9, "euclidean"
+    if name == "duplicates":
+        return np.floor(5 * rng.random((n, 2))), "euclidean"
+    if name == "near-duplicates":
+        return 1e3 * rng.random((4, 40))[rng.integers(4, size=n)] + 1e-6 * rng.random(
+            (n, 40)
+        ), "euclidean"
+    if name == "pixels":
+        return 255.0 * (rng.random((n, 700)) < rng.random((n, 1))), "euclidean"
+    return rng.normal(size=(n, 5 if name.islower() else 20)), name.lower()
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "poles",
+        "date line",
+        "globe",
+        "offset",
+        "duplicates",
+        "near-duplicates",
+        "pixels",
+        "manhattan",
+        "chebyshev",
+        "cosine",
+        "MANHATTAN",
+        "CHEBYSHEV",
+        "COSINE",
+    ],
+)
+def test_every_method_on_awkward_points(name):
+    rng = np.random.default_rng(0)
+    points, metric = geometry(name, rng, 61 if name == "pixels" else 130)
+    matrix, weights = distances(points, metric=metric), rng.integers(0, 4, len(points))
+    for problem, method in QUICK:
+        size = 4 * float(np.median(matrix)) if problem == "facility_location" else 6
+        found = solve(problem, points, size, metric=metric, weights=weights, method=method)
+        Instance(problem, matrix, size, weights).check(found, 1e-8)
+        fastfl.verify(found, points, size, metric=metric, weights=weights)
+
+
+@pytest.mark.parametrize("dimensions", [1, 2, 3, 7, 31])
+@pytest.mark.parametrize("n", [1, 33, 700])
+def test_operations_on_points(n, dimensions):
+    rng = np.random.default_rng(n)
+    clients, sites = rng.random((150, dimensions)), rng.random((n, dimensions))
+    costs, d = Points.between(clients, sites, "euclidean"), distances(clients, sites)
+    np.testing.assert_allclose(costs.matrix(), d, rtol=1e-13)
+    found, ranked = costs.nearest(), np.sort(np.c_[d, np.full(150, np.inf)], axis=1)
+    assert np.array_equal(found.first, d.argmin(1))
+    np.testing.assert_allclose(np.c_[found.near, found.far], ranked[:, :2], rtol=1e-13)
+    w, u = 0.5 + rng.random(150), rng.random(150) * np.median(d)
+    np.testing.assert_allclose(
+        costs.surplus(w, u), np.maximum(u[:, None] - w[:, None] * d, 0).sum(0), atol=1e-12
+    )
+    lists = costs.lists(u)
+    for j in range(150):
+        assert sorted(lists.target[lists.start[j] : lists.stop[j]]) == list(
+            np.flatnonzero(d[j] < u[j])
+        )
+
+
+@pytest.mark.parametrize(("problem", "method"), QUICK)
+def test_sparse_neighbour_lists(problem, method):
+    matrix = distances(cloud(np.random.default_rng(1), 300, "uniform"))
+    matrix[matrix > np.sort(matrix)[:, 40:41]] = np.inf
+    size = 0.5 if problem == "facility_location" else 25
+    found = solve(problem, stored(matrix), size, metric="precomputed", method=method)
+    Instance(problem, matrix, size).check(found)
+
+
+def test_a_huge_sparse_matrix_costs_only_its_entries():
+    n = 100_000
+    rows = np.arange(n).repeat(5)
+    ring = sparse.csr_array(
+        (np.tile([2.0, 1, 0, 1, 2], n), (rows, (rows + np.tile(np.arange(-2, 3), n)) % n))
+    )
+    for method in ("local_search", "greedy", "primal_dual"):
+        found = fastfl.facility_location(ring, 3, metric="precomputed", method=method)
+        assert found.lower_bound <= 5 * n / 3 + 2 and found.cost <= 2.2 * n
+
+
+@pytest.mark.parametrize("method", ["greedy", "primal_dual"])
+def test_lists_are_only_a_cache(method, monkeypatch):
+    points = cloud(np.random.default_rng(2), 400, "uniform")
+    listed = fastfl.facility_location(points, 2, method=method)
+    monkeypatch.setattr(Costs, "list_budget", 0)
+    streamed = fastfl.facility_location(points, 2, method=method)
+    assert np.array_equal(listed.facilities, streamed.facilities)
+    assert streamed.lower_bound == pytest.approx(listed.lower_bound)
+
+
+@pytest.mark.parametrize("dimensions", [2, 12])
+@pytest.mark.parametrize("problem", ["k_median", "k_means", "facility_location"])
+def test_coarse_to_fine_refers_to_the_whole_input(problem, dimensions, monkeypatch):
+    rng = np.random.default_rng(3)
+    points, weights = rng.random((1500, dimensions)), rng.random(1500)
+    size, options = (
+        15.0 if problem == "facility_location" else 6,
+        {"weights": weights, "fixed": [7]},
+    )
+    whole = solve(problem, points, size, method="local_search", **options)
+    monkeypatch.setattr(local_search, "_LARGE", 0)
+    monkeypatch.setattr(local_search, "_summary_size", lambda *_: 400)
+    monkeypatch.setattr(point_costs, "_MATRIX_BYTES", 2e6)
+    found = solve(problem, points, size, method="local_search", **options)
+    Instance(problem, cdist(points, points), size, weights, [7]).check(found)
+    assert found.stats["stopped"] == "refined_summary" and found.cost <= 1.08 * whole.cost
+
+
+def test_k_center_on_a_sample_of_sites_is_certified_against_all(monkeypatch):
+    monkeypatch.setattr(site_pool, "_PAIRS", 0)
+    monkeypatch.setattr(site_pool, "_PAIRS_EACH", 0)
+    points = np.random.default_rng(4).random((800, 2))
+    found = fastfl.k_center(points, 5, fixed=[3])
+    Instance("k_center", distances(points), 5, fixed=[3]).check(found)
+    assert found.gap < 0.15
+
+
+def test_any_layout_gives_the_same_answer(tmp_path):
+    matrix = np.random.default_rng(5).integers(0, 99, (700, 500)).astype(np.float32)
+    np.save(tmp_path / "d.npy", matrix)
+    forms = [
+        np.asfortranarray(matrix),
+        matrix.repeat(2, 1)[:, ::2],
+        matrix[::-1].copy()[::-1],
+        matrix.astype(">f4"),
+        matrix.astype(np.int64),
+        np.load(tmp_path / "d.npy", mmap_mode="r"),
+    ]
+    first, *others = (
+        fastfl.k_median(d, 5, metric="precomputed", method="local_search") for d in [matrix, *forms]
+    )
+    assert all(identical(first, other) for other in others)
+
+
+@pytest.mark.parametrize("form", ["float32", "mapped by column"])
+def test_large_matrices_are_not_copied(form, tmp_path):
+    rng = np.random.default_rng(6)
+    matrix = cdist(rng.random((4000, 2)), rng.random((3000, 2)))
+    np.save(tmp_path / "d.npy", np.asfortranarray(matrix))
+    matrix = matrix.astype(np.float32) if form == "float32" else np.load(tmp_path / "d.npy", "r")
+    fastfl.k_median(matrix, 10, metric="precomputed", method="local_search")
+    tracemalloc.start()
+    fastfl.k_median(matrix, 10, metric="precomputed", method="local_search")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < matrix.nbytes / 2
+
+
+@pytest.mark.parametrize("metric", ["canberra", lambda a, b: abs(a - b).sum() ** 0.5])
+def test_other_metrics_go_through_a_matrix(metric):
+    points = np.random.default_rng(7).random((25, 3))
+    Instance("k_median", cdist(points, points, metric), 3).check(
+        fastfl.k_median(points, 3, metric=metric)
+    )
+
+
+@pytest.mark.parametrize("options", [{"metric": "canberra"}, {"method": "lp_rounding"}])
+def test_work_that_cannot_fit_is_refused_with_its_size(options):
+    with pytest.raises(MemoryError, match=r"needs about [\d,.]+ GB.*use"):
+        fastfl.facility_location(np.random.default_rng(0).random((1_000_000, 2)), 1, **options)
