@@ -35,9 +35,7 @@ def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[fl
     return time.perf_counter() - began, result
 
 
-def race(
-    runners: dict[Any, Callable[[int], Any]], repeats: int, warm: bool = True
-) -> dict[Any, Timing]:
+def race(runners: dict[Any, Any], repeats: int, warm: bool = True) -> dict[Any, Timing]:
     """Run each with seeds 0, 1, ... in turn, so that all meet the same noise. Compiling is not timed."""
     for runner in runners.values() if warm else ():
         runner(0)

@@ -32,7 +32,8 @@ def section(table: dict[str, Any]) -> str:
 def _chart(table: dict[str, Any], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    (series, x, y), ax = table["plot"], Figure(figsize=(8, 4.5), layout="constrained").subplots()
+    figure = Figure(figsize=(8, 4.5), layout="constrained")
+    (series, x, y), ax = table["plot"], figure.subplots()
     rows = [row for row in table["rows"] if row.get(x) is not None]
     for at, name in enumerate(dict.fromkeys(row[series] for row in rows)):
         points = [(row[x], row[y]) for row in rows if row[series] == name]
@@ -44,8 +45,8 @@ def _chart(table: dict[str, Any], path: Path) -> None:
         xscale="log" if wide else "linear",
         yscale="log" if y == "seconds" else "linear",
     )
-    ax.figure.legend(loc="outside right upper", fontsize=8)
-    ax.figure.savefig(path, dpi=90)
+    figure.legend(loc="outside right upper", fontsize=8)
+    figure.savefig(path, dpi=90)
 
 
 def write(result: dict[str, Any]) -> None:

@@ -56,7 +56,8 @@ def solve(data: Any, options: Options) -> Solution:
     sites = options.sites.compute() if checks.is_lazy(options.sites) else options.sites
     if hasattr(data, "columns") and checks.is_instance(sites, "pandas", "DataFrame"):
         sites = sites[list(data.columns)] if set(data.columns) == set(sites.columns) else sites
-    points, weights = _as_array(data, "data"), options.weights
+    points = _as_array(data, "data")
+    weights: Any = options.weights
     checks.require_table(points.shape, "data")
     rows = [
         min(_MOST_ROWS, size - at) for size in points.chunks[0] for at in range(0, size, _MOST_ROWS)
@@ -69,7 +70,5 @@ def solve(data: Any, options: Options) -> Solution:
             raise ValueError(
                 f"weights must hold one value per client ({len(points)}), not shape {weights.shape}"
             )
-        weights = (
-            weights.rechunk((tuple(rows),)) if lazy else arrays.from_array(weights, (tuple(rows),))
-        )
+        weights = arrays.asarray(weights).rechunk((tuple(rows),))
     return driver.solve(Partitions(points, weights, options), sites, options)

@@ -58,11 +58,13 @@ def problem_of(data: Any, options: Options, labels: Labels) -> Problem:
     )
 
 
-def ready(problem: Problem, method: str) -> Problem:
-    """`problem` with the quickest source for `method`, once every client is known to have a site."""
+def ready(problem: Problem, options: Options) -> Problem:
+    """`problem` with the quickest source for the method, once every client is known to have a site."""
     costs = problem.costs
     if isinstance(costs, Points):
-        return problem if method == "farthest_first" else replace(problem, costs=costs.fastest())
+        if options.method == "farthest_first":
+            return problem
+        return replace(problem, costs=costs.fastest((options.time_limit or np.inf) + 0.3))
     if costs.may_forbid:
         stranded = np.flatnonzero((costs.nearest().first < 0) & (problem.weights > 0))
         if len(stranded):

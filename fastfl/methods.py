@@ -60,7 +60,7 @@ def solve(data: Any, options: Options) -> Solution:
             require_memory(size, what, 'use method="auto", which needs no linear program')
         if options.init is not None and not isinstance(options.init, str):
             init = intake.start_of(problem, options.init)
-        problem = intake.ready(problem, options.method)
+        problem = intake.ready(problem, options)
         if options.lp_solution is not None:
             given = intake.fractional_of(problem, options.lp_solution)
         if isinstance(options.init, str):
@@ -128,7 +128,7 @@ def _solution(
     lower = min(lower, cost)
     claimed = cost if outcome.optimal else min(max(lower, outcome.branched), cost)
     if problem.site_ids is not None:
-        inner = (problem.site_ids.take(assignment), distances, dual)
+        inner: Any = (problem.site_ids.take(assignment), distances, dual)
         sites, outer = np.sort(problem.site_ids[sites]), tuple(map(np.empty_like, inner))
         run(put_back, problem.n, 4 * problem.n, problem.client_ids, inner, outer)
         assignment, distances, dual = outer

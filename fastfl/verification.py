@@ -54,7 +54,9 @@ class _Distances:
     def __init__(self, data: Any, metric: Any, sites: Any) -> None:
         self.metric, self.noise = metric, 0.0
         if metric == "precomputed":
-            self.matrix = data.tocsr() if checks.is_sparse(data) else checks.table(data, "data")
+            self.matrix: Any = (
+                data.tocsr() if checks.is_sparse(data) else checks.table(data, "data")
+            )
             (self.n, self.m), self.depth = self.matrix.shape, 1
             return
         self.points = checks.coordinates(data.toarray() if checks.is_sparse(data) else data, "data")
@@ -183,7 +185,7 @@ def _dual_sums(
     source: _Distances,
     w: Floats,
     power: int,
-    u: Floats,
+    u: Array,
     assignment: Array,
     near: Floats,
     limit: float | None,

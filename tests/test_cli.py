@@ -14,7 +14,11 @@ import pytest
 import fastfl
 from tests.conftest import ROOT
 
-TOWNS = "name,lon,lat,people,rent\n=SUM(1),0,50,5,1\n[bold]$x^$[/],0.1,50,9,1\n-3,9,40,7,1\n\x1b[2JOak,9.1,40,1,1\n"
+TOWNS = (
+    "name,lon,lat,people,rent\n=SUM(1),0,50,5,1\n"
+    "[bold]$x^$[/],0.1,50,9,1\n-3,9,40,7,1\n"
+    "\x1b[2JOak,9.1,40,1,1\n"
+)
 
 
 @pytest.fixture

@@ -118,6 +118,11 @@ def test_a_table_without_a_header_loses_no_row(tmp_path):
     ]
 
 
+def test_a_matrix_may_have_its_ids_last(tmp_path):
+    found = read(saved(tmp_path, "site 1,site 2,zone\n1,2,a\n3,4,b\n"))
+    assert (found.client_ids, found.data.tolist()) == (["a", "b"], [[1, 2], [3, 4]])
+
+
 def test_side_files_join_on_id(tmp_path):
     matrix = saved(tmp_path, ",1,2\nb,0,inf\na,3,4\n")
     demand, sites = (
@@ -183,6 +188,13 @@ def npy(array):
         (PAIRS + "b,s,5,3\n", [], "row 5, column 'to'.*repeats row 3"),
         (PAIRS + "a,t,5,2\n", ["--weight", "n"], "row 5, column 'n'.*row 2"),
         ("x,y\n", [], "no rows"),
+        ("id,x,y\na,1,2\nb,3,4\nTotal,4,6\n", [], "row 4, column 'x'.*total"),
+        (PAIRS.replace("0,1", "n/a,n/a"), [], "row 2, column 'distance'"),
+        (
+            "id,x,y\nZürich,1,2\nGenève,1,3\n".encode() + b"\xe9,1,1\n",
+            [],
+            "row 4: this is not utf-8",
+        ),
         ("", [], "empty"),
         (PMED[:-4], [], "row 4, column 1.*cut short"),
         ("1000000000 1000000000 5\n1 2 3\n", [], "cut short"),

@@ -56,7 +56,8 @@ def test_the_public_names():
 def test_import_is_light_and_starts_no_threads(python):
     script = """
     import sys, numba, fastfl
-    print([m for m in "pandas matplotlib sklearn dask highspy rich scipy.sparse".split() if m in sys.modules])
+    heavy = "pandas matplotlib sklearn dask highspy rich scipy.sparse".split()
+    print([name for name in heavy if name in sys.modules])
     try:
         print(numba.threading_layer())
     except ValueError:

@@ -18,7 +18,11 @@ from bench.measure import Table, peak_memory, timed
 @contextlib.contextmanager
 def cluster() -> Iterator[Any]:
     """Two single-threaded workers of 1.5 GB on loopback, with no dashboard."""
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    options: dict[str, Any] = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "silence_logs": logging.CRITICAL,
+    }
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, memory_limit="1.5GB", **options) as local,

@@ -128,7 +128,8 @@ def run() -> Iterator[Table]:
     )
     yield Table(
         "Farthest-first on all cities",
-        "Beside fpsample's kd-tree version at its best height; medians of 9. Ours includes the assignment and the bound.",
+        "Beside fpsample's kd-tree version at its best height; medians of 9. Ours "
+        "includes the assignment and the bound.",
         _farthest(cities),
     )
     rows = []

@@ -52,7 +52,8 @@ def run() -> Iterator[Table]:
     ]
     yield Table(
         "Start-up",
-        "A whole process that imports fastfl and solves `k_median` on 100 points; medians of 5, and one cold run.",
+        "A whole process that imports fastfl and solves `k_median` on 100 points; medians"
+        " of 5, and one cold run.",
         rows,
     )
     matrix = datasets.matrix(datasets.cities(100))

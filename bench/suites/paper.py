@@ -22,7 +22,7 @@ _OTHER = ("ufllib_bilde_krarup", "ufllib_uniform", "ufllib_chess", "ufllib_gapa"
 
 
 def _by_eps(families: tuple[str, ...]) -> list[dict[str, Any]]:
-    runs = defaultdict(list)
+    runs = defaultdict[Any, list[Any]](list)
     cases = [case for case in public.cases() if case.family in families]
     for at, case in enumerate([cases[0], *cases]):
         if at == 1:  # the first turn only compiles
@@ -91,5 +91,8 @@ def run() -> Iterator[Table]:
                     "over argsort's": times[name].seconds / times["sort"].seconds,
                 }
             )
-    method = "Cities, float32, eps = 0.1, medians of 3. `np.argsort` sorts a copy that is already stored by site. The bound is `auto`'s."
+    method = (
+        "Cities, float32, eps = 0.1, medians of 3. `np.argsort` sorts a copy that is "
+        "already stored by site. The bound is `auto`'s."
+    )
     yield Table("10,000 clients x 2,000 sites", method, rows)

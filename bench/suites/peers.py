@@ -64,7 +64,10 @@ def run() -> Iterator[Table]:
                 "read GB/s": matrix.nbytes / read / 1e9,
             }
     how = "The peer's time is the better of one core and two; costs are means, and times medians, over"
-    method = f"`local_search` on a float32 matrix. {how} 9 seeds. A read is one pass over the matrix on all cores."
+    method = (
+        f"`local_search` on a float32 matrix. {how} 9 seeds. A read is one pass over the "
+        "matrix on all cores."
+    )
     yield Table("Matrix given", method, _with_mean(rows))
     for name, points in sets.items():
         narrow, found = (
@@ -78,6 +81,9 @@ def run() -> Iterator[Table]:
             )
             for solver, listed in found.items():
                 listed.append(_row(name, k, points, times[solver], rivals.fastest_peer(times)))
-        method = f"The peer builds its matrix with scikit-learn from float32 points, the quicker way. {how} 3 seeds."
+        method = (
+            "The peer builds its matrix with scikit-learn from float32 points, the quicker "
+            f"way. {how} 3 seeds."
+        )
         for solver, listed in found.items():
             yield Table(f"{name} from points: {solver}", method, _with_mean(listed))

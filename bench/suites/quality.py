@@ -88,8 +88,10 @@ def run() -> Iterator[Table]:
             )
     method = (
         "Default arguments, one run each. Excess is over the published value, which for TSPLIB p-center, the "
-        "unrounded cases and four others is only the best known. On the Gap, FPP, M*, Uniform and Bilde-Krarup "
-        "families the linear program itself is far below the optimum, so no certificate of this kind can be tight."
+        "unrounded cases and four others is only the best known. On the Gap, FPP, M*, "
+        "Uniform and Bilde-Krarup "
+        "families the linear program itself is far below the optimum, so no certificate "
+        "of this kind can be tight."
     )
     yield Table("auto, by family", method, rows)
     yield Table(

@@ -75,7 +75,10 @@ def run() -> Iterator[Table]:
                     "efficiency": gain / threads,
                 }
             )
-    method = "Cities as points, k = 50 or an opening cost of 5 km per client; the graph is random with 9 million edges. Whole calls, medians of 3."
+    method = (
+        "Cities as points, k = 50 or an opening cost of 5 km per client; the graph is "
+        "random with 9 million edges. Whole calls, medians of 3."
+    )
     yield Table("Threads", method, rows, ("method", "threads", "speed-up"))
     rows = []
     for problem, solver, most in _CASES:

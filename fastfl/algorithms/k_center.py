@@ -55,7 +55,7 @@ def dominator(problem: Problem, rng: np.random.Generator, watch: Watch) -> Outco
     fixed = np.flatnonzero(problem.fixed)
     nearest, to_fixed = pairs.nearest(), pairs.nearest(fixed).near
     active = problem.weights > 0
-    failed = np.where(active, nearest.near, -1.0).argmax()[None]
+    failed = np.array([np.where(active, nearest.near, -1.0).argmax()])
     low = float(np.nextafter(nearest.near[failed[0]] if active.any() else 0.0, -np.inf))
     high, chosen, rounds, luby_rounds = float(closed(ceiling)), None, 0, 0
     by_site = pairs.by_site

@@ -105,7 +105,7 @@ class _Search:
         """Alternate passes over all pairs and descents on cores, until a pass finds nothing."""
         costs = self.problem.costs
         while True:
-            ceiling, limit = self.best.ceiling, _WHOLE * costs.n
+            ceiling, limit = self.best.ceiling, float(_WHOLE * costs.n)
             if warm:
                 limit = max(limit, min(costs.list_budget, costs.pass_cost * costs.n * costs.m))
             if not isinstance(costs, Swept) or costs.has_fewer(self.best.reach, max(limit, 2e5)):

@@ -56,7 +56,7 @@ def seed(problem: Problem, rng: np.random.Generator) -> tuple[Ints, Nearest]:
                 break
             others = ~chosen
             others[new] = False
-            new = np.union1d(new, sample(others * 1.0, batch - len(new), rng))
+            new = np.union1d(new, sample(others.astype(np.float64), batch - len(new), rng))
         chosen[new], count = True, count + len(new)
         run(merge_nearest, problem.n, 8 * problem.n, found, problem.costs.nearest(new), new)
     return np.flatnonzero(chosen), found

@@ -28,7 +28,7 @@ def summarise(
     if len(more):
         other = among.nearest(more)
         owner = np.where(other.near < found.near, more[other.first], owner)
-    demand = np.bincount(owner, weights, points.n)
+    demand = np.bincount(owner, weights, points.n).astype(np.float64)
     return np.flatnonzero(demand), demand[demand > 0]
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastfl.algorithms.core import Descent
-from fastfl.arrays import Floats, Ints, Mask
+from fastfl.arrays import Array, Floats, Ints, Mask
 from fastfl.kernels.swaps import Core
 
 
@@ -32,7 +32,7 @@ def recombine(core: Core, ours: Descent, theirs: Descent) -> Ints:
     return child if better and len(child) else theirs.sites
 
 
-def _balanced(extra: Floats, surplus: Floats) -> Mask:
+def _balanced(extra: Floats, surplus: Array) -> Mask:
     """Groups that save something and together keep the number of sites."""
     taken = (extra < 0) & (surplus == 0)
     for size in np.unique(surplus[surplus > 0]):

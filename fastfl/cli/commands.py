@@ -155,7 +155,8 @@ def _map(solution: fastfl.Solution, data: Dataset) -> Any:
 
 
 def _curve(run: _Run, sizes: range) -> None:
-    given, data, rows, found = run.given, run.data, [], []
+    given, data = run.given, run.data
+    rows, found = list[dict[str, Any]](), list[fastfl.Solution]()
     if sizes[-1] > len(data.site_ids):
         raise error(
             run.path, f"-k goes up to {sizes[-1]}, but there are {len(data.site_ids)} sites"

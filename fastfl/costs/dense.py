@@ -92,7 +92,7 @@ def _greatest_finite(matrix: Array, by_column: bool, name: str) -> tuple[Floats,
     for line in np.flatnonzero(top[:, 0] > infinity):  # negative zero comes here too, and is fine
         for at in np.flatnonzero(~(lines[line] >= 0))[:1]:
             row, column = (at, line) if by_column else (line, at)
-            raise bad_cost(name, row, column, matrix[row, column])
+            raise bad_cost(name, int(row), int(column), matrix[row, column])
     return top[:, 1].copy().view(matrix.dtype).astype(np.float64), bool(top[:, 0].max() >= infinity)
 
 

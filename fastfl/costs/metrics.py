@@ -62,7 +62,7 @@ def embed(points: Floats, metric: str, name: str) -> Floats:
         points = points / largest
         points /= np.linalg.norm(points, axis=1, keepdims=True)
     if points.shape[1] % 3 == 0:
-        return np.require(points, requirements="CAW")
+        return np.require(points, requirements=["C", "A", "W"])
     padded = np.zeros((len(points), 3 * -(-points.shape[1] // 3)))
     padded[:, : points.shape[1]] = points
     return padded

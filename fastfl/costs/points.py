@@ -19,6 +19,7 @@ from fastfl.machine import fits
 
 FEW_DIMENSIONS = 9
 _MATRIX_BYTES = 1 << 31
+_MATRIX_PACE = 1e10  # operations per second
 
 
 class PointSet:
@@ -75,7 +76,7 @@ class Points(Swept):
         return cls(rows, columns, metrics.formula(name, squared), metrics.rounding_of(name))
 
     @cached_property
-    def source(self) -> Any:  # type: ignore[override]
+    def source(self) -> Any:
         return Cloud(self.clients.points, *self.sites.index, self.metric)
 
     def take(self, clients: Ints | None = None, sites: Ints | None = None) -> "Points":
@@ -114,10 +115,15 @@ class Points(Swept):
         run(fill_matrix, -(-self.n // MATRIX_TILE), self.work / 4, *arguments)
         return out
 
-    def fastest(self) -> Costs:
-        """These distances as a matrix, if a tree cannot prune them and the matrix is modest."""
+    def fastest(self, seconds: float = np.inf) -> Costs:
+        """These distances as a matrix, if a tree cannot prune them and the matrix is modest.
+
+        Building it cannot be cut short, so it must also be likely to take less than `seconds`.
+        """
         size = 8 * self.n * self.m
         if self.dimensions <= FEW_DIMENSIONS or size > _MATRIX_BYTES or not fits(2 * size):
+            return self
+        if self.work > _MATRIX_PACE * seconds:
             return self
         dense = Dense.checked(self.matrix(), False)
         dense.rounding = self.rounding

@@ -120,7 +120,9 @@ def matrix(table: Table, request: Request) -> Dataset:
     weight, opening = _extras(table, request)
     if opening is not None:
         raise table.fail("a matrix has no column of opening costs; give them in a --sites file")
-    first = None if table.headless else 0
+    texts = [column for column in range(len(table.names)) if not table.is_numeric(column)]
+    moved = len(texts) == 1 and table.columns[texts[0]][0] != "" and table.like([_SITE])[:1] == [0]
+    first = None if table.headless else texts[0] if moved else 0
     if request.id and not table.headless:  # with a second file, the option may be meant for that
         found = (
             table.find(request.id)

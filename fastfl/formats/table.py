@@ -1,5 +1,6 @@
 """A table with a header, whatever file it came from: its columns as ids or as numbers."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -14,6 +15,7 @@ from fastfl.formats.text import FileError, error, quoted
 
 Row = tuple[int, list[Cell]]
 _PEEK = 200
+_TOTAL = re.compile("((grand )?totals?|sum(me)?):?", re.IGNORECASE)
 
 
 def key(name: str) -> str:
@@ -34,18 +36,17 @@ def reach(cells: Sequence[Cell]) -> int:
 def _header_position(rows: list[Row]) -> int:
     """The first row that is as wide as the table; narrower ones above it are titles."""
     width = Counter(reach(cells) for _, cells in reversed(rows[:_PEEK])).most_common(1)[0][0]
-    wordy = [not any(map(numbers.is_number, cells)) for _, cells in rows[:_PEEK]]
-    for at, (_, cells) in enumerate(rows[:_PEEK]):
-        filled = sum(cell != "" for cell in cells)
-        wide = (reach(cells) >= width and filled >= min(width, max(2, width - 1))) or (
-            cells[0] == "" and filled == width - 1 == reach(cells) - 1
-        )
-        # A title can hold separators too, but then the next row is all words as well.
-        title = at + 2 < len(wordy) and wordy[at + 1] and not all(wordy[at + 2 :])
-        title = title and sum(cell != "" for cell in rows[at + 1][1]) >= filled
-        if wide and not title:
+    peek = [cells for _, cells in rows[:_PEEK]]
+    filled = [sum(cell != "" for cell in cells) for cells in peek]
+    wordy = [not any(map(numbers.is_number, cells)) for cells in peek]
+    for at, cells in enumerate(peek):
+        # A title can hold separators too, but then a fuller row of words follows it.
+        if at + 2 < len(peek) and wordy[at + 1] and filled[at + 1] > filled[at]:
+            continue
+        least = width - 1 if cells[0] == "" or width > 2 else width  # one name may be blank
+        if reach(cells) >= width and filled[at] >= least:
             return at
-        if filled > 1 and wordy[at] and not title and len(cells) > 2:
+        if filled[at] > 1 and wordy[at] and len(cells) > 2:
             return at  # a header that is too narrow: the rows below it will say so
     return 0
 
@@ -184,6 +185,9 @@ class Table:
             hint = " (inf forbids a pair)" if high == np.inf else ""
             raise self.fail(f"{found}; {what} is needed here{hint}", at, column)
         values = numbers.values(cells, decimal)
+        summed = any(_TOTAL.fullmatch(as_text(other[-1])) for other in self.columns[:3])
+        if summed and len(values) > 2 and math.isclose(sum(values[:-1].tolist()), values[-1]):
+            raise self.fail("this row is a total, not a place; delete it", len(values) - 1, column)
         for at in np.flatnonzero(~((values >= low) & (values <= high)))[:1].tolist():
             rule = (
                 f"from {low:g} to {high:g}"

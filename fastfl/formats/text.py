@@ -76,7 +76,9 @@ def _encoding_of(raw: bytes) -> tuple[str, bool]:
         raw.decode("utf-8")
         return "utf-8", False
     except UnicodeDecodeError:
-        pass
+        beyond = re.sub("[\x00-\x7f]+", "", raw.decode("utf-8", "replace"))
+        if 3 * beyond.count("\ufffd") <= len(beyond):  # UTF-8 with damage, which must be reported
+            return "utf-8", False
     # Western text has an accent here and there. Runs of high bytes mean another script.
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[a-z][\xa3\xb3\xb9\xbf\x9f]", raw):
         return "cp1252", True

@@ -18,7 +18,7 @@ class Covers(NamedTuple):
 
     chosen: Ints  # the open sites, by slot
     weight: Ints  # per client
-    count: Ints  # per client: open sites that cover it,
+    depth: Ints  # per client: open sites that cover it,
     owner: Ints  # and the sum of their slots
     bare: Ints  # the uncovered clients,
     place: Ints  # and where each stands in that list
@@ -39,7 +39,7 @@ def add_below(rows: Lists, limit: float, u: Floats, rho: Floats) -> None:
 @helper
 def _toggle(columns: Lists, s: Covers, c: int, slot: int, sign: int, bare: int) -> int:
     """Add or remove the site in `slot`; return the new number of bare clients."""
-    count, owner, loss, weight = s.count[c], s.owner[c], s.loss[c], s.weight[c]
+    count, owner, loss, weight = s.depth[c], s.owner[c], s.loss[c], s.weight[c]
     for j in row_of(columns, s.chosen[c, slot])[0]:
         if count[j] == 1:
             loss[owner[j]] -= weight[j]
@@ -59,7 +59,7 @@ def _toggle(columns: Lists, s: Covers, c: int, slot: int, sign: int, bare: int) 
 @helper
 def _price(columns: Lists, s: Covers, c: int, i: int, spare: int, tabu: int) -> tuple[int, int]:
     """The weight gained by the best swap for site `i`, and the slot that it takes."""
-    count, owner, loss, weight, relief = s.count[c], s.owner[c], s.loss[c], s.weight[c], s.relief[c]
+    count, owner, loss, weight, relief = s.depth[c], s.owner[c], s.loss[c], s.weight[c], s.relief[c]
     clients, gain, slot, cost = row_of(columns, i)[0], 0, spare, loss[spare]
     for j in clients:
         gain += weight[j] * (count[j] == 0)
@@ -81,7 +81,7 @@ def cover_search(
     for c in range(lo, hi):
         bare, work, draws, left, entered = n, 0, c << 40, -1, -1
         for j in range(n):
-            s.count[c, j], s.owner[c, j], s.bare[c, j], s.place[c, j] = 0, 0, j, j
+            s.depth[c, j], s.owner[c, j], s.bare[c, j], s.place[c, j] = 0, 0, j, j
         for slot in range(k):
             s.loss[c, slot] = 0
         for slot in range(k):
@@ -98,7 +98,7 @@ def cover_search(
             shift = int(uniform(seed, draws + 2) * len(sites))
             best, site, into = -(1 << 62), -1, -1
             for at in range(shift, shift + len(sites), stride):
-                i = np.int64(sites[at - len(sites) * (at >= len(sites))])
+                i = int(np.int64(sites[at - len(sites) * (at >= len(sites))]))
                 if i != left:
                     gain, slot = _price(columns, s, c, i, spare, entered)
                     work += 8 + columns.stop[i] - columns.start[i]

@@ -115,9 +115,9 @@ def best_move(
         out, relief = spare, -plan.loss[spare]
     for r in touched[:count]:
         if r != none and extra[r] - plan.loss[r] > relief:
-            out, relief = np.int64(r), extra[r] - plan.loss[r]
+            out, relief = int(np.int64(r)), extra[r] - plan.loss[r]
         if extra[r] > most:
-            home, most = np.int64(r), extra[r]
+            home, most = int(np.int64(r)), extra[r]
         extra[r] = 0.0
     return gain - core.opening[i] + relief, out, gain, home
 

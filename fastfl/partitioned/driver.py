@@ -64,13 +64,17 @@ class _Job:
             "opening_costs": None if self.k else self.opening[0] if own else self.opening,
             "fixed": np.searchsorted(sketch.rows, self.fixed) if own else self.fixed,
             "time_limit": limit and max(share * self.watch.remaining, 1e-3),
-            "progress": lambda _: self.watch.poll() or self.watch.reason is not None,
+            "progress": self._should_stop,
         }
         options = replace(self.options, sites=self.sites, weights=sketch.weights, **terms | changes)
         small = methods.solve(sketch.points, options)
         if self.sites is None:
             return small, sketch.rows[small.facilities], sketch.points[small.facilities]
         return small, small.facilities, self.sites[small.facilities]
+
+    def _should_stop(self, _: object) -> bool:
+        self.watch.poll()  # the caller hears of the whole input only, never of the summary
+        return self.watch.reason is not None
 
     def offer(self, rows: Ints, places: Floats, cost: float) -> bool:
         """Keep these sites if they are the best; say whether to go on."""

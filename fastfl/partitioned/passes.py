@@ -76,7 +76,7 @@ class Partitions:
         ]
 
     def reduce(self, task: Callable[..., Any], merge: Callable[..., Any], *arguments: Any) -> Any:
-        """Compute `task(block, *arguments)` everywhere, and `merge(*results)` of neighbours until one is left."""
+        """Compute `task(block, *arguments)` everywhere, and `merge` the results into one."""
         results, merging = self._map(task, *arguments), need("dask").delayed(merge, pure=False)
         while len(results) > 1:
             results = [

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfl.algorithms.local_search import shortlist
-from fastfl.arrays import Floats, Ints
+from fastfl.arrays import Array, Floats, Ints
 from fastfl.partitioned.passes import Block
 from fastfl.partitioned.sketch import Sketch
 
@@ -16,13 +16,13 @@ class Survey(NamedTuple):
     """The service cost of some sites; and per target, a step towards its clients' centre."""
 
     cost: float
-    pull: Floats  # the weighted sum of the clients' positions, with the weights in a last column
+    pull: Array  # the weighted sum of the clients' positions, with the weights in a last column
     closest: Sketch  # the client nearest to each target,
     apart: Floats  # and its distance, infinite if there is none
 
 
 def survey(block: Block, sites: Floats, targets: Floats) -> Survey:
-    """One step of Weiszfeld's iteration (Lloyd's for k-means) from `targets`, beside the cost of `sites`."""
+    """The cost of `sites`, and a step of Weiszfeld's (for k-means, Lloyd's) iteration on `targets`."""
     costs, count = block.space.between(block.points, targets), len(targets)
     owner, near = costs.nearest()[:2]
     paid = (
