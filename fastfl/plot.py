@@ -24,7 +24,7 @@ _MOST_NAMES = 60
 
 def new_axes() -> Any:
     """Axes on a figure of their own, which needs no display."""
-    return need("matplotlib.figure").Figure(figsize=(11, 7.5)).subplots()
+    return need("matplotlib.figure").Figure(figsize=(14, 8.5)).subplots()
 
 
 def solution(
@@ -62,7 +62,7 @@ def solution(
     shown = result.site_labels or range(len(places)) if names is None else list(names)
     if len(shown) != len(places):
         raise ValueError(f"names must hold one name per candidate site ({len(places)})")
-    ax = ax or need("matplotlib.pyplot").subplots(figsize=(11, 7.5))[1]
+    ax = ax or need("matplotlib.pyplot").subplots(figsize=(14, 8.5))[1]
     return draw(result, clients, places, demand, shown, metric, ax)
 
 
@@ -131,7 +131,7 @@ def draw(
             c=_COLOURS[classes],
             edgecolors="black",
             linewidths=0.8,
-            zorder=3,
+            zorder=5,
         )
         busiest = opened[
             np.argsort(-np.bincount(slot, weights, len(opened) + 1)[:-1], kind="stable")
@@ -170,7 +170,7 @@ def _name_sites(ax: Any, labels: list[tuple[Floats, Any]]) -> None:
                 place,
                 (dx, dy),
                 textcoords="offset points",
-                fontsize=8.5,
+                fontsize=8,
                 ha="left" if dx > 0 else "right",
                 parse_math=False,
                 usetex=False,

@@ -25,6 +25,7 @@ def mapped(points):
     return answer(points)
 
 def interrupted(**options):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
     sent = []
     def send():
         sent.append(time.process_time())
@@ -51,7 +52,7 @@ if __name__ == "__main__":
             assert pool.apply_async(answer).get(200) == expected, method
     assert joblib.Parallel(2, max_nbytes=1)([joblib.delayed(mapped)(POINTS)] * 2) == [expected] * 2
     many = np.random.default_rng(1).random((200_000, 2))
-    assert interrupted(data=many, k=3, gap=0, time_limit=900) < 1
+    assert interrupted(data=many, k=3, gap=0, time_limit=120) < 1
     assert answer() == expected
 """
 SMALL = "import fastfl; print(fastfl.max_u_dominator_set([[1, 0], [0, 1]]).tolist())"
@@ -75,6 +76,7 @@ def test_ctrl_c_reaches_through_highs(python):
         while not any(t.name == "fastfl-highs" for t in threading.enumerate()):
             time.sleep(0.01)
         os.kill(os.getpid(), signal.SIGINT)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=send, daemon=True).start()
     d = np.random.default_rng(0).random((400, 400))
     try:

@@ -27,6 +27,7 @@ def _python(code: str, cold: bool, _: int) -> None:
 
 
 def _ctrl_c(problem: str, points: np.ndarray, size: float, after: float) -> float:
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
     began = time.perf_counter()
     threading.Timer(after, os.kill, (os.getpid(), signal.SIGINT)).start()
     try:
