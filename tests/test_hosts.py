@@ -50,6 +50,8 @@ if __name__ == "__main__":
     for method in ("fork", "forkserver", "spawn"):
         with multiprocessing.get_context(method).Pool(1) as pool:
             assert pool.apply_async(answer).get(200) == expected, method
+            pool.close()
+            pool.join()
     assert joblib.Parallel(2, max_nbytes=1)([joblib.delayed(mapped)(POINTS)] * 2) == [expected] * 2
     many = np.random.default_rng(1).random((200_000, 2))
     assert interrupted(data=many, k=3, gap=0, time_limit=120) < 1

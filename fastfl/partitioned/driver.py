@@ -18,6 +18,7 @@ from fastfl.watch import Watch
 _PASSES = 5
 _SIZE, _PER_FACILITY = 12_000, 80  # rows of a summary
 _CELLS = 3000
+_SUMMARY_GAP = 0.005  # a summary is no more faithful than this, so solving it better is wasted
 
 
 class _Job:
@@ -66,6 +67,8 @@ class _Job:
             "time_limit": limit and max(share * self.watch.remaining, 1e-3),
             "progress": self._should_stop,
         }
+        if self.options.method == "auto" and len(sketch.rows) < self.parts.n:
+            terms["gap"] = max(self.options.gap, _SUMMARY_GAP)
         options = replace(self.options, sites=self.sites, weights=sketch.weights, **terms | changes)
         small = methods.solve(sketch.points, options)
         if self.sites is None:
