@@ -208,4 +208,6 @@ def _dual_sums(
 
 def _is_whole(source: _Distances, *amounts: Floats) -> bool:
     blocks = (block for _, block in source.blocks(np.arange(source.n), np.arange(source.m)))
-    return all((np.floor(a) == a).all() for group in (amounts, blocks) for a in group)
+    stored = source.metric == "precomputed" and checks.is_sparse(source.matrix)
+    groups: Any = (amounts, [source.matrix.data] if stored else blocks)
+    return all((np.floor(a) == a).all() for group in groups for a in group)

@@ -68,6 +68,14 @@ def test_many_facilities_are_searched_by_region_and_repeat():
     assert one.cost < fastfl.k_median(points, 120, method="local_search").cost
 
 
+def test_the_ascent_adapts_its_step_across_short_kernel_calls(monkeypatch):
+    from fastfl.certified import ascent
+
+    points = np.random.default_rng(3).random((600, 2))
+    monkeypatch.setattr(ascent, "_CALL_WORK", 1)
+    assert fastfl.k_median(points, 15).gap < 0.003
+
+
 def test_a_loose_gap_stops_early():
     loose, tight = (fastfl.k_median(HARD, 12, gap=gap, **MATRIX) for gap in (0.3, 1e-4))
     assert loose.gap <= 0.3 and loose.stats["stopped"] == "gap"

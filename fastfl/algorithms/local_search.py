@@ -10,6 +10,7 @@ last pass over all pairs found promising.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,7 @@ _EXPLORE = 12  # sites per facility in the first core
 # Later cores take the best sites around each facility, and some lesser ones that may come good.
 _SHORTLIST = (0, 1, 2, 3, 5, 8, 12, 18, 27, 40)
 _WHOLE = 96  # pairs per client up to which a core holds every site
+_CROWD, _THIN = 400, 8  # clients per facility from which passes begin on one client in eight
 _LARGE = 1.5e8  # operations in one pass, from which points are solved coarse to fine
 _CHEAP_BOUND = 4e9  # operations that the bound may take
 
@@ -114,16 +116,27 @@ class _Search:
                     return
             elif not warm:
                 self.improve(self.explore(rng, _EXPLORE))
+                if isinstance(costs, Points) and costs.n >= _CROWD * len(self.best.sites):
+                    self.refine(_thinned(self.problem), _SHORTLIST)
             elif (candidates := self.price(self.best, rng)) is None or not self.improve(candidates):
                 return
             warm = True
 
-    def refine(self, wide: Problem, rng: np.random.Generator) -> None:
+    def refine(self, wide: Problem, ranks: Sequence[int]) -> None:
         """Improve on all clients, among the sites that look best to the summary `wide`."""
         for _ in range(2):
             probe = Incumbent(wide, self.best.sites, locate(wide, self.best.sites))
             profit, _, home = probe.price_all()
-            self.improve(shortlist(profit, home, len(probe.sites), _SHORTLIST[:5]))
+            if not self.improve(shortlist(profit, home, len(probe.sites), ranks)):
+                break
+
+
+def _thinned(problem: Problem) -> Problem:
+    """One client for each run of `_THIN`, with the run's demand. In tree order they lie together."""
+    starts = np.arange(0, problem.n, _THIN)
+    rows = np.minimum(starts + _THIN // 2, problem.n - 1)
+    demand = np.add.reduceat(problem.weights, starts)
+    return replace(problem, costs=problem.costs.take(clients=rows), weights=demand)
 
 
 def _is_large(problem: Problem, facilities: int) -> bool:
@@ -162,7 +175,7 @@ def search(
             coarse.to_local_optimum(rng, warm=False)
             chosen, state.stats = sites[coarse.best.sites], coarse.stats
             state.best = Incumbent(problem, chosen, locate(problem, chosen))
-        state.refine(wide, rng)
+        state.refine(wide, _SHORTLIST[:5])
         state.stats["stopped"] = "refined_summary"
     return state
 

@@ -12,10 +12,11 @@ from fastfl.costs.base import Costs
 from fastfl.costs.dense import Dense, bad_cost
 from fastfl.costs.points import FEW_DIMENSIONS, Points, PointSet
 from fastfl.costs.sparse import Sparse
+from fastfl.kernels.curve import curve_order
 from fastfl.kernels.jit import run
 from fastfl.kernels.lists import from_csr
 from fastfl.kernels.rows import take_rows
-from fastfl.kernels.tree import LEAF, spatial_order
+from fastfl.kernels.tree import spatial_order
 from fastfl.machine import fits, require_memory
 
 _SMALL_BYTES = 1 << 20
@@ -112,10 +113,11 @@ def _dense_points(value: Any, name: str) -> Array:
     return checks.coordinates(value, name)
 
 
-def _in_tree_order(points: Array, finest: int) -> tuple[PointSet, Ints | None]:
+def _in_tree_order(points: Array, brief: bool) -> tuple[PointSet, Ints | None]:
     if points.shape[1] > FEW_DIMENSIONS:
         return PointSet(points, in_order=True), None
-    order, ordered = spatial_order(points, finest), np.empty_like(points)
+    order = (curve_order if brief and points.shape[1] == 3 else spatial_order)(points)
+    ordered = np.empty_like(points)
     run(take_rows, len(points), points.size, points, order, ordered)
     return PointSet(ordered, in_order=True), order
 
@@ -136,7 +138,7 @@ def build(
 ) -> tuple[Costs, Ints | None, Ints | None]:
     """The source, and the caller's numbers for its clients and sites if it has reordered them.
 
-    For a `brief` solve, which makes few queries, a coarser tree is quicker overall.
+    For a `brief` solve, which makes few queries, a rougher tree is quicker overall.
     """
     if not (isinstance(metric, str) or callable(metric)):
         raise TypeError(f"metric must be a name or a function of two points, not {metric!r}")
@@ -157,11 +159,10 @@ def build(
         warn_if_matrix(clients)
     if (name := metrics.built_in(metric)) is None:
         return _through_matrix(clients, places, metric, squared), None, None
-    finest = 8 * LEAF if brief else LEAF
     rows, client_ids = columns, site_ids = _in_tree_order(
-        metrics.embed(clients, name, "data"), finest
+        metrics.embed(clients, name, "data"), brief
     )
     if sites is not None:
-        columns, site_ids = _in_tree_order(metrics.embed(places, name, "sites"), finest)
+        columns, site_ids = _in_tree_order(metrics.embed(places, name, "sites"), brief)
     points = Points(rows, columns, metrics.formula(name, squared), metrics.rounding_of(name))
     return points, client_ids, site_ids

@@ -173,7 +173,9 @@ def ascend(
         if keep:
             if cross >= 0 and dials[VALUE] > -np.inf:
                 dials[PACE] = min(1.1 * dials[PACE], 2.0)
-            dials[VALUE], dials[MISSES] = value, 0
+            if dials[VALUE] > -np.inf:  # the first step of a call only measures, and is no success
+                dials[MISSES] = 0
+            dials[VALUE] = value
             for i in sites:
                 climb.rho[i] = room.rho[i]
         else:

@@ -9,7 +9,7 @@ from fastfl.kernels.jit import kernel, parallel
 from fastfl.kernels.lists import Lists, row_of
 from fastfl.kernels.sources import Scratch, row_below, two_nearest
 
-BLOCK = 256
+BLOCK = 128
 
 
 class Frontier(NamedTuple):

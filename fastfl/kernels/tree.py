@@ -44,11 +44,11 @@ def _split(
             partition(key, members, span // 2)
 
 
-def spatial_order(points: Floats, finest: int = LEAF) -> Ints:
-    """The permutation that puts `points` in tree order, down to runs of `finest` points."""
+def spatial_order(points: Floats) -> Ints:
+    """The permutation that puts `points` in tree order."""
     count = len(points)
     order, keys, span = np.arange(count), np.empty(count), LEAF * leaves_for(count)
-    while span > finest:
+    while span > LEAF:
         run(_split, -(-count // span), 8 * count, points, span, order, keys)
         span //= 2
     return order
