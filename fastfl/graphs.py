@@ -22,7 +22,11 @@ def _edges(matrix: Any, name: str) -> Any:
     values = matrix.data if checks.is_sparse(matrix) else matrix
     if values.dtype.kind == "f" and np.isnan(values).any():
         raise ValueError(f"{name} has NaN; use 0 for no edge and any other number for an edge")
-    return sparse.csr_array(matrix.astype(bool) if checks.is_sparse(matrix) else matrix != 0) != 0
+    if not checks.is_sparse(matrix):
+        return sparse.csr_array(matrix != 0)
+    if matrix.has_canonical_format and (present := values != 0).all():
+        return sparse.csr_array((present, matrix.indices, matrix.indptr), matrix.shape)
+    return sparse.csr_array(matrix.copy() != 0)
 
 
 def _dominators(edges: Any, seed: int, threads: int | None) -> Ints:

@@ -11,8 +11,9 @@ from fastfl.arrays import Floats, Ints
 from fastfl.checks import Labels
 from fastfl.costs.build import build
 from fastfl.costs.points import Points
-from fastfl.costs.sparse import Sparse
-from fastfl.kernels.lists import triples
+from fastfl.kernels.jit import run
+from fastfl.kernels.lists import from_csr, triples
+from fastfl.kernels.rows import read_entries
 from fastfl.options import Options
 from fastfl.problem import Problem
 
@@ -113,17 +114,15 @@ def fractional_of(problem: Problem, lp_solution: Any) -> Fractional:
     x.data[x.data < 1e-9] = 0.0
     if problem.client_ids is not None:
         x, y = x[problem.client_ids][:, problem.site_ids], y[problem.site_ids]
-    live, distance = problem.weights > 0, np.zeros(problem.n)
-    for rows in np.array_split(np.arange(problem.n), 1 + problem.n * problem.m // 4_000_000):
-        pairs = Sparse(
-            problem.costs.take(clients=rows).lists(np.full(len(rows), np.inf)), problem.m
-        )
-        clients, sites, costs = triples(pairs.source)
-        share = x[rows].toarray()[clients, sites]
-        mass = np.bincount(clients, share, len(rows))
-        for row in rows[live[rows] & (mass < 1 - 100 * _NOISE)][:1]:
-            client = row if problem.client_ids is None else problem.client_ids[row]
-            raise ValueError(f"lp_solution is infeasible: client {client}'s x sums to less than 1")
-        mean = np.bincount(clients, share * costs, len(rows)) / np.maximum(mass, 0.5)
-        distance[rows] = np.where(live[rows], np.maximum(mean, pairs.nearest().near), 0.0)
+    live, pairs = problem.weights > 0, from_csr(x.indptr, x.indices, np.empty(x.nnz))
+    run(read_entries, problem.n, 8 * x.nnz, problem.costs.in_column_order().source, pairs)
+    clients, _, costs = triples(pairs)
+    allowed = costs < np.inf
+    clients, share, costs = clients[allowed], x.data[allowed], costs[allowed]
+    mass = np.bincount(clients, share, problem.n)
+    for row in np.flatnonzero(live & (mass < 1 - 100 * _NOISE))[:1]:
+        client = row if problem.client_ids is None else problem.client_ids[row]
+        raise ValueError(f"lp_solution is infeasible: client {client}'s x sums to less than 1")
+    mean = np.bincount(clients, share * costs, problem.n) / np.maximum(mass, 0.5)
+    distance = np.where(live, np.maximum(mean, problem.costs.nearest().near), 0.0)
     return Fractional(distance, np.clip(y, 0, 1))

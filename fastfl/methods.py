@@ -54,7 +54,8 @@ def solve(data: Any, options: Options) -> Solution:
     with watching(options) as watch, using_threads(threads, watch.poll) as granted:
         labels = checks.labels_of(data, options.metric, options.sites)
         problem, init, given = intake.problem_of(data, options, labels), None, None
-        if options.method == "lp_rounding" and not isinstance(problem.costs, Sparse):
+        relaxes = options.method == "lp_rounding" and options.lp_solution is None
+        if relaxes and not isinstance(problem.costs, Sparse):
             what = f"lp_rounding on {problem.n:,} clients x {problem.m:,} sites"
             size = BYTES_PER_PAIR / 100 * problem.n * problem.m
             require_memory(size, what, 'use method="auto", which needs no linear program')

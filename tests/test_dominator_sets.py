@@ -41,6 +41,12 @@ def test_isolated_vertices_and_stored_zeros():
     assert max_dominator_set(np.zeros((0, 0))).tolist() == []
 
 
+def test_repeated_entries_add_up_and_the_graph_is_left_alone():
+    graph = sparse.csr_array(([1.0, -1.0, 1.0], [0, 0, 0], [0, 2, 3]), (2, 1))
+    assert max_u_dominator_set(graph).tolist() == [0, 1]
+    assert graph.data.tolist() == [1, -1, 1]
+
+
 def test_a_star_whose_square_would_not_fit():
     hub = sparse.csr_array(
         (np.ones(300_000), (np.zeros(300_000, int), np.arange(1, 300_001))), (300_001,) * 2

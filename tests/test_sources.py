@@ -103,6 +103,39 @@ def test_sparse_neighbour_lists(problem, method):
     Instance(problem, matrix, size).check(found)
 
 
+@pytest.mark.parametrize("form", ["points", "sphere", "dense", "sparse"])
+@pytest.mark.parametrize("n", [128, 129, 5000])
+def test_farthest_first_follows_the_plain_traversal(n, form):
+    rng, metric = np.random.default_rng(n), "great_circle" if form == "sphere" else "euclidean"
+    points = 80 * cloud(rng, n, "clusters")
+    matrix, weights = distances(points, points[:100], metric), rng.random(n) * (rng.random(n) < 0.7)
+    data, options = points, {"metric": metric, "sites": points[:100]}
+    if form in ("dense", "sparse"):
+        matrix[:, 1:][rng.random((n, 99)) < 0.98 * (np.arange(n) // 200 % 2)[:, None]] = np.inf
+        data, options = matrix if form == "dense" else stored(matrix), {"metric": "precomputed"}
+    found = fastfl.k_center(data, 9, method="farthest_first", weights=weights, fixed=[0], **options)
+    opened = [0]
+    for _ in range(found.stats["rounds"] - 1):
+        opened.append(matrix[(weights * matrix[:, opened].min(1)).argmax()].argmin())
+    assert len(set(opened)) == len(opened) > 2 and set(opened) <= set(found.facilities)
+    Instance("k_center", matrix, 9, weights, [0]).check(found, 1e-8)
+
+
+@pytest.mark.parametrize("form", ["points", "dense", "sparse"])
+def test_a_given_fractional_solution_is_priced_on_every_source(form):
+    rng = np.random.default_rng(8)
+    points, x = rng.random((300, 2)), np.zeros((300, 300))
+    for opened in rng.permutation(300)[:12].reshape(3, 4):
+        x[np.arange(300), opened[distances(points)[:, opened].argmin(1)]] += 1 / 3
+    matrix = np.where((x > 0) | (rng.random(x.shape) < 0.2), distances(points), np.inf)
+    data = {"points": points, "dense": matrix, "sparse": stored(matrix)}[form]
+    options = {"method": "lp_rounding", "lp_solution": (sparse.csr_array(x), x.max(0))}
+    found = fastfl.facility_location(
+        data, 2, metric="euclidean" if form == "points" else "precomputed", **options
+    )
+    assert found.stats["lp_value"] == pytest.approx((x * distances(points)).sum() + 8)
+
+
 def test_a_huge_sparse_matrix_costs_only_its_entries():
     n = 100_000
     rows = np.arange(n).repeat(5)

@@ -1,17 +1,26 @@
 """Gonzalez's farthest-first traversal for k-center.
 
 Factor 2 on a metric, or 3 where sites are not the clients. k rounds of O(n) work and O(log n) depth;
-a round touches only the clients within the present radius of the new site.
+a round reads only the blocks of clients that the new site may serve better.
 """
 
 import numpy as np
 
 from fastfl.algorithms.certificate import far_apart
 from fastfl.kernels import farthest
-from fastfl.kernels.jit import team_for
-from fastfl.kernels.sources import scratch_for
+from fastfl.kernels.jit import SOLO, team_for
+from fastfl.kernels.tree import LEAF, leaves_for
 from fastfl.problem import Outcome, Problem
 from fastfl.watch import Watch
+
+_SOLO_WORK = 2000  # operations in a round, below which a second thread costs more than it saves
+
+
+def _frontier(problem: Problem) -> farthest.Frontier:
+    n, nodes = problem.n, 2 * max(1, leaves_for(problem.n) * LEAF // farthest.BLOCK)
+    heaps = np.full(nodes, -1), np.zeros(nodes, np.int64)
+    visit = np.empty(-(-n // farthest.BLOCK), np.int64)
+    return farthest.Frontier(problem.weights, np.empty(n, np.int64), np.empty(n), *heaps, visit)
 
 
 def farthest_first(problem: Problem, rng: np.random.Generator, watch: Watch) -> Outcome:
@@ -24,21 +33,18 @@ def farthest_first(problem: Problem, rng: np.random.Generator, watch: Watch) -> 
         if problem.unweighted:
             clients[0] = rng.integers(n)
         sites[0] = max(costs.take(clients=clients[:1]).nearest().first[0], 0)
-    blocks = -(-n // farthest.BLOCK)
-    maxima = (np.empty(blocks), np.empty(blocks, np.int64), np.full(blocks, np.inf))
-    state = (problem.weights, np.full(n, -1), np.full(n, np.inf), *maxima, np.ones(blocks, bool))
-    frontier, is_open = farthest.Frontier(*state), np.zeros(problem.m, bool)
+    frontier, is_open = _frontier(problem), np.zeros(problem.m, bool)
     step_work = costs.work / problem.m
-    team = team_for(16 * step_work)
-    span = max(farthest.BLOCK, 1 << (n // 16).bit_length()) if costs.splits_rows else 1 << 32
-    scratch = scratch_for(int(team[1]), max(n, problem.m))
-    sources = (costs.source, costs.by_site.source, scratch, span, frontier, is_open)
+    teams = np.stack([SOLO, team_for(4 * step_work)])
+    few = int(_SOLO_WORK * len(frontier.visit) / max(step_work, 1))
+    room = np.empty((teams[1, 1], max(problem.m, farthest.BLOCK) + 32))
+    sources = (costs.source, costs.by_site.in_column_order().source, room, frontier, is_open)
     done, stop = 0, 0
     while done == stop < k:
         watch.poll()
         stop = min(k, done + 1 + int(2e7 / max(step_work, 1)))
-        done = farthest.traverse(team, *sources, sites, clients, done, stop)
-    radius = max(float(frontier.worst.max()), 0.0)
+        done = farthest.traverse(teams, few, *sources, sites, clients, done, stop)
+    radius = float(np.maximum(frontier.worst[1], 0).view(np.float64))
     dual, lower = far_apart(problem, clients[len(fixed) : done + 1], radius)
     served = (frontier.site, frontier.distance) if done == k else None
     return Outcome(problem.fill_up(sites[:done]), dual, lower, {"rounds": done}, served)

@@ -36,8 +36,6 @@ class Costs(ABC):
     """Whether some pair may have no finite distance."""
     pass_cost = 0.0
     """Lists of less than this share of all pairs are quicker to search than the source is."""
-    splits_rows = True
-    """Whether part of a row can be read in a matching part of the time."""
 
     @abstractmethod
     def take(self, clients: Ints | None = None, sites: Ints | None = None) -> "Costs":
@@ -72,6 +70,10 @@ class Costs(ABC):
     def by_site(self) -> "Costs":
         """The transpose."""
         return self._transpose()
+
+    def in_column_order(self) -> "Costs":
+        """The same distances, from a source in which position `i` is site `i`."""
+        return self
 
     def scratch(self) -> Scratch:
         """Room for one row in each lane of a kernel over this source."""

@@ -87,6 +87,11 @@ class Points(Swept):
     def _transpose(self) -> "Points":
         return Points(self.sites, self.clients, self.metric, self.rounding)
 
+    def in_column_order(self) -> "Points":
+        if self.sites.in_order:
+            return self
+        return Points(self.clients, PointSet(self.sites.points, True), self.metric, self.rounding)
+
     def greatest(self) -> Floats:
         both = (self.clients.points, self.sites.points)
         extent = float(max(p.max() for p in both) - min(p.min() for p in both))

@@ -15,7 +15,7 @@ from fastfl.kernels.sweep import sparse_surplus
 class Sparse(Costs):
     """Lists of finite distances; a pair that is not listed is forbidden."""
 
-    may_forbid, splits_rows = True, False
+    may_forbid = True
 
     def __init__(self, rows: Lists, m: int) -> None:
         self.source, self.n, self.m = rows, len(rows.start), m

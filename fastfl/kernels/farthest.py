@@ -1,63 +1,126 @@
-"""Farthest-first traversal, and the bound that far-apart clients prove."""
+"""Farthest-first traversal, and the bound that far-apart clients prove.
+
+Rows of `by_site` are sites, and its columns are the clients in their own order.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastfl.arrays import Floats, Ints, Mask
-from fastfl.kernels.jit import kernel, parallel
+from fastfl.kernels.jit import by_source, helper, kernel, parallel
 from fastfl.kernels.lists import Lists, row_of
-from fastfl.kernels.sources import Scratch, row_below, two_nearest
+from fastfl.kernels.metrics import raw_limit
+from fastfl.kernels.sources import Cloud, Grid, row_segment, two_nearest
+from fastfl.kernels.tree import LEAF, after, box_gap
 
-BLOCK = 128
+BLOCK = 4 * LEAF
 
 
 class Frontier(NamedTuple):
-    """Each client's nearest open site so far, with maxima over blocks of `BLOCK` clients."""
+    """Each client's nearest open site so far, and heaps of maxima over blocks of `BLOCK` clients.
+
+    Nodes are numbered as in the k-d tree. Maxima are kept as the bits of the floats, which rank alike
+    and, unlike floats, let a maximum vectorise.
+    """
 
     weight: Floats
     site: Ints
     distance: Floats
-    worst: Floats  # per block: the greatest weighted distance,
-    who: Ints  # the client that has it,
-    reach: Floats  # the greatest distance,
-    changed: Mask  # and whether these are out of date
+    worst: Ints  # the greatest weighted distance, or -1 where there is no demand
+    reach: Ints  # the greatest distance
+    visit: Ints  # the blocks that the present step reads, in rising order
+
+
+@helper
+def _all_blocks(source: Any, i: int, f: Frontier) -> int:
+    for block in range(len(f.visit)):
+        f.visit[block] = block
+    return len(f.visit)
+
+
+@helper
+def _near_blocks(cloud: Cloud, i: int, f: Frontier) -> int:
+    blocks, point, node, count = len(f.reach) // 2, cloud.points[i], 1, 0
+    while node:
+        limit = raw_limit(cloud.metric, np.int64(f.reach[node]).view(np.float64))
+        if box_gap(cloud.metric.norm, point, point, cloud.boxes[node]) < limit:
+            if node < blocks:
+                node *= 2
+                continue
+            f.visit[count], count = node - blocks, count + 1
+        node = after(node, 1)
+    return count
+
+
+@helper
+def _listed_blocks(lists: Lists, i: int, f: Frontier) -> int:
+    count = 0
+    for j in row_of(lists, i)[0]:
+        if count == 0 or f.visit[count - 1] != j // BLOCK:
+            f.visit[count], count = j // BLOCK, count + 1
+    return count
+
+
+_blocks_for = by_source({Grid: _all_blocks, Cloud: _near_blocks, Lists: _listed_blocks})
+
+
+@helper
+def _rank(weight: float, distance: float) -> int:
+    return np.float64(abs(weight * distance)).view(np.int64) if weight > 0 else -1  # type: ignore
 
 
 @parallel
 def _approach(
-    lo: int, hi: int, lane: int, by_site: Any, scratch: Scratch, i: int, span: int, f: Frontier
+    lo: int, hi: int, lane: int, by_site: Any, room: Floats, i: int, fresh: bool, f: Frontier
 ) -> None:
-    targets, values = scratch.target[lane], scratch.value[lane]
-    for first in range(lo * span, hi * span, span):
-        blocks = range(first // BLOCK, min((first + span) // BLOCK, len(f.reach)))
-        radius = 0.0
-        for block in blocks:
-            radius = max(radius, f.reach[block])
-        for e in range(row_below(by_site, i, radius, first, span, targets, values)):
-            j = targets[e]
-            if values[e] < f.distance[j]:
-                f.distance[j], f.site[j], f.changed[j // BLOCK] = values[e], i, True
-        for block in blocks:
-            if f.changed[block]:
-                distance, weight = f.distance[block * BLOCK :][:BLOCK], f.weight[block * BLOCK :]
-                worst, who, reach = -1.0, 0, 0.0
-                for e in range(len(distance)):
-                    reach = max(reach, distance[e])
-                    cost = weight[e] * distance[e] if weight[e] > 0 else -1.0
-                    if cost > worst:
-                        worst, who = cost, block * BLOCK + e
-                f.worst[block], f.who[block], f.reach[block] = worst, who, reach
-                f.changed[block] = False
+    for block in f.visit[lo:hi]:
+        first, node = block * BLOCK, len(f.reach) // 2 + block
+        distance, site, weight = f.distance[first:][:BLOCK], f.site[first:], f.weight[first:]
+        new, moved = room[lane][: len(distance)], 0
+        for e in range(len(new) if fresh else 0):
+            distance[e], site[e] = np.inf, -1
+        row_segment(by_site, i, first, new)
+        for e in range(len(new)):
+            moved += new[e] < distance[e]
+        if moved or fresh:
+            worst, reach = -1, 0
+            for e in range(len(new)):
+                near = min(distance[e], new[e])
+                site[e] ^= (site[e] ^ i) & -np.int64(new[e] < distance[e])
+                distance[e], worst = near, max(worst, _rank(weight[e], near))
+                reach = max(reach, np.float64(near).view(np.int64))  # type: ignore
+            f.worst[node], f.reach[node] = worst, reach
+
+
+@helper
+def _farthest(f: Frontier, count: int) -> int:
+    """Pass the maxima of the `count` visited blocks up the heaps, and find who pays most."""
+    blocks = level = len(f.reach) // 2
+    while level > 1:
+        level, parents = level // 2, 0
+        for e in range(count):
+            if parents == 0 or f.visit[parents - 1] != f.visit[e] // 2:
+                f.visit[parents], node = f.visit[e] // 2, level + f.visit[e] // 2
+                f.worst[node] = max(f.worst[2 * node], f.worst[2 * node + 1])
+                f.reach[node], parents = max(f.reach[2 * node], f.reach[2 * node + 1]), parents + 1
+        count = parents
+    node = 1
+    while node < blocks:
+        node = 2 * node + (f.worst[2 * node] != f.worst[1])
+    j = (node - blocks) * BLOCK
+    while _rank(f.weight[j], f.distance[j]) != f.worst[1]:
+        j += 1
+    return j
 
 
 @kernel
 def traverse(
-    team: Ints,
+    teams: Ints,
+    few: int,
     by_client: Any,
     by_site: Any,
-    scratch: Scratch,
-    span: int,
+    room: Floats,
     f: Frontier,
     is_open: Mask,
     sites: Ints,
@@ -68,19 +131,18 @@ def traverse(
     """Open `sites[lo:hi]`, note in `clients` who is then farthest, and choose the next if it is -1.
 
     The next site is that client's nearest. Returns the step at which it was open already, or `hi`.
+    A step runs on the first of `teams` if it reads at most `few` blocks, and otherwise on the second.
     """
     for step in range(lo, hi):
-        if sites[step] < 0:
+        i = sites[step]
+        if i < 0:
             return step
-        is_open[sites[step]] = True
-        _approach(team, 0, -(-len(f.site) // span), by_site, scratch, sites[step], span, f)
-        top, worst = 0, -np.inf
-        for block in range(len(f.worst)):
-            if f.worst[block] > worst:
-                top, worst = block, f.worst[block]
-        clients[step + 1] = f.who[top]
+        is_open[i] = True
+        count = _blocks_for(by_site, i, f) if step else _all_blocks(by_site, i, f)
+        _approach(teams[int(count > few)], 0, count, by_site, room, i, step == 0, f)
+        clients[step + 1] = _farthest(f, count)
         if sites[step + 1] < 0:
-            nearest = two_nearest(by_client, f.who[top], scratch.value[0])[0]
+            nearest = two_nearest(by_client, clients[step + 1], room[0])[0]
             sites[step + 1] = -1 if nearest < 0 or is_open[nearest] else nearest
     return hi
 

@@ -23,9 +23,11 @@ def entries(lists: Lists) -> int:
 
 
 def from_csr(pointers: Array, targets: Array, values: Array) -> Lists:
-    """Lists with the content of a compressed sparse row matrix."""
+    """Lists with the content of a compressed sparse row matrix, whose arrays they may share."""
     pointers = pointers.astype(np.int64)
-    return Lists(pointers[:-1], pointers[1:], targets.astype(np.uint32), values.astype(np.float64))
+    targets = targets.view(np.uint32) if targets.dtype == np.int32 else targets
+    stored = np.require(targets, np.uint32, ["C", "W"]), np.require(values, np.float64, ["C", "W"])
+    return Lists(pointers[:-1], pointers[1:], *stored)
 
 
 def triples(lists: Lists) -> tuple[Ints, Ints, Floats]:

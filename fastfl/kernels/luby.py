@@ -4,7 +4,7 @@ from typing import Any
 
 from fastfl.arrays import Floats, Ints
 from fastfl.kernels.jit import parallel
-from fastfl.kernels.sources import WHOLE, Scratch, row_below
+from fastfl.kernels.sources import Scratch, row_below
 
 NO_LABEL = 1 << 62
 
@@ -26,7 +26,7 @@ def min_pass(
     for j in range(lo, hi):
         least = NO_LABEL
         if radius[j] > 0:
-            for e in range(row_below(source, j, radius[j], 0, WHOLE, targets, values)):
+            for e in range(row_below(source, j, radius[j], targets, values)):
                 i = targets[e]
                 least = min(least, label[i] if values[e] < limit[i] else NO_LABEL)
         out[j] = least

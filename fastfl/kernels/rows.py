@@ -9,7 +9,7 @@ from fastfl.kernels.jit import parallel
 from fastfl.kernels.lists import Lists, row_of
 from fastfl.kernels.native import fetch_add
 from fastfl.kernels.select import uniform
-from fastfl.kernels.sources import WHOLE, Scratch, admit, row_below, two_nearest
+from fastfl.kernels.sources import Scratch, admit, row_below, row_segment, two_nearest
 
 
 class Nearest(NamedTuple):
@@ -56,7 +56,7 @@ def gather_rows(
     page = len(out.value) // (64 * len(scratch.value))
     page = min(page, (hi - lo) * len(out.value) // (16 * len(radius)))
     for j in range(lo, hi):
-        count = row_below(source, j, radius[j], 0, WHOLE, targets, values) if radius[j] > 0 else 0
+        count = row_below(source, j, radius[j], targets, values) if radius[j] > 0 else 0
         if at + count > end:  # claim several rows' worth at once: lanes contend for the counter
             size = page if 16 * count < page else count
             at = fetch_add(np.int64(used.ctypes.data), size)
@@ -67,6 +67,15 @@ def gather_rows(
             for e in range(count):
                 to[e], into[e] = targets[e], values[e]
         at += count
+
+
+@parallel
+def read_entries(lo: int, hi: int, lane: int, source: Any, pairs: Lists) -> None:
+    """Set the value of each of `pairs` to the source's."""
+    for j in range(lo, hi):
+        targets, values = row_of(pairs, j)
+        for e in range(len(targets)):
+            row_segment(source, j, np.int64(targets[e]), values[e : e + 1])
 
 
 @parallel

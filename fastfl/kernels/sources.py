@@ -1,6 +1,6 @@
 """The three places that distances come from, and how a kernel reads each.
 
-`row_below` and `two_nearest` work on all three, so a kernel that uses them is written once.
+`row_segment`, `row_below` and `two_nearest` work on all three, so a kernel is written once.
 """
 
 from typing import NamedTuple
@@ -83,6 +83,29 @@ def raw_segment(cloud: Cloud, j: int, first: int, out: Floats) -> None:
 
 
 @helper
+def _cloud_segment(cloud: Cloud, j: int, first: int, out: Floats) -> None:
+    raw_segment(cloud, j, first, out)
+    finish(cloud.metric, out)
+
+
+@helper
+def _lists_segment(lists: Lists, j: int, first: int, out: Floats) -> None:
+    columns, values = row_of(lists, j)
+    at, end = 0, len(columns)
+    while at < end:
+        middle = (at + end) // 2
+        at, end = (middle + 1, end) if columns[middle] < first else (at, middle)
+    for e in range(len(out)):
+        out[e] = np.inf
+    while at < len(columns) and columns[at] < first + len(out):
+        out[columns[at] - first], at = values[at], at + 1
+
+
+row_segment = by_source({Grid: grid_segment, Cloud: _cloud_segment, Lists: _lists_segment})
+"""`(source, j, first, out)`: row `j` from position `first` on. Lists must be sorted by column."""
+
+
+@helper
 def _keep_below(radius: float, targets: Array, values: Floats, to: Array, into: Floats) -> int:
     count = np.uint64(0)
     for e in range(len(values)):
@@ -93,7 +116,7 @@ def _keep_below(radius: float, targets: Array, values: Floats, to: Array, into: 
 
 
 @helper
-def _pick_below(row: Array, radius: float, first: int, targets: Array, values: Floats) -> int:
+def _pick_below(row: Array, radius: float, targets: Array, values: Floats) -> int:
     """Few entries pass, so test many at once and visit the hits. `row` may be `values` itself."""
     count = np.uint64(0)
     for start in range(0, len(row), FLAGS):
@@ -102,32 +125,25 @@ def _pick_below(row: Array, radius: float, first: int, targets: Array, values: F
             near |= np.int64(row[start + e] < radius) << e
         while near:
             at = np.uint64(start + trailing_zeros(near))
-            targets[count], values[count] = first + np.int64(at), row[at]
+            targets[count], values[count] = at, row[at]
             count += np.uint64(1)
             near &= near - 1
     return int(np.int64(count))
 
 
 @helper
-def _grid_below(
-    grid: Grid, j: int, radius: float, first: int, span: int, targets: Array, values: Floats
-) -> int:
-    width = max(0, min(span, len(grid.column_at) - first))
+def _grid_below(grid: Grid, j: int, radius: float, targets: Array, values: Floats) -> int:
+    width = len(grid.column_at)
     if grid.contiguous and not grid.squared:
-        return _pick_below(
-            grid.flat[grid.row_at[j] + first :][:width], radius, first, targets, values
-        )
-    grid_segment(grid, j, first, values[:width])
-    return _pick_below(values[:width], radius, first, targets, values)
+        return _pick_below(grid.flat[grid.row_at[j] :][:width], radius, targets, values)
+    grid_segment(grid, j, 0, values[:width])
+    return _pick_below(values[:width], radius, targets, values)
 
 
 @helper
-def _cloud_below(
-    cloud: Cloud, j: int, radius: float, first: int, span: int, targets: Array, values: Floats
-) -> int:
+def _cloud_below(cloud: Cloud, j: int, radius: float, targets: Array, values: Floats) -> int:
     leaves, point, limit = len(cloud.boxes) // 2, cloud.points[j], raw_limit(cloud.metric, radius)
-    node = root = max(1, (leaves * LEAF + first) // span)
-    count = 0
+    node, count = 1, 0
     while node:
         if box_gap(cloud.metric.norm, point, point, cloud.boxes[node]) <= limit:
             if node < leaves:
@@ -138,29 +154,23 @@ def _cloud_below(
             raw = values[count : count + len(columns)]
             raw_segment(cloud, j, at, raw)
             count += _keep_below(limit + 1e-300, columns, raw, targets[count:], raw)
-        node = after(node, root)
+        node = after(node, 1)
     finish(cloud.metric, values[:count])
     return _keep_below(radius, targets, values[:count], targets, values)
 
 
 @helper
-def _lists_below(
-    lists: Lists, j: int, radius: float, first: int, span: int, targets: Array, values: Floats
-) -> int:
+def _lists_below(lists: Lists, j: int, radius: float, targets: Array, values: Floats) -> int:
     columns, stored = row_of(lists, j)
     count = np.uint64(0)
     for e in range(len(columns)):
         targets[count], values[count] = columns[e], stored[e]
-        count += np.uint64(
-            (stored[e] < radius) & (first <= columns[e]) & (columns[e] < first + span)
-        )
+        count += np.uint64(stored[e] < radius)
     return int(np.int64(count))
 
 
-WHOLE = 1 << 40
 row_below = by_source({Grid: _grid_below, Cloud: _cloud_below, Lists: _lists_below})
-"""`(source, j, radius, first, span, targets, values)`: write row `j`'s entries below `radius` among
-`span` positions from `first`, and count them. `span` is a power of two that divides `first`."""
+"""`(source, j, radius, targets, values)`: write row `j`'s entries below `radius`, and count them."""
 
 Best = tuple[int, float, int, float]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastfl.arrays import Floats, Ints
 from fastfl.kernels.jit import helper, parallel
-from fastfl.kernels.sources import WHOLE, Scratch, row_below
+from fastfl.kernels.sources import Scratch, row_below
 
 
 @helper
@@ -52,7 +52,7 @@ def star_prices(
     """The price of each listed site's cheapest star among the clients nearer than `horizon`."""
     targets, values, weights = scratch.target[lane], scratch.value[lane], room[lane]
     for i in sites[lo:hi]:
-        count = row_below(source, i, horizon, 0, WHOLE, targets, values)
+        count = row_below(source, i, horizon, targets, values)
         for e in range(count):
             weights[e] = demand[targets[e]]
         price[i] = _lowest_price(opening[i], weights[:count], values[:count])
@@ -74,7 +74,7 @@ def star_sums(
     targets, values = scratch.target[lane], scratch.value[lane]
     for at in range(lo, hi):
         total = cost = 0.0
-        for e in range(row_below(source, sites[at], radius, 0, WHOLE, targets, values)):
+        for e in range(row_below(source, sites[at], radius, targets, values)):
             total += demand[targets[e]]
             cost += demand[targets[e]] * values[e]
         out[0, at], out[1, at] = total, cost
