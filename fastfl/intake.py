@@ -115,7 +115,7 @@ def fractional_of(problem: Problem, lp_solution: Any) -> Fractional:
     if problem.client_ids is not None:
         x, y = x[problem.client_ids][:, problem.site_ids], y[problem.site_ids]
     live, pairs = problem.weights > 0, from_csr(x.indptr, x.indices, np.empty(x.nnz))
-    run(read_entries, problem.n, 8 * x.nnz, problem.costs.in_column_order().source, pairs)
+    run(read_entries, problem.n, 8 * x.nnz, problem.costs.source, pairs)
     clients, _, costs = triples(pairs)
     allowed = costs < np.inf
     clients, share, costs = clients[allowed], x.data[allowed], costs[allowed]

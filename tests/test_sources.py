@@ -121,6 +121,20 @@ def test_farthest_first_follows_the_plain_traversal(n, form):
     Instance("k_center", matrix, 9, weights, [0]).check(found, 1e-8)
 
 
+@pytest.mark.parametrize("metric", ["euclidean", "sqeuclidean", "cosine", "great_circle"])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_far_apart_clients_prove_exactly_their_least_shared_cost(metric, weighted):
+    rng = np.random.default_rng(9)
+    points = rng.uniform(-80, 80, (3000, 2))
+    weights = 1 + weighted * rng.random(3000)
+    found = fastfl.k_center(points, 120, method="farthest_first", metric=metric, weights=weights)
+    rows = np.flatnonzero(found.dual)
+    measure = distances if metric == "great_circle" else cdist
+    costs = weights[rows, None] * measure(points[rows], points, metric)
+    assert len(rows) == 121
+    assert found.lower_bound == pytest.approx(np.sort(costs, axis=0)[1].min(), rel=1e-7)
+
+
 @pytest.mark.parametrize("form", ["points", "dense", "sparse"])
 def test_a_given_fractional_solution_is_priced_on_every_source(form):
     rng = np.random.default_rng(8)

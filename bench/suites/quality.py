@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+import fastfl
 from bench import public, rivals
 from bench.measure import Table, timed
 
@@ -25,7 +26,23 @@ def _fasterpam(case: public.Case) -> dict[str, float]:
     return {"peer": _excess(case, min(costs)), "peer seconds": sum(seconds for seconds, _ in best)}
 
 
-def _measure(case: public.Case, others: dict[str, list[tuple[float, bool]]]) -> dict[str, Any]:
+def _rechecked(case: public.Case, found: fastfl.Solution) -> dict[str, Any]:
+    """A result that passes a published value. `verify` raises unless plain NumPy confirms it."""
+    data = case.data
+    fastfl.verify(found, data.data, case.k or data.opening_costs, **data.arguments)
+    return {
+        "instance": f"{case.file}, {case.group}, k = {case.k}",
+        "published": f"{case.value:,.2f}",
+        "as": "optimal" if case.optimal else "best known",
+        "cost": f"{found.cost:,.2f}",
+        "bound": f"{found.lower_bound:,.2f}",
+        "finding": "a better solution" if found.cost < case.value else "the value is unattainable",
+    }
+
+
+def _measure(
+    case: public.Case, others: dict[str, list[tuple[float, bool]]], passed: list[dict[str, Any]]
+) -> dict[str, Any]:
     record: dict[str, Any] = {}
     for method in case.methods if len(case.data.client_ids) <= 4000 else ["auto"]:
         seconds, found = timed(case.solve, method)
@@ -34,6 +51,8 @@ def _measure(case: public.Case, others: dict[str, list[tuple[float, bool]]]) -> 
             excess >= 0 or not case.optimal
         )
         others[f"{found.problem}, {method}"].append((excess, sound))
+        if excess < 0 or not sound:
+            passed.append({"method": method} | _rechecked(case, found))
         if method == "auto":
             record |= {"excess": excess, "gap": 100 * found.gap, "seconds": seconds}
         elif method == "farthest_first":
@@ -48,8 +67,9 @@ def run() -> Iterator[Table]:
     cases, groups, others = public.cases(), defaultdict(list), defaultdict[str, list[Any]](list)
     for case in {(c.problem, c.rule): c for c in reversed(cases)}.values():  # compile
         case.solve(gap=0)
+    passed: list[dict[str, Any]] = []
     for case in cases:
-        groups[case.group].append(_measure(case, others))
+        groups[case.group].append(_measure(case, others, passed))
     rows, beside = [], []
     for name, records in groups.items():
         of = {
@@ -103,15 +123,21 @@ def run() -> Iterator[Table]:
         {
             "problem, method": name,
             "instances": len(runs),
-            "bound <= optimum <= cost": sum(sound for _, sound in runs),
+            "consistent with the published value": sum(sound for _, sound in runs),
             "mean excess %": float(np.mean([excess for excess, _ in runs])),
         }
         for name, runs in others.items()
     ]
     yield Table(
         "Every method",
-        "All instances of up to 4,000 points (`lp_rounding`: 500 sites; `auto`: all).",
+        "All instances of up to 4,000 points (`lp_rounding`: 500 sites; `auto`: all). Consistent: the "
+        "bound is at most the value and, if that is an optimum, the cost is at least it.",
         rows,
     )
-    if any(row["instances"] != row["bound <= optimum <= cost"] for row in rows):
+    method = (
+        "Every cost below a published value and every bound above one, each confirmed in plain NumPy. "
+        "The unrounded values are quoted at second hand and seem to be truncated."
+    )
+    yield Table("Where results pass the published values", method, passed)
+    if any(row["as"] == "optimal" for row in passed):
         raise SystemExit("A bound or a cost contradicts a published optimum.")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fastfl.arrays import Floats, Ints, Mask
-from fastfl.costs.base import closed
+from fastfl.costs.base import LIST_ENTRIES, Costs, closed
 from fastfl.costs.sparse import cached
 from fastfl.kernels.farthest import least_shared_cost
 from fastfl.problem import Problem
@@ -70,15 +70,27 @@ def far_apart(problem: Problem, clients: Ints, ceiling: float) -> tuple[Floats, 
     u, bound = np.zeros(problem.n), 0.0
     if len(clients):
         part, weights = problem.costs.take(clients=clients), problem.weights[clients]
-        alone = weights * part.nearest().near
+        alone = 0 * weights if problem.costs.symmetric else weights * part.nearest().near
         support, bound = clients[[alone.argmax()]], float(alone.max())
         if len(clients) > problem.k - problem.fixed.sum():
-            for limit in (0.6 * ceiling, ceiling):  # on a metric the first is usually enough
-                rows = part.lists(closed(limit / weights) * (1 + 1e-9))
-                shared = least_shared_cost(rows, weights, np.where(problem.fixed, 0.0, np.inf))
-                if shared <= limit:
-                    break
-            if min(shared, ceiling) > bound:
-                support, bound = clients, min(shared, ceiling)
+            shared = _least_shared(part, weights, problem.fixed, ceiling)
+            if shared > bound:
+                support, bound = clients, shared
         u[support] = 1.0
     return u, bound * (1 - problem.costs.rounding)
+
+
+def _least_shared(costs: Costs, weights: Floats, fixed: Mask, limit: float) -> float:
+    """The least cost, up to `limit`, at which a site serves two clients or a fixed site serves one.
+
+    The most crowded clients come first, so the limit soon falls and the rest list few pairs or none.
+    """
+    floor = np.zeros(costs.n) if fixed.any() else costs.privacy() * weights.min()
+    order, least = np.argsort(floor, kind="stable"), np.full(costs.m, np.inf)
+    least[fixed], size = 0.0, 4
+    while len(order := order[floor[order] < limit]):
+        rows, order = order[:size], order[size:]
+        pairs = costs.take(clients=rows).lists(closed(limit / weights[rows]) * (1 + 1e-9))
+        limit = min(limit, least_shared_cost(pairs, weights[rows], least))
+        size = max(4, min(8 * size, LIST_ENTRIES // costs.m))
+    return limit

@@ -99,7 +99,7 @@ class _Search:
     def explore(self, rng: np.random.Generator, each: int) -> Ints:
         """About `each` sites per facility, drawn where the cost is."""
         problem, count = self.problem, each * len(self.best.sites)
-        if isinstance(problem.costs, Points) and problem.costs.sites is problem.costs.clients:
+        if problem.costs.symmetric:
             return sample(np.sqrt(self.best.paid * problem.weights), count, rng)
         return rng.choice(problem.m, min(count, problem.m), replace=False)
 

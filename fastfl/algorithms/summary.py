@@ -37,8 +37,7 @@ def coarsen(problem: Problem, size: int, rng: np.random.Generator) -> tuple[Prob
     assert isinstance(problem.costs, Points)
     rows, demand = summarise(problem.costs, problem.weights, size, rng)
     wide = problem.costs.take(clients=rows)
-    same = problem.costs.sites is problem.costs.clients
-    sites = problem.fill_up(rows if same else wide.nearest().first)
+    sites = problem.fill_up(rows if problem.costs.symmetric else wide.nearest().first)
     narrow = wide.take(sites=sites).fastest()
     return (
         replace(problem, costs=wide, weights=demand),

@@ -66,14 +66,24 @@ class Costs(ABC):
         """How many entries are worth copying into lists."""
         return LIST_ENTRIES
 
+    @property
+    def symmetric(self) -> bool:
+        """Whether client `j` is known to stand at site `j`."""
+        return False
+
     @cached_property
     def by_site(self) -> "Costs":
         """The transpose."""
         return self._transpose()
 
-    def in_column_order(self) -> "Costs":
-        """The same distances, from a source in which position `i` is site `i`."""
-        return self
+    @property
+    def column_order(self) -> Ints | None:
+        """The site at each position of the source, if they do not stand in order."""
+        return None
+
+    def privacy(self) -> Floats:
+        """For each client, a distance below which no site is near both it and another client."""
+        return np.zeros(self.n)
 
     def scratch(self) -> Scratch:
         """Room for one row in each lane of a kernel over this source."""

@@ -12,7 +12,6 @@ from fastfl.costs.base import Costs
 from fastfl.costs.dense import Dense, bad_cost
 from fastfl.costs.points import FEW_DIMENSIONS, Points, PointSet
 from fastfl.costs.sparse import Sparse
-from fastfl.kernels.curve import curve_order
 from fastfl.kernels.jit import run
 from fastfl.kernels.lists import from_csr
 from fastfl.kernels.rows import take_rows
@@ -116,8 +115,9 @@ def _dense_points(value: Any, name: str) -> Array:
 def _in_tree_order(points: Array, brief: bool) -> tuple[PointSet, Ints | None]:
     if points.shape[1] > FEW_DIMENSIONS:
         return PointSet(points, in_order=True), None
-    order = (curve_order if brief and points.shape[1] == 3 else spatial_order)(points)
-    ordered = np.empty_like(points)
+    if brief:
+        return PointSet(points, rough=points.shape[1] == 3), None
+    order, ordered = spatial_order(points), np.empty_like(points)
     run(take_rows, len(points), points.size, points, order, ordered)
     return PointSet(ordered, in_order=True), order
 
@@ -138,7 +138,7 @@ def build(
 ) -> tuple[Costs, Ints | None, Ints | None]:
     """The source, and the caller's numbers for its clients and sites if it has reordered them.
 
-    For a `brief` solve, which makes few queries, a rougher tree is quicker overall.
+    A `brief` solve makes too few queries to repay reordering, or a good tree.
     """
     if not (isinstance(metric, str) or callable(metric)):
         raise TypeError(f"metric must be a name or a function of two points, not {metric!r}")

@@ -74,10 +74,10 @@ class Dense(Swept):
     def list_budget(self) -> int:
         return max(SMALL_LISTS, min(LIST_ENTRIES, self.n * self.m // 14))
 
-    def _tiling(self, rows: Ints, radius: Floats) -> tuple[int, Reach, None]:
+    def _tiling(self, rows: Ints, radius: Floats) -> tuple[int, Reach]:
         lanes = lanes_for(self.work)
         tiles = lanes * -(-self.m // (lanes * _TILE))
-        return 16 * -(-self.m // (16 * tiles)), NO_REACH, None
+        return 16 * -(-self.m // (16 * tiles)), NO_REACH
 
 
 def _greatest_finite(matrix: Array, by_column: bool, name: str) -> tuple[Floats, bool]:

@@ -11,8 +11,9 @@ from fastfl.costs.base import Costs
 from fastfl.costs.dense import Dense
 from fastfl.costs.swept import Swept
 from fastfl.kernels import tree
+from fastfl.kernels.curve import curve_order
 from fastfl.kernels.jit import run
-from fastfl.kernels.metrics import MATRIX_TILE, Metric, fill_matrix, take_axes
+from fastfl.kernels.metrics import MATRIX_TILE, PLAIN, SQUARES, Metric, fill_matrix, take_axes
 from fastfl.kernels.sources import Cloud
 from fastfl.kernels.sweep import Reach, fill_reach
 from fastfl.machine import fits
@@ -23,15 +24,16 @@ _MATRIX_PACE = 1e10  # operations per second
 
 
 class PointSet:
-    """Embedded points, with the tree over them built on first use."""
+    """Embedded points, with the tree over them built on first use; a `rough` one serves few queries."""
 
-    def __init__(self, points: Floats, in_order: bool = False) -> None:
+    def __init__(self, points: Floats, in_order: bool = False, rough: bool = False) -> None:
         self.points, self.in_order = points, in_order
+        self._order = curve_order if rough else tree.spatial_order
 
     @cached_property
     def index(self) -> tuple[Floats, Floats, Ints]:
         """The axes, boxes and order of a `Cloud` whose columns are these points."""
-        order = np.arange(len(self.points)) if self.in_order else tree.spatial_order(self.points)
+        order = np.arange(len(self.points)) if self.in_order else self._order(self.points)
         return *tree.build(self.points, order), order
 
     def take(self, rows: Ints | None) -> "PointSet":
@@ -81,16 +83,25 @@ class Points(Swept):
 
     def take(self, clients: Ints | None = None, sites: Ints | None = None) -> "Points":
         rows = self.clients.take(clients)
-        same = sites is clients and self.sites is self.clients
+        same = sites is clients and self.symmetric
         return Points(rows, rows if same else self.sites.take(sites), self.metric, self.rounding)
 
     def _transpose(self) -> "Points":
         return Points(self.sites, self.clients, self.metric, self.rounding)
 
-    def in_column_order(self) -> "Points":
-        if self.sites.in_order:
-            return self
-        return Points(self.clients, PointSet(self.sites.points, True), self.metric, self.rounding)
+    @property
+    def symmetric(self) -> bool:
+        return self.sites is self.clients
+
+    @property
+    def column_order(self) -> Ints | None:
+        return None if self.sites.in_order else self.sites.index[2]
+
+    def privacy(self) -> Floats:
+        # Each distance is a power of a true metric, so the triangle inequality holds up to a factor.
+        power = (1 + (self.metric[:2] == (SQUARES, PLAIN))) * (1 + self.metric.squared)
+        apart = Points(self.clients, self.clients, self.metric, 0.0).nearest().far
+        return apart * (1 - 1e-6) / 2**power
 
     def greatest(self) -> Floats:
         both = (self.clients.points, self.sites.points)
@@ -102,7 +113,7 @@ class Points(Swept):
     def work(self) -> float:
         return float(self.n) * (self.m + 64) * self.dimensions / 3
 
-    def _tiling(self, rows: Ints, radius: Floats) -> tuple[int, Reach, Ints | None]:
+    def _tiling(self, rows: Ints, radius: Floats) -> tuple[int, Reach]:
         boxes = tree.build(self.clients.points, rows)[1]
         reach = Reach(boxes, np.empty(len(rows)), np.full(len(boxes), -1.0))
         fill_reach(self.metric, radius, reach)
@@ -111,11 +122,11 @@ class Points(Swept):
         spread[rows] = radius
         per_client = self.pairs_within(spread) / len(rows) if self.m > 1024 else 0
         span = 64 if per_client < 600 or self.dimensions > 200 else 128 if per_client < 3e3 else 256
-        return span, reach, None if self.sites.in_order else self.sites.index[2]
+        return span, reach
 
     def matrix(self) -> Floats:
         """All the distances."""
-        out, mirror = np.empty((self.n, self.m)), self.clients is self.sites
+        out, mirror = np.empty((self.n, self.m)), self.symmetric
         arguments = (self.metric, *_lean(self.clients.points, self.sites.points), mirror, out)
         run(fill_matrix, -(-self.n // MATRIX_TILE), self.work / 4, *arguments)
         return out

@@ -14,21 +14,21 @@ class Swept(Costs):
     """A source in which the distances to a run of sites are contiguous."""
 
     @abstractmethod
-    def _tiling(self, rows: Ints, radius: Floats) -> tuple[int, Reach, Ints | None]:
-        """The tile width, the pruning data, and the site at each position if they are reordered."""
+    def _tiling(self, rows: Ints, radius: Floats) -> tuple[int, Reach]:
+        """The tile width and the pruning data."""
 
     def sweep(self, clients: Clients) -> Prices:
         """Price every site against `clients`."""
         costs = clients.far if len(clients.far) else clients.near
-        span, reach, sites = self._tiling(clients.row, costs / clients.weight)
+        span, reach = self._tiling(clients.row, costs / clients.weight)
         lanes = lanes_for(self.work)
         visits = np.empty((lanes, len(clients.row) + 32), np.int64)
         room = np.zeros((lanes, ROOM_ROWS, span + 24))
         out = Prices(np.zeros(self.m), np.full(self.m, -np.inf), np.zeros(self.m, np.int64))
         arguments = (self.source, span, clients, reach, visits, room, out)
         run(sweep_tiles, -(-self.m // span), self.work, *arguments)
-        for column in out if sites is not None else ():
-            column[sites] = column.copy()
+        for column in out if self.column_order is not None else ():
+            column[self.column_order] = column.copy()
         return out
 
     def surplus(self, weights: Floats, u: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """Farthest-first traversal, and the bound that far-apart clients prove.
 
-Rows of `by_site` are sites, and its columns are the clients in their own order.
+Rows of `by_site` are sites, and the frontier lists the clients by their position in those rows.
 """
 
 from typing import Any, NamedTuple
@@ -24,8 +24,9 @@ class Frontier(NamedTuple):
     and, unlike floats, let a maximum vectorise.
     """
 
+    client: Ints  # who stands at each position; empty if they stand in order
     weight: Floats
-    site: Ints
+    site: Ints  # with the step in the upper half, so that an update is a maximum: masked stores are slow
     distance: Floats
     worst: Ints  # the greatest weighted distance, or -1 where there is no demand
     reach: Ints  # the greatest distance
@@ -72,22 +73,22 @@ def _rank(weight: float, distance: float) -> int:
 
 @parallel
 def _approach(
-    lo: int, hi: int, lane: int, by_site: Any, room: Floats, i: int, fresh: bool, f: Frontier
+    lo: int, hi: int, lane: int, by_site: Any, room: Floats, i: int, step: int, f: Frontier
 ) -> None:
     for block in f.visit[lo:hi]:
         first, node = block * BLOCK, len(f.reach) // 2 + block
         distance, site, weight = f.distance[first:][:BLOCK], f.site[first:], f.weight[first:]
         new, moved = room[lane][: len(distance)], 0
-        for e in range(len(new) if fresh else 0):
+        for e in range(0 if step else len(new)):
             distance[e], site[e] = np.inf, -1
         row_segment(by_site, i, first, new)
         for e in range(len(new)):
             moved += new[e] < distance[e]
-        if moved or fresh:
-            worst, reach = -1, 0
+        if moved or not step:
+            worst, reach, mark = -1, 0, step << 32 | i
             for e in range(len(new)):
                 near = min(distance[e], new[e])
-                site[e] ^= (site[e] ^ i) & -np.int64(new[e] < distance[e])
+                site[e] = max(site[e], mark if new[e] < distance[e] else -1)
                 distance[e], worst = near, max(worst, _rank(weight[e], near))
                 reach = max(reach, np.float64(near).view(np.int64))  # type: ignore
             f.worst[node], f.reach[node] = worst, reach
@@ -111,13 +112,14 @@ def _farthest(f: Frontier, count: int) -> int:
     j = (node - blocks) * BLOCK
     while _rank(f.weight[j], f.distance[j]) != f.worst[1]:
         j += 1
-    return j
+    return f.client[j] if len(f.client) else j
 
 
 @kernel
 def traverse(
     teams: Ints,
     few: int,
+    own: bool,
     by_client: Any,
     by_site: Any,
     room: Floats,
@@ -130,8 +132,8 @@ def traverse(
 ) -> int:
     """Open `sites[lo:hi]`, note in `clients` who is then farthest, and choose the next if it is -1.
 
-    The next site is that client's nearest. Returns the step at which it was open already, or `hi`.
-    A step runs on the first of `teams` if it reads at most `few` blocks, and otherwise on the second.
+    The next site is that client's nearest: its `own` place, if clients are sites. Returns the step at
+    which that was open already, or `hi`. A step of more than `few` blocks runs on the second of `teams`.
     """
     for step in range(lo, hi):
         i = sites[step]
@@ -139,12 +141,21 @@ def traverse(
             return step
         is_open[i] = True
         count = _blocks_for(by_site, i, f) if step else _all_blocks(by_site, i, f)
-        _approach(teams[int(count > few)], 0, count, by_site, room, i, step == 0, f)
+        _approach(teams[int(count > few)], 0, count, by_site, room, i, step, f)
         clients[step + 1] = _farthest(f, count)
         if sites[step + 1] < 0:
-            nearest = two_nearest(by_client, clients[step + 1], room[0])[0]
+            j = clients[step + 1]
+            nearest = j if own else two_nearest(by_client, j, room[0])[0]
             sites[step + 1] = -1 if nearest < 0 or is_open[nearest] else nearest
     return hi
+
+
+@parallel
+def read_frontier(lo: int, hi: int, lane: int, f: Frontier, site: Ints, distance: Floats) -> None:
+    """Each client's site and distance."""
+    for at in range(lo, hi):
+        j = np.uint64(f.client[at] if len(f.client) else at)
+        site[j], distance[j] = f.site[at] << 32 >> 32, f.distance[at]
 
 
 @kernel

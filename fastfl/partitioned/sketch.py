@@ -52,8 +52,7 @@ class Shrinker(NamedTuple):
         if n <= self.size:
             return whole
         if self.minimax:
-            ordered = whole.take(self.space.between(whole.points, whole.points).sites.index[2])
-            return joined(ordered.take(spread_out(ordered, self.space, self.size, rng).sites))
+            return joined(whole.take(spread_out(whole, self.space, self.size, rng).sites))
         kept, demand = summarise(
             self.space.between(whole.points, whole.points), whole.weights, self.size, rng
         )
