@@ -8,6 +8,7 @@ import numpy as np
 
 from fastfl import checks, solvers
 from fastfl.arrays import Array, Floats, Ints
+from fastfl.costs.build import between
 from fastfl.costs.metrics import built_in
 from fastfl.costs.points import Points
 from fastfl.extras import need
@@ -84,7 +85,7 @@ class _Siting(
         """A `Points` if the kernels can take both, and otherwise the matrix."""
         if self._is_native(x) and self._is_native(y):
             rows, columns = (np.asarray(_dense(p), np.float64) for p in (x, y))
-            return Points.between(rows, columns, str(built_in(self.metric)))
+            return between(rows, columns, str(built_in(self.metric)))
         size = f"metric={self.metric!r} on {x.shape[0]:,} x {y.shape[0]:,} samples"
         require_memory(
             16.0 * x.shape[0] * y.shape[0], size, "use dense features and a built-in metric"

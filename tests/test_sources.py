@@ -10,9 +10,9 @@ from scipy.spatial.distance import cdist
 import fastfl
 from fastfl.algorithms import local_search
 from fastfl.certified import site_pool
-from fastfl.costs import points as point_costs
+from fastfl.costs import tiled
 from fastfl.costs.base import Costs
-from fastfl.costs.points import Points
+from fastfl.costs.build import between
 from tests.instances import EVERY, cloud, identical, solve, stored
 from tests.reference import Instance, distances
 
@@ -78,7 +78,7 @@ def test_every_method_on_awkward_points(name):
 def test_operations_on_points(n, dimensions):
     rng = np.random.default_rng(n)
     clients, sites = rng.random((150, dimensions)), rng.random((n, dimensions))
-    costs, d = Points.between(clients, sites, "euclidean"), distances(clients, sites)
+    costs, d = between(clients, sites, "euclidean"), distances(clients, sites)
     np.testing.assert_allclose(costs.matrix(), d, rtol=1e-13)
     found, ranked = costs.nearest(), np.sort(np.c_[d, np.full(150, np.inf)], axis=1)
     assert np.array_equal(found.first, d.argmin(1))
@@ -92,6 +92,49 @@ def test_operations_on_points(n, dimensions):
         assert sorted(lists.target[lists.start[j] : lists.stop[j]]) == list(
             np.flatnonzero(d[j] < u[j])
         )
+
+
+def many_dimensions(name, rng, n):
+    if name == "pixels":
+        return 7000.0 + 255 * rng.integers(0, 2, (n, 600))
+    if name == "near-duplicates":
+        return 1e3 * rng.normal(size=(5, 40))[rng.integers(5, size=n)] + 1e-7 * rng.random((n, 40))
+    return rng.random((n, 270)) + np.resize([0, 1e9, -3, 0.4, -1e-9], 270)
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "manhattan", "chebyshev"])
+@pytest.mark.parametrize("name", ["pixels", "near-duplicates", "offsets"])
+def test_tiles_lose_no_precision_and_do_not_depend_on_their_bands(name, metric, monkeypatch):
+    monkeypatch.setattr(tiled, "_BAND", 1000)
+    rng = np.random.default_rng(10)
+    points, weights = many_dimensions(name, rng, 601), rng.integers(0, 3, 601) * 1.0
+    for sites in (points, points[::7].copy()):
+        costs = between(points, sites, metric)
+        d = cdist(points, sites, metric.replace("manhattan", "cityblock"))
+        whole = costs.matrix()
+        np.testing.assert_allclose(whole, d, rtol=1e-12)
+        assert np.array_equal(costs.by_site.take(clients=np.arange(3, 80)).matrix(), whole.T[3:80])
+        assert np.array_equal(costs.nearest().far, np.sort(whole)[:, 1])
+        for share in (0.3, 1.0):
+            u = 2 * rng.random(601) * np.median(d) * (rng.random(601) < share) * (weights > 0)
+            rho = np.maximum(u[:, None] - weights[:, None] * d, 0).sum(0)
+            np.testing.assert_allclose(costs.surplus(weights, u), rho, rtol=1e-10)
+            lists = costs.lists(u)
+            assert np.array_equal(lists.stop - lists.start, (whole < u[:, None]).sum(1))
+
+
+@pytest.mark.parametrize(("problem", "method"), EVERY)
+def test_every_method_on_tiles_with_no_matrix(problem, method, monkeypatch):
+    monkeypatch.setattr(tiled, "_BAND", 1000)
+    monkeypatch.setattr(tiled, "_MATRIX_BYTES", 0)
+    monkeypatch.setattr(local_search, "_WHOLE", 0)
+    rng, n = np.random.default_rng(11), 70 if method in ("exact", "lp_rounding") else 700
+    points, weights = cloud(rng, n, "clusters", 20) + rng.random((n, 20)) / 3, rng.integers(0, 3, n)
+    size = 6.0 if problem == "facility_location" else 4
+    options = {"method": method, "weights": weights, "fixed": [5]}
+    one, two = (solve(problem, points, size, threads=t, **options) for t in (1, 2))
+    Instance(problem, cdist(points, points), size, weights, [5]).check(two)
+    assert identical(one, two)
 
 
 @pytest.mark.parametrize(("problem", "method"), QUICK)
@@ -183,7 +226,7 @@ def test_coarse_to_fine_refers_to_the_whole_input(problem, dimensions, monkeypat
     whole = solve(problem, points, size, method="local_search", **options)
     monkeypatch.setattr(local_search, "_LARGE", 0)
     monkeypatch.setattr(local_search, "_summary_size", lambda *_: 400)
-    monkeypatch.setattr(point_costs, "_MATRIX_BYTES", 2e6)
+    monkeypatch.setattr(tiled, "_MATRIX_BYTES", 2e6)
     found = solve(problem, points, size, method="local_search", **options)
     Instance(problem, cdist(points, points), size, weights, [7]).check(found)
     assert found.stats["stopped"] == "refined_summary" and found.cost <= 1.08 * whole.cost

@@ -112,5 +112,5 @@ class Incumbent:
         """For every site, the position in `sites` of the facility in whose territory it lies."""
         costs = self.problem.costs
         if isinstance(costs, Points):
-            return Points(costs.sites, costs.sites, costs.metric, 0.0).nearest(self.sites).first
+            return costs.among(costs.sites).nearest(self.sites).first
         return self.price_all()[2]

@@ -21,7 +21,7 @@ from fastfl.algorithms.incumbent import Incumbent
 from fastfl.algorithms.seeding import locate, sample, seed
 from fastfl.algorithms.summary import coarsen
 from fastfl.arrays import Floats, Ints
-from fastfl.costs.points import FEW_DIMENSIONS, Points
+from fastfl.costs.points import Points
 from fastfl.costs.swept import Swept
 from fastfl.kernels.select import best_per_group
 from fastfl.problem import Outcome, Problem
@@ -143,15 +143,11 @@ def _is_large(problem: Problem, facilities: int) -> bool:
     costs = problem.costs
     if not isinstance(costs, Points) or costs.n < 3 * _summary_size(costs, facilities):
         return False
-    return costs.work / (facilities if costs.dimensions <= FEW_DIMENSIONS else 1) > _LARGE
+    return costs.work / (facilities if costs.pruned else 1) > _LARGE
 
 
 def _summary_size(costs: Points, facilities: int) -> int:
-    return (
-        max(8_000, 40 * facilities)
-        if costs.dimensions <= FEW_DIMENSIONS
-        else max(5_000, 8 * facilities)
-    )
+    return max(8_000, 40 * facilities) if costs.pruned else max(5_000, 8 * facilities)
 
 
 def search(
@@ -201,7 +197,7 @@ def _affordable(problem: Problem, u: Floats) -> Floats:
     costs = problem.costs
     if not isinstance(costs, Points) or costs.work <= _CHEAP_BOUND:
         return u
-    if costs.dimensions > FEW_DIMENSIONS:
+    if not costs.pruned:
         return u * (costs.work <= 10 * _CHEAP_BOUND)
     for _ in range(12):
         if costs.pairs_within(problem.radius(u)) <= _CHEAP_BOUND:

@@ -17,12 +17,13 @@ from fastfl.problem import Problem
 _PROBES = 24
 
 
-def _price(by_site: Costs, sites: Ints, horizon: float, demand: Floats, opening: Floats) -> Floats:
-    scratch, price = by_site.scratch(), np.empty(by_site.n)
-    arguments = (by_site.source, scratch, np.empty_like(scratch.value), sites, horizon)
-    work = by_site.work * len(sites) / by_site.n
-    run(star_prices, len(sites), work, *arguments, demand, opening, price)
-    return price[sites]
+def _price(by_site: Costs, horizon: float, demand: Floats, opening: Floats) -> Floats:
+    price = np.empty(by_site.n)
+    for at, band in by_site.bands():
+        scratch = band.scratch()
+        rest = (np.empty_like(scratch.value), horizon, demand, opening[at], price[at])
+        run(star_prices, band.n, band.work, band.source, scratch, *rest)
+    return price
 
 
 class Stars:
@@ -45,7 +46,7 @@ class Stars:
         spread = order[:: max(1, 2 * len(order) // _PROBES)]
         probes = np.unique(np.concatenate([order[: _PROBES // 2], spread]))
         rest = (np.inf, self.demand[self.rows], self.opening[probes])
-        level = _price(live.take(sites=probes).by_site, np.arange(len(probes)), *rest).min()
+        level = _price(live.take(sites=probes).by_site, *rest).min()
         self.horizon = float(closed(max(level, least, self.horizon) * slack * 1.2))
         self.view = cached(live, np.full(live.n, self.horizon), allowance=2)
 
@@ -70,7 +71,7 @@ class Stars:
             if len(sites) == 0:
                 return float(tau)
             by_site, demand = self._by_site(self.demand[self.rows])
-            found = _price(by_site, sites, self.horizon, demand, self.opening)
+            found = _price(by_site.take(clients=sites), self.horizon, demand, self.opening[sites])
             inside = (found < self.horizon) | (self.horizon == np.inf)
             self.price[sites], exact[sites] = np.minimum(found, self.horizon), inside
             tau = min(tau, found[inside].min(initial=np.inf))
@@ -79,11 +80,10 @@ class Stars:
         """For each of `sites`, the `demand` (by row) nearer than `radius`, and its total distance."""
         if not demand.any():
             return np.zeros((2, len(sites)))
-        (by_site, demand), out = self._by_site(demand), np.empty((2, len(sites)))
-        work = by_site.work * len(sites) / by_site.n
-        arguments = (by_site.source, by_site.scratch(), sites, radius, demand, out)
-        run(star_sums, len(sites), work, *arguments)
-        return out
+        (by_site, demand), out = self._by_site(demand), np.empty((len(sites), 2))
+        for at, band in by_site.take(clients=sites).bands():
+            run(star_sums, band.n, band.work, band.source, band.scratch(), radius, demand, out[at])
+        return out.T
 
     def least_label(self, sites: Ints, label: Ints, radius: float) -> Ints:
         """For each remaining client (by row), the least `label` among `sites` within `radius`."""

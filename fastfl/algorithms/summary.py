@@ -18,7 +18,7 @@ def summarise(
     A quarter are drawn by weight, and the rest by what clients would pay to reach those, so that
     remote demand is represented too.
     """
-    among = Points(points.clients, points.clients, points.metric, points.rounding)
+    among = points.among(points.clients)
     rows = sample(weights, size if np.count_nonzero(weights) <= size else size // 4 + 1, rng)
     if len(rows) == 0:
         return np.zeros(1, np.int64), np.zeros(1)

@@ -1,15 +1,16 @@
 """The operations that every source of distances offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fastfl.arrays import Floats, Ints
+from fastfl.arrays import Floats, Ints, Mask
 from fastfl.kernels.jit import lanes_for, run
 from fastfl.kernels.lists import Lists
-from fastfl.kernels.luby import min_pass
+from fastfl.kernels.luby import NO_LABEL, min_pass
 from fastfl.kernels.rows import Nearest, gather_rows, nearest_rows
 from fastfl.kernels.sources import Scratch, scratch_for
 from fastfl.machine import require_memory
@@ -85,6 +86,10 @@ class Costs(ABC):
         """For each client, a distance below which no site is near both it and another client."""
         return np.zeros(self.n)
 
+    def bands(self, wanted: Mask | None = None) -> Iterator[tuple[slice, "Costs"]]:
+        """Runs of clients that take in all the `wanted`, each with a source that is right for those."""
+        yield slice(None), self
+
     def scratch(self) -> Scratch:
         """Room for one row in each lane of a kernel over this source."""
         return scratch_for(lanes_for(self.work), self.m)
@@ -93,19 +98,25 @@ class Costs(ABC):
         """Each client's two nearest among `sites`, as positions in it."""
         part, n = self if sites is None else self.take(sites=sites), self.n
         out = Nearest(np.empty(n, np.int64), np.empty(n), np.empty(n, np.int64), np.empty(n))
-        run(nearest_rows, n, part.work, part.source, part.scratch(), out)
+        for at, band in part.bands():
+            here = Nearest._make(column[at] for column in out)
+            run(nearest_rows, band.n, band.work, band.source, band.scratch(), here)
         return out
 
     def min_label(self, radius: Floats, limit: Floats, label: Ints) -> Ints:
         """Each client's least label among sites nearer than its radius and than their limit."""
-        out = np.empty(self.n, np.int64)
-        run(min_pass, self.n, self.work, self.source, self.scratch(), radius, limit, label, out)
+        out = np.full(self.n, NO_LABEL)
+        for at, band in self.bands(radius > 0):
+            rest = (radius[at], limit, label, out[at])
+            run(min_pass, band.n, band.work, band.source, band.scratch(), *rest)
         return out
 
     def _gather(self, radius: Floats, room: int) -> tuple[Lists, int]:
-        start, used = np.empty(self.n, np.int64), np.zeros(1, np.int64)
-        out = Lists(start, np.empty_like(start), np.empty(room, np.uint32), np.empty(room))
-        run(gather_rows, self.n, self.work, self.source, self.scratch(), radius, used, out)
+        start, used = np.zeros(self.n, np.int64), np.zeros(1, np.int64)
+        out = Lists(start, np.zeros(self.n, np.int64), np.empty(room, np.uint32), np.empty(room))
+        for at, band in self.bands(radius > 0):
+            rest = (radius[at], self.n, used, Lists(out.start[at], out.stop[at], *out[2:]))
+            run(gather_rows, band.n, band.work, band.source, band.scratch(), *rest)
         return out, int(used[0])
 
     def pairs_within(self, radius: Floats) -> float:

@@ -10,8 +10,9 @@ from fastfl.arrays import Array, Ints
 from fastfl.costs import metrics
 from fastfl.costs.base import Costs
 from fastfl.costs.dense import Dense, bad_cost
-from fastfl.costs.points import FEW_DIMENSIONS, Points, PointSet
+from fastfl.costs.points import Points, PointSet
 from fastfl.costs.sparse import Sparse
+from fastfl.costs.tiled import Tiled
 from fastfl.kernels.jit import run
 from fastfl.kernels.lists import from_csr
 from fastfl.kernels.rows import take_rows
@@ -19,6 +20,7 @@ from fastfl.kernels.tree import spatial_order
 from fastfl.machine import fits, require_memory
 
 _SMALL_BYTES = 1 << 20
+_FEW_DIMENSIONS = 9
 _NO_MATRIX = f"use a built-in metric ({', '.join(metrics.BUILT_IN)}), which needs no matrix"
 
 
@@ -113,13 +115,27 @@ def _dense_points(value: Any, name: str) -> Array:
 
 
 def _in_tree_order(points: Array, brief: bool) -> tuple[PointSet, Ints | None]:
-    if points.shape[1] > FEW_DIMENSIONS:
+    if points.shape[1] > _FEW_DIMENSIONS:
         return PointSet(points, in_order=True), None
     if brief:
         return PointSet(points, rough=points.shape[1] == 3), None
     order, ordered = spatial_order(points), np.empty_like(points)
     run(take_rows, len(points), points.size, points, order, ordered)
     return PointSet(ordered, in_order=True), order
+
+
+def _source(clients: PointSet, sites: PointSet, name: str, squared: bool) -> Points:
+    formula, rounding = metrics.formula(name, squared), metrics.rounding_of(name)
+    if clients.points.shape[1] > _FEW_DIMENSIONS:
+        return Tiled(clients, sites, formula, max(rounding, 1e-11))
+    return Points(clients, sites, formula, rounding)
+
+
+def between(clients: Array, sites: Array, name: str, squared: bool = False) -> Points:
+    """The built-in metric `name` between finite points, which keep their order."""
+    rows = PointSet(metrics.embed(clients, name, "data"))
+    columns = rows if sites is clients else PointSet(metrics.embed(sites, name, "sites"))
+    return _source(rows, columns, name, squared)
 
 
 def warn_if_matrix(points: Array) -> None:
@@ -164,5 +180,4 @@ def build(
     )
     if sites is not None:
         columns, site_ids = _in_tree_order(metrics.embed(places, name, "sites"), brief)
-    points = Points(rows, columns, metrics.formula(name, squared), metrics.rounding_of(name))
-    return points, client_ids, site_ids
+    return _source(rows, columns, name, squared), client_ids, site_ids

@@ -47,14 +47,15 @@ def gather_rows(
     source: Any,
     scratch: Scratch,
     radius: Floats,
+    rows: int,
     used: Ints,
     out: Lists,
 ) -> None:
-    """Copy each row's entries below its radius. Rows that overflow `out` are only counted."""
+    """Copy each row's entries below its radius. Those that overflow `out` are only counted."""
     targets, values = scratch.target[lane], scratch.value[lane]
     at = end = 0
     page = len(out.value) // (64 * len(scratch.value))
-    page = min(page, (hi - lo) * len(out.value) // (16 * len(radius)))
+    page = min(page, (hi - lo) * len(out.value) // (16 * rows))
     for j in range(lo, hi):
         count = row_below(source, j, radius[j], targets, values) if radius[j] > 0 else 0
         if at + count > end:  # claim several rows' worth at once: lanes contend for the counter

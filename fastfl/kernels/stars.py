@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfl.arrays import Floats, Ints
+from fastfl.arrays import Floats
 from fastfl.kernels.jit import helper, parallel
 from fastfl.kernels.sources import Scratch, row_below
 
@@ -43,15 +43,14 @@ def star_prices(
     source: Any,
     scratch: Scratch,
     room: Floats,
-    sites: Ints,
     horizon: float,
     demand: Floats,
     opening: Floats,
     price: Floats,
 ) -> None:
-    """The price of each listed site's cheapest star among the clients nearer than `horizon`."""
+    """The price of each site's cheapest star among the clients nearer than `horizon`."""
     targets, values, weights = scratch.target[lane], scratch.value[lane], room[lane]
-    for i in sites[lo:hi]:
+    for i in range(lo, hi):
         count = row_below(source, i, horizon, targets, values)
         for e in range(count):
             weights[e] = demand[targets[e]]
@@ -65,16 +64,15 @@ def star_sums(
     lane: int,
     source: Any,
     scratch: Scratch,
-    sites: Ints,
     radius: float,
     demand: Floats,
     out: Floats,
 ) -> None:
-    """For each listed site, the demand nearer than `radius` and the cost of serving it."""
+    """For each site, the demand nearer than `radius` and the cost of serving it."""
     targets, values = scratch.target[lane], scratch.value[lane]
-    for at in range(lo, hi):
+    for i in range(lo, hi):
         total = cost = 0.0
-        for e in range(row_below(source, sites[at], radius, targets, values)):
+        for e in range(row_below(source, i, radius, targets, values)):
             total += demand[targets[e]]
             cost += demand[targets[e]] * values[e]
-        out[0, at], out[1, at] = total, cost
+        out[i, 0], out[i, 1] = total, cost

@@ -57,7 +57,7 @@ def with_sites(
 def _straight(points: Points) -> Points:
     """The true metric that the distances are a rising function of."""
     norm = points.metric.norm
-    return Points(
+    return type(points)(
         points.clients,
         points.sites,
         Metric(norm, ROOT if norm == SQUARES else PLAIN, 1.0, False),

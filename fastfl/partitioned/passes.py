@@ -8,6 +8,7 @@ import numpy as np
 
 from fastfl import checks
 from fastfl.arrays import Floats
+from fastfl.costs import build
 from fastfl.costs.metrics import built_in, embed
 from fastfl.costs.points import Points
 from fastfl.extras import need
@@ -24,7 +25,7 @@ class Space(NamedTuple):
 
     def between(self, clients: Floats, sites: Floats) -> Points:
         """The distances, squared for k-means."""
-        return Points.between(clients, sites, self.metric, self.squared)
+        return build.between(clients, sites, self.metric, self.squared)
 
 
 class Block(NamedTuple):
