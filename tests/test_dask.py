@@ -10,7 +10,7 @@ import fastfl
 from bench.suites.dask import cluster, without_a_worker
 from fastfl.partitioned import driver
 from tests.instances import METHODS, identical, solve
-from tests.reference import Instance, distances
+from tests.reference import SUMS, Instance, distances
 
 RNG = np.random.default_rng(0)
 POINTS, WEIGHTS, SITES = (
@@ -23,7 +23,7 @@ POINTS, WEIGHTS, SITES = (
 @pytest.fixture
 def small_summaries(monkeypatch):
     monkeypatch.setattr(driver, "_SIZE", 500)
-    monkeypatch.setattr(driver, "_CELLS", 400)
+    monkeypatch.setattr(driver, "_NET_EACH", 100)
 
 
 @pytest.mark.parametrize("problem", METHODS)
@@ -48,6 +48,23 @@ def test_results_and_bounds_hold_for_the_whole_input(problem, sites, metric, sma
     if sites is not None and problem != "k_center":
         proved = Instance(problem, matrix, size, WEIGHTS, [11]).proves(found.dual.compute())
         assert found.lower_bound == pytest.approx(proved) and found.gap < 0.15
+
+
+@pytest.mark.parametrize("problem", SUMS)
+@pytest.mark.parametrize("metric", ["euclidean", "chebyshev", "cosine", "great_circle"])
+def test_a_net_of_sites_proves_no_more_than_the_dual_does(problem, metric, small_summaries):
+    points = (POINTS - 10) * [9, 18]
+    matrix = distances(points, metric=metric)
+    size = 50 * (matrix ** (1 + (problem == "k_means"))).mean() if problem == SUMS[0] else 4
+    found = solve(problem, da.from_array(points, (800, 2)), size, metric=metric)
+    assert found.lower_bound <= Instance(problem, matrix, size).proves(found.dual.compute())
+    assert found.gap < 0.7
+
+
+def test_many_dimensions(small_summaries):
+    points = np.random.default_rng(1).random((1500, 20))
+    found = fastfl.k_median(da.from_array(points, (500, 20)), 3)
+    assert fastfl.verify(found, points, 3).cost == pytest.approx(found.cost)
 
 
 def test_frames_and_duplicates(small_summaries):

@@ -10,9 +10,10 @@ from scipy.spatial.distance import cdist
 import fastfl
 from fastfl.algorithms import local_search
 from fastfl.certified import site_pool
-from fastfl.costs import tiled
+from fastfl.costs import swept, tiled
 from fastfl.costs.base import Costs
 from fastfl.costs.build import between
+from fastfl.kernels.jit import using_threads
 from tests.instances import EVERY, cloud, identical, solve, stored
 from tests.reference import Instance, distances
 
@@ -62,7 +63,8 @@ def geometry(name, rng, n=260):
         "COSINE",
     ],
 )
-def test_every_method_on_awkward_points(name):
+def test_every_method_on_awkward_points(name, monkeypatch):
+    monkeypatch.setattr(swept, "_FEW_PAIRS", 0)
     rng = np.random.default_rng(0)
     points, metric = geometry(name, rng, 61 if name == "pixels" else 130)
     matrix, weights = distances(points, metric=metric), rng.integers(0, 4, len(points))
@@ -75,7 +77,8 @@ def test_every_method_on_awkward_points(name):
 
 @pytest.mark.parametrize("dimensions", [1, 2, 3, 7, 31])
 @pytest.mark.parametrize("n", [1, 33, 700])
-def test_operations_on_points(n, dimensions):
+def test_operations_on_points(n, dimensions, monkeypatch):
+    monkeypatch.setattr(swept, "_FEW_PAIRS", 0)
     rng = np.random.default_rng(n)
     clients, sites = rng.random((150, dimensions)), rng.random((n, dimensions))
     costs, d = between(clients, sites, "euclidean"), distances(clients, sites)
@@ -135,6 +138,19 @@ def test_every_method_on_tiles_with_no_matrix(problem, method, monkeypatch):
     one, two = (solve(problem, points, size, threads=t, **options) for t in (1, 2))
     Instance(problem, cdist(points, points), size, weights, [5]).check(two)
     assert identical(one, two)
+
+
+def test_a_pass_over_tiles_can_be_ended_between_bands():
+    def stop():
+        raise TimeoutError
+
+    costs, ones = (
+        between(*[np.random.default_rng(12).random((600, 12))] * 2, "euclidean"),
+        np.ones(600),
+    )
+    for operation in (costs.nearest, lambda: costs.surplus(ones, ones), lambda: costs.lists(ones)):
+        with using_threads(1, stop), pytest.raises(TimeoutError):
+            operation()
 
 
 @pytest.mark.parametrize(("problem", "method"), QUICK)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastfl.arrays import Floats
-from fastfl.kernels.metrics import ARC, MAXIMUM, PLAIN, ROOT, SQUARES, SUM, Metric
+from fastfl.kernels.metrics import ARC, MAXIMUM, PLAIN, ROOT, SQUARES, SUM, Metric, finish_all
 
 EARTH_RADIUS_KM = 6371.0088
 _METRICS = {
@@ -30,6 +30,22 @@ def formula(name: str, squared: bool) -> Metric:
     if squared and name == "euclidean":
         name, squared = "sqeuclidean", False
     return Metric(*_METRICS[name], squared)
+
+
+def drawn_in(metric: Metric, distances: Floats, by: float) -> Floats:
+    """`distances` after a step of length `by` straight towards the far end, and never below 0.
+
+    Each metric is a convex rising function of a straight length that obeys the triangle inequality.
+    """
+    lengths = np.append(distances, by * (1 + 1e-9))
+    lengths = (np.sqrt(lengths) if metric.squared else lengths) / metric.scale
+    if metric.curve == ARC:
+        lengths = 2 * np.sin(np.minimum(lengths, np.pi) / 2)
+    elif metric[:2] == (SQUARES, PLAIN):
+        lengths = np.sqrt(lengths)
+    raw = np.maximum(lengths[:-1] - lengths[-1], 0.0) ** (2 if metric.norm == SQUARES else 1)
+    finish_all(metric, raw)
+    return np.minimum(raw, distances)
 
 
 def rounding_of(name: str) -> float:

@@ -5,9 +5,12 @@ from abc import abstractmethod
 import numpy as np
 
 from fastfl.arrays import Floats, Ints
-from fastfl.costs.base import Costs
+from fastfl.costs.base import Costs, closed
+from fastfl.costs.sparse import Sparse
 from fastfl.kernels.jit import lanes_for, run
 from fastfl.kernels.sweep import ROOM_ROWS, Clients, Prices, Reach, sweep_tiles
+
+_FEW_PAIRS = 100_000
 
 
 class Swept(Costs):
@@ -35,4 +38,11 @@ class Swept(Costs):
         rows, none = np.flatnonzero((u > 0) & (weights > 0)), np.empty(0)
         if len(rows) == 0:
             return np.zeros(self.m)
+        if (
+            self.n * self.m <= _FEW_PAIRS
+        ):  # as quick, and it spares a first call the longest compile
+            radius = np.zeros(self.n)
+            with np.errstate(over="ignore"):
+                radius[rows] = closed(u[rows] / weights[rows] * (1 + 1e-9))
+            return Sparse(self.lists(radius), self.m).surplus(weights, u)
         return self.sweep(Clients(rows, weights[rows], u[rows], none, 0 * rows, np.zeros(1))).gain

@@ -9,7 +9,7 @@ from fastfl.costs.base import Costs
 from fastfl.costs.dense import Dense
 from fastfl.costs.packing import fill
 from fastfl.costs.points import Points, PointSet
-from fastfl.kernels.jit import lanes_for, run
+from fastfl.kernels.jit import lanes_for, poll, run
 from fastfl.kernels.sources import Grid
 from fastfl.kernels.sweep import Clients, Prices
 from fastfl.kernels.tiles import ROOM, TILE, Duals, Packed, sum_tiles
@@ -18,7 +18,7 @@ from fastfl.machine import fits
 _BAND = 1 << 20  # entries, which the last level of cache should hold
 _SUMMED = 8 * TILE  # clients that a step of the dual sums takes
 _MATRIX_BYTES = 1 << 31
-_MATRIX_PACE = 1e10  # operations per second
+_MATRIX_PACE, _PER_PAIR = 4e10, 100  # products a second; what fresh memory costs, in products
 
 
 def _thickness(length: int) -> int:
@@ -38,6 +38,7 @@ class Tiled(Points):
         return other
 
     def _band(self, x: Packed, y: Packed, room: Floats, n: int, m: int, rows: Ints) -> Dense:
+        poll()
         flat = fill(self.metric, x, y, room[: n * m].reshape(n, m)).reshape(-1)
         flat.flags.writeable = False
         grid = Grid(flat, rows * m, np.arange(m), True, False)
@@ -70,6 +71,7 @@ class Tiled(Points):
         clients = sites if mirror else self.packing.packed(self.clients.points, rows)
         room = np.empty((lanes_for(self.work), ROOM))
         for first in range(0, len(rows), _SUMMED):
+            poll()
             band = first, min(first + _SUMMED, len(rows))
             tiles = -(-(band[1] if mirror else self.m) // TILE)
             duals = Duals(*terms, np.zeros((tiles * mirror, band[1] - first)))
@@ -80,8 +82,8 @@ class Tiled(Points):
         return rho
 
     def fastest(self, seconds: float = np.inf) -> Costs:
-        size = 8 * self.n * self.m
-        if size > _MATRIX_BYTES or not fits(2 * size) or self.work > _MATRIX_PACE * seconds:
+        size, products = 8 * self.n * self.m, self.n * self.m * (self.dimensions + _PER_PAIR)
+        if size > _MATRIX_BYTES or not fits(2 * size) or products > _MATRIX_PACE * seconds:
             return self
         dense = Dense.checked(self.matrix(), False)
         dense.rounding = self.rounding

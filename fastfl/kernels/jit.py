@@ -62,15 +62,14 @@ def summing(function: Callable[..., Any]) -> Any:
     return _compile(function, fastmath={"reassoc", "nsz", "contract"}, **_INNER)
 
 
-def by_source(choices: dict[type, Callable[..., Any]]) -> Any:
+def by_source(choices: dict[type, Any]) -> Any:
     """A helper that is, at compile time, the choice for the named tuple given as first argument."""
 
     def chosen(*arguments: Any) -> Any:
         raise NotImplementedError("only kernels can call this")
 
     def choose(*arguments: Any) -> Any:
-        target = choices[arguments[0].instance_class]
-        return lambda *arguments: target(*arguments)
+        return choices[arguments[0].instance_class].py_func
 
     overload(chosen, jit_options=_OPTIONS | {"forceinline": True}, strict=False)(choose)
     return chosen
@@ -207,14 +206,20 @@ def lanes_for(work: float) -> int:
     return int(team_for(work)[1])
 
 
+def poll() -> None:
+    """Let the solve end a long operation, between two of its parts."""
+    if session := _session.get(None):
+        session.poll()
+
+
 def run(launch: Any, count: int, work: float, *arguments: Any) -> None:
     """Run a parallel kernel over `range(count)`, in slices short enough to notice Ctrl-C."""
-    team, session = team_for(work), _session.get(None)
+    team = team_for(work)
     lanes = int(team[1])
     done, size = 0, max(lanes, int(count * _SLICE_WORK / max(work, 1)))
     while done < count:
-        if done and session:
-            session.poll()
+        if done:
+            poll()
         began, end = time.perf_counter(), min(done + size, count)
         launch(team, done, end, *arguments)
         pace = _SLICE_SECONDS / max(time.perf_counter() - began, 1e-6)

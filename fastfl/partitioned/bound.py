@@ -7,9 +7,8 @@ import numpy as np
 from fastfl.algorithms.certificate import lagrangian
 from fastfl.algorithms.k_center import weighted_pairs
 from fastfl.arrays import Floats, Ints, Mask
-from fastfl.costs.points import Points
+from fastfl.costs.metrics import drawn_in, formula
 from fastfl.kernels.farthest import least_shared_cost
-from fastfl.kernels.metrics import PLAIN, ROOT, SQUARES, Metric, finish_all
 from fastfl.partitioned.passes import Block, Partitions
 from fastfl.partitioned.sketch import Sketch
 from fastfl.problem import Problem
@@ -26,11 +25,14 @@ def _levelled(block: Block, cells: Floats, level: Floats) -> Floats:
     return block.weights * level[block.space.between(block.points, cells).nearest().first]
 
 
+def _surplus(block: Block, u: Floats, sites: Floats) -> Floats:
+    order = block.space.between(block.points, block.points).sites.index[2]
+    return block.space.between(block.points[order], sites).surplus(block.weights[order], u[order])
+
+
 def _dual_sums(block: Block, cells: Floats, level: Floats, sites: Floats) -> Floats:
     u = _levelled(block, cells, level)
-    order = block.space.between(block.points, block.points).sites.index[2]
-    rho = block.space.between(block.points[order], sites).surplus(block.weights[order], u[order])
-    return np.append(rho, u.sum())
+    return np.append(_surplus(block, u, sites), u.sum())
 
 
 def _total(*parts: Floats) -> Floats:
@@ -54,58 +56,45 @@ def with_sites(
     return Proof(lower, parts.lazy(_levelled, np.float64, cells, level))
 
 
-def _straight(points: Points) -> Points:
-    """The true metric that the distances are a rising function of."""
-    norm = points.metric.norm
-    return type(points)(
-        points.clients,
-        points.sites,
-        Metric(norm, ROOT if norm == SQUARES else PLAIN, 1.0, False),
-        0.0,
-    )
+def _net_sums(
+    block: Block, cells: Floats, level: Floats, net: Floats
+) -> tuple[Floats, Floats, float]:
+    owner = block.space.between(block.points, cells).nearest().first
+    radius = float(block.space.between(block.points, net).nearest().near.max())
+    rho = _surplus(block, block.weights * level[owner], net)
+    return rho, np.bincount(owner, block.weights, len(cells)).astype(np.float64), radius
 
 
-def _measure_cells(block: Block, cells: Floats) -> Floats:
-    owner, near = _straight(block.space.between(block.points, cells)).nearest()[:2]
-    radius = np.zeros(len(cells))
-    np.maximum.at(radius, owner, near)
-    return np.stack([np.bincount(owner, block.weights, len(cells)), radius])
+def _merge_net(*parts: tuple[Floats, Floats, float]) -> tuple[Floats, Floats, float]:
+    rho, demand, radius = zip(*parts, strict=True)
+    return _total(*rho), _total(*demand), max(radius)
 
 
-def _merge_cells(*parts: Floats) -> Floats:
-    return np.stack([np.sum(parts, axis=0)[0], np.max(parts, axis=0)[1]])
+def without_sites(
+    parts: Partitions,
+    cells: Floats,
+    level: Floats,
+    net: Sketch,
+    opening: float,
+    fixed: Ints,
+    k: int,
+) -> Proof:
+    """Every client is a site, so `rho` is summed on a `net` of them that includes the fixed ones.
 
-
-def without_sites(parts: Partitions, cells: Floats, reach: Floats, opening: float, k: int) -> Proof:
-    """Every client is a site, so `rho` is bounded cell by cell, by the triangle inequality.
-
-    No two points are nearer than their cells' centres less both radii. Levels start at `reach`;
-    those of the clients of cells that earn too much are lowered, and the rest raised.
+    Each site lies within some radius of the net. Once the levels are drawn in by that radius, it earns
+    no more than its neighbour in the net did before, and so no more than the most that any did.
     """
-    demand, radius = parts.reduce(_measure_cells, _merge_cells, cells)
-    costs = parts.space.between(cells, cells)
-    least = np.maximum(_straight(costs).matrix() * (1 - 1e-9) - radius[:, None] - radius, 0.0)
-    least = least**2 if costs.metric.norm == SQUARES else least
-    finish_all(costs.metric, least.reshape(-1))
-    level, best = reach, (0.0, 0 * reach)
-    for _ in range(40):
-        share = np.maximum(level[:, None] - least, 0.0)
-        rho, total = demand @ share, float(demand @ level)
-        # Scaling the levels down scales rho down by at least as much.
-        scale = 1.0 if k or rho.max() <= opening else opening / rho.max() * (1 - 1e-9)
-        if (value := scale * total * (1 - 1e-9) - k * float(rho.max()) * (1 + 1e-9)) > best[0]:
-            best = (value, scale * level)
-        if not rho.any():
-            break
-        goal = 0.5 * total / k if k else opening
-        level = (
-            level
-            * np.clip(
-                goal / np.maximum(share @ rho / np.maximum(share.sum(1), 1e-300), 1e-300), 0.3, 3
-            )
-            ** 0.3
-        )
-    return Proof(best[0], parts.lazy(_levelled, np.float64, cells, best[1]))
+    level = np.maximum(level, 0.0)
+    rho, demand, radius = parts.reduce(_net_sums, _merge_net, cells, level, net.points)
+    level = drawn_in(formula(*parts.space), level, radius)
+    most, forced = float(rho.max()) * (1 + 1e-9), float(rho[np.isin(net.rows, fixed)].sum())
+    # Scaling the levels down scales rho down by at least as much.
+    scale = 1.0 if k or most <= opening else opening / most
+    gained = float(demand @ level) * (1 - 1e-9) - forced * (1 + 1e-9)
+    gained = scale * gained - (k - len(fixed)) * most * (k > 0)
+    level = level * scale * (gained > 0)
+    lower = max(gained, 0.0) + opening * len(fixed) * (1 - 1e-13)
+    return Proof(lower, parts.lazy(_levelled, np.float64, cells, level))
 
 
 def _marked(block: Block, rows: Ints, u: Floats) -> Floats:

@@ -17,7 +17,7 @@ from fastfl.watch import Watch
 
 _PASSES = 5
 _SIZE, _PER_FACILITY = 12_000, 80  # rows of a summary
-_CELLS = 3000
+_NET_EACH, _NET_MOST, _NET_DIMENSIONS = 400, 200_000, 4  # rows of a net
 _SUMMARY_GAP = 0.005  # a summary is no more faithful than this, so solving it better is wasted
 
 
@@ -111,11 +111,20 @@ class _Job:
             return bound.with_sites(
                 parts, sketch.points, level, self.sites, self.opening, fixed, self.k
             )
-        cells = self.shrinker(_CELLS).shrink(sketch)
-        reach = level[np.searchsorted(sketch.rows, cells.rows)]
+        net = self._net(sketch, len(rows))
         return bound.without_sites(
-            parts, cells.points, reach + 0.1 * reach.mean(), self.opening[0], self.k
+            parts, sketch.points, level, net, self.opening[0], self.fixed, self.k
         )
+
+    def _net(self, sketch: Sketch, facilities: int) -> Sketch:
+        """Rows that come near every point. In many dimensions none do, and no pass is spent on it."""
+        if len(sketch.rows) == self.parts.n or self.parts.dimensions > _NET_DIMENSIONS:
+            return sketch
+        if self.watch.remaining <= 0 or self.watch.reason:
+            return sketch
+        size = min(max(_SIZE, _NET_EACH * facilities), _NET_MOST)
+        spread = self.shrinker(size)._replace(minimax=True, least=0)
+        return joined(sketch, self.parts.reduce(spread.of_places, spread.merge))
 
     def _snapped(
         self, rows: Ints, places: Floats, targets: Floats, found: refine.Survey, free: Ints

@@ -67,6 +67,10 @@ class Shrinker(NamedTuple):
             Sketch(block.first + np.arange(len(block.points)), block.points, block.weights)
         )
 
+    def of_places(self, block: Block) -> Sketch:
+        """The summary of a partition, whatever its demand."""
+        return self.of_block(block._replace(weights=np.ones(len(block.points))))
+
     def merge(self, *sketches: Sketch) -> Sketch:
         """The summary of summaries."""
         return self.shrink(joined(*sketches))
