@@ -12,26 +12,15 @@ from fastfl.algorithms.incumbent import Incumbent
 from fastfl.algorithms.local_search import shortlist
 from fastfl.arrays import Floats, Ints
 from fastfl.certified.ascent import climb_on, flip_costs, start_climb
+from fastfl.certified.start import first_dual
 from fastfl.costs.base import closed
 from fastfl.costs.swept import Swept
 from fastfl.kernels.ascent import MEMORY, PACE
 from fastfl.watch import Watch
 
 _STEPS = 100
-_BOX = 0.4  # how far a stage may raise a client's dual, in units of its slack
+_BOX = 0.4  # how far a stage may raise a client's dual, in units of its spacing
 _WHOLE_PAIRS, _WHOLE_EACH = 600_000, 40  # in all, or per client, up to which a core has every site
-
-
-def _first_dual(best: Incumbent, gain: Floats) -> Floats:
-    """Between each client's two nearest costs, so that every open site earns about the same."""
-    problem, count = best.problem, len(best.sites)
-    step = np.minimum(problem.weighted(best.found.far) - best.paid, 8 * best.spacing)
-    loss = np.bincount(best.home, step, count)
-    worth = problem.opening[best.sites]
-    if problem.k:
-        worth = (np.partition(gain, -count)[-count:].mean() + np.quantile(loss, 0.05)) / 2
-    share = np.divide(worth, loss, out=np.ones(count), where=loss > worth)
-    return best.paid + step * share[best.home]
 
 
 class Bound:
@@ -43,6 +32,7 @@ class Bound:
         self.lower = proved(problem, self.dual, self.rho)
         self.favour, self.reached, self.stages, self.steps = np.zeros(problem.m), 0.0, 0, 0
         self._gain, self._latest, self._kept = gain, self.rho, np.zeros(problem.m)
+        self.spacing = np.zeros(problem.n)  # each client's natural step, from the first stage on
         self._home: tuple[Ints, int] | None = None
         if gain is not None:
             self._offer(best.paid, gain)
@@ -56,7 +46,8 @@ class Bound:
         problem, gain = self.problem, self._gain
         if gain is None:
             self._offer(best.paid, gain := problem.costs.surplus(problem.weights, best.paid))
-        self._climb = start_climb(_first_dual(best, gain), best.spacing, 0)
+        start, self.spacing = first_dual(best, gain)
+        self._climb = start_climb(start, self.spacing, 0)
 
     def _sites(self, best: Incumbent, radius: Floats, rng: np.random.Generator) -> Ints | None:
         """The sites of the next core: those of use lately, and those that now earn too much."""
@@ -83,7 +74,7 @@ class Bound:
         if self.stages == 0:
             self._begin(best)
         problem, climb = self.problem, self._climb
-        radius = closed(problem.radius(climb.best + _BOX * best.spacing)) * (problem.weights > 0)
+        radius = closed(problem.radius(climb.best + _BOX * self.spacing)) * (problem.weights > 0)
         sites = self._sites(best, radius, rng)
         core, at = (
             build_core(problem, sites, radius, best.ceiling),

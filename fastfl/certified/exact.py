@@ -43,7 +43,7 @@ class Closer:
             core = build_core(auto.problem, self.sites, self.radius, auto.best.ceiling)
             forced, free = np.flatnonzero(self.forced), np.flatnonzero(self.free)
             root = Node(forced, free, auto.bound.dual, auto.bound.lower)
-            scale, cutoff = auto.best.spacing, auto.cutoff
+            scale, cutoff = auto.bound.spacing, auto.cutoff
             self._tree = Tree(core, root, scale, cutoff, lambda at: auto.consider(self.sites[at]))
         try:
             return self._tree.explore(nodes, auto.watch)
