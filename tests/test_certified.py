@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 import fastfl
 from fastfl import watch
 from fastfl.certified.branch import Tree
-from tests.instances import identical, solve
+from tests.instances import cloud, identical, solve
 from tests.reference import Instance, distances
 
 HARD = np.random.default_rng(0).integers(1, 1000, (150, 150)).astype(float)
@@ -135,3 +135,17 @@ def test_verify_refuses_every_false_claim(problem):
     for name, value in lies.items():
         with pytest.raises(fastfl.VerificationError):
             fastfl.verify(dataclasses.replace(found, **{name: value}), points, size)
+
+
+@pytest.mark.parametrize("kind", ["outliers", "uneven weights", "duplicates", "forbidden pairs"])
+def test_the_bound_is_tight_where_clients_need_very_different_steps(kind):
+    rng = np.random.default_rng(0)
+    points = cloud(rng, 400, "outliers" if kind == "outliers" else "uniform")
+    points = np.floor(16 * points) if kind == "duplicates" else points
+    k = {"outliers": 10, "uneven weights": 300}.get(kind, 150)
+    matrix, weights = distances(points), 10 ** (rng.uniform(-3, 3, 400) * (kind != "outliers"))
+    if kind == "forbidden pairs":
+        matrix[matrix > 0.06] = np.inf
+    found = fastfl.k_median(matrix, k, metric="precomputed", weights=weights)
+    Instance("k_median", matrix, k, weights).check(found)
+    assert found.gap < 0.01
