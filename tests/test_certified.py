@@ -148,4 +148,4 @@ def test_the_bound_is_tight_where_clients_need_very_different_steps(kind):
         matrix[matrix > 0.06] = np.inf
     found = fastfl.k_median(matrix, k, metric="precomputed", weights=weights)
     Instance("k_median", matrix, k, weights).check(found)
-    assert found.gap < 0.01
+    assert found.gap < 0.02

@@ -132,6 +132,16 @@ def run() -> Iterator[Table]:
         "includes the assignment and the bound.",
         _farthest(cities),
     )
+    rng = np.random.default_rng(0)
+    blobs = rng.normal(size=(40, 100))[rng.integers(40, size=30_000)] + rng.normal(
+        size=(30_000, 100)
+    )
+    fastfl.k_median(blobs[:17_000], 10, gap=0.02)  # compile
+    yield Table(
+        "100 dimensions, k = 50",
+        f"{each} Forty Gaussian clusters, whose matrix would take 7.2 GB.",
+        [_row("k_median", blobs, 50, method=method) for method in ("local_search", "auto")],
+    )
     rows = []
     for name, points, k, both in (("cities", cities, 100, auto), ("a million", million, 1000, big)):
         times = race(

@@ -14,16 +14,15 @@ from fastfl.arrays import Floats
 from fastfl.machine import usable_cores
 from fastfl.solvers import SOLVERS
 
-# The clients of each case are enough for about a second on one thread.
 _CASES = [
     ("facility_location", "greedy", 60_000),
     ("facility_location", "primal_dual", 60_000),
-    ("facility_location", "lp_rounding", 8_000),
+    ("facility_location", "lp_rounding", 30_000),
     ("facility_location", "local_search", 60_000),
     ("k_median", "local_search", 60_000),
     ("k_means", "local_search", 60_000),
     ("k_median", "auto", 40_000),
-    ("k_center", "dominator", 30_000),
+    ("k_center", "dominator", 10_000),
     ("k_center", "farthest_first", 230_000),
     ("k_center", "auto", 4_000),
 ]
@@ -56,12 +55,14 @@ def run() -> Iterator[Table]:
     work = {
         f"{p}, {m}": (n, functools.partial(_solve, p, m, datasets.cities(n))) for p, m, n in _CASES
     }
+    digits = functools.partial(_solve, "k_center", "farthest_first", datasets.mnist())
+    work["k_center, farthest_first, 784 dimensions"] = 5000, digits
     graph = sparse.random_array((300_000, 300_000), density=1e-4, rng=0, format="csr")
     work["max_u_dominator_set"] = 300_000, functools.partial(_dominators, graph)
     for name, (n, solve) in work.items():
         solve(None, 0)
         times = race(
-            {threads: functools.partial(solve, threads) for threads in counts}, 3, warm=False
+            {threads: functools.partial(solve, threads) for threads in counts}, 5, warm=False
         )
         for threads in counts:
             gain = times[1].seconds / times[threads].seconds
@@ -76,8 +77,8 @@ def run() -> Iterator[Table]:
                 }
             )
     method = (
-        "Cities as points, k = 50 or an opening cost of 5 km per client; the graph is "
-        "random with 9 million edges. Whole calls, medians of 3."
+        "Cities as points, k = 50 or an opening cost of 5 km per client; the 784 dimensions are "
+        "MNIST's, and the graph is random with 9 million edges. Whole calls, medians of 5."
     )
     yield Table("Threads", method, rows, ("method", "threads", "speed-up"))
     rows = []
