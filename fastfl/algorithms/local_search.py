@@ -27,7 +27,7 @@ from fastfl.kernels.select import best_per_group
 from fastfl.problem import Outcome, Problem
 from fastfl.watch import Watch
 
-_EXPLORE = 12  # sites per facility in the first core
+_EXPLORE = 8  # sites per facility in the first core
 # Later cores take the best sites around each facility, and some lesser ones that may come good.
 _SHORTLIST = (0, 1, 2, 3, 5, 8, 12, 18, 27, 40)
 _WHOLE = 96  # pairs per client up to which a core holds every site

@@ -137,7 +137,7 @@ class Costs(ABC):
         small = self.n * self.m <= SMALL_LISTS
         expected = self.n * self.m if small else self.pairs_within(radius)
         while True:
-            room = int(1.3 * expected) + 1024
+            room = int(2 * expected) + 1024  # what is not used is never touched
             require_memory(
                 24 * expected,
                 f"listing {expected:,.0f} client-site pairs",

@@ -88,7 +88,7 @@ def transpose(rows: Lists, width: int, order: Ints | None = None) -> Lists:
     counts = np.zeros((parts, width), np.int64)
     run(_count_columns, parts, total, rows, cuts, counts)
     sizes = counts.sum(axis=0)
-    stop, room = np.cumsum(sizes), total + total // 4  # untouched until `extend` needs it
+    stop, room = np.cumsum(sizes), 2 * total  # untouched until `extend` needs it
     columns = Lists(stop - sizes, stop, np.empty(room, np.uint32), np.empty(room))
     cursors = np.empty_like(counts)
     cursors[0] = columns.start
