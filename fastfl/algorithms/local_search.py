@@ -27,7 +27,7 @@ from fastfl.kernels.select import best_per_group
 from fastfl.problem import Outcome, Problem
 from fastfl.watch import Watch
 
-_EXPLORE = 8  # sites per facility in the first core
+_EXPLORE, _EXPLORE_FEW = 8, 12  # sites per facility in the first core, and if there are under 30
 # Later cores take the best sites around each facility, and some lesser ones that may come good.
 _SHORTLIST = (0, 1, 2, 3, 5, 8, 12, 18, 27, 40)
 _WHOLE = 96  # pairs per client up to which a core holds every site
@@ -115,7 +115,8 @@ class _Search:
                 if not 0 < self.best.cost < 1e-3 * ceiling:  # else redo it with more precision
                     return
             elif not warm:
-                self.improve(self.explore(rng, _EXPLORE))
+                few = len(self.best.sites) < 30
+                self.improve(self.explore(rng, _EXPLORE_FEW if few else _EXPLORE))
                 if isinstance(costs, Points) and costs.n >= _CROWD * len(self.best.sites):
                     self.refine(_thinned(self.problem), _SHORTLIST)
             elif (candidates := self.price(self.best, rng)) is None or not self.improve(candidates):

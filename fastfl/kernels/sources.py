@@ -11,7 +11,7 @@ from fastfl.arrays import Array, Floats, Ints
 from fastfl.kernels.jit import by_source, helper
 from fastfl.kernels.lists import Lists, row_of
 from fastfl.kernels.metrics import SQUARES, Metric, finish, fold, raw_limit
-from fastfl.kernels.native import FLAGS, flags_below, trailing_zeros
+from fastfl.kernels.native import FLAGS, flags_below, prefetch, trailing_zeros
 from fastfl.kernels.tree import LEAF, after, box_gap
 
 
@@ -120,6 +120,8 @@ def _pick_below(row: Array, radius: float, targets: Array, values: Floats) -> in
     """Few entries pass, so test many at once and visit the hits. `row` may be `values` itself."""
     count = np.uint64(0)
     for start in range(0, len(row), FLAGS):
+        for line in range(0, FLAGS, 16):  # so that memory works while the hits are visited
+            prefetch(row, start + 16 * FLAGS + line)
         near = flags_below(row, start, radius) if start + FLAGS <= len(row) else 0
         for e in range(len(row) - start if start + FLAGS > len(row) else 0):
             near |= np.int64(row[start + e] < radius) << e
