@@ -32,6 +32,7 @@ _EXPLORE, _EXPLORE_FEW = 8, 12  # sites per facility in the first core, and if t
 _SHORTLIST = (0, 1, 2, 3, 5, 8, 12, 18, 27, 40)
 _WHOLE = 96  # pairs per client up to which a core holds every site
 _CROWD, _THIN = 400, 8  # clients per facility from which passes begin on one client in eight
+_THIN_PASSES = 4
 _LARGE = 1.5e8  # operations in one pass, from which points are solved coarse to fine
 _CHEAP_BOUND = 4e9  # operations that the bound may take
 
@@ -118,14 +119,14 @@ class _Search:
                 few = len(self.best.sites) < 30
                 self.improve(self.explore(rng, _EXPLORE_FEW if few else _EXPLORE))
                 if isinstance(costs, Points) and costs.n >= _CROWD * len(self.best.sites):
-                    self.refine(_thinned(self.problem), _SHORTLIST)
+                    self.refine(_thinned(self.problem), _SHORTLIST, _THIN_PASSES)
             elif (candidates := self.price(self.best, rng)) is None or not self.improve(candidates):
                 return
             warm = True
 
-    def refine(self, wide: Problem, ranks: Sequence[int]) -> None:
+    def refine(self, wide: Problem, ranks: Sequence[int], passes: int) -> None:
         """Improve on all clients, among the sites that look best to the summary `wide`."""
-        for _ in range(2):
+        for _ in range(passes):
             probe = Incumbent(wide, self.best.sites, locate(wide, self.best.sites))
             profit, _, home = probe.price_all()
             if not self.improve(shortlist(profit, home, len(probe.sites), ranks)):
@@ -172,7 +173,7 @@ def search(
             coarse.to_local_optimum(rng, warm=False)
             chosen, state.stats = sites[coarse.best.sites], coarse.stats
             state.best = Incumbent(problem, chosen, locate(problem, chosen))
-        state.refine(wide, _SHORTLIST[:5])
+        state.refine(wide, _SHORTLIST[:5], 2)
         state.stats["stopped"] = "refined_summary"
     return state
 
