@@ -30,7 +30,7 @@ def first_dual(best: Incumbent, gain: Floats) -> tuple[Floats, Floats]:
     room = np.minimum(problem.weighted(best.found.far), best.ceiling) - best.paid
     if count == 1:  # there is no second-nearest
         room = 8 * best.spacing
-    worth = _worth(best, gain, np.bincount(home, room, count))
+    worth = _worth(best, gain, np.bincount(home, room, count).astype(np.float64))
     # No client can rise by more than a site is worth, however heavy it is.
     most = np.where(worth > 0, worth, np.inf)[home]
     spacing, room = np.minimum(best.spacing, most), np.minimum(room, most)
