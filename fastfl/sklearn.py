@@ -28,6 +28,15 @@ _SAMPLED = ("k-medoids++", "heuristic", "build")
 _NARROW = 256  # sparse features up to which making them dense beats a distance matrix
 
 
+def _for_pairwise(x: Any) -> Any:
+    """`x` as float64; if sparse, with the 32-bit indices that scikit-learn's Manhattan needs."""
+    if not checks.is_sparse(x) or max(x.nnz, *x.shape) >= 2**31:
+        return x.astype(np.float64, copy=False)
+    rows = x.tocsr().astype(np.float64, copy=True)
+    rows.indices, rows.indptr = rows.indices.astype(np.int32), rows.indptr.astype(np.int32)
+    return rows
+
+
 def _dense(x: Any) -> Array:
     return x.toarray() if checks.is_sparse(x) else x
 
@@ -92,8 +101,7 @@ class _Siting(
         )
         if built_in(self.metric) is None:
             x, y = _dense(x), _dense(y)
-        wide = x.astype(np.float64, copy=False)
-        other = None if y is x else y.astype(np.float64, copy=False)
+        wide, other = _for_pairwise(x), None if y is x else _for_pairwise(y)
         return np.maximum(
             pairwise_distances(wide, other, metric=self.metric, **self._metric_terms), 0
         )
