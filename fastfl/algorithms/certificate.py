@@ -73,14 +73,14 @@ def far_apart(problem: Problem, clients: Ints, ceiling: float) -> tuple[Floats, 
         alone = 0 * weights if problem.costs.symmetric else weights * part.nearest().near
         support, bound = clients[[alone.argmax()]], float(alone.max())
         if len(clients) > problem.k - problem.fixed.sum():
-            shared = _least_shared(part, weights, problem.fixed, ceiling)
+            shared = least_shared(part, weights, problem.fixed, ceiling)
             if shared > bound:
                 support, bound = clients, shared
         u[support] = 1.0
     return u, bound * (1 - problem.costs.rounding)
 
 
-def _least_shared(costs: Costs, weights: Floats, fixed: Mask, limit: float) -> float:
+def least_shared(costs: Costs, weights: Floats, fixed: Mask, limit: float) -> float:
     """The least cost, up to `limit`, at which a site serves two clients or a fixed site serves one.
 
     The most crowded clients come first, so the limit soon falls and the rest list few pairs or none.

@@ -9,6 +9,7 @@ import numpy as np
 from fastfl.algorithms.certificate import far_apart
 from fastfl.kernels import farthest
 from fastfl.kernels.jit import SOLO, run, team_for
+from fastfl.kernels.sources import scratch_for
 from fastfl.kernels.tree import LEAF, leaves_for
 from fastfl.problem import Outcome, Problem
 from fastfl.watch import Watch
@@ -42,7 +43,7 @@ def farthest_first(problem: Problem, rng: np.random.Generator, watch: Watch) -> 
     step_work = costs.work / problem.m
     teams = np.stack([SOLO, team_for(4 * step_work)])
     few = int(_SOLO_WORK * len(frontier.visit) / max(step_work, 1))
-    room = np.empty((teams[1, 1], max(problem.m, farthest.BLOCK) + 32))
+    room = scratch_for(teams[1, 1], max(problem.m, farthest.BLOCK)).value
     sources = (costs.source, costs.by_site.source, room, frontier, is_open)
     done, stop = 0, 0
     while done == stop < k:

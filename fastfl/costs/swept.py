@@ -10,7 +10,9 @@ from fastfl.costs.sparse import Sparse
 from fastfl.kernels.jit import lanes_for, run
 from fastfl.kernels.sweep import ROOM_ROWS, Clients, Prices, Reach, sweep_tiles
 
-_FEW_PAIRS = 100_000
+_FEW_PAIRS = (
+    100_000  # up to which lists give the dual sums, sparing a first call the longest compile
+)
 
 
 class Swept(Costs):
@@ -38,9 +40,7 @@ class Swept(Costs):
         rows, none = np.flatnonzero((u > 0) & (weights > 0)), np.empty(0)
         if len(rows) == 0:
             return np.zeros(self.m)
-        if (
-            self.n * self.m <= _FEW_PAIRS
-        ):  # as quick, and it spares a first call the longest compile
+        if self.n * self.m <= _FEW_PAIRS:
             radius = np.zeros(self.n)
             with np.errstate(over="ignore"):
                 radius[rows] = closed(u[rows] / weights[rows] * (1 + 1e-9))

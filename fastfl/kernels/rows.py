@@ -51,7 +51,10 @@ def gather_rows(
     used: Ints,
     out: Lists,
 ) -> None:
-    """Copy each row's entries below its radius. Those that overflow `out` are only counted."""
+    """Copy each row's entries below its radius. Those that overflow `out` are only counted.
+
+    `rows` is how many rows share `out`, in all bands.
+    """
     targets, values = scratch.target[lane], scratch.value[lane]
     at = end = 0
     page = len(out.value) // (64 * len(scratch.value))

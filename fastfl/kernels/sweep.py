@@ -10,8 +10,8 @@ import numpy as np
 from fastfl.arrays import Array, Floats, Ints
 from fastfl.kernels.jit import by_source, helper, kernel, parallel
 from fastfl.kernels.lists import Lists, row_of
-from fastfl.kernels.metrics import Metric, finish, raw_limit
-from fastfl.kernels.sources import Cloud, Grid, grid_segment, raw_segment
+from fastfl.kernels.metrics import Metric, raw_limit
+from fastfl.kernels.sources import Cloud, Grid, grid_segment, row_segment
 from fastfl.kernels.tree import LEAF, after, box_gap
 
 # A lane's room: two rows of sums, the best home's sum, four clients' distances, and their terms.
@@ -137,8 +137,7 @@ def _add_grid(grid: Grid, rows: Ints, first: int, width: int, swaps: bool, room:
 @helper
 def _add_cloud(cloud: Cloud, rows: Ints, first: int, width: int, swaps: bool, room: Floats) -> None:
     for slot in range(4):
-        raw_segment(cloud, rows[slot], first, room[_READ + slot][:width])
-        finish(cloud.metric, room[_READ + slot][:width])
+        row_segment(cloud, rows[slot], first, room[_READ + slot][:width])
     _add_read(room, width, swaps)
 
 

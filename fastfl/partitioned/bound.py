@@ -4,14 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.algorithms.certificate import lagrangian
-from fastfl.algorithms.k_center import weighted_pairs
+from fastfl.algorithms.certificate import lagrangian, least_shared
 from fastfl.arrays import Floats, Ints, Mask
 from fastfl.costs.metrics import drawn_in, formula
-from fastfl.kernels.farthest import least_shared_cost
 from fastfl.partitioned.passes import Block, Partitions
 from fastfl.partitioned.sketch import Sketch
-from fastfl.problem import Problem
 
 
 class Proof(NamedTuple):
@@ -114,10 +111,7 @@ def packing(parts: Partitions, rows: Ints, u: Floats, lower: float) -> Proof:
 def _shared(block: Block, clients: Sketch, fixed: Ints, ceiling: float) -> float:
     m, costs = len(block.points), block.space.between(clients.points, block.points)
     is_fixed = np.isin(block.first + np.arange(m), fixed)
-    problem = Problem(costs, clients.weights, np.zeros(m), is_fixed, 1, minimax=True)
-    pairs = weighted_pairs(problem, np.arange(costs.n), None, ceiling).source
-    shared = least_shared_cost(pairs, np.ones(costs.n), np.where(is_fixed, 0.0, np.inf))
-    return float(min(shared, ceiling) * (1 - costs.rounding))
+    return float(least_shared(costs, clients.weights, is_fixed, ceiling) * (1 - costs.rounding))
 
 
 def _least(*values: float) -> float:
