@@ -13,6 +13,8 @@ from fastfl.options import METHODS
 from fastfl.solvers import SOLVERS
 
 DATA = Path(os.environ.get("FASTFL_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
+UNATTAINABLE = ("fl1400.tsp", 100, "euclidean_real")
+"""The file, k and rule of the one published value that lies below a bound which NumPy confirms."""
 _PROBLEMS = {"kmedian": "k_median", "kcenter": "k_center", "ufl": "facility_location"}
 
 

@@ -9,7 +9,6 @@ from bench import public
 from fastfl import formats
 from tests.reference import distances
 
-UNATTAINABLE = ("fl1400.tsp", 100, "euclidean_real")
 SAMPLE = [
     "pmed1.txt",
     "pmed6.txt",
@@ -55,11 +54,12 @@ def test_tsplib_rules_give_the_known_length_of_the_tour_in_file_order(shared, na
 
 
 def test_numpy_confirms_a_bound_that_passes_a_published_value(shared):
-    (case,) = (c for c in public.cases() if (c.file, c.k, c.rule) == UNATTAINABLE)
-    found, d = case.solve(), distances(case.data.data)
+    (case,) = (c for c in public.cases() if (c.file, c.k, c.rule) == public.UNATTAINABLE)
+    found, d = case.solve(gap=0), distances(case.data.data)
     rho = np.maximum(found.dual[:, None] - d, 0).sum(0)
     assert found.lower_bound == pytest.approx(found.dual.sum() - np.sort(rho)[-100:].sum(), 1e-10)
     assert not case.optimal and found.cost > case.value + case.tolerance
+    assert found.lower_bound > case.value + case.tolerance
 
 
 def test_every_folder_is_solved_from_the_command_line(shared, cli):

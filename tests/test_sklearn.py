@@ -60,9 +60,10 @@ def test_duplicates_leave_no_cluster_empty(estimator):
 
 @pytest.mark.parametrize("metric", ["euclidean", "cosine", "l1", "correlation"])
 @pytest.mark.parametrize("width", [20, 400])
-def test_sparse_features(metric, width):
+@pytest.mark.parametrize("index", [np.int32, np.int64])
+def test_sparse_features(metric, width, index):
     x = sparse.random_array((40, width), density=0.4, random_state=0).tocsr()
-    x.indices, x.indptr = x.indices.astype(np.int64), x.indptr.astype(np.int64)
+    x.indices, x.indptr = x.indices.astype(index), x.indptr.astype(index)
     model = KMedoids(3, metric).fit(x)
     expected = pairwise_distances(x.toarray(), model.cluster_centers_, metric=metric)
     np.testing.assert_allclose(model.transform(x), expected, atol=1e-6)

@@ -53,6 +53,8 @@ def _measure(
         others[f"{found.problem}, {method}"].append((excess, sound))
         if excess < 0 or not sound:
             passed.append({"method": method} | _rechecked(case, found))
+        if not sound and (case.file, case.k, case.rule) != public.UNATTAINABLE:
+            raise SystemExit(f"{method} contradicts the published value of {case}: {found}")
         if method == "auto":
             record |= {"excess": excess, "gap": 100 * found.gap, "seconds": seconds}
         elif method == "farthest_first":
@@ -139,5 +141,3 @@ def run() -> Iterator[Table]:
         "The unrounded values are quoted at second hand and seem to be truncated."
     )
     yield Table("Where results pass the published values", method, passed)
-    if any(row["as"] == "optimal" for row in passed):
-        raise SystemExit("A bound or a cost contradicts a published optimum.")
