@@ -1,9 +1,9 @@
 """Whether the paper's facility-location algorithms are practical.
 
 On large metric instances they are. At eps = 0.1 the parallel greedy costs about what the sequential one
-does, in a few dozen rounds, and finishes before the sequential one has sorted its matrix. On instances
+does, and finishes before the sequential one has sorted its matrix. On instances
 of a hundred sites the overhead of rounds makes it far slower, and off a metric primal-dual and LP
-rounding can be very bad. `auto` gives better answers than any of them."""
+rounding can be very bad."""
 
 import functools
 from collections import defaultdict
