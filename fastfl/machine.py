@@ -2,12 +2,14 @@
 
 import functools
 import math
+import multiprocessing
 import os
 from collections.abc import Iterator
 from pathlib import Path
 
 CGROUPS = Path("/sys/fs/cgroup")
 MEMBERSHIP = Path("/proc/self/cgroup")
+_FORKED_WITHOUT_EXEC = 0x40  # Linux's PF_FORKNOEXEC
 
 
 class MemoryLimitError(MemoryError, ValueError):
@@ -48,16 +50,55 @@ def usable_cores() -> int:
     return max(1, math.ceil(min(cores or 1, cpu_quota())))
 
 
+def _number(*paths: Path) -> int | None:
+    """The number in the first of these files that exists; None also for "max"."""
+    words = next(filter(None, map(_words, paths)), [""])
+    return int(words[0]) if words[0].isdigit() else None
+
+
+def _held(group: Path) -> int | None:
+    """The bytes that the group uses, less the cached files that the kernel would take back."""
+    used = _number(group / "memory.current", group / "memory.usage_in_bytes")
+    if used is None:
+        return None
+    words = _words(group / "memory.stat")
+    stat = dict(zip(words[::2], words[1::2], strict=False))
+    kinds = ("inactive_file", "active_file", "slab_reclaimable")
+    # In version 1 only the totals take in the groups below.
+    return max(used - sum(int(stat.get(f"total_{kind}", stat.get(kind, 0))) for kind in kinds), 0)
+
+
 def free_memory() -> int:
     """The bytes that can still be allocated."""
     import psutil
 
-    free, used = int(psutil.virtual_memory().available), psutil.Process().memory_info().rss
+    free = int(psutil.virtual_memory().available)
     for group in _groups("memory"):
-        words = _words(group / "memory.max") or _words(group / "memory.limit_in_bytes")
-        if words and words[0].isdigit():
-            free = min(free, int(words[0]) - used)
+        limit = _number(group / "memory.max", group / "memory.limit_in_bytes")
+        if limit is not None:
+            held = _held(group)
+            if held is None:
+                own = psutil.Process().memory_info()
+                held = own.rss - getattr(own, "shared", 0)
+            free = min(free, limit - held)
     return max(free, 0)
+
+
+def is_forked() -> bool:
+    """Whether this process is a copy of its parent, made by `fork` with no `exec` since."""
+    try:
+        flags = Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[6]
+    except (OSError, IndexError):
+        return multiprocessing.parent_process() is not None
+    return bool(int(flags) & _FORKED_WITHOUT_EXEC)
+
+
+def has_gnu_openmp() -> bool:
+    """Whether the GNU OpenMP library that Numba would use is loaded. Renamed copies are apart."""
+    try:
+        return b"/libgomp.so" in Path("/proc/self/maps").read_bytes()
+    except OSError:
+        return False
 
 
 def fits(size: float) -> bool:

@@ -1,5 +1,6 @@
 """The checked instance that drivers receive, and what they hand back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,11 @@ import numpy as np
 from fastfl.arrays import Floats, Ints, Mask
 from fastfl.costs.base import Costs
 
+_STAKE = 10  # so tolerances change only where over nine tenths of the cost is unavoidable
+_LEAST_STAKE = 1e-7  # of the cost; a share of less would be lost in rounding
+_NAMED_CLIENTS = 10
+_UNSERVED = " cannot be served: "
+
 
 class InfeasibleError(ValueError):
     """Some clients cannot be served.
@@ -17,13 +23,27 @@ class InfeasibleError(ValueError):
     ----------
     clients : list of int
         The rows that were left without a site.
+    labels : list or None
+        Their labels, if the input had any.
     proved : bool
         True if no solution exists; False if the search merely found none.
     """
 
+    labels: list[Any] | None = None
+
     def __init__(self, message: str, clients: Any = (), proved: bool = False) -> None:
         super().__init__(message)
-        self.clients, self.proved = [int(j) for j in clients], proved
+        self.clients = [int(client) for client in clients]
+        self.proved = proved
+
+    def naming(self, names: Sequence[str]) -> "InfeasibleError":
+        """This error, with its clients called by these names."""
+        shown = ", ".join(names[:_NAMED_CLIENTS])
+        if len(names) > _NAMED_CLIENTS:
+            shown += f" and {len(names) - _NAMED_CLIENTS:,} more"
+        noun = "client" if len(names) == 1 else "clients"
+        why = str(self).rpartition(_UNSERVED)[2]
+        return InfeasibleError(f"{noun} {shown}{_UNSERVED}{why}", self.clients, self.proved)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +89,18 @@ class Problem:
         whole = all((np.floor(part) == part).all() for part in (self.weights, self.opening))
         return whole and self.costs.is_integral()
 
+    @cached_property
+    def unavoidable(self) -> float:
+        """A cost that every solution of a sum problem pays: each client's least, and some opening."""
+        opening = self.opening[self.fixed].sum() if self.fixed.any() else self.opening.min()
+        if self.costs.symmetric:
+            return float(opening)
+        return float(opening + self.weighted(self.costs.nearest().near).sum())
+
+    def at_stake(self, cost: float) -> float:
+        """What tolerances are shares of: `cost`, unless nearly all of it must be paid anyway."""
+        return min(cost, max(_STAKE * (cost - self.unavoidable), _LEAST_STAKE * cost))
+
     def weighted(self, distances: Floats) -> Floats:
         """Each client's cost at these distances; without demand it is 0, even at infinity."""
         if self.unweighted:
@@ -102,9 +134,7 @@ class Problem:
     def infeasible(self, clients: Ints, why: str, proved: bool) -> InfeasibleError:
         """The error that names `clients`, in the caller's numbering."""
         rows = np.sort(clients if self.client_ids is None else self.client_ids[clients])
-        more = f" and {len(rows) - 10:,} more" if len(rows) > 10 else ""
-        named = f"client{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:10]))}{more}"
-        return InfeasibleError(f"{named} cannot be served: {why}", rows, proved)
+        return InfeasibleError(why, rows, proved).naming([str(row) for row in rows])
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 
 import pytest
 
@@ -184,3 +185,145 @@ def test_container_limits(membership, files, tmp_path, monkeypatch):
     assert fastfl.k_median([[0], [1]], 1, threads=8).stats["threads"] == 1
     with pytest.raises(MemoryError, match=r"0\.00 GB is free"):
         fastfl.k_median(np.ones((3000, 1)), 1, metric="canberra")
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {
+            "self": "0::/app",
+            "app/memory.max": "900000000",
+            "app/memory.current": "880000000",
+            "app/memory.stat": "anon 500000000\nactive_file 30000000\ninactive_file 50000000\n",
+        },
+        {
+            "self": "2:memory:/app",
+            "memory/app/memory.limit_in_bytes": "900000000",
+            "memory/app/memory.usage_in_bytes": "880000000",
+            "memory/app/memory.stat": "inactive_file 7\ntotal_inactive_file 80000000\n",
+        },
+    ],
+)
+def test_free_memory_is_the_groups_and_not_this_processes(files, tmp_path, monkeypatch):
+    for name, content in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(content)
+    monkeypatch.setattr(machine, "CGROUPS", tmp_path)
+    monkeypatch.setattr(machine, "MEMBERSHIP", tmp_path / "self")
+    assert machine.free_memory() == 100_000_000
+
+
+FORK = """
+import ctypes, os, signal, numpy as np
+{parent}
+if (child := os.fork()) == 0:
+    signal.alarm(300)
+    import fastfl
+    found = fastfl.k_median(np.random.default_rng(0).random((1500, 2)), 12, gap=0.01)
+    os._exit(found.stats["threads"])
+print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+"""
+OTHER_LIBRARY = """
+region = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda _: None)
+ctypes.CDLL("libgomp.so.1").GOMP_parallel(region, None, 2, 0)
+"""
+OWN_NUMBA = """
+import numba
+numba.njit(parallel=True)(lambda x: (x + 1).sum())(np.ones(99))
+"""
+
+
+@pytest.mark.parametrize(
+    ("parent", "threads"),
+    [
+        (OTHER_LIBRARY, 1),
+        ("import fastfl" + OTHER_LIBRARY, 1),
+        (OWN_NUMBA, 1),
+        ("import fastfl", 2),
+    ],
+    ids=["another library", "another library, fastfl imported", "numba", "no openmp"],
+)
+def test_a_child_forked_after_openmp(parent, threads, python):
+    pytest.importorskip("numba.np.ufunc.omppool", exc_type=ImportError)
+    if machine.usable_cores() < 2 or sys.platform != "linux":
+        pytest.skip("needs Linux and two cores")
+    quiet = {"PYTHONWARNINGS": "ignore::DeprecationWarning", "NUMBA_NUM_THREADS": 2}
+    assert (
+        python(FORK.format(parent=parent), NUMBA_THREADING_LAYER="omp", **quiet) == f"{threads}\n"
+    )
+
+
+ATTEMPT = """
+import numba, numba.core.caching, numba.core.cgutils, numba.core.event
+{damage}
+import fastfl
+from fastfl.kernels.jit import on_compile
+try:
+    with on_compile(id):
+        print(fastfl.max_u_dominator_set([[1, 0], [0, 1]]).tolist())
+except ImportError as error:
+    print(error)
+"""
+
+
+@pytest.mark.parametrize(
+    ("damage", "environment", "words"),
+    [
+        ("del numba.core.caching.FunctionCache", {}, "[0, 1]"),
+        ("del numba.core.cgutils.alloca_once_value", {}, "cgutils.alloca_once_value"),
+        ("", {"NUMBA_DISABLE_JIT": 1}, "unset NUMBA_DISABLE_JIT"),
+    ],
+)
+def test_a_numba_that_differs_gives_an_answer_or_one_line(damage, environment, words, python):
+    out = python(ATTEMPT.format(damage=damage), **environment)
+    assert words in out and out.count("\n") == 1
+
+
+def test_nothing_of_highs_is_left_after_ctrl_c(python):
+    script = """
+    import os, signal, threading, time, numpy as np, psutil, fastfl
+    def send():
+        while not (found := psutil.Process().children()) or found[0].cpu_times().user < 1:
+            time.sleep(0.01)
+        os.kill(os.getpid(), signal.SIGINT)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Thread(target=send, daemon=True).start()
+    d = np.random.default_rng(0).random((900, 900))
+    try:
+        fastfl.facility_location(d, 9, metric="precomputed", method="lp_rounding")
+    except KeyboardInterrupt:
+        for thread in threading.enumerate():
+            if thread.name == "fastfl-highs":
+                thread.join(20)
+        print(psutil.Process().children(), "highs" in str(threading.enumerate()))
+    """
+    assert python(script) == "[] False\n"
+
+
+@pytest.mark.parametrize("problem", ["k_median", "k_center"])
+@pytest.mark.parametrize(
+    ("status", "stopped"),
+    [
+        ("kTimeLimit", "time_limit"),
+        ("kMemoryLimit", "memory_limit"),
+        ("kIterationLimit", "iteration_limit"),
+        ("kSolutionLimit", "solution_limit"),
+        ("kInterrupt", "stopped"),
+        ("kSolveError", "solver_error"),
+        ("kUnknown", "solver_error"),
+    ],
+)
+def test_each_status_of_highs_has_its_own_name(problem, status, stopped, monkeypatch):
+    import numpy as np
+
+    import fastfl
+    from fastfl.algorithms import highs
+    from fastfl.certified.exact import Closer
+
+    failed = stopped == "solver_error"  # then even its bound means nothing
+    reply = {"status": status, "x": None, "row_dual": [], "bound": 1e30 if failed else 0.0}
+    monkeypatch.setattr(highs, "_on_thread", lambda *_: reply)
+    monkeypatch.setattr(Closer, "branch", lambda *_: False)
+    matrix = np.random.default_rng(0).random((40, 40))
+    found = getattr(fastfl, problem)(matrix, 4, metric="precomputed", method="exact")
+    assert found.stats["stopped"] == stopped and found.gap > 1e-3

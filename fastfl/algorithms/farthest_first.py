@@ -52,8 +52,9 @@ def farthest_first(problem: Problem, rng: np.random.Generator, watch: Watch) -> 
         done = farthest.traverse(teams, few, costs.symmetric, *sources, sites, clients, done, stop)
     radius = float(np.maximum(frontier.worst[1], 0).view(np.float64))
     dual, lower = far_apart(problem, clients[len(fixed) : done + 1], radius)
+    stats = {"rounds": done, "order": sites[:done].tolist()}
     served = None
     if done == k:
         served = np.empty(n, np.int64), np.empty(n)
         run(farthest.read_frontier, n, 4 * n, frontier, *served)
-    return Outcome(problem.fill_up(sites[:done]), dual, lower, {"rounds": done}, served)
+    return Outcome(problem.fill_up(sites[:done]), dual, lower, stats, served)

@@ -1,12 +1,36 @@
-"""HiGHS, silent, on a thread of its own so that Ctrl-C and the time limit are heeded."""
+"""HiGHS, silent, and heeding Ctrl-C and the time limit.
 
+HiGHS looks for an interrupt only between its phases, which on a large model last many seconds. So a
+large model is solved in a process that can be killed, and only a small one on a thread.
+"""
+
+import contextlib
+import os
+import pickle
+import subprocess
+import sys
 import threading
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastfl.arrays import Floats, Mask
 from fastfl.watch import Watch
+
+_LARGE = 20_000  # nonzeros from which a model repays the fifth of a second that a process takes
+_START_SECONDS = 0.2
+_POLL_SECONDS = 0.02
+_PROVED = ("kOptimal", "kInfeasible")
+_STOPPED = {
+    "kTimeLimit": "time_limit",
+    "kInterrupt": "stopped",
+    "kHighsInterrupt": "stopped",
+    "kMemoryLimit": "memory_limit",
+    "kIterationLimit": "iteration_limit",
+    "kSolutionLimit": "solution_limit",
+}
 
 
 class Model(NamedTuple):
@@ -21,58 +45,92 @@ class Model(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """`x` is None if no solution was found. With `finished`, that or its optimality is proved."""
+    """`x` is None if no solution was found. `bound` is minus infinity if HiGHS failed."""
 
     x: Floats | None
     row_dual: Floats
     bound: float
-    finished: bool
+    stopped: str
+
+    @property
+    def finished(self) -> bool:
+        """Whether it is proved that `x` is optimal, or that there is none."""
+        return self.stopped == "optimal"
 
 
 def solve(model: Model, watch: Watch, start: Floats | None = None, gap: float = 0.0) -> Answer:
     """Solve `model`; a mixed-integer search ends once within the absolute `gap`."""
-    import highspy
-
-    matrix, lp = model.matrix.tocsc(), highspy.HighsLp()
-    lp.num_row_, lp.num_col_ = matrix.shape
-    lp.col_cost_, lp.col_lower_, lp.col_upper_ = model.cost, model.low, np.ones(len(model.cost))
-    lp.row_lower_, lp.row_upper_ = model.row_low, model.row_high
-    lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
-    lp.a_matrix_.value_ = matrix.data
-    if model.integer is not None:
-        kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
-        lp.integrality_ = [kinds[whole] for whole in model.integer.tolist()]
-    highs: Any = highspy.Highs()
+    matrix = model.matrix.tocsc()
+    large = matrix.nnz > _LARGE
     options = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": gap, "threads": 1}
     if model.integer is not None:
-        options["time_limit"] = max(0.9 * watch.remaining, 0.01)
-    for name, value in options.items():
-        highs.setOptionValue(name, value)
-    highs.passModel(lp)
-    if start is not None:
-        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-    _run(highs, watch)
-    status, info, found = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
-    finished = status in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible)
-    feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-    x = np.array(found.col_value) if feasible else None
-    return Answer(x, np.array(found.row_dual), info.mip_dual_bound, finished)
+        seconds = watch.remaining - (_START_SECONDS if large else 0.0)
+        options["time_limit"] = max(0.9 * seconds, 0.01)
+    arrays = (matrix.indptr, matrix.indices, matrix.data)
+    request = model._asdict() | {"matrix": arrays, "options": options, "start": start}
+    reply = (large and _in_process(request, watch)) or _on_thread(request, watch)
+    status = reply["status"]
+    if status in _PROVED or status in _STOPPED:
+        return Answer(
+            reply["x"], reply["row_dual"], reply["bound"], _STOPPED.get(status, "optimal")
+        )
+    return Answer(None, np.empty(0), -np.inf, "solver_error")
 
 
-def _run(highs: Any, watch: Watch) -> None:
-    highs.HandleUserInterrupt = True
+def _wait_for(work: Callable[[], object], cancel: Callable[[], object], watch: Watch) -> None:
     done = threading.Event()
 
-    def work() -> None:
+    def run() -> None:
         try:
-            highs.run()
+            work()
         finally:
             done.set()
 
     # Not a daemon: an interpreter that exits while HiGHS winds down would abort.
-    threading.Thread(target=work, name="fastfl-highs").start()
+    thread = threading.Thread(target=run, name="fastfl-highs")
     try:
-        while not done.wait(0.02):
+        thread.start()
+        while not done.wait(_POLL_SECONDS):
             watch.poll()
     finally:
-        highs.cancelSolve()
+        cancel()
+
+
+def _on_thread(request: dict[str, Any], watch: Watch) -> dict[str, Any]:
+    from fastfl.algorithms import highs_process
+
+    highs = highs_process.prepared(request)
+    highs.HandleUserInterrupt = True
+    _wait_for(highs.run, highs.cancelSolve, watch)
+    return highs_process.reply(highs)
+
+
+def _in_process(request: dict[str, Any], watch: Watch) -> dict[str, Any] | None:
+    """None if no process could answer, as in a frozen or embedded interpreter."""
+    script = Path(__file__).with_name("highs_process.py")
+    interpreter = Path(sys.executable or "")
+    if not (script.is_file() and interpreter.name.lower().startswith("python")):
+        return None
+    try:
+        child: Any = subprocess.Popen(
+            [interpreter, "-P", script],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+            start_new_session=True,  # a terminal's Ctrl-C is ours to act on
+        )
+    except OSError:
+        return None
+    replies = []
+
+    def converse() -> None:
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError), child:
+            pickle.dump(request, child.stdin)
+            child.stdin.flush()
+            replies.append(pickle.load(child.stdout))
+
+    _wait_for(converse, child.kill, watch)
+    if not replies and child.wait() < 0:  # killed by a signal, as when memory runs out
+        return {"status": "crashed"}
+    return replies[0] if replies else None

@@ -61,8 +61,9 @@ def relax(problem: Problem, watch: Watch, radius: Floats, upper: float) -> Fract
         core = core._replace(opening=np.minimum(core.opening, 4 * upper or 1.0))
         unit = (upper or 1.0) / (100 * problem.n)
         answer = highs.solve(formulate(core, unit), watch)
-        if answer.x is None:
-            raise RuntimeError('HiGHS could not solve the linear program; try method="auto"')
+        if answer.x is None or not answer.finished:
+            fault = f"HiGHS could not solve the linear program ({answer.stopped})"
+            raise RuntimeError(f'{fault}; try method="auto"')
         y, capped, x = np.split(np.clip(answer.x, 0, 1), [problem.m, problem.m + problem.n])
         short = (capped > 1e-7) & (problem.weights > 0) & (core.cap < 3 * upper)
         if not short.any():

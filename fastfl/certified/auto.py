@@ -50,7 +50,13 @@ class Auto:
     def cutoff(self) -> float:
         """The bound at which the best answer is proved optimal."""
         cost = self.best.cost
-        return cost - max(1e-9 * cost, 1 - 1e-9 * cost if self.problem.integral else 0.0)
+        noise = max(1e-9 * self.problem.at_stake(cost), 1e-12 * cost)
+        return cost - max(noise, 1 - noise if self.problem.integral else 0.0)
+
+    @property
+    def share(self) -> float:
+        """The share of the best cost that is at stake."""
+        return self.problem.at_stake(self.best.cost) / self.best.cost if self.best.cost else 1.0
 
     def offer(self, found: Incumbent | None = None) -> None:
         """Keep `found` if it is better, report, and end the search if the gap is proved."""
@@ -58,7 +64,7 @@ class Auto:
             self.best = found
         lower = rounded_up(self.problem, self.bound.lower)
         self.watch.report(self.best.cost, lower)
-        if relative_gap(self.best.cost, lower) <= max(self.gap, 1e-11):
+        if relative_gap(self.best.cost, lower) <= max(self.share * max(self.gap, 1e-11), 1e-12):
             raise Reached
         self.watch.poll()
 
@@ -72,10 +78,12 @@ class Auto:
         """One stage of ascent; say whether it was worth its while."""
         bound, cost = self.bound, self.best.cost
         before = bound.lower
-        enough = min(cost * (1 - 0.9 * self.gap), self.cutoff + 1e-6 * (cost - self.cutoff))
+        enough = min(
+            cost * (1 - 0.9 * self.gap * self.share), self.cutoff + 1e-6 * (cost - self.cutoff)
+        )
         bound.stage(self.best, enough, self.rng, self.watch)
         self.offer()
-        return bound.lower - before > max(0.02 * (cost - bound.lower), 1e-5 * cost)
+        return bound.lower - before > max(0.02 * (cost - bound.lower), 1e-5 * self.share * cost)
 
     def _collect(self, shop: Workshop) -> None:
         found = shop.result()
@@ -132,7 +140,8 @@ class Auto:
         """The operations in one annealing run."""
         usual = 1e7 + 3e3 * self.problem.n * math.log2(2 + len(self.best.sites) / 50)
         # A wide gap marks an instance on which the bound is a poor guide, and search must do more.
-        hardness = min(max(relative_gap(self.best.cost, self.bound.lower) / 0.004, 0.5), 5.0)
+        gap = relative_gap(self.best.cost, self.bound.lower) / self.share
+        hardness = min(max(gap / 0.004, 0.5), 5.0)
         return min(usual * hardness, 3e8)
 
     def until_stopped(self) -> None:

@@ -120,17 +120,17 @@ class _Center:
                 break
             low, high = (limit, high) if self.prove(limit, steps) else (low, limit)
 
-    def close(self) -> bool:
-        """Ask HiGHS for a better solution until there is none, or no time."""
+    def close(self) -> str:
+        """Ask HiGHS for a better solution until there is none; return why it stopped."""
         while self.cost > self.floor:
             covering = Covering(self.problem, np.flatnonzero(self.hard), None, self.cost)
-            sites, decided = covering.decide(self.watch)
+            sites, stopped = covering.decide(self.watch)
             if sites is None:
-                return decided
+                return stopped
             if self.evaluate(sites, covering.limit) < covering.limit:
                 self.report()
                 self.descend(0.0, 0.0, 1e7)
-        return True
+        return "optimal"
 
 
 def solve_center(
@@ -160,7 +160,8 @@ def solve_center(
             if state.cost < before:
                 state.raise_bound(1000)
             if exact or problem.n * problem.m <= 1000:
-                optimal, stopped = state.close(), "time_limit"
+                stopped = state.close()
+                optimal = stopped == "optimal"
             for turn in itertools.count() if watch.limit is not None and not optimal else ():
                 state.descend(0.002, 0.002, effort * (2 + turn))
                 state.raise_bound(2000)

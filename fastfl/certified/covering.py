@@ -87,13 +87,13 @@ class Covering:
         out[self.clients] = climb.best
         return out, value
 
-    def decide(self, watch: Watch) -> tuple[Ints | None, bool]:
-        """With HiGHS: sites that cover or None, and whether None is proved."""
+    def decide(self, watch: Watch) -> tuple[Ints | None, str]:
+        """With HiGHS: sites that cover or None, and why it stopped; "optimal" proves None."""
         from scipy import sparse
 
         n, m = len(self.clients), len(self.sites)
         if n == 0 or len(self.hopeless):
-            return None if n else self.problem.fill_up(self.sites[:0]), True
+            return None if n else self.problem.fill_up(self.sites[:0]), "optimal"
         clients, sites, _ = triples(self.pairs.source)
         covers = sparse.csr_array((np.ones(len(sites)), (clients, sites)), (n, m))
         matrix = sparse.vstack([covers, np.ones((1, m))])
@@ -101,8 +101,8 @@ class Covering:
         model = highs.Model(np.ones(m), np.zeros(m), matrix, *bounds, np.ones(m, bool))
         answer = highs.solve(model, watch, gap=float(self.k))
         if answer.x is None:
-            return None, answer.finished
-        return self.problem.fill_up(self.sites[answer.x > 0.5]), True
+            return None, answer.stopped
+        return self.problem.fill_up(self.sites[answer.x > 0.5]), "optimal"
 
 
 def cover_sums(problem: Problem, u: Floats, limit: float) -> Floats:

@@ -71,7 +71,7 @@ class Closer:
             core = core._replace(
                 fixed=self.forced, opening=np.minimum(core.opening, auto.best.ceiling)
             )
-            unit, m = auto.best.cost / 1e6, len(self.sites)
+            unit, m = max(auto.share, 1e-3) * auto.best.cost / 1e6, len(self.sites)
             model = formulate(core, unit)
             start = np.zeros(len(model.cost))
             clients, sites, _ = triples(core.rows)
@@ -85,6 +85,7 @@ class Closer:
             if answer.x is not None and (chosen := self.sites[answer.x[:m] > 0.5]).size:
                 auto.consider(chosen)
             if not answer.finished:
+                auto.stats["stopped"] = answer.stopped
                 self._proved = max(self._proved, (answer.bound - 1e-3) * unit)
                 return False
             if answer.x is None or len(chosen) == 0:

@@ -30,7 +30,8 @@ def serve_everyone(
             if proved or work <= _SMALL:
                 break
         if not proved and (thorough or work <= _SMALL):
-            found, proved = covering.decide(watch)
+            found, stopped = covering.decide(watch)
+            proved = stopped == "optimal"
             if found is not None:
                 return found
     stranded = np.flatnonzero(active & (problem.costs.nearest(sites).first < 0))

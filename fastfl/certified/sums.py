@@ -33,7 +33,6 @@ def solve_sum(
             if exact and not optimal:
                 closer = Closer(auto)
                 optimal = closer.close()
-                auto.stats["stopped"] = "time_limit"
             elif watch.limit is not None and not optimal:
                 auto.until_stopped()
     except Reached:

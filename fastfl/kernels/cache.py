@@ -17,7 +17,8 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, serialize
+
+from fastfl.kernels.support import private
 
 _SIBLING = re.compile(r"^from fastfl\.kernels\.(\w+) import", re.MULTILINE)
 
@@ -54,22 +55,23 @@ class _Files:
     def save(self, key: Any, data: Any) -> None:
         draft = self.folder / f"{uuid.uuid4().hex}.tmp"
         try:
-            draft.write_bytes(serialize.dumps(data))
+            draft.write_bytes(private("serialize", "dumps")(data))
             os.replace(draft, self._path(key))
             for old in self.folder.glob(f"{self.name}-*.nbc"):
                 if old.name.split("-")[1] != self.source:
                     old.unlink()
-        except OSError:
+        except Exception:  # a full or read-only folder, or a Numba that stores code differently
             with contextlib.suppress(OSError):
                 draft.unlink()
 
 
 def attach(dispatcher: Any) -> None:
-    """Cache `dispatcher` on disk, unless no folder is writable."""
-    function = dispatcher.py_func
-    module = function.__module__.rpartition(".")[2]
-    with contextlib.suppress(RuntimeError, OSError):
-        cache: Any = caching.FunctionCache(function)
-        name = f"{module}.{function.__qualname__}"
-        cache._cache_file = _Files(Path(cache.cache_path), name, source_digest(module))
-        dispatcher._cache = cache
+    """Cache `dispatcher` on disk, unless no folder is writable or Numba's cache has changed shape."""
+    with contextlib.suppress(RuntimeError, OSError, AttributeError, TypeError):
+        function = dispatcher.py_func
+        module = function.__module__.rpartition(".")[2]
+        cache = private("caching", "FunctionCache")(function)
+        if hasattr(cache, "_cache_file") and hasattr(dispatcher, "_cache"):
+            name = f"{module}.{function.__qualname__}"
+            cache._cache_file = _Files(Path(cache.cache_path), name, source_digest(module))
+            dispatcher._cache = cache

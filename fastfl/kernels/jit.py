@@ -22,13 +22,13 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import event
 from numba.extending import overload
 
 from fastfl.arrays import Ints
 from fastfl.kernels.cache import attach
 from fastfl.kernels.native import call, entry_point, fetch_add, on_stack
-from fastfl.machine import usable_cores
+from fastfl.kernels.support import obstacle, private
+from fastfl.machine import has_gnu_openmp, is_forked, usable_cores
 
 # Without Numba's runtime a slice costs no atomic reference count, which threads would fight over.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": False}
@@ -41,7 +41,15 @@ SOLO = np.array([0, 1])
 """The team of one thread. A team is `[address of the prange loop, lanes]`."""
 
 
+def require_compiler(*_: Any) -> None:
+    """Refuse, in one line, if this Numba cannot compile the kernels."""
+    if fault := obstacle():
+        raise ImportError(fault)
+
+
 def _compile(function: Any, **options: Any) -> Any:
+    if obstacle():
+        return require_compiler
     dispatcher = numba.njit(**(_OPTIONS | options))(function)
     attach(dispatcher)
     return dispatcher
@@ -90,6 +98,8 @@ def _launch(team: Ints, lo: int, hi: int, *arguments: Any) -> None:
 
 def parallel(body: Callable[..., None]) -> Any:
     """Turn `body(lo, hi, lane, ...)` into the kernel `(team, lo, hi, ...)`."""
+    if obstacle():
+        return require_compiler
     scope = globals() | {"_body": numba.njit(**_OPTIONS, **_INNER)(body)}
     launch = FunctionType(_launch.__code__, scope, body.__name__)
     launch.__qualname__, launch.__module__ = f"{body.__name__}_launch", body.__module__
@@ -126,14 +136,23 @@ def _layer() -> str | None:
         return None
 
 
+def _may_inherit_openmp() -> bool:
+    """Whether, in a forked child, Numba would run on an OpenMP pool that the parent may have used."""
+    layer = _layer() or numba.config.THREADING_LAYER
+    return _layer() == "omp" or (layer not in ("workqueue", "tbb") and has_gnu_openmp())
+
+
 def _after_fork() -> None:
-    global _inherited_openmp, _workqueue
-    _inherited_openmp, _workqueue = _layer() == "omp", threading.Lock()
+    global _inherited_openmp, _workqueue, _starting
+    _inherited_openmp = _may_inherit_openmp()
+    _workqueue = threading.Lock()
+    _starting = threading.Lock()
 
 
-# GNU OpenMP kills a forked child that uses its parent's pool, so such a child stays on one thread.
-_inherited_openmp = multiprocessing.parent_process() is not None and _layer() == "omp"
-_workqueue, _starting = threading.Lock(), threading.Lock()
+# A forked child that uses its parent's GNU OpenMP pool hangs or is killed, so it stays on one thread.
+_inherited_openmp = is_forked() and _may_inherit_openmp()
+_workqueue = threading.Lock()
+_starting = threading.Lock()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
 
@@ -169,6 +188,7 @@ def using_threads(threads: int | None, poll: Callable[[], None] = lambda: None) 
 
     `poll` is called between the slices of a long kernel, and may raise to end it.
     """
+    require_compiler()
     most = 1 if _inherited_openmp else min(usable_cores(), numba.config.NUMBA_NUM_THREADS)
     with contextlib.ExitStack() as undo:
         session = _Session(min(threads or most, most), poll, undo)
@@ -187,7 +207,10 @@ def on_compile(notify: Callable[[bool], None]) -> Iterator[None]:
         notify(depth > 0)
 
     hooks = {"on_start": lambda *_: step(1), "on_end": lambda *_: step(-1)}
-    with event.install_listener("numba:compile", type("Notice", (event.Listener,), hooks)()):
+    install, listener = private("event", "install_listener"), private("event", "Listener")
+    with contextlib.ExitStack() as stack:
+        if install and listener:
+            stack.enter_context(install("numba:compile", type("Notice", (listener,), hooks)()))
         yield
 
 

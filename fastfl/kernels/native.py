@@ -4,9 +4,11 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
+from fastfl.kernels.support import private
+
+cgutils = private("cgutils")
 FLAGS = 64
 _WORD = ir.IntType(64)
 _FOUR_WORDS = ir.FunctionType(_WORD, [_WORD] * 4)

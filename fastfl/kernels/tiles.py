@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from fastfl.arrays import Array, Floats, Ints
 from fastfl.kernels.jit import helper, parallel, summing
 from fastfl.kernels.metrics import MAXIMUM, SQUARES, SUM, Metric, finish
+from fastfl.kernels.support import private
 
+cgutils = private("cgutils")
 LINE, TILE = 64, 64  # bytes in a cache line; points along each side of a tile
 NARROW_RANGE = 255
 """Whole numbers that span at most this add up exactly in float32, over `_DEPTH` axes at a time."""
