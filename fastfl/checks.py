@@ -22,7 +22,21 @@ def is_sparse(value: object) -> bool:
 
 def is_lazy(value: object) -> bool:
     """Whether `value` is a Dask collection."""
-    return hasattr(type(value), "__dask_graph__")
+    return hasattr(type(value), "__dask_graph__") and not is_instance(value, "xarray", "DataArray")
+
+
+def native(value: Any) -> Any:
+    """A table or column of xarray, Polars or Arrow as pandas, NumPy or Dask; anything else as it is."""
+    if is_instance(value, "xarray", "DataArray"):
+        labelled = value.chunks is None and value.ndim in (1, 2) and len(value.indexes)
+        return value.to_pandas() if labelled else value.data
+    if is_instance(value, "polars", "LazyFrame"):
+        raise TypeError("a Polars LazyFrame cannot be read; call collect() on it")
+    if is_instance(value, "polars", "DataFrame"):
+        import pandas as pd
+
+        return pd.DataFrame({column.name: column.to_numpy() for column in value.get_columns()})
+    return value.to_pandas() if is_instance(value, "pyarrow", "Table") else value
 
 
 def whole_number(value: Any, name: str, least: int) -> int:
@@ -103,6 +117,7 @@ def coordinates(value: Any, name: str, first_row: int = 0) -> Floats:
 
 def aligned(series: Any, labels: Any, name: str, kind: str) -> Any:
     """A pandas Series in the order of `labels`; anything else as it is."""
+    series = native(series)
     if labels is None or not is_instance(series, "pandas", "Series") or series.index.equals(labels):
         return series
     for index, owner in ((series.index, name), (labels, f"the {kind}s")):
@@ -127,23 +142,6 @@ def amounts(value: Any, name: str, size: int, kind: str, first_row: int = 0) -> 
     return array
 
 
-def site_numbers(value: Any, name: str, m: int) -> Ints:
-    """Sorted distinct site indices, from indices or a boolean mask."""
-    array = numeric(sorted(value) if isinstance(value, set | frozenset) else value, name)
-    if array.dtype == bool:
-        if array.shape != (m,):
-            raise ValueError(f"as a mask, {name} needs one entry per site ({m}), not {array.shape}")
-        return np.flatnonzero(array)
-    if array.ndim != 1 or (array.size and array.dtype.kind == "f"):
-        raise TypeError(f"{name} must be a list of integer site indices, or a boolean mask")
-    for site in array[(array < 0) | (array >= m)][:1]:
-        raise ValueError(f"{name} names site {site}, but the sites are 0 to {m - 1}")
-    sites, counts = np.unique(array.astype(np.int64), return_counts=True)
-    for site in sites[counts > 1][:1]:
-        raise ValueError(f"{name} names site {site} more than once")
-    return sites
-
-
 def mask_of(sites: Ints, m: int) -> Mask:
     """The mask of `m` entries that is true at `sites`."""
     mask = np.zeros(m, bool)
@@ -158,25 +156,6 @@ class Labels(NamedTuple):
     sites: Any
 
 
-def labels_of(data: Any, metric: Any, sites: Any) -> Labels:
-    """The labels that weights and opening costs are aligned with."""
-    framed = is_instance(data, "pandas", "DataFrame")
-    clients = data.index if framed else None
-    if metric == "precomputed":
-        return Labels(clients, data.columns if framed else None)
-    if sites is None:
-        return Labels(clients, clients)
-    framed = is_instance(sites, "pandas", "DataFrame")
-    return Labels(clients, sites.index if framed else None)
-
-
-def site_points(data: Any, sites: Any) -> Any:
-    """`sites`, with its columns in the order of `data`'s if both are frames with the same names."""
-    frames = all(is_instance(table, "pandas", "DataFrame") for table in (data, sites))
-    same = frames and data.columns.is_unique and set(data.columns) == set(sites.columns)
-    return sites[data.columns] if same else sites
-
-
 def demand(weights: Any, n: int, labels: Labels) -> Floats:
     """The checked weights."""
     if weights is None:
@@ -188,10 +167,3 @@ def opening_costs(value: Any, m: int, labels: Labels) -> Floats:
     """The checked opening costs, one per site."""
     given = numeric(aligned(value, labels.sites, "opening_costs", "site"), "opening_costs")
     return amounts(given if given.ndim else np.full(m, given), "opening_costs", m, "site")
-
-
-def fixed_sites(fixed: Any, m: int, labels: Labels) -> Ints:
-    """The checked indices of the fixed sites."""
-    if getattr(getattr(fixed, "dtype", None), "kind", None) == "b":
-        fixed = aligned(fixed, labels.sites, "fixed", "site")
-    return site_numbers([] if fixed is None else fixed, "fixed", m)

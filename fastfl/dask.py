@@ -7,27 +7,22 @@ import numpy as np
 from fastfl import checks
 from fastfl.costs.metrics import BUILT_IN, built_in
 from fastfl.extras import need
+from fastfl.inputs import dask_frames, frames
+from fastfl.inputs.advice import warn
 from fastfl.options import Options
-from fastfl.partitioned import driver
-from fastfl.partitioned.passes import Partitions
+from fastfl.partitioned import driver, labelled
+from fastfl.partitioned.passes import ChangedInputError, Partitions, Piece, Space
 from fastfl.solution import Solution
 
 _METHODS = ("auto", "local_search", "farthest_first")
 _MOST_ROWS = 1_000_000  # in a task, whose working memory is a few hundred bytes a row
 
 
-def _as_array(collection: Any, name: str) -> Any:
-    if hasattr(collection, "to_dask_array"):
-        for column, kind in (
-            getattr(collection, "dtypes", {}).items() if collection.ndim == 2 else ()
-        ):
-            if kind.kind not in "biuf":
-                raise TypeError(f"column {column!r} of {name} is not numeric; drop it")
-        return collection.astype(np.float64).to_dask_array(lengths=True)
-    if not hasattr(collection, "chunks"):
-        raise TypeError(f"{name} must be a Dask array, DataFrame or Series")
-    unknown = any(np.isnan(size) for size in collection.shape)
-    return collection.copy().compute_chunk_sizes() if unknown else collection
+def _with_known_chunks(array: Any, name: str) -> Any:
+    if not hasattr(array, "chunks"):
+        raise TypeError(f"{name} must be a Dask array or DataFrame")
+    unknown = any(np.isnan(size) for size in array.shape)
+    return array.copy().compute_chunk_sizes() if unknown else array
 
 
 def _refuse_unusable(options: Options) -> None:
@@ -35,40 +30,96 @@ def _refuse_unusable(options: Options) -> None:
         known = ", ".join(BUILT_IN)
         raise ValueError(f"metric={options.metric!r} cannot be used with Dask; use one of {known}")
     if options.method not in _METHODS:
-        raise ValueError(
-            f'method={options.method!r} needs all points in memory; with Dask use "auto"'
-        )
+        fault = f"method={options.method!r} needs all points in memory"
+        raise ValueError(f'{fault}; with Dask use "auto"')
     for name in ("init", "eps"):
         if getattr(options, name) is not None:
             raise ValueError(f"{name} cannot be used with Dask; leave it out")
     if options.sites is None and np.ndim(options.opening_costs):
         raise ValueError("with Dask, opening_costs must be one number unless sites are given")
-    if checks.is_instance(options.weights, "pandas", "Series"):
-        raise TypeError(
-            "pandas weights cannot be aligned with Dask data; pass a Dask column or an array"
-        )
+
+
+def _cuts(size: int) -> list[slice]:
+    return [slice(at, min(at + _MOST_ROWS, size)) for at in range(0, size, _MOST_ROWS)]
+
+
+def _weights_by_position(weights: Any, sizes: list[int]) -> list[Any]:
+    """A delayed array for each piece."""
+    if weights is None:
+        return [None] * len(sizes)
+    if checks.is_instance(weights, "pandas", "Series"):
+        raise TypeError("pandas weights cannot be aligned with a Dask array; pass an array")
+    if hasattr(weights, "to_dask_array"):
+        weights = dask_frames.by_position(weights)
+    if checks.is_lazy(weights):
+        weights = _with_known_chunks(weights, "weights")
+    else:
+        weights = checks.numeric(weights, "weights")
+    if weights.shape != (sum(sizes),):
+        fault = f"one value per client ({sum(sizes)}), not shape {weights.shape}"
+        raise ValueError(f"weights must hold {fault}")
+    return list(need("dask.array").asarray(weights).rechunk((tuple(sizes),)).to_delayed())
+
+
+def _solve_array(data: Any, sites: Any, space: Space, options: Options) -> Solution:
+    points = _with_known_chunks(data, "data")
+    checks.require_table(points.shape, "data")
+    sizes = [cut.stop - cut.start for size in points.chunks[0] for cut in _cuts(size)]
+    blocks = points.rechunk((tuple(sizes), -1)).to_delayed().ravel()
+    weights = _weights_by_position(checks.native(options.weights), sizes)
+    pieces = list(map(Piece, blocks, weights, sizes))
+    return driver.solve(Partitions(pieces, points.shape[1], space), sites, options)
+
+
+def _solve_frame(
+    data: Any, rows: dask_frames.Ordered, sites: Any, space: Space, options: Options
+) -> Solution:
+    checks.require_table((sum(rows.sizes), len(data.columns)), "data")
+    delayed = need("dask").delayed
+    counted = list(map(delayed(labelled.counted, pure=False), rows.parts, rows.sizes))
+    cuts = [
+        (part, cut) for part, size in zip(counted, rows.sizes, strict=True) for cut in _cuts(size)
+    ]
+    sizes = [cut.stop - cut.start for _, cut in cuts]
+    weights = _weights_by_position(rows.weights, sizes)
+    take = delayed(labelled.values, pure=False)
+    if dask_frames.WEIGHT in rows.meta:
+        weights = [take(part, cut, -1) for part, cut in cuts]
+    points = [take(part, cut, slice(len(data.columns))) for part, cut in cuts]
+    empty = [part for part, size in zip(counted, rows.sizes, strict=True) if size == 0]
+    parts = Partitions(list(map(Piece, points, weights, sizes)), len(data.columns), space, empty)
+    found = driver.solve(parts, sites, options)
+    found.stats["row_order"] = rows.order
+    table = labelled.Table(cuts, rows, list(data.columns), parts, found, own_sites=sites is None)
+    object.__setattr__(found, "_table", table)
+    return found
 
 
 def solve(data: Any, options: Options) -> Solution:
     """Solve on the active Dask scheduler."""
-    arrays = need("dask.array")
     _refuse_unusable(options)
-    sites = options.sites.compute() if checks.is_lazy(options.sites) else options.sites
-    if hasattr(data, "columns") and checks.is_instance(sites, "pandas", "DataFrame"):
-        sites = sites[list(data.columns)] if set(data.columns) == set(sites.columns) else sites
-    points = _as_array(data, "data")
-    weights: Any = options.weights
-    checks.require_table(points.shape, "data")
-    rows = [
-        min(_MOST_ROWS, size - at) for size in points.chunks[0] for at in range(0, size, _MOST_ROWS)
-    ]
-    points = points.rechunk((tuple(rows), -1))
-    if weights is not None:
-        lazy = checks.is_lazy(weights)
-        weights = _as_array(weights, "weights") if lazy else checks.numeric(weights, "weights")
-        if weights.shape != (len(points),):
-            raise ValueError(
-                f"weights must hold one value per client ({len(points)}), not shape {weights.shape}"
-            )
-        weights = arrays.asarray(weights).rechunk((tuple(rows),))
-    return driver.solve(Partitions(points, weights, options), sites, options)
+    sites = checks.native(options.sites)
+    sites = sites.compute() if checks.is_lazy(sites) else sites
+    data, sites = frames.arranged(data, sites, options.metric)
+    frames.warn_of_points(data, options.metric)
+    space = Space(str(built_in(options.metric)), options.problem == "k_means")
+    if not hasattr(data, "to_dask_array"):
+        return _solve_array(data, sites, space, options)
+    checks.require_table((1,) * data.ndim, "data")
+    order = dask_frames.ORDERS[0]
+    while True:
+        rows = dask_frames.ordered(data, checks.native(options.weights), order)
+        try:
+            found = _solve_frame(data, rows, sites, space, options)
+            break
+        except ChangedInputError:  # perhaps only in its order
+            if rows.order == dask_frames.ORDERS[-1] or rows.weights is not None:
+                raise
+            order = dask_frames.ORDERS[dask_frames.ORDERS.index(rows.order) + 1]
+    if rows.order == "values" and sites is None:
+        warn(
+            "these rows have neither a lasting order nor lasting labels, as after a merge, so "
+            'facilities number the rows of to_frame(), and stats["facility_points"] says where they '
+            "are; for labels, use set_index on an id"
+        )
+    return found

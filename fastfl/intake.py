@@ -11,6 +11,8 @@ from fastfl.arrays import Floats, Ints
 from fastfl.checks import Labels
 from fastfl.costs.build import build
 from fastfl.costs.points import Points
+from fastfl.inputs.site_lists import site_numbers
+from fastfl.inputs.tables import Tables
 from fastfl.kernels.jit import run
 from fastfl.kernels.lists import from_csr, triples
 from fastfl.kernels.rows import read_entries
@@ -23,7 +25,7 @@ _NOISE = 1e-5  # what an LP solver's tolerances may leave in a fractional soluti
 def site_terms(options: Options, m: int, labels: Labels) -> tuple[Floats, Ints]:
     """The checked opening costs and fixed sites; `k` is checked against them."""
     opening = np.zeros(m) if options.k else checks.opening_costs(options.opening_costs, m, labels)
-    fixed = checks.fixed_sites(options.fixed, m, labels)
+    fixed = site_numbers(options.fixed, "fixed", m, labels.sites)
     require_room(options.k, m, len(fixed))
     return opening, fixed
 
@@ -40,9 +42,10 @@ def _ordered(values: Any, ids: Ints | None) -> Any:
     return values if ids is None else values.take(ids)
 
 
-def problem_of(data: Any, options: Options, labels: Labels) -> Problem:
+def problem_of(tables: Tables, options: Options) -> Problem:
     """The instance, with every argument that describes it checked."""
-    sites, squared = checks.site_points(data, options.sites), options.problem == "k_means"
+    data, sites, labels = tables
+    squared = options.problem == "k_means"
     brief = options.method == "farthest_first" and options.k < 2000
     costs, client_ids, site_ids = build(data, options.metric, sites, squared, brief)
     weights = checks.demand(options.weights, costs.n, labels)
@@ -80,9 +83,9 @@ def ready(problem: Problem, options: Options) -> Problem:
     return problem
 
 
-def start_of(problem: Problem, init: Any) -> Ints:
+def start_of(problem: Problem, init: Any, labels: Labels) -> Ints:
     """The checked starting sites, with the fixed ones, in the problem's numbering."""
-    mask = checks.mask_of(checks.site_numbers(init, "init", problem.m), problem.m)
+    mask = checks.mask_of(site_numbers(init, "init", problem.m, labels.sites), problem.m)
     sites = np.flatnonzero(_ordered(mask, problem.site_ids) | problem.fixed)
     if len(sites) != (problem.k or max(len(sites), 1)):
         wanted = f"k={problem.k}" if problem.k else "at least one"

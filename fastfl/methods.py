@@ -22,11 +22,12 @@ from fastfl.certified.center import solve_center
 from fastfl.certified.feasible import serve_everyone
 from fastfl.certified.sums import solve_sum
 from fastfl.costs.sparse import Sparse
+from fastfl.inputs.tables import Tables
 from fastfl.kernels.jit import run, using_threads
 from fastfl.kernels.rows import put_back
 from fastfl.machine import require_memory
 from fastfl.options import Options
-from fastfl.problem import Outcome, Problem
+from fastfl.problem import InfeasibleError, Outcome, Problem
 from fastfl.solution import Solution
 from fastfl.watch import Progress, Watch
 
@@ -48,19 +49,32 @@ def watching(options: Options) -> Iterator[Watch]:
         yield Watch(limit, callback)
 
 
-def solve(data: Any, options: Options) -> Solution:
+def solve(tables: Tables, options: Options) -> Solution:
     """Solve the problem that `options` names."""
+    try:
+        return _solve(tables, options)
+    except InfeasibleError as failure:
+        if tables.labels.clients is None:
+            raise
+        labels = tables.labels.clients[failure.clients].tolist()
+        pairs = zip(labels, failure.clients, strict=True)
+        labelled = failure.naming([f"{label!r} (row {row})" for label, row in pairs])
+        labelled.labels = labels
+        raise labelled from None
+
+
+def _solve(tables: Tables, options: Options) -> Solution:
     rng, threads = checks.seed_and_threads(options.seed, options.threads)
     with watching(options) as watch, using_threads(threads, watch.poll) as granted:
-        labels = checks.labels_of(data, options.metric, options.sites)
-        problem, init, given = intake.problem_of(data, options, labels), None, None
+        labels = tables.labels
+        problem, init, given = intake.problem_of(tables, options), None, None
         relaxes = options.method == "lp_rounding" and options.lp_solution is None
         if relaxes and not isinstance(problem.costs, Sparse):
             what = f"lp_rounding on {problem.n:,} clients x {problem.m:,} sites"
             size = BYTES_PER_PAIR / 100 * problem.n * problem.m
             require_memory(size, what, 'use method="auto", which needs no linear program')
         if options.init is not None and not isinstance(options.init, str):
-            init = intake.start_of(problem, options.init)
+            init = intake.start_of(problem, options.init, labels)
         problem = intake.ready(problem, options)
         if options.lp_solution is not None:
             given = intake.fractional_of(problem, options.lp_solution)
@@ -134,6 +148,10 @@ def _solution(
         run(put_back, problem.n, 4 * problem.n, problem.client_ids, inner, outer)
         assignment, distances, dual = outer
     stats = {"rounds": 0, "moves": 0, "stopped": "finished"} | outcome.stats
+    if "order" in stats:
+        picked = np.array(stats["order"], np.int64)
+        picked = picked if problem.site_ids is None else problem.site_ids[picked]
+        stats["order"] = [*picked.tolist(), *np.setdiff1d(sites, picked).tolist()]
     if watch.reason and not outcome.optimal and options.method in ("auto", "exact", "local_search"):
         stats["stopped"] = watch.reason
     watch.report(cost, claimed)

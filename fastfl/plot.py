@@ -10,6 +10,7 @@ from fastfl import checks
 from fastfl.arrays import Floats, Ints
 from fastfl.extras import need
 from fastfl.formats.text import printable
+from fastfl.inputs.tables import understood
 from fastfl.solution import Solution
 
 __all__ = ["curve", "solution"]
@@ -52,13 +53,12 @@ def solution(
     """
     if metric == "precomputed":
         raise ValueError("a matrix cannot be drawn; pass the coordinates as data and sites")
+    data, sites, labels = understood(data, metric, sites)
     clients = checks.coordinates(data, "data")
-    places = (
-        clients if sites is None else checks.coordinates(checks.site_points(data, sites), "sites")
-    )
+    places = clients if sites is None else checks.coordinates(sites, "sites")
     if len(clients) != len(result.assignment) or len(places) <= result.facilities.max():
         raise ValueError("data and sites must be the points that the solution was found for")
-    demand = checks.demand(weights, len(clients), checks.labels_of(data, metric, sites))
+    demand = checks.demand(weights, len(clients), labels)
     shown = result.site_labels or range(len(places)) if names is None else list(names)
     if len(shown) != len(places):
         raise ValueError(f"names must hold one name per candidate site ({len(places)})")

@@ -12,6 +12,7 @@ from fastfl.costs.build import between
 from fastfl.costs.metrics import built_in
 from fastfl.costs.points import Points
 from fastfl.extras import need
+from fastfl.inputs import frames, matrices
 from fastfl.kernels.jit import using_threads
 from fastfl.machine import require_memory
 from fastfl.options import DEFAULT_GAP
@@ -41,6 +42,34 @@ def _dense(x: Any) -> Array:
     return x.toarray() if checks.is_sparse(x) else x
 
 
+def _as_objects(x: Any) -> Array | None:
+    """Samples that are not rows of numbers, such as strings, for a metric that is a function."""
+    if checks.is_sparse(x):
+        return None
+    try:
+        if np.asarray(x, np.float64).ndim == 2:
+            return None
+    except (TypeError, ValueError):
+        pass
+    samples = list(np.asarray(x) if hasattr(x, "columns") else x)
+    objects = np.empty(len(samples), object)
+    for at, sample in enumerate(samples):
+        objects[at] = sample
+    return objects
+
+
+def _as_distances(x: Any) -> Any:
+    """`x` without rounding noise; it must then have no negative entry."""
+    if checks.is_sparse(x):
+        x = x.copy()
+        values = x.data = matrices.without_noise(x.data)
+    else:
+        values = x = matrices.without_noise(x)
+    if values.size and not values.min() >= 0:
+        raise ValueError("Negative values in data, or NaN, cannot be distances; inf forbids a pair")
+    return x
+
+
 class _Siting(
     base.ClassNamePrefixFeaturesOutMixin,
     base.ClusterMixin,
@@ -50,6 +79,7 @@ class _Siting(
     """What the three estimators share."""
 
     metric: Any
+    metric_params: dict[str, Any] | None = None  # the default, for a pickle that has none
     method: str
     random_state: Any
     gap: float
@@ -71,34 +101,49 @@ class _Siting(
         return float(paid.sum())
 
     def _checked(self, x: Any, reset: bool) -> Any:
-        finite = self.metric != "precomputed"
+        if callable(self.metric) and (objects := _as_objects(x)) is not None:
+            return objects
+        given = self.metric == "precomputed"
+        if given and checks.is_sparse(x):
+            matrices.refuse_padding(x, "X")
+        elif given and reset and np.ndim(x) == 1:
+            x = matrices.unfolded(x)
+        finite = "allow-nan" if self.metric == "nan_euclidean" else not given
         kinds = [np.float64, np.float32]
         x = validate_data(
             self, x, reset=reset, accept_sparse="csr", dtype=kinds, ensure_all_finite=finite
         )
-        values = x.data if checks.is_sparse(x) else x
-        if not finite and values.size and not values.min() >= 0:
-            raise ValueError(
-                "Negative values in data, or NaN, cannot be distances; inf forbids a pair"
-            )
-        return x
+        return _as_distances(x) if given else x
+
+    def _placed(self, x: Any) -> Array:
+        """Dense features, with latitude first if the metric and their names call for that."""
+        points, titles = np.asarray(_dense(x), np.float64), getattr(self, "feature_names_in_", ())
+        order = frames.latitude_first(list(titles)) if self.metric in frames.SPHERICAL else None
+        if order is None or (np.abs(points[:, order[0]]) > 90).any():
+            return points
+        return points[:, order]
 
     def _is_native(self, x: Any) -> bool:
         """Whether the kernels can take these features as points."""
+        if self.metric_params or built_in(self.metric) is None:
+            return False
         narrow = not checks.is_sparse(x) or x.shape[1] <= _NARROW or self.metric == "chebyshev"
         # scikit-learn puts a row of zeros at cosine distance 1 from everything.
         odd = self.metric == "cosine" and not np.asarray(abs(x).sum(axis=1)).all()
-        return built_in(self.metric) is not None and narrow and not odd
+        return narrow and not odd
 
     def _between(self, x: Any, y: Any) -> Any:
         """A `Points` if the kernels can take both, and otherwise the matrix."""
         if self._is_native(x) and self._is_native(y):
-            rows, columns = (np.asarray(_dense(p), np.float64) for p in (x, y))
-            return between(rows, columns, str(built_in(self.metric)))
+            return between(self._placed(x), self._placed(y), str(built_in(self.metric)))
         size = f"metric={self.metric!r} on {x.shape[0]:,} x {y.shape[0]:,} samples"
         require_memory(
             16.0 * x.shape[0] * y.shape[0], size, "use dense features and a built-in metric"
         )
+        if x.dtype == object:
+            return np.array(
+                [[self.metric(a, b, **self._metric_terms) for b in y] for a in x], float
+            )
         if built_in(self.metric) is None:
             x, y = _dense(x), _dense(y)
         wide, other = _for_pairwise(x), None if y is x else _for_pairwise(y)
@@ -109,19 +154,26 @@ class _Siting(
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Choose the medoids among the rows of `X`; with "precomputed", `X` is their distances."""
         x = self._checked(X, reset=True)
-        n, seed, self._metric_terms = x.shape[0], self.random_state or 0, {}
+        n, seed = x.shape[0], self.random_state or 0
+        self._metric_terms = dict(self.metric_params or {})
+        if self._metric_terms and self.metric in ("precomputed", "great_circle"):
+            raise ValueError(f"metric={self.metric!r} takes no metric_params")
         if self.metric == "precomputed" and x.shape[1] != n:
             raise ValueError(f'with metric="precomputed", X must be square, not {x.shape}')
+        if self.metric == "precomputed" and checks.is_sparse(x):
+            x = matrices.with_diagonal(x)
         if not isinstance(seed, numbers.Integral):
             seed = check_random_state(seed).randint(2**31 - 1)
-        if self.metric == "seuclidean":  # these two take their scale from the training data
+        if self.metric == "seuclidean" and not self._metric_terms:  # scaled by the training data
             self._metric_terms = {"V": _dense(x).var(axis=0, ddof=1)}
-        elif self.metric == "mahalanobis":
+        elif self.metric == "mahalanobis" and not self._metric_terms:
             self._metric_terms = {"VI": np.linalg.inv(np.atleast_2d(np.cov(_dense(x).T))).T}
         size, weights = self._size(n), self._weights(sample_weight, n)
         data, metric = x, self.metric
         if metric != "precomputed" and not self._is_native(x):
             data, metric = self._between(x, x), "precomputed"
+        elif metric in frames.SPHERICAL:
+            data = self._placed(x)
         options = {name: getattr(self, name) for name in ("gap", "time_limit", "threads")}
         options |= {
             "method": _METHODS.get(self.method, self.method),
@@ -141,6 +193,15 @@ class _Siting(
         itself = near[found.facilities] == 0 if self.metric == "precomputed" else slice(None)
         self.labels_[found.facilities[itself]] = np.arange(len(found.facilities))[itself]
         return self
+
+    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Floats:
+        """Fit, and give the distance from each row to each medoid."""
+        self.fit(X, y, **fit_params)
+        if self.metric == "precomputed" and checks.is_sparse(X):
+            X = matrices.with_diagonal(X)
+        elif self.metric == "precomputed" and np.ndim(X) == 1:
+            X = matrices.unfolded(X)
+        return self.transform(X)
 
     @staticmethod
     def _weights(sample_weight: Any, n: int) -> Floats:
@@ -191,6 +252,7 @@ class _Siting(
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self.metric == "nan_euclidean"
         tags.input_tags.pairwise = tags.input_tags.positive_only = self.metric == "precomputed"
         return tags
 
@@ -202,15 +264,19 @@ class KMedoids(_Siting):
     ----------
     n_clusters : int
     metric : str or callable
-        As in `fastfl.k_median`, or any of scikit-learn's.
+        As in `fastfl.k_median`, or any of scikit-learn's. With a function, the samples may be any
+        objects, such as strings.
     method : {"auto", "exact", "local_search", "pam", "alternate"}
         The last two run "local_search".
     init : {"k-medoids++", "heuristic", "build", "random", "k_center"} or array of centres
-        The first three all start from seeded sampling. Centres start from the rows nearest to them.
+        The first three all start from seeded sampling. Centres start from the rows nearest to them,
+        and their number is the number of clusters.
     max_iter : int
         Accepted for compatibility: a search always runs until no swap helps.
     random_state : int, RandomState or None
         None is seed 0.
+    metric_params : dict, optional
+        Keyword arguments for the metric.
     gap, time_limit, threads
         As in `fastfl.k_median`.
 
@@ -239,13 +305,28 @@ class KMedoids(_Siting):
         max_iter: int = 300,
         random_state: Any = None,
         *,
+        metric_params: dict[str, Any] | None = None,
         gap: float = DEFAULT_GAP,
         time_limit: float | None = None,
         threads: int | None = None,
     ) -> None:
         self.n_clusters, self.metric, self.method, self.init = n_clusters, metric, method, init
         self.max_iter, self.random_state = max_iter, random_state
-        self.gap, self.time_limit, self.threads = gap, time_limit, threads
+        self.metric_params = metric_params
+        self.gap = gap
+        self.time_limit = time_limit
+        self.threads = threads
+
+    def _size(self, n: int) -> Any:
+        if isinstance(self.init, str):
+            return super()._size(n)
+        k = self.init.shape[0] if hasattr(self.init, "shape") else len(self.init)
+        if not 0 < k <= n:
+            raise ValueError(f"init has {k} centres, but must have from 1 to n_samples={n}")
+        if k != self.n_clusters:
+            message = f"init has {k} centres, so n_clusters={self.n_clusters} is not used"
+            warnings.warn(message, stacklevel=3)
+        return k
 
     def _start(self, x: Any, seed: int) -> Any:
         if checks.whole_number(self.max_iter, "max_iter", 0) == 0:
@@ -261,11 +342,19 @@ class KMedoids(_Siting):
                 known = ", ".join((*_SAMPLED, "random", "k_center"))
                 raise ValueError(f"init={self.init!r} is not an array of centres or one of {known}")
             return None if self.init in _SAMPLED else self.init
-        centres = check_array(_dense(self.init), dtype=np.float64, copy=True, input_name="init")
-        if centres.shape != (self.n_clusters, x.shape[1]):
-            raise ValueError(
-                f"init must have shape {(self.n_clusters, x.shape[1])}, not {centres.shape}"
+        centres: Any = _as_objects(self.init) if x.dtype == object else None
+        if centres is None:
+            finite = "allow-nan" if self.metric == "nan_euclidean" else True
+            centres = check_array(
+                _dense(self.init),
+                dtype=float,
+                copy=True,
+                ensure_all_finite=finite,
+                input_name="init",
             )
+        if centres.shape[1:] != x.shape[1:]:
+            wanted = (len(centres), *x.shape[1:])
+            raise ValueError(f"init must have shape {wanted}, not {centres.shape}")
         distances = centres if self.metric == "precomputed" else self._between(centres, x)
         rows: list[int] = []
         for row in distances.matrix() if isinstance(distances, Points) else distances:
@@ -294,6 +383,7 @@ class KCenter(_Siting):
         method: str = "auto",
         random_state: Any = None,
         *,
+        metric_params: dict[str, Any] | None = None,
         gap: float = DEFAULT_GAP,
         time_limit: float | None = None,
         threads: int | None = None,
@@ -304,7 +394,10 @@ class KCenter(_Siting):
             method,
             random_state,
         )
-        self.gap, self.time_limit, self.threads = gap, time_limit, threads
+        self.metric_params = metric_params
+        self.gap = gap
+        self.time_limit = time_limit
+        self.threads = threads
 
     def _objective(self, paid: Floats) -> float:
         return float(paid.max())
@@ -331,6 +424,7 @@ class FacilityLocation(_Siting):
         method: str = "auto",
         random_state: Any = None,
         *,
+        metric_params: dict[str, Any] | None = None,
         gap: float = DEFAULT_GAP,
         time_limit: float | None = None,
         threads: int | None = None,
@@ -341,7 +435,10 @@ class FacilityLocation(_Siting):
             method,
             random_state,
         )
-        self.gap, self.time_limit, self.threads = gap, time_limit, threads
+        self.metric_params = metric_params
+        self.gap = gap
+        self.time_limit = time_limit
+        self.threads = threads
 
     def _size(self, n: int) -> Any:
         self._opening = checks.opening_costs(self.opening_cost, n, checks.Labels(None, None))

@@ -56,6 +56,8 @@ class Solution:
     client_labels: tuple[Any, ...] | None = field(default=None, kw_only=True)
     site_labels: tuple[Any, ...] | None = field(default=None, kw_only=True)
 
+    _table = None  # for a Dask DataFrame, a function that gives `to_frame()` with its labels
+
     def __post_init__(self) -> None:
         for array in (self.facilities, self.assignment, self.distances, self.dual):
             if isinstance(array, np.ndarray):
@@ -92,10 +94,17 @@ class Solution:
         Oak      Elm       2.0
         """
         pandas = need("pandas")
+        if self._table is not None:
+            return self._table()
         if not isinstance(self.assignment, np.ndarray):
             columns = (self.assignment, "facility"), (self.distances, "distance")
             frames = need("dask.dataframe")
-            return frames.concat([frames.from_dask_array(*pair) for pair in columns], axis=1)
+            table = frames.concat([frames.from_dask_array(*pair) for pair in columns], axis=1)
+            if self.site_labels is None:
+                return table
+            called = {site: self.site_labels[site] for site in self.facilities.tolist()}
+            kind = pandas.Series(list(called.values())).dtype
+            return table.assign(facility=table["facility"].map(called, meta=("facility", kind)))
         facility: Any = self.assignment.copy()
         if self.site_labels is not None:
             names = (*self.site_labels, None)

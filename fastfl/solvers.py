@@ -4,6 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from fastfl import checks, methods
+from fastfl.inputs import tables
+from fastfl.inputs.frames import DEFAULT_METRIC
 from fastfl.options import DEFAULT_GAP, Options
 from fastfl.solution import Solution
 from fastfl.watch import Progress
@@ -12,18 +14,21 @@ from fastfl.watch import Progress
 def _solve(problem: str, data: Any, **arguments: Any) -> Solution:
     options = Options(**{"problem": problem, "k": None, "opening_costs": None} | arguments)
     options.check()
+    data = checks.native(data)
     if checks.is_lazy(data):
         from fastfl.dask import solve
 
         return solve(data, options)
-    return methods.solve(data, options)
+    given = tables.understood(data, options.metric, options.sites)
+    tables.warn_of_doubts(given, options.metric)
+    return methods.solve(given, options)
 
 
 def k_median(
     data: Any,
     k: int,
     *,
-    metric: str | Callable[..., float] = "euclidean",
+    metric: str | Callable[..., float] = DEFAULT_METRIC,
     sites: Any = None,
     weights: Any = None,
     fixed: Any = None,
@@ -54,14 +59,14 @@ def k_median(
         Candidate points; by default the clients.
     weights : array, optional
         Each client's demand, >= 0. A Series is aligned by label with a DataFrame.
-    fixed : indices or boolean mask, optional
+    fixed : indices, labels or boolean mask, optional
         Sites that must be open. They count towards `k`.
     method : {"auto", "exact", "local_search"}
         The best answer and a tight bound in bounded effort; a proved optimum; or the fastest good
         answer, with a loose bound.
     eps : float, optional
         The paper's slack. With it, "local_search" stops by the paper's rule.
-    init : indices or "k_center", optional
+    init : indices, labels or "k_center", optional
         Starting sites for the search.
     lp_solution : (x, y), optional
         For `facility_location` with "lp_rounding" only.
@@ -99,7 +104,7 @@ def k_means(
     data: Any,
     k: int,
     *,
-    metric: str | Callable[..., float] = "euclidean",
+    metric: str | Callable[..., float] = DEFAULT_METRIC,
     sites: Any = None,
     weights: Any = None,
     fixed: Any = None,
@@ -131,7 +136,7 @@ def k_center(
     data: Any,
     k: int,
     *,
-    metric: str | Callable[..., float] = "euclidean",
+    metric: str | Callable[..., float] = DEFAULT_METRIC,
     sites: Any = None,
     weights: Any = None,
     fixed: Any = None,
@@ -163,7 +168,7 @@ def facility_location(
     data: Any,
     opening_costs: Any,
     *,
-    metric: str | Callable[..., float] = "euclidean",
+    metric: str | Callable[..., float] = DEFAULT_METRIC,
     sites: Any = None,
     weights: Any = None,
     fixed: Any = None,

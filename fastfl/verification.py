@@ -8,12 +8,16 @@ import numpy as np
 
 from fastfl import checks
 from fastfl.arrays import Array, Floats, Ints
+from fastfl.inputs import matrices, tables
+from fastfl.inputs.site_lists import site_numbers
 from fastfl.solution import Solution
 
 _TOLERANCE = 1e-9
 _BLOCK = 1 << 21  # numbers in one temporary
 _NORMS = {"euclidean": 2, "l2": 2, "manhattan": 1, "cityblock": 1, "l1": 1, "chebyshev": np.inf}
 _RADII = {"great_circle": 6371.0088, "haversine": 1.0}
+# SciPy scales these by the points of each call, so they cannot be computed in blocks.
+_SCALED = ("seuclidean", "se", "s", "mahalanobis", "mahal", "mah")
 
 
 class VerificationError(ValueError):
@@ -32,6 +36,14 @@ def _require(holds: Any, complaint: str) -> None:
         raise VerificationError(complaint)
 
 
+def _require_none(faulty: Ints, names: Any, complaint: str) -> None:
+    """Complain of the first of the `faulty` clients or sites, by its label if it has one."""
+    if len(faulty):
+        at = int(faulty[0])
+        label = list(names[at : at + 1]) if names is not None else []
+        raise VerificationError(complaint.format(repr(label[0]) if label else at))
+
+
 def _between(a: Floats, b: Floats, metric: Any) -> Floats:
     if metric in _NORMS:
         return np.linalg.norm(a[:, None] - b[None], _NORMS[metric], axis=2)
@@ -45,7 +57,10 @@ def _between(a: Floats, b: Floats, metric: Any) -> Floats:
         return 2 * _RADII[metric] * np.arcsin(np.sqrt(np.clip(h, 0, 1)))
     from scipy.spatial.distance import cdist
 
-    return cdist(a, b, metric)
+    distances = cdist(a, b, metric)
+    if isinstance(metric, str):  # SciPy's formulas can round a zero to just below it
+        distances[(distances < 0) & (distances > -1e-12)] = 0.0
+    return distances
 
 
 class _Distances:
@@ -54,16 +69,18 @@ class _Distances:
     def __init__(self, data: Any, metric: Any, sites: Any) -> None:
         self.metric, self.noise = metric, 0.0
         if metric == "precomputed":
-            self.matrix: Any = (
-                data.tocsr() if checks.is_sparse(data) else checks.table(data, "data")
-            )
+            if checks.is_sparse(data):
+                self.matrix: Any = data.tocsr(copy=True)
+                self.matrix.data = matrices.without_noise(self.matrix.data)
+            else:
+                self.matrix = matrices.without_noise(checks.table(data, "data"))
             (self.n, self.m), self.depth = self.matrix.shape, 1
             return
         self.points = checks.coordinates(data.toarray() if checks.is_sparse(data) else data, "data")
         self.sites = self.points if sites is None else checks.coordinates(sites, "sites")
         (self.n, self.depth), self.m = self.points.shape, len(self.sites)
         self.noise = 1e-15 * _RADII.get(metric, float(metric == "cosine"))
-        if metric in ("seuclidean", "mahalanobis"):  # these depend on the whole data set
+        if str(getattr(metric, "__name__", metric)).lower().removeprefix("test_") in _SCALED:
             self.matrix, self.metric = _between(self.points, self.sites, metric), "precomputed"
 
     def blocks(self, rows: Ints, columns: Ints) -> Iterator[tuple[Ints, Floats]]:
@@ -116,11 +133,18 @@ def verify(
     >>> verify(fastfl.k_median(points, 2), points, 2).cost
     4.0
     """
-    labels = checks.labels_of(data, metric, sites)
-    source = _Distances(data, metric, checks.site_points(data, sites))
+    data = checks.native(data)
+    if checks.is_lazy(data):
+        from fastfl.inputs.dask_frames import gathered
+
+        data, weights = gathered(data, weights, solution.stats.get("row_order"))
+    data, sites, labels = tables.understood(data, metric, sites)
+    source = _Distances(data, metric, sites)
+    client_names = solution.client_labels if labels.clients is None else labels.clients
+    site_names = solution.site_labels if labels.sites is None else labels.sites
     n, m, problem = source.n, source.m, solution.problem
     w = checks.demand(weights, n, labels)
-    pinned, opened = checks.fixed_sites(fixed, m, labels), np.asarray(solution.facilities)
+    pinned, opened = site_numbers(fixed, "fixed", m, labels.sites), np.asarray(solution.facilities)
     opening, k = np.zeros(m), len(opened) if k_or_opening_costs is None else k_or_opening_costs
     if problem == "facility_location":
         opening, k = checks.opening_costs(k_or_opening_costs, m, labels), 0
@@ -135,15 +159,15 @@ def verify(
         len(opened) == k or problem == "facility_location",
         f"{len(opened)} sites are open, not k={k}",
     )
-    _require(np.isin(pinned, opened).all(), "a fixed site is not open")
-    near = _nearest(source, opened, assignment, distances)
+    _require_none(np.setdiff1d(pinned, opened), site_names, "the fixed site {} is not open")
+    near = _nearest(source, opened, assignment, distances, client_names)
     power = 2 if problem == "k_means" else 1
     paid = w * np.where(w > 0, near, 0.0) ** power
     cost = float(paid.max() if problem == "k_center" else paid.sum() + opening[opened].sum())
     room = _TOLERANCE * cost + 4 * source.noise * float(
         (w * np.where(w > 0, near + 1, 0) ** (power - 1)).sum()
     )
-    _require(cost < np.inf, "a client with demand is not served")
+    _require_none(np.flatnonzero(paid == np.inf), client_names, "client {} is not served")
     _require(abs(cost - solution.cost) <= room, f"the cost is {cost!r}, not {solution.cost!r}")
     _require(
         0 <= solution.lower_bound <= cost + room, "the lower bound is not between 0 and the cost"
@@ -168,16 +192,19 @@ def verify(
     return Verified(cost, float(claimed))
 
 
-def _nearest(source: _Distances, opened: Ints, assignment: Array, distances: Array) -> Floats:
+def _nearest(
+    source: _Distances, opened: Ints, assignment: Array, distances: Array, names: Any
+) -> Floats:
     near, assigned = np.empty(source.n), np.empty(source.n)
-    _require(np.isin(assignment, [*opened, -1]).all(), "a client is assigned to a closed site")
+    astray = np.flatnonzero(~np.isin(assignment, [*opened, -1]))
+    _require_none(astray, names, "client {} is assigned to a closed site")
     for rows, block in source.blocks(np.arange(source.n), opened):
         near[rows], at = block.min(1), np.searchsorted(opened, assignment[rows])
         assigned[rows] = np.where(assignment[rows] < 0, np.inf, block[np.arange(len(rows)), at])
     slack = 2e-8 if source.metric in _RADII else _TOLERANCE  # antipodes lose half the digits
     for values, what in ((assigned, "site"), (distances, "distance")):
         wrong = np.flatnonzero(~np.isclose(values, near, rtol=slack, atol=4 * source.noise))
-        _require(len(wrong) == 0, f"the {what} of client {wrong[:1].tolist()} is not its nearest")
+        _require_none(wrong, names, f"the {what} of client {{}} is not its nearest")
     return near
 
 

@@ -16,6 +16,7 @@ LAYERS = [
     "arrays machine extras watch",
     "kernels",
     "checks",
+    "inputs",
     "costs",
     "problem",
     "algorithms",

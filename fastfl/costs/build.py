@@ -1,6 +1,5 @@
 """From the caller's `data`, `metric` and `sites` to a source of distances."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from fastfl.costs.dense import Dense, bad_cost
 from fastfl.costs.points import Points, PointSet
 from fastfl.costs.sparse import Sparse
 from fastfl.costs.tiled import Tiled
+from fastfl.inputs import matrices
 from fastfl.kernels.jit import run
 from fastfl.kernels.lists import from_csr
 from fastfl.kernels.rows import take_rows
@@ -26,8 +26,6 @@ _NO_MATRIX = f"use a built-in metric ({', '.join(metrics.BUILT_IN)}), which need
 
 def sparse_costs(matrix: Any, squared: bool, name: str = "data") -> Sparse:
     """The stored entries of a SciPy matrix, zeros included."""
-    if matrix.format == "dia":
-        raise TypeError(f"{name} is in DIA format, which cannot tell stored zeros; use CSR or COO")
     rows = matrix.tocsr(copy=True)
     rows.sum_duplicates()
     if rows.nnz != matrix.nnz:
@@ -37,7 +35,7 @@ def sparse_costs(matrix: Any, squared: bool, name: str = "data") -> Sparse:
         )
         row, column = divmod(int(keys[counts.argmax()]), rows.shape[1])
         raise ValueError(f"{name} stores row {row}, column {column} more than once; keep one entry")
-    values = checks.numeric(rows.data, name)
+    values = matrices.without_noise(checks.numeric(rows.data, name))
     for at in np.flatnonzero(~(values >= 0))[:1]:
         row = int(np.searchsorted(rows.indptr, at, "right")) - 1
         raise bad_cost(name, row, rows.indices[at], values[at])
@@ -83,7 +81,10 @@ def dense_costs(matrix: Array, squared: bool, name: str = "data") -> Dense:
             matrix = matrix.T
         elif matrix.nbytes <= _SMALL_BYTES or (spare and matrix.strides[1] != matrix.itemsize):
             matrix = np.ascontiguousarray(matrix)
-    return Dense.checked(matrix, squared, name)
+    try:
+        return Dense.checked(matrix, squared, name)
+    except ValueError:  # looking for noise only now spares a sound matrix a pass
+        return Dense.checked(matrices.without_noise(matrix), squared, name)
 
 
 def _through_matrix(clients: Array, sites: Array, metric: Any, squared: bool) -> Dense:
@@ -138,17 +139,6 @@ def between(clients: Array, sites: Array, name: str, squared: bool = False) -> P
     return _source(rows, columns, name, squared)
 
 
-def warn_if_matrix(points: Array) -> None:
-    """Warn if `points` look like a distance matrix."""
-    square = len(points) == points.shape[1] > 1 and not points.diagonal().any()
-    if square and points.any() and points.min() >= 0 and np.allclose(points[:64], points.T[:64]):
-        warnings.warn(
-            "data is square and symmetric with a zero diagonal, but its rows are being read as "
-            'points; if it holds distances, pass metric="precomputed"',
-            stacklevel=7,
-        )
-
-
 def build(
     data: Any, metric: Any, sites: Any, squared: bool, brief: bool
 ) -> tuple[Costs, Ints | None, Ints | None]:
@@ -156,13 +146,7 @@ def build(
 
     A `brief` solve makes too few queries to repay reordering, or a good tree.
     """
-    if not (isinstance(metric, str) or callable(metric)):
-        raise TypeError(f"metric must be a name or a function of two points, not {metric!r}")
     if metric == "precomputed":
-        if sites is not None:
-            raise ValueError(
-                'sites cannot be used with metric="precomputed": the columns are the sites'
-            )
         if checks.is_sparse(data):
             checks.require_table(data.shape, "data")
             return sparse_costs(data, squared), None, None
@@ -172,7 +156,7 @@ def build(
     if places.shape[1] != clients.shape[1]:
         raise ValueError(f"sites has {places.shape[1]} columns, but data has {clients.shape[1]}")
     if sites is None:
-        warn_if_matrix(clients)
+        matrices.warn_if_distances(clients)
     if (name := metrics.built_in(metric)) is None:
         return _through_matrix(clients, places, metric, squared), None, None
     rows, client_ids = columns, site_ids = _in_tree_order(

@@ -7,7 +7,9 @@ import numpy as np
 
 from fastfl import checks, intake, methods
 from fastfl.arrays import Floats, Ints
-from fastfl.kernels.jit import using_threads
+from fastfl.inputs.site_lists import site_numbers
+from fastfl.inputs.tables import Tables
+from fastfl.kernels.jit import require_compiler, using_threads
 from fastfl.options import DEFAULT_GAP, Options
 from fastfl.partitioned import bound, refine
 from fastfl.partitioned.passes import Partitions
@@ -27,9 +29,9 @@ class _Job:
     def __init__(self, parts: Partitions, sites: Any, options: Options, watch: Watch) -> None:
         self.parts, self.options, self.watch, self.k = parts, options, watch, int(options.k or 0)
         self.sites = None if sites is None else checks.coordinates(sites, "sites")
-        self.labels = checks.labels_of(None, options.metric, sites)
+        self.labels = checks.Labels(None, sites.index if hasattr(sites, "columns") else None)
         if self.sites is None:
-            self.fixed = checks.fixed_sites(options.fixed, parts.n, self.labels)
+            self.fixed = site_numbers(options.fixed, "fixed", parts.n, None)
             intake.require_room(options.k, parts.n, len(self.fixed))
             self.opening = checks.opening_costs(
                 0 if self.k else options.opening_costs, 1, self.labels
@@ -40,6 +42,7 @@ class _Job:
             )
         else:
             self.opening, self.fixed = intake.site_terms(options, len(self.sites), self.labels)
+        self.orders: dict[tuple[int, ...], list[int]] = {}  # in which each set was picked
         self.cost, self.rows, self.places = np.inf, np.empty(0, np.int64), np.empty((0, 0))
 
     def shrinker(self, size: int) -> Shrinker:
@@ -52,7 +55,7 @@ class _Job:
         shrinker = self.shrinker(size)
         sketch: Sketch = self.parts.reduce(shrinker.of_block, shrinker.merge)
         if self.sites is None and len(self.fixed):
-            places = np.asarray(self.parts.points[self.fixed].compute(), np.float64)
+            places = self.parts.points_at(self.fixed)
             sketch = joined(sketch, Sketch(self.fixed, places, np.zeros(len(places))))
         return sketch
 
@@ -70,7 +73,10 @@ class _Job:
         if self.options.method == "auto" and len(sketch.rows) < self.parts.n:
             terms["gap"] = max(self.options.gap, _SUMMARY_GAP)
         options = replace(self.options, sites=self.sites, weights=sketch.weights, **terms | changes)
-        small = methods.solve(sketch.points, options)
+        small = methods.solve(Tables(sketch.points, self.sites, checks.Labels(None, None)), options)
+        if "order" in small.stats:
+            picks = sketch.rows[small.stats["order"]].tolist() if own else small.stats["order"]
+            self.orders.setdefault(tuple(sorted(picks)), picks)
         if self.sites is None:
             return small, sketch.rows[small.facilities], sketch.points[small.facilities]
         return small, small.facilities, self.sites[small.facilities]
@@ -160,6 +166,7 @@ class _Job:
 
 def solve(parts: Partitions, sites: Any, options: Options) -> Solution:
     """The solution for the whole input, with lazy per-client results."""
+    require_compiler()
     with methods.watching(options) as watch:
         job = _Job(parts, sites, options, watch)
         proof = job.center() if options.problem == "k_center" else job.sums()
@@ -169,6 +176,9 @@ def solve(parts: Partitions, sites: Any, options: Options) -> Solution:
     with using_threads(options.threads) as threads:
         stats = {"rounds": parts.passes, "moves": 0, "stopped": stopped, "threads": threads}
     stats |= {"passes": parts.passes, "partitions": len(parts.sizes), "dual_bound": lower}
+    stats["facility_points"] = job.places.tolist()
+    if options.method == "farthest_first":
+        stats["order"] = job.orders[tuple(job.rows.tolist())]
     return Solution(
         job.rows,
         parts.lazy(refine.assignment, np.int64, job.places, job.rows),

@@ -1,0 +1,1 @@
+"""What the caller hands in, and how it is understood."""

@@ -1,0 +1,16 @@
+"""Warnings about input that is valid, but probably not what was meant."""
+
+import inspect
+import warnings
+from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parent.parent / "_").removesuffix("_")
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the caller's own line."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, stacklevel=level)
