@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import select
+import shlex
 import signal
 import subprocess
 import sys
@@ -12,6 +13,8 @@ import numpy as np
 import pytest
 
 import fastfl
+from fastfl.cli import main
+from fastfl.cli.arguments import parser
 from tests.conftest import ROOT
 
 TOWNS = (
@@ -121,9 +124,27 @@ def test_calling_a_poor_answer_exact_does_not_verify(cli, tmp_path):
     assert cli("verify", path, data)[0] == 1
 
 
-def test_a_solution_of_format_1_still_verifies(cli):
-    stored = ROOT / "tests" / "stored"
-    assert "the cost is 4," in cli("verify", stored / "format1.json", stored / "line.csv")[1]
+def test_the_report_and_verify_state_the_problem(cli, tmp_path):
+    (data := tmp_path / "d.csv").write_text(
+        "id,x_km,y_km,people\np,0,0,1000\nq,3,4,2000\nr,6,8,1\n"
+    )
+    given = (data, "--weight", "people", "--fixed", "p", "--output", plan := tmp_path / "plan.json")
+    report = cli("k-center", *given, "-k", 1)[1]
+    checked = cli("verify", plan, data)[1]
+    assert "no plan of 1 site that keeps the fixed ones open costs less" in checked
+    for part in ("k = 1", "worst weight times distance", "every plan: 'p'", "10,000 people x km"):
+        assert part in report and part in checked
+    assert "3  fixed" in report and "10 km (client 'r')" in report
+    report = cli("facility-location", *given, "--opening-cost", "50,000")[1]
+    assert "Opening cost    50,000\nTravel cost     10,010 people x km\n" in report
+
+
+@pytest.mark.parametrize("command", ["", "k-center", "facility-location", "verify"])
+def test_help_has_examples_that_parse(command, capsys):
+    with pytest.raises(SystemExit):
+        main([*command.split(), "--help"])
+    examples = capsys.readouterr().out.partition("examples:\n")[2].splitlines()
+    assert examples and all(parser().parse_args(shlex.split(line)[1:]) for line in examples)
 
 
 def test_a_range_of_k_gives_a_table_and_a_curve(towns, cli, tmp_path):

@@ -189,7 +189,7 @@ def npy(array):
         (PAIRS + "a,t,5,2\n", ["--weight", "n"], "row 5, column 'n'.*row 2"),
         ("x,y\n", [], "no rows"),
         ("id,x,y\na,1,2\nb,3,4\nTotal,4,6\n", [], "row 4, column 'x'.*total"),
-        (PAIRS.replace("0,1", "n/a,n/a"), [], "row 2, column 'distance'"),
+        (PAIRS.replace("0,1", "far,n/a"), [], "row 2, column 'distance'"),
         (
             "id,x,y\nZürich,1,2\nGenève,1,3\n".encode() + b"\xe9,1,1\n",
             [],

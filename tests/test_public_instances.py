@@ -64,6 +64,7 @@ def test_numpy_confirms_a_bound_that_passes_a_published_value(shared):
 
 def test_every_folder_is_solved_from_the_command_line(shared, cli):
     folders = [f for f in shared.iterdir() if f.name.startswith(("orlib", "ufllib", "tsplib"))]
+    folders = [f for f in folders if f.name not in ("orlib_pmedcap", "orlib_scp")]  # other problems
     assert len(folders) > 10
     for folder in folders:
         file = min(f for f in folder.iterdir() if not f.name.endswith(("opt.txt", "info.txt")))
@@ -92,7 +93,7 @@ def test_san_francisco(shared, cli):
     ]
     out = cli("k-median", *words, "--weight", "demand")[1]
     assert all(
-        part in out for part in ("2848268129.71", "Store_2 ", "Store_11", "Store_12", "Store_15")
+        part in out for part in ("2,848,268,129.71", "Store_2 ", "Store_11", "Store_12", "Store_15")
     )
     assert json.loads(cli("k-center", *words, "--json")[1])["cost"] == pytest.approx(7403.063811)
 

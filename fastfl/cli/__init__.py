@@ -23,13 +23,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: _warn(message)
             given = arguments.parser().parse_args(argv)
             (commands.verify if given.command == "verify" else commands.solve)(given)
         sys.stdout.flush()
     except VerificationError as failure:
         return _complain(f"NOT VERIFIED: {failure}", 1)
-    except (ValueError, TypeError, ImportError, MemoryError) as failure:
+    except (ValueError, TypeError, ImportError, MemoryError, RuntimeError) as failure:
         return _complain(str(failure) or "out of memory", 2)
     except KeyboardInterrupt:
         return _complain("interrupted before there was an answer", 130)

@@ -6,8 +6,7 @@ import re
 from typing import NoReturn
 
 import fastfl
-from fastfl.formats.reader import FORMATS
-from fastfl.formats.tsplib import ROUNDINGS
+from fastfl.formats.dataset import CHOICES
 from fastfl.options import DEFAULT_GAP, METHODS
 
 _GOALS = {
@@ -16,6 +15,13 @@ _GOALS = {
     "k_center": "open k sites for the least worst distance",
     "facility_location": "open sites for the least opening cost plus total distance",
 }
+_EXAMPLES = """examples:
+  fastfl {command} towns.csv {size} --weight people --plot map.png
+  fastfl {command} homes.csv --sites clinics.geojson {size} --fixed "St Mary"
+  fastfl {command} times.csv --demand patients.csv {size} --output plan.json
+  fastfl {command} routes.csv.gz --columns from_id,to_id,minutes {size}
+"""
+_CHECK_EXAMPLE = "  fastfl verify plan.json times.csv\n"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -24,20 +30,18 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _names(text: str) -> list[str]:
-    return [
-        name.strip() for name in next(csv.reader([text.replace("\n", " ")], skipinitialspace=True))
-    ]
+    cells = next(csv.reader([text.replace("\n", " ")], skipinitialspace=True))
+    return [name.strip() for name in cells]
 
 
 def _sizes(text: str) -> int | range:
     found = re.fullmatch(r"(\d+)(?::(\d+)(?::([1-9]\d*))?)?", text)
     if not found or not 1 <= int(found[1]) <= int(found[2] or found[1]):
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not a number from 1, or a range such as 2:20"
-        )
-    return (
-        range(int(found[1]), int(found[2]) + 1, int(found[3] or 1)) if found[2] else int(found[1])
-    )
+        complaint = f"{text!r} is not a number from 1, or a range such as 2:20"
+        raise argparse.ArgumentTypeError(complaint)
+    if found[2] is None:
+        return int(found[1])
+    return range(int(found[1]), int(found[2]) + 1, int(found[3] or 1))
 
 
 def _column_or_number(text: str) -> str | float:
@@ -54,36 +58,51 @@ def _gap(text: str) -> float:
         raise argparse.ArgumentTypeError(f"{text!r} is not a fraction or a percentage") from None
 
 
-def _add_solver(command: argparse.ArgumentParser, problem: str) -> None:
-    command.add_argument(
-        "file", metavar="FILE", help="CSV, TSV, xlsx, GeoJSON, .npy or a benchmark file"
+def _add_input(command: argparse.ArgumentParser, problem: str) -> None:
+    add = command.add_argument_group("input").add_argument
+    demand = "each client's demand"
+    if problem == "k_center":
+        demand += "; the worst weight times distance is then minimised"
+    add("--weight", metavar="COLUMN", help=demand)
+    add("--sites", metavar="FILE", help="candidate points; for a matrix, details of its sites")
+    add("--demand", metavar="FILE", help="a table of demand, joined on id")
+    add("--fixed", type=_names, default=[], metavar="ID,ID", help="sites that must be open")
+
+    add = command.add_argument_group("if a file is not understood").add_argument
+    add("--format", choices=CHOICES["format"], help="detected where that is clear")
+    columns = "coordinates; a matrix's sites; or CLIENT,SITE,DISTANCE for pairs"
+    add("--columns", type=_names, metavar="A,B", help=columns)
+    add("--id", metavar="COLUMN", help="the column of ids, or '#' to number the rows")
+    add("--rows", choices=CHOICES["rows"], help="what the rows of a matrix are")
+    add("--header", choices=CHOICES["header"], help="whether the first row names the columns")
+    absent = "what a pair with no distance is: forbidden; 0 for a place and itself; or its reverse"
+    add("--missing", choices=CHOICES["missing"], help=absent)
+    add("--sheet", help="which sheet of a workbook FILE")
+    for side in ("sites", "demand"):
+        add(f"--{side}-sheet", metavar="SHEET", help=f"--sheet for the {side} file")
+        add(f"--{side}-id", metavar="COLUMN", help=f"--id for the {side} file")
+    add("--sites-columns", type=_names, metavar="A,B", help="--columns for the sites file")
+    add("--encoding", help="such as cp1251, if it is guessed wrongly")
+    add(
+        "--decimal", choices=CHOICES["decimal"], metavar="MARK", help="the decimal mark, '.' or ','"
     )
+    add("--clock", choices=CHOICES["clock"], help="what a time such as 5:30 is")
+    add("--rounding", choices=CHOICES["rounding"], help="of distances between TSPLIB coordinates")
+
+
+def _add_solver(command: argparse.ArgumentParser, problem: str) -> None:
+    kinds = "CSV, a workbook, GeoJSON, Parquet, .npy or a benchmark file; - for standard input"
+    command.add_argument("file", metavar="FILE", help=kinds)
     if problem == "facility_location":
         words = "a column, or one cost for all sites; OR-Library and UflLib files have their own"
         command.add_argument(
             "--opening-cost", type=_column_or_number, metavar="COLUMN_OR_NUMBER", help=words
         )
     else:
-        command.add_argument(
-            "-k", type=_sizes, help="how many sites; 2:20 or 10:100:10 compares a range"
-        )
-    add = command.add_argument_group("input").add_argument
-    add("--format", choices=FORMATS, help="detected where that is certain")
-    add(
-        "--columns",
-        type=_names,
-        metavar="A,B",
-        help="coordinates, or CLIENT,SITE,DISTANCE for pairs",
-    )
-    add("--sites", metavar="FILE", help="candidate points; for a matrix, details of its sites")
-    add("--id", metavar="COLUMN", help="the column of ids, or '#' to number the rows")
-    add("--weight", metavar="COLUMN", help="each client's demand")
-    add("--demand", metavar="FILE", help="a table of demand, joined on id")
-    add("--fixed", type=_names, default=[], metavar="ID,ID", help="sites that must be open")
-    add("--encoding", help="such as cp1251, if it is guessed wrongly")
-    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, '.' or ','")
-    add("--sheet", help="which sheet of an xlsx FILE")
-    add("--rounding", choices=tuple(ROUNDINGS), help="of distances between TSPLIB coordinates")
+        words = "how many sites; 2:20 or 10:100:10 compares a range"
+        command.add_argument("-k", type=_sizes, help=words)
+    _add_input(command, problem)
+
     add = command.add_argument_group("solver").add_argument
     add("--method", choices=METHODS[problem], default="auto")
     add("--metric", help="great_circle for latitude and longitude, otherwise euclidean")
@@ -92,6 +111,7 @@ def _add_solver(command: argparse.ArgumentParser, problem: str) -> None:
     add("--time-limit", type=float, metavar="SECONDS", help="for each solve")
     add("--seed", type=int, default=0)
     add("--threads", type=int, help="all usable cores by default")
+
     add = command.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the result as JSON")
     add(
@@ -104,16 +124,20 @@ def _add_solver(command: argparse.ArgumentParser, problem: str) -> None:
 
 def parser() -> argparse.ArgumentParser:
     """The parser of the whole command line."""
-    top = _Parser(prog="fastfl", description=fastfl.__doc__, allow_abbrev=False)
+    style: dict = {"allow_abbrev": False, "formatter_class": argparse.RawDescriptionHelpFormatter}
+    examples = _EXAMPLES.format(command="k-median", size="-k 3") + _CHECK_EXAMPLE
+    top = _Parser(prog="fastfl", description=fastfl.__doc__, epilog=examples, **style)
     top.add_argument("--version", action="version", version=f"fastfl {fastfl.__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for problem, goal in _GOALS.items():
         name = problem.replace("_", "-")
-        _add_solver(
-            commands.add_parser(name, help=goal, description=goal, allow_abbrev=False), problem
-        )
+        size = "--opening-cost 50,000" if problem == "facility_location" else "-k 3"
+        examples = _EXAMPLES.format(command=name, size=size)
+        command = commands.add_parser(name, help=goal, description=goal, epilog=examples, **style)
+        _add_solver(command, problem)
     goal = "recheck a saved solution's cost and bound in plain NumPy"
-    check = commands.add_parser("verify", help=goal, description=goal, allow_abbrev=False)
+    examples = f"examples:\n{_CHECK_EXAMPLE}"
+    check = commands.add_parser("verify", help=goal, description=goal, epilog=examples, **style)
     check.add_argument("solution", metavar="SOLUTION.json")
     check.add_argument("file", metavar="FILE")
     for side in ("sites", "demand"):

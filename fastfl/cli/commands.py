@@ -15,6 +15,7 @@ from fastfl.bar import progress_bar
 from fastfl.cli import report
 from fastfl.extras import need
 from fastfl.formats import Dataset, read, saved, writers
+from fastfl.formats.cells import spaced
 from fastfl.formats.dataset import Request
 from fastfl.formats.text import error, quoted
 from fastfl.options import SEARCHES
@@ -32,12 +33,17 @@ class _Run:
         options: dict[str, Any] = {field.name: getattr(given, field.name, None) for field in fields}
         self.request, self.problem = Request(**options), given.command.replace("-", "_")
         self.data = read(self.path, **options)
-        position = {name: at for at, name in enumerate(self.data.site_ids)}
-        for name in given.fixed:
-            if name not in position or given.fixed.count(name) > 1:
-                fault = "is given twice" if name in position else "is not the id of a site"
-                raise error(Path(given.sites or given.file), f"--fixed {quoted(name)} {fault}")
-        self.fixed = [position[name] for name in given.fixed]
+        self.fixed = [self._site(spaced(name)) for name in given.fixed]
+
+    def _site(self, name: str) -> int:
+        """The site with this id or, failing that, the only one with this name."""
+        given, data = self.given, self.data
+        times = [spaced(each) for each in given.fixed].count(name)
+        fault = "is given twice" if times > 1 else "is not the id of a site"
+        for labels in (data.site_ids, data.site_names or []):
+            if labels.count(name) == 1 and times == 1:
+                return labels.index(name)
+        raise error(Path(given.sites or given.file), f"--fixed {quoted(name)} {fault}")
 
     @contextlib.contextmanager
     def catching_ctrl_c(self) -> Iterator[None]:
@@ -78,9 +84,8 @@ class _Run:
                     data.data, size, fixed=self.fixed, progress=progress, **options
                 )
         except fastfl.InfeasibleError as failure:
-            named = ", ".join(quoted(data.client_ids[j]) for j in failure.clients[:5])
-            more = f" and {len(failure.clients) - 5:,} more" * (len(failure.clients) > 5)
-            message = f"{self.path}: {named}{more} cannot{str(failure).partition(' cannot')[2]}"
+            ids = [data.client_ids[client] for client in failure.clients]
+            message = str(error(self.path, str(failure.naming(list(map(quoted, ids))))))
             raise fastfl.InfeasibleError(message, failure.clients, failure.proved) from None
         except ValueError as failure:
             raise error(self.path, str(failure)) from None
@@ -129,14 +134,14 @@ def _single(run: _Run, size: Any) -> None:
     if given.plot and data.client_xy is None and data.site_xy is None:
         raise error(run.path, "--plot needs coordinates; give them in a --sites or --demand file")
     solution = run.solve(size)
-    summary = writers.summary(solution, data)
+    summary = writers.summary(solution, data, run.fixed)
     if suffix == ".json":
         folder = Path(given.output).parent
-        _write(given.output, saved.document(solution, data, run.request, given.fixed, folder))
+        _write(given.output, saved.document(solution, data, run.request, run.fixed, folder))
     elif suffix == ".csv":
         _write(given.output, writers.to_csv(writers.assignments(solution, data)))
     elif suffix:
-        _write(given.output, writers.to_geojson(solution, data))
+        _write(given.output, writers.to_geojson(solution, data, run.fixed))
     sys.stdout.write(writers.to_json(summary)) if given.json else report.solution(summary, data)
     if given.plot:
         _save_picture(_map(solution, data), given.plot)
@@ -172,7 +177,7 @@ def _curve(run: _Run, sizes: range) -> None:
             )
         else:
             found.append(solution)
-            rows.append({"k": k} | writers.summary(solution, data))
+            rows.append({"k": k} | writers.summary(solution, data, run.fixed))
         if run.interrupted:
             break
     columns = ("k", "cost", "lower_bound", "gap", "mean_distance", "worst_distance")
@@ -182,7 +187,10 @@ def _curve(run: _Run, sizes: range) -> None:
         _write(
             given.output, writers.to_csv(table) if given.output.lower().endswith(".csv") else whole
         )
-    sys.stdout.write(writers.to_json(whole)) if given.json else report.curve(rows, data)
+    if given.json:
+        sys.stdout.write(writers.to_json(whole))
+    else:
+        report.curve(run.problem, rows, [data.site_ids[site] for site in run.fixed], data)
     if given.plot and found:
         from fastfl import plot
 
@@ -192,5 +200,4 @@ def _curve(run: _Run, sizes: range) -> None:
 def verify(given: argparse.Namespace) -> None:
     """The verify command."""
     moved = {name: getattr(given, name) for name in ("sites", "demand") if getattr(given, name)}
-    checked = saved.verify_saved(given.solution, given.file, **moved)
-    report.verified(checked, saved.load(Path(given.solution))["lower_bound"])
+    report.verified(saved.check(Path(given.solution), Path(given.file), moved))

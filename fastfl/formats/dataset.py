@@ -1,9 +1,20 @@
-"""What a reader returns."""
+"""What a reader is asked, and what it returns."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 from fastfl.arrays import Floats
+
+CHOICES = {
+    "format": ("points", "matrix", "pairs", "pmed", "orlib", "ufllib", "tsplib"),
+    "rows": ("clients", "sites"),
+    "header": ("yes", "no"),
+    "missing": ("forbidden", "self", "mirror"),
+    "decimal": (".", ","),
+    "clock": ("h:mm", "m:ss"),
+    "rounding": ("floor", "nearest", "ceil"),
+}
+ROW_NUMBERS = "#"
 
 
 @dataclass
@@ -24,6 +35,10 @@ class Dataset:
         Positions to draw; longitude and latitude if `geographic`.
     notes : list of str
         Which columns and units were used, and anything that had to be assumed.
+    warnings : list of str
+        What the user should check. `read` also issues each as a `UserWarning`.
+    weight_name : str
+        The column that the weights came from.
     """
 
     data: Any
@@ -40,6 +55,9 @@ class Dataset:
     geographic: bool = False
     format: str = ""
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    weight_name: str = ""
+    stated_unit: str = ""
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -49,7 +67,10 @@ class Dataset:
     @property
     def unit(self) -> str:
         """The unit of distance, where it is known."""
-        return "km" if self.metric == "great_circle" else ""
+        if self.metric == "great_circle":
+            return "km"
+        lengths = ("precomputed", "euclidean", "manhattan", "chebyshev")
+        return self.stated_unit if self.metric in lengths else ""
 
 
 @dataclass(frozen=True)
@@ -68,6 +89,32 @@ class Request:
     decimal: str | None = None
     sheet: str | None = None
     rounding: str | None = None
+    rows: str | None = None
+    header: str | None = None
+    missing: str | None = None
+    clock: str | None = None
+    sites_sheet: str | None = None
+    sites_id: str | None = None
+    sites_columns: list[str] | None = None
+    demand_sheet: str | None = None
+    demand_id: str | None = None
+    code_page: str | None = None
+    """Stands in for the guess, when a saved solution recorded one."""
+
+    def __post_init__(self) -> None:
+        for name, known in CHOICES.items():
+            if getattr(self, name) not in (None, *known):
+                raise ValueError(f"{name} must be one of {', '.join(map(repr, known))}")
+
+    @property
+    def weight_column(self) -> str | None:
+        """The main file's column of weights."""
+        return None if self.demand else self.weight
+
+    @property
+    def opening_column(self) -> str | None:
+        """The main file's column of opening costs."""
+        return self.opening_cost if isinstance(self.opening_cost, str) and not self.sites else None
 
 
 def numbered(count: int, first: int = 1) -> list[str]:

@@ -2,17 +2,20 @@
 
 import math
 import os
+import warnings
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.formats import writers
-from fastfl.formats.containers import parse_json
+from fastfl.formats import upgrade, writers
 from fastfl.formats.dataset import Dataset, Request
-from fastfl.formats.reader import read
-from fastfl.formats.text import decode, error, quoted, read_bytes
+from fastfl.formats.encoding import to_utf8
+from fastfl.formats.geojson import parse_json
+from fastfl.formats.raw import read_bytes
+from fastfl.formats.reader import read, read_quietly
+from fastfl.formats.text import STANDARD_INPUT, FileError, Remarks, error, quoted
 from fastfl.options import METHODS
 from fastfl.solution import Solution
 from fastfl.solvers import SOLVERS
@@ -26,19 +29,41 @@ _FIELDS: dict[str, Any] = {
     **dict.fromkeys(("stats", "input"), dict),
     "k": int | None,
 }
+_OPTION_KINDS: dict[str, Any] = {
+    "columns": list,
+    "sites_columns": list,
+    "opening_cost": str | float | int,
+}
+
+
+class Checked(NamedTuple):
+    """What a check has shown, and of which problem."""
+
+    verified: Verified
+    summary: dict[str, Any]
+    data: Dataset
+
+
+def _seen_from(folder: Path, name: str) -> str:
+    if Path(name) == STANDARD_INPUT:
+        return name
+    whole = Path(name).resolve()
+    try:
+        relative = Path(os.path.relpath(whole, folder.resolve())).as_posix()
+    except ValueError:  # on another Windows drive
+        return whole.as_posix()
+    return whole.as_posix() if Path(relative) == STANDARD_INPUT else relative
 
 
 def document(
-    solution: Solution, data: Dataset, request: Request, fixed: list[str], folder: Path
+    solution: Solution, data: Dataset, request: Request, fixed: list[int], folder: Path
 ) -> dict[str, Any]:
     """The whole solution. Side files are named relative to the `folder` that it is saved in."""
     how = {name: value for name, value in asdict(request).items() if value is not None}
     for name in how.keys() & _SIDE_FILES:
-        how[name] = Path(os.path.relpath(Path(how[name]).resolve(), folder.resolve())).as_posix()
+        how[name] = _seen_from(folder, how[name])
     records = writers.assignments(solution, data)
-    return writers.summary(solution, data) | {
-        "k": None if solution.problem == "facility_location" else len(solution.facilities),
-        "fixed": fixed,
+    return writers.summary(solution, data, fixed) | {
         "input": how | {"format": data.format},
         "clients": data.client_ids,
         "assignment": [record["facility"] for record in records],
@@ -49,32 +74,24 @@ def document(
 
 def load(path: Path) -> dict[str, Any]:
     """A saved solution, with its fields present and of the right kinds."""
-    saved = parse_json(path, decode(path, read_bytes(path), None, []))
+    saved = parse_json(path, to_utf8(path, read_bytes(path), None, Remarks()))
     version = saved.get("format_version") if isinstance(saved, dict) else None
+    if version is None:
+        raise error(path, "this file is not a fastfl solution")
     if version != writers.FORMAT_VERSION:
-        fault = (
-            "is not a fastfl solution"
-            if version is None
-            else f"has format {quoted(version)}; upgrade fastfl"
-        )
-        raise error(path, f"this file {fault}")
+        raise error(path, f"this file has format {quoted(version)}; upgrade fastfl")
     for name, kind in _FIELDS.items():
         if name not in saved or not isinstance(saved[name], kind):
-            raise error(
-                path, f"{name!r} is missing or damaged; save solutions with --output FILE.json"
-            )
+            advice = "save solutions with --output FILE.json"
+            raise error(path, f"{name!r} is missing or damaged; {advice}")
     if saved["method"] not in METHODS.get(saved["problem"], ()):
         raise error(path, "'problem' or 'method' is damaged")
     for name, value in saved["input"].items():
-        kinds: Any = {"columns": list, "opening_cost": str | float | int}.get(name, str)
+        known = name in asdict(Request()) and isinstance(value, _OPTION_KINDS.get(name, str))
         parts = value if isinstance(value, list) else []
-        if (
-            name not in asdict(Request())
-            or not isinstance(value, kinds)
-            or not all(isinstance(p, str) for p in parts)
-        ):
+        if not known or not all(isinstance(part, str) for part in parts):
             raise error(path, f"the input option {quoted(name)} is damaged")
-    return saved
+    return upgrade.with_plain_spaces(saved) if upgrade.is_needed(saved) else saved
 
 
 def restore(saved: dict[str, Any], data: Dataset) -> tuple[Solution, list[int]]:
@@ -84,9 +101,8 @@ def restore(saved: dict[str, Any], data: Dataset) -> tuple[Solution, list[int]]:
         row = {name: at for at, name in enumerate(saved["clients"])}
         sizes = {len(saved[name]) for name in ("clients", "assignment", "distances", "dual")}
         if sizes != {len(data.client_ids)}:
-            raise VerificationError(
-                f"the solution is not for these {len(data.client_ids):,} clients"
-            )
+            count = len(data.client_ids)
+            raise VerificationError(f"the solution is not for these {count:,} clients")
         order = [row[name] for name in data.client_ids]
         solution = Solution(
             np.array(sorted(site[name] for name in saved["facilities"]), np.int64),
@@ -98,43 +114,88 @@ def restore(saved: dict[str, Any], data: Dataset) -> tuple[Solution, list[int]]:
             saved["method"],
             saved["stats"] | {"dual_bound": float(saved["stats"]["dual_bound"])},
             saved["problem"],
+            client_labels=tuple(data.client_ids),
+            site_labels=tuple(data.site_ids),
         )
         return solution, sorted({site[name] for name in saved["fixed"]})
     except KeyError as missing:
-        raise VerificationError(
-            f"{quoted(missing.args[0])} is in only one of the two files"
-        ) from None
+        name = quoted(missing.args[0])
+        raise VerificationError(f"{name} is in only one of the two files") from None
     except (TypeError, ValueError, OverflowError) as failure:
         raise VerificationError(f"the solution is damaged: {failure}") from None
 
 
 def _agree(a: Any, b: Any) -> bool:
     if isinstance(b, float):
-        return (
-            isinstance(a, int | float)
-            and abs(a) < 1e308
-            and math.isclose(a, b, rel_tol=1e-9, abs_tol=1e-12)
-        )
-    if isinstance(b, dict):
-        return isinstance(a, dict) and all(_agree(a.get(name), b[name]) for name in b)
+        real = isinstance(a, int | float) and abs(a) < 1e308
+        return real and math.isclose(a, b, rel_tol=1e-9, abs_tol=1e-12)
     return bool(a == b)
 
 
-def _check_summary(saved: dict[str, Any], solution: Solution, data: Dataset) -> None:
-    truth = writers.summary(solution, data)
-    for name in ("gap", "mean_distance", "worst_distance", "metric"):
+def _check_summary(saved: dict[str, Any], truth: dict[str, Any]) -> None:
+    figures = ["gap", "mean_distance", "worst_distance", "metric"]
+    details = ["id", "demand", "clients"]
+    if not upgrade.is_needed(saved):
+        figures += ["opening_cost", "travel_cost"]
+        details += ["name", "fixed"]
+    for name in figures:
         if not _agree(saved.get(name), truth[name]):
             raise VerificationError(f"{name} is {truth[name]!r}, not {quoted(saved.get(name))}")
     served = saved.get("served")
-    listed = (
-        {str(e.get("id")): e for e in served if isinstance(e, dict)}
-        if isinstance(served, list)
-        else {}
-    )
-    if len(listed) != len(truth["served"]) or not all(
-        _agree(listed.get(e["id"]), e) for e in truth["served"]
-    ):
+    entries = served if isinstance(served, list) else []
+    listed = {str(entry.get("id")): entry for entry in entries if isinstance(entry, dict)}
+    if len(listed) != len(truth["served"]):
         raise VerificationError("the demand that the facilities serve is misstated")
+    for entry in truth["served"]:
+        if not all(_agree(listed.get(entry["id"], {}).get(name), entry[name]) for name in details):
+            raise VerificationError(f"what {quoted(entry['id'])} serves is misstated")
+
+
+def _same_numbers(a: Any, b: Any) -> bool:
+    if a is None or b is None or a.shape != b.shape:
+        return a is b
+    return bool(a.nnz == b.nnz if hasattr(a, "nnz") else np.array_equal(a, b))
+
+
+def _input_of(saved: dict[str, Any], folder: Path, path: Path, options: dict[str, Any]) -> Dataset:
+    how = dict(saved["input"])
+    for name in how.keys() & _SIDE_FILES:
+        how[name] = how[name] if Path(how[name]) == STANDARD_INPUT else str(folder / how[name])
+    pinned = upgrade.options_of(saved) if upgrade.is_needed(saved) else {}
+    data = read(path, **how | pinned | options)
+    if pinned and path != STANDARD_INPUT and path.is_file():
+        try:
+            today = read_quietly(path, Request(**how | options))
+            same = _same_numbers(today.data, data.data) and _same_numbers(today.sites, data.sites)
+        except FileError:
+            same = False
+        if not same:
+            warnings.warn(
+                "this solution is checked as the earlier version that saved it read the input; "
+                "this version would read it differently, or ask, so check the columns or solve again",
+                stacklevel=4,
+            )
+    return data
+
+
+def check(solution: Path, path: Path, options: dict[str, Any]) -> Checked:
+    """`verify_saved`, with the problem that was checked."""
+    saved = load(solution)
+    data = _input_of(saved, solution.parent, path, options)
+    found, fixed = restore(saved, data)
+    size = data.opening_costs if found.problem == "facility_location" else saved["k"]
+    if size is None:
+        raise VerificationError("the solution gives neither k nor opening costs")
+    verified = verify(found, data.data, size, fixed=fixed, **data.arguments)
+    summary = writers.summary(found, data, fixed)
+    _check_summary(saved, summary)
+    if found.lower_bound > verified.lower_bound * (1 + 1e-9):
+        # The rest of an exact method's bound has no certificate; but one cheaper answer refutes it.
+        rival = SOLVERS[found.problem](data.data, size, fixed=fixed, **data.arguments)
+        if rival.cost < found.lower_bound * (1 - 1e-9):
+            complaint = f"a solution costs {rival.cost!r}, which is below the lower bound"
+            raise VerificationError(complaint)
+    return Checked(verified, summary, data)
 
 
 def verify_saved(
@@ -150,22 +211,4 @@ def verify_saved(
     VerificationError
         If any claim is false.
     """
-    saved, folder = load(Path(solution)), Path(solution).parent
-    how = {
-        name: str(folder / v) if name in _SIDE_FILES else v for name, v in saved["input"].items()
-    }
-    data = read(path, **how | options)
-    found, fixed = restore(saved, data)
-    size = data.opening_costs if found.problem == "facility_location" else saved["k"]
-    if size is None:
-        raise VerificationError("the solution gives neither k nor opening costs")
-    checked = verify(found, data.data, size, fixed=fixed, **data.arguments)
-    _check_summary(saved, found, data)
-    if found.lower_bound > checked.lower_bound * (1 + 1e-9):
-        # The rest of an exact method's bound has no certificate; but one cheaper answer refutes it.
-        rival = SOLVERS[found.problem](data.data, size, fixed=fixed, **data.arguments)
-        if rival.cost < found.lower_bound * (1 - 1e-9):
-            raise VerificationError(
-                f"a solution costs {rival.cost!r}, which is below the lower bound"
-            )
-    return checked
+    return check(Path(solution), Path(path), options).verified

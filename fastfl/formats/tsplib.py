@@ -75,11 +75,42 @@ def _geographic(degrees: Floats) -> Floats:
     return np.floor(6378.388 * angle + 1) * (1 - np.eye(len(degrees)))
 
 
-def tsplib(path: Path, text: str, rounding: str | None) -> Dataset:
+def _demands(path: Path, section: Tokens, ids: list[str]) -> Floats:
+    listed, demand = _nodes(section, len(ids), 1)
+    position = {name: at for at, name in enumerate(listed)}
+    if position.keys() != set(ids) or demand.min() < 0 or not demand.any():
+        raise error(path, "DEMAND_SECTION must give each node a demand >= 0, and not all 0")
+    return demand[[position[name] for name in ids], 0]
+
+
+def tsplib(path: Path, text: str, rounding: str | None, weight: str | None) -> Dataset:
+    """The file's distances; and its demands, if it has them and `weight` is "demand"."""
+    fields, sections = _parse(path, text)
+    data = _distances(path, text, fields, sections, rounding)
+    if data.metric == "precomputed" and data.data.diagonal().any():
+        np.fill_diagonal(data.data, 0.0)
+        data.notes.append("the diagonal only keeps a tour from standing still, and is taken as 0")
+    if weight is not None:
+        if weight.casefold() != "demand" or "DEMAND_SECTION" not in sections:
+            raise error(path, "this file's only weights are its DEMAND_SECTION: --weight demand")
+        data.weights = _demands(path, sections["DEMAND_SECTION"], data.client_ids)
+        data.weight_name = "demand"
+        data.notes.append("weights from DEMAND_SECTION; the vehicles' capacity is not used")
+    elif "DEMAND_SECTION" in sections:
+        data.warnings.append("the file's demands are not used; --weight demand makes them weights")
+    return data
+
+
+def _distances(
+    path: Path,
+    text: str,
+    fields: dict[str, Tokens],
+    sections: dict[str, Tokens],
+    rounding: str | None,
+) -> Dataset:
     """EUC, MAN and MAX distances stay unrounded, and need no matrix, unless `rounding` is given."""
     from scipy.spatial.distance import cdist
 
-    fields, sections = _parse(path, text)
     kind, layout = (
         " ".join(fields[f].words) if f in fields else ""
         for f in ("EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT")

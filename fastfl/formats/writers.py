@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from fastfl.arrays import Floats
 from fastfl.formats.dataset import Dataset
 from fastfl.formats.text import error
 from fastfl.solution import Solution
@@ -60,44 +61,67 @@ def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def summary(solution: Solution, data: Dataset) -> dict[str, Any]:
+def _served(solution: Solution, data: Dataset, fixed: Sequence[int]) -> list[dict[str, Any]]:
+    reached, size = solution.assignment >= 0, len(data.site_ids)
+    demand = np.bincount(solution.assignment[reached], _weights(data)[reached], size)
+    counts = np.bincount(solution.assignment[reached], minlength=size)
+    names, pinned = data.site_names or data.site_ids, set(fixed)
+    return [
+        {
+            "id": data.site_ids[site],
+            "name": names[site],
+            "demand": float(demand[site]),
+            "clients": int(counts[site]),
+            "fixed": site in pinned,
+        }
+        for site in solution.facilities.tolist()
+    ]
+
+
+def _weights(data: Dataset) -> Floats:
+    return np.ones(len(data.client_ids)) if data.weights is None else data.weights
+
+
+def summary(solution: Solution, data: Dataset, fixed: Sequence[int]) -> dict[str, Any]:
     """Everything but the per-client results."""
-    weights = np.ones(len(data.client_ids)) if data.weights is None else data.weights
-    live, size = weights > 0, len(data.site_ids)
-    served = np.bincount(solution.assignment[live], weights[live], size)
-    counts = np.bincount(solution.assignment[solution.assignment >= 0], minlength=size)
-    names, distances = data.site_names or data.site_ids, solution.distances[live]
+    live = np.flatnonzero(_weights(data))
+    weights, distances = _weights(data)[live], solution.distances[live]
+    opening, travel, k = 0.0, solution.cost, len(solution.facilities)
+    if solution.problem == "facility_location":
+        costs = np.broadcast_to(np.asarray(data.opening_costs), len(data.site_ids))
+        opening, travel = float(costs[solution.facilities].sum()), float(weights @ distances)
+    stats = dict(solution.stats)
+    if "order" in stats and solution.site_labels is None:
+        stats["order"] = [data.site_ids[site] for site in stats["order"]]
     return {
         "format_version": FORMAT_VERSION,
         "problem": solution.problem,
         "method": solution.method,
+        "k": None if solution.problem == "facility_location" else k,
+        "fixed": [data.site_ids[site] for site in fixed],
         "facilities": [data.site_ids[site] for site in solution.facilities],
         "cost": solution.cost,
+        "opening_cost": opening,
+        "travel_cost": travel,
         "lower_bound": solution.lower_bound,
         "gap": solution.gap,
-        "mean_distance": float(np.average(distances, weights=weights[live])) if live.any() else 0.0,
+        "mean_distance": float(np.average(distances, weights=weights)) if len(live) else 0.0,
         "worst_distance": float(distances.max(initial=0.0)),
+        "worst_client": data.client_ids[live[distances.argmax()]] if len(live) else None,
         "metric": data.metric,
         "unit": data.unit,
-        "served": [
-            {
-                "id": data.site_ids[s],
-                "name": names[s],
-                "demand": float(served[s]),
-                "clients": int(counts[s]),
-            }
-            for s in solution.facilities
-        ],
-        "stats": solution.stats,
+        "weight": None if data.weights is None else data.weight_name,
+        "served": _served(solution, data, fixed),
+        "stats": stats,
         "notes": data.notes,
+        "warnings": data.warnings,
     }
 
 
 def assignments(solution: Solution, data: Dataset) -> list[dict[str, Any]]:
     """A record per client."""
     sites = [*data.site_ids, None]
-    weights = np.ones(len(data.client_ids)) if data.weights is None else data.weights
-    columns = (solution.assignment.tolist(), solution.distances.tolist(), weights.tolist())
+    columns = (solution.assignment.tolist(), solution.distances.tolist(), _weights(data).tolist())
     return [
         {"client": client, "facility": sites[site], "distance": _finite(distance), "weight": weight}
         for client, site, distance, weight in zip(data.client_ids, *columns, strict=True)
@@ -125,7 +149,7 @@ def to_csv(records: list[dict[str, Any]]) -> bytes:
     )
 
 
-def to_geojson(solution: Solution, data: Dataset) -> dict[str, Any]:
+def to_geojson(solution: Solution, data: Dataset, fixed: Sequence[int]) -> dict[str, Any]:
     """A point for each client and each facility; `role` tells them apart."""
 
     def feature(xy: Any, at: int, role: str, properties: dict[str, Any]) -> dict[str, Any]:
@@ -133,7 +157,7 @@ def to_geojson(solution: Solution, data: Dataset) -> dict[str, Any]:
         return {"type": "Feature", "geometry": point, "properties": {"role": role} | properties}
 
     clients = enumerate(assignments(solution, data))
-    sites = zip(solution.facilities, summary(solution, data)["served"], strict=True)
+    sites = zip(solution.facilities, _served(solution, data, fixed), strict=True)
     features = [feature(data.client_xy, at, "client", record) for at, record in clients]
     features += [feature(data.site_xy, at, "facility", record) for at, record in sites]
     return {"type": "FeatureCollection", "features": features}

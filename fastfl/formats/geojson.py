@@ -1,0 +1,65 @@
+"""GeoJSON points as a table, and JSON with errors that give the place."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from fastfl.formats import systems
+from fastfl.formats.body import Body, Columns
+from fastfl.formats.cells import Row, to_cell
+from fastfl.formats.header import Header
+from fastfl.formats.raw import require_size
+from fastfl.formats.systems import Geometry
+from fastfl.formats.text import error
+
+_GROWTH = 16  # bytes of memory for a byte of JSON
+
+
+def parse_json(path: Path, text: bytes) -> Any:
+    """The JSON value in `text`."""
+    require_size(path, len(text), _GROWTH)
+    try:
+        return json.loads(text.decode())
+    except json.JSONDecodeError as failure:
+        complaint = f"this JSON is damaged or cut short ({failure.msg})"
+        raise error(path, complaint, failure.lineno, failure.colno) from None
+    except (RecursionError, ValueError):
+        raise error(path, "this JSON is nested too deeply, or holds too long a number") from None
+
+
+def _point(path: Path, number: int, feature: Any) -> tuple[Any, Any]:
+    match feature:
+        case {"geometry": {"type": "Point", "coordinates": [x, y, *_]}}:
+            return x, y
+        case {"geometry": {"type": "MultiPoint", "coordinates": [[x, y, *_]]}}:
+            return x, y
+    raise error(path, "the feature is not a Point with coordinates", number, "geometry")
+
+
+def geojson(path: Path, text: bytes) -> tuple[Header, Body, Geometry]:
+    """A FeatureCollection of points. Its rows are the features, counted from 1."""
+    document = parse_json(path, text)
+    features = document.get("features") if isinstance(document, dict) else None
+    if not isinstance(features, list) or not features:
+        raise error(path, "this is JSON, but not a GeoJSON FeatureCollection with features")
+    records, places = [], []
+    for number, feature in enumerate(features, 1):
+        places.append([to_cell(value) for value in _point(path, number, feature)])
+        properties = feature.get("properties") or {}
+        if not isinstance(properties, dict):
+            raise error(path, "the properties are not an object", number, "properties")
+        own = {"id": feature["id"]} if "id" in feature else {}
+        records.append(own | properties)
+    system = systems.named(document.get("crs"))
+    geographic = systems.is_geographic(system, places)
+    axes = ["longitude", "latitude"] if geographic else ["x", "y"]
+    keys = dict.fromkeys(key for record in records for key in record)
+    keys = {key: None for key in keys if key.strip().casefold() not in axes}
+    require_size(path, len(keys) * len(records), _GROWTH)
+    rows: list[Row] = [
+        (number, [to_cell(record.get(key)) for key in keys] + place)
+        for number, (record, place) in enumerate(zip(records, places, strict=True), 1)
+    ]
+    header = Header([*(key.strip() for key in keys), *axes], None, 0)
+    geometry = Geometry(len(keys), len(keys) + 1, geographic, system)
+    return header, Columns.of_rows(rows, len(header.names)), geometry

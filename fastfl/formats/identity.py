@@ -1,0 +1,151 @@
+"""What a table's rows are called, and joining two tables on that."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfl.arrays import Ints
+from fastfl.formats.cells import as_text, spaced
+from fastfl.formats.dataset import ROW_NUMBERS, numbered
+from fastfl.formats.roles import Column, Role, Roles, indices
+from fastfl.formats.table import Table
+from fastfl.formats.text import quoted
+from fastfl.inputs import names
+
+_QUALIFIERS = 3  # text columns that are tried beside a name that repeats
+
+
+class Identity(NamedTuple):
+    """Each row's id, the columns that make it, and names to show if the ids are not those."""
+
+    ids: list[str]
+    columns: list[int]
+    shown: list[str] | None = None
+
+
+def name_columns(columns: Sequence[Column]) -> list[Column]:
+    """The columns that hold what places are called, one that is headed "name" first."""
+    found = [column for column in columns if names.is_name(column.name)]
+    return sorted(found, key=lambda c: (names.words(c.name) != ("name",), c.role is not Role.TEXT))
+
+
+def _joined(table: Table, columns: Sequence[int]) -> list[str]:
+    rows = zip(*map(table.texts, columns), strict=True)
+    return [" ".join(parts).strip() for parts in rows]
+
+
+def _qualified(table: Table, first: int, texts: list[int]) -> Identity | None:
+    """A name with a second column that tells its repeats apart, such as a city and its state."""
+    for other in [column for column in texts if column != first][:_QUALIFIERS]:
+        ids = _joined(table, [first, other])
+        if len(set(ids)) == len(ids) and "" not in table.coded(first).cells:
+            return Identity(ids, [first, other])
+    return None
+
+
+def _told_apart(table: Table, column: int) -> Identity:
+    """Names, with the row added to those that repeat or are empty."""
+    texts = table.texts(column)
+    counts = Counter(texts)
+    ids = [
+        f"{text} (row {table.body.row_number(at)})".strip()
+        if counts[text] > 1 or not text
+        else text
+        for at, text in enumerate(texts)
+    ]
+    if len(set(ids)) < len(ids):
+        table.ids(column, f"; choose another --id, or --id '{ROW_NUMBERS}' to number the rows")
+    example = next(name for name, text in zip(ids, texts, strict=True) if name != text)
+    fault = f"some names in {table.listed([column])} repeat or are empty"
+    table.warn(f"{fault}; each row is its own place, called as in {quoted(example)}")
+    return Identity(ids, [column])
+
+
+def _wanted(table: Table, wanted: str, option: str) -> Identity:
+    if wanted == ROW_NUMBERS:
+        return Identity(numbered(table.size), [])
+    if table.find(wanted) is None and "," in wanted:
+        columns = [table.column(name, option) for name in wanted.split(",")]
+        ids = _joined(table, columns)
+        for name, count in Counter(ids).most_common(1):
+            if count > 1:
+                raise table.fail(f"the id {quoted(name)} repeats", ids.index(name), columns[0])
+        return Identity(ids, columns)
+    column = table.column(wanted, option)
+    return Identity(table.ids(column), [column])
+
+
+def _likeliest(table: Table, free: list[Column], option: str) -> Identity:
+    remedy = f"; choose another {option}, or {option} '{ROW_NUMBERS}' to number the rows"
+    plain = [column.index for column in free if names.words(column.name) == ("id",)]
+    if plain:
+        return Identity(table.ids(plain[0], remedy), plain[:1])
+    texts = indices([column for column in free if column.role is Role.TEXT])
+    called = indices([c for c in name_columns(free) if c.role in (Role.TEXT, Role.ID)])
+    postcodes = indices([column for column in free if names.is_postcode(column.name)])
+    coded = [c.index for c in free if names.is_id(c.name) and c.index not in postcodes]
+    serials = [c.index for c in free if c.role is Role.ID and c.index not in coded]
+    first = (called or coded or texts)[:1]
+    for column in [*first, *coded]:
+        if table.is_distinct(column):
+            qualified = column not in first and _qualified(table, first[0], texts)
+            return Identity(table.ids(column), [column], qualified.ids if qualified else None)
+    if first and (qualified := _qualified(table, first[0], texts)):
+        return qualified
+    for column in [*serials, *postcodes]:
+        if table.is_distinct(column):
+            return Identity(table.ids(column), [column])
+    if called:
+        return _told_apart(table, called[0])
+    if coded:
+        table.ids(coded[0], remedy)
+    return Identity(numbered(table.size), [])
+
+
+def identify(roles: Roles, wanted: str | None, taken: Sequence[int], option: str) -> Identity:
+    """The ids in the column `wanted`, or else in the likeliest that is not `taken`."""
+    table = roles.table
+    free = [c for c in roles.columns if c.index not in taken and c.role is not Role.ASSIGNED]
+    found = _wanted(table, wanted, option) if wanted else _likeliest(table, free, option)
+    table.id_columns.update(found.columns)
+    for column in name_columns(free)[:1]:
+        if column.index not in found.columns and found.shown is None:
+            return found._replace(shown=[as_text(c) for c in table.coded(column.index).expanded()])
+    return found
+
+
+def _matching_column(roles: Roles, known: set[str], kind: str, option: str) -> int:
+    table = roles.table
+    table.load(table.columns)
+    overlap = {
+        at: len(known.intersection(spaced(as_text(cell)) for cell in table.coded(at).cells))
+        for at in table.columns
+    }
+    best = [at for at, count in overlap.items() if count == max(overlap.values())]
+    called = [at for at in best if names.is_id(roles[at].name) or names.may_be_id(roles[at].name)]
+    called = [at for at in called if names.words(roles[at].name) == ("id",)] or called
+    rivals = called or best
+    if max(overlap.values()) and any(table.texts(at) != table.texts(rivals[0]) for at in rivals):
+        complaint = f"{table.listed(rivals)} could each hold the {kind} ids; choose with {option}"
+        raise table.fail(complaint)
+    return rivals[0]
+
+
+def join(
+    roles: Roles, ids: list[str], column: int | None, kind: str, source: str, option: str
+) -> tuple[Ints, int]:
+    """The row of this table for each of `ids`, and the column that holds them. All must match."""
+    table, known = roles.table, set(ids)
+    if column is None:
+        column = _matching_column(roles, known, kind, option)
+    own = table.ids(column)
+    for at, name in enumerate(own):
+        if name not in known:
+            raise table.fail(f"{quoted(name)} is not a {kind} in {source}", at, column)
+    position = {name: at for at, name in enumerate(own)}
+    if missing := [name for name in ids if name not in position]:
+        more = f" and {len(missing) - 1:,} more" if len(missing) > 1 else ""
+        raise table.fail(f"no row for {kind} {quoted(missing[0])}{more} of {source}", column=column)
+    return np.array([position[name] for name in ids]), column

@@ -1,0 +1,60 @@
+"""From a file's bytes to its table, whatever holds it."""
+
+import re
+from pathlib import Path
+
+from fastfl.formats import workbooks
+from fastfl.formats.dataset import Request
+from fastfl.formats.delimited import delimited
+from fastfl.formats.encoding import to_utf8
+from fastfl.formats.geojson import geojson
+from fastfl.formats.header import Hints
+from fastfl.formats.parquet import PARQUET, parquet
+from fastfl.formats.raw import refuse_other_kinds
+from fastfl.formats.table import Table
+from fastfl.formats.text import Remarks, error
+from fastfl.formats.workbooks import Choice
+
+NPY = b"\x93NUMPY"
+_JSON = re.compile(rb"\s*(\{\s*(\"|\}|\Z)|\[\s*[\[{])")
+
+
+def open_table(
+    path: Path, raw: bytes, request: Request, choice: Choice, hints: Hints, remarks: Remarks
+) -> Table | bytes:
+    """The table in a typed file; of plain text, the text in UTF-8, which may be no table."""
+    if raw.startswith((workbooks.ZIP, workbooks.OLD_EXCEL)):
+        header, body, sheet = workbooks.workbook(path, raw, choice, hints, remarks)
+        table = Table(path, header, body, remarks)
+        table.sheet = sheet
+        return _with_spellings(table, request)
+    if choice.title:
+        raise error(path, f"{choice.option} is for workbooks only")
+    if raw.startswith(NPY):
+        raise error(path, "this is a .npy file, which has no ids; use a table such as CSV")
+    if raw.startswith(PARQUET + b"\x15") or (raw.startswith(PARQUET) and raw.endswith(PARQUET)):
+        header, body, geometry = parquet(path, raw)
+    else:
+        refuse_other_kinds(path, raw)
+        text = to_utf8(path, raw, request.encoding, remarks, request.code_page)
+        if not _JSON.match(text):
+            return text
+        header, body, geometry = geojson(path, text)
+    table = Table(path, header, body, remarks)
+    table.geometry = geometry
+    return _with_spellings(table, request)
+
+
+def as_table(
+    path: Path, content: Table | bytes, request: Request, hints: Hints, remarks: Remarks
+) -> Table:
+    """`content`, with text read as delimited."""
+    if isinstance(content, Table):
+        return content
+    return _with_spellings(Table(path, *delimited(path, content, hints, remarks), remarks), request)
+
+
+def _with_spellings(table: Table, request: Request) -> Table:
+    table.decimal = request.decimal
+    table.clock = request.clock
+    return table

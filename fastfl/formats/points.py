@@ -1,0 +1,175 @@
+"""A row per place."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfl.formats import identity, positions, quantities, systems
+from fastfl.formats.cells import is_time
+from fastfl.formats.dataset import Dataset
+from fastfl.formats.evidence import Evidence
+from fastfl.formats.positions import Position
+from fastfl.formats.roles import Column, Role, Roles, indices, named_alike, named_as_features
+from fastfl.formats.table import Table
+from fastfl.inputs import names, vocabulary
+
+_BYTES_PER_ROW = 400  # its id and name as Python strings, and their indexes
+_BYTES_PER_CELL = 24
+_SCALE_ROWS = 10  # from which a column has a typical value
+_UNLIKE_SCALES = 30  # a ratio of typical values that distances to different sites would not show
+
+
+class Places(NamedTuple):
+    """A table's points, and the columns that they came from."""
+
+    data: Dataset
+    position: Position
+    names: list[str]
+
+
+def _suspected_id(roles: Roles) -> Column | None:
+    """A first column whose name says nothing, but whose values look like codes."""
+    measures = roles.measures
+    if len(measures) < 3 or measures[0] is not roles.columns[0] or named_alike(measures):
+        return None
+    first = measures[0]
+    plain = first.role is Role.NUMBER and not names.is_feature(first.name)
+    return first if plain and first.looks_like_codes and not measures[1].looks_like_codes else None
+
+
+def _unlike_scales(columns: list[Column]) -> bool:
+    typical = [np.median(np.abs(column.values)) for column in columns if len(column.values)]
+    return len(typical) > 1 and max(typical) > _UNLIKE_SCALES * min(typical) > 0
+
+
+def evidence(roles: Roles) -> Evidence:
+    """How strongly the table suggests points."""
+    if roles.request.columns:
+        return Evidence.LIKELY
+    if positions.evident(roles):
+        return Evidence.NAMED
+    measures = roles.measures
+    if [column.role for column in measures] in ([], [Role.DEMAND]):
+        return Evidence.NONE
+    if any(is_time(cell) for column in measures for cell in column.cells[:1]):
+        return Evidence.NONE
+    suspect = _suspected_id(roles)
+    labelled = roles.having(Role.TEXT, Role.ID)
+    if roles.table.header.absent:
+        return Evidence.POSSIBLE
+    # Such as a zone or a destination, even where its numbers repeat.
+    kinds = [column for column in measures if column.whole and names.may_be_id(column.name)]
+    if not labelled and not kinds and suspect is None:
+        return Evidence.LIKELY
+    rest = [c for c in measures if c not in (suspect, *kinds) and c.role is not Role.DEMAND]
+    if any(names.has(column.name, vocabulary.SAMPLES) for column in labelled):
+        return Evidence.LIKELY
+    if len(measures) > 1 and named_as_features(rest):
+        return Evidence.LIKELY
+    numeric = not kinds and not roles.having(Role.TEXT)
+    if numeric and roles.table.size >= _SCALE_ROWS and _unlike_scales(rest):
+        return Evidence.LIKELY
+    return Evidence.POSSIBLE
+
+
+def _features(roles: Roles, option: str) -> Position:
+    """Every free numeric column, unless that would take in what is plainly no coordinate."""
+    table, measures = roles.table, roles.measures
+    demands = [column for column in measures if column.role is Role.DEMAND]
+    rest = [column for column in measures if column.role is not Role.DEMAND]
+    featured = any(names.is_feature(column.name) for column in measures)
+    degrees = None if featured else positions.like_degrees(roles)
+    if degrees and roles.request.metric is None and (table.header.absent or len(measures) > 2):
+        raise table.fail(
+            f"{table.listed(degrees)} look like degrees; pass --metric great_circle with "
+            f"{option} {table.as_option(degrees)} if they are latitude and longitude in that "
+            f"order, or else name the coordinates with {option}"
+        )
+    if not measures or (not rest and len(demands) == 1):
+        raise table.fail(
+            "no column holds coordinates; add latitude and longitude columns, "
+            f"or name the coordinates with {option}"
+        )
+    if len(demands) == 1 and not featured:
+        doubt = f"{table.listed(indices(demands))} looks like demand, not a coordinate"
+        advice = f"{option} {table.as_option(indices(rest))} to leave it out"
+        if len(rest) == 2:
+            everything = f"{option} {table.as_option(indices(measures))}"
+            raise table.fail(f"{doubt}; pass {advice}, or {everything} to keep it")
+        table.warn(f"{doubt}, but is used as one; pass --weight or {option} if it is not")
+    if suspect := _suspected_id(roles):
+        doubt = f"{table.listed([suspect.index])} looks like ids, but is used as a coordinate"
+        table.warn(f"{doubt}; pass --id or {option} if it is not")
+    if len(measures) == 2:
+        return positions.chosen(roles, [table.names[at] for at in indices(measures)], option)
+    return Position(indices(measures), False)
+
+
+def _under_metric(table: Table, position: Position, metric: str | None) -> Position:
+    two = len(position.columns) == 2
+    if metric == "great_circle" and two:
+        return position.in_degrees(table)
+    if metric == "haversine" and position.geographic:
+        raise table.fail("haversine takes radians; for degrees use --metric great_circle")
+    if metric == "haversine" and two and position.east_first:
+        return Position(position.columns[1::-1], False)
+    return position
+
+
+def _warn_of_doubts(table: Table, position: Position, points: np.ndarray, ids: list[str]) -> None:
+    if position.geographic:
+        at_origin = np.flatnonzero(~points.any(axis=1))
+        others = np.delete(points, at_origin, axis=0)
+        if len(at_origin) and len(others) and np.abs(others).max(axis=1).min() > 2:
+            row = table.body.row_number(int(at_origin[0]))
+            more = f" and {len(at_origin) - 1:,} more" if len(at_origin) > 1 else ""
+            table.warn(
+                f"{ids[at_origin[0]]!r} (row {row}){more}: latitude 0, longitude 0 is in the "
+                "Atlantic, where geocoders put what they could not find; it is used as it stands"
+            )
+    if position.system in systems.WEB_MERCATOR:
+        table.warn(
+            "Web Mercator stretches distances away from the equator; "
+            "for true ones export the layer in EPSG:4326"
+        )
+
+
+def _unit(table: Table, position: Position) -> str:
+    units = {names.unit_in(table.names[column]) for column in position.columns}
+    return units.pop() if len(units) == 1 and position.east_first else ""
+
+
+def read(roles: Roles, position: Position | None = None, side: bool = False) -> Places:
+    """The places, at `position` if that is given. A `side` file has its own options' names."""
+    table, request = roles.table, roles.request
+    option, id_option = ("--sites-columns", "--sites-id") if side else ("--columns", "--id")
+    if position is None and request.columns:
+        position = positions.chosen(roles, request.columns, option)
+    position = position or positions.find(roles, option) or _features(roles, option)
+    position = _under_metric(table, position, request.metric)
+    table.require_room(_BYTES_PER_ROW + _BYTES_PER_CELL * len(position.columns))
+    taken = [*position.columns, *positions.evident(roles)]
+    ids, id_columns, shown = identity.identify(roles, request.id, taken, id_option)
+    points = position.read(table)
+    _warn_of_doubts(table, position, points, ids)
+    metric = request.metric or ("great_circle" if position.geographic else "euclidean")
+    data = Dataset(points, metric, ids, ids, site_names=shown, geographic=position.geographic)
+    data.client_xy = data.site_xy = positions.to_draw(points, position.geographic)
+    data.stated_unit = _unit(table, position)
+    kind = "latitude, longitude" if position.geographic else "coordinates"
+    said = [f"{kind} from {table.listed(position.columns)}"]
+    said.append(
+        f"ids from {table.listed(id_columns)}" if id_columns else "ids are row numbers from 1"
+    )
+    if roles.weight is not None:
+        data.weights = quantities.weights(table, roles.weight)
+        data.weight_name = table.names[roles.weight]
+        said.append(f"weights from {table.listed([roles.weight])}")
+    if roles.opening is not None:
+        data.opening_costs = quantities.read(table, roles.opening, quantities.OPENING_COST).values
+        said.append(f"opening costs from {table.listed([roles.opening])}")
+    table.note("; ".join(said) + (" (no header row)" if table.header.absent else ""))
+    unused = [c.index for c in roles.having(Role.DEMAND) if c.index not in position.columns]
+    if unused and not (side or request.weight or request.demand):
+        table.note(f"{table.listed(unused)} not used; --weight names a column of demand")
+    return Places(data, position, [table.names[column] for column in position.columns])

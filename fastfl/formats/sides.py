@@ -1,0 +1,187 @@
+"""The side files: candidate sites, and demand."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfl.arrays import Ints
+from fastfl.formats import identity, points, positions, quantities, systems
+from fastfl.formats.dataset import ROW_NUMBERS, Dataset, Request
+from fastfl.formats.header import Hints
+from fastfl.formats.opening import as_table, open_table
+from fastfl.formats.points import Places
+from fastfl.formats.raw import read_bytes
+from fastfl.formats.roles import Role, Roles, indices
+from fastfl.formats.table import Table
+from fastfl.formats.text import STANDARD_INPUT, FileError, Remarks, short_name
+from fastfl.formats.workbooks import Choice
+from fastfl.inputs import names, vocabulary
+
+
+class Main(NamedTuple):
+    """The main file, as far as a side file depends on it."""
+
+    path: Path
+    data: Dataset
+    sheet: str | None = None
+    places: Places | None = None
+
+
+def _opened(path: Path, main: Main, request: Request, choice: Choice, remarks: Remarks) -> Table:
+    raw = read_bytes(path)
+    if STANDARD_INPUT not in (path, main.path) and path.samefile(main.path):
+        choice = choice._replace(taken=main.sheet)
+    joined = choice.option == "--demand-sheet" or main.data.metric == "precomputed"
+    hints = Hints(named=request.sites_columns or (), joined=joined, advice="add a header row")
+    return as_table(
+        path, open_table(path, raw, request, choice, hints, remarks), request, hints, remarks
+    )
+
+
+def _id_column(table: Table, own: str | None, shared: str | None, option: str) -> int | None:
+    """The column of the file's own option, or else that of `--id` if the file has it."""
+    if own:
+        return table.column(own, option)
+    return table.find(shared) if shared else None
+
+
+def _joined(
+    roles: Roles, main: Main, column: int | None, kind: str, option: str
+) -> tuple[Ints, int]:
+    data, source = main.data, short_name(main.path)
+    ids, others = data.site_ids, data.client_ids
+    if kind == "client":
+        ids, others = others, ids
+    try:
+        return identity.join(roles, ids, column, kind, source, option)
+    except FileError as failure:
+        table = roles.table
+        turned = any(set(table.texts(at)) == set(others) != set(ids) for at in table.columns)
+        if not turned or data.format not in ("matrix", "pairs"):
+            raise
+        remedy = "--rows" if data.format == "matrix" else "--columns CLIENT,SITE,DISTANCE"
+        raise FileError(f"{failure}; if that file is the other way round, see {remedy}") from None
+
+
+def _drawn(roles: Roles, rows: Ints) -> tuple[np.ndarray, bool] | None:
+    """Positions to draw, which no distance depends on."""
+    if roles.table.header.absent or (position := positions.find(roles)) is None:
+        return None
+    xy = positions.to_draw(position.read(roles.table), position.geographic)
+    return xy[rows], position.geographic
+
+
+def _in_one_system(table: Table, main: Main, clients: Places, sites: Places) -> None:
+    """Bring points of two stated systems into latitude and longitude."""
+    data, stated = main.data, []
+    for places in (clients, sites):
+        stated.append(systems.WGS84 if places.position.geographic else places.position.system)
+    if stated[0] == stated[1] or not (all(stated) or systems.WGS84 in stated):
+        return
+    doubt = f"its coordinates are not of the same kind as those of {short_name(main.path)}"
+    if not all(stated):
+        raise table.fail(f"{doubt}; if both are in degrees, pass --metric great_circle")
+    doubt = f"it is in {stated[1]}, and {short_name(main.path)} is in {stated[0]}"
+    for places, system in zip((clients, sites), stated, strict=True):
+        if system != systems.WGS84:
+            try:
+                places.data.data = systems.to_degrees(places.data.data, str(system))
+            except ImportError as failure:
+                raise table.fail(f"{doubt}; export both in one system, or else {failure}") from None
+            if not np.isfinite(places.data.data).all():
+                raise table.fail(f"{doubt}, which cannot be converted; export both in one system")
+            places.data.client_xy = places.data.site_xy = positions.to_draw(places.data.data, True)
+    table.remarks.warnings[:] = [w for w in table.remarks.warnings if "Web Mercator" not in w]
+    data.geographic, data.metric = True, "great_circle"
+    table.note(f"{doubt}; both are converted to latitude and longitude")
+
+
+def _add_candidates(table: Table, main: Main, request: Request) -> None:
+    data, clients = main.data, main.places
+    own_id = request.sites_id
+    if (
+        not own_id
+        and request.id
+        and (request.id == ROW_NUMBERS or table.find(request.id) is not None)
+    ):
+        own_id = request.id
+    own = replace(request, id=own_id, weight=None, sites=None, columns=request.sites_columns)
+    roles, position = Roles(table, own), None
+    if clients and not own.columns:
+        shared = all(table.find(name) is not None for name in clients.names)
+        if table.geometry is None and (shared or not positions.evident(roles)):
+            position = positions.chosen(roles, clients.names, "--sites; see --sites-columns")
+            if shared and clients.position.geographic:
+                position = positions.Position([table.column(n, "") for n in clients.names], True)
+        else:
+            position = positions.find(roles, "--sites-columns")
+        if position and clients.position.geographic and position.could_be_degrees(table):
+            position = position.in_degrees(table)
+    sites = points.read(roles, position, side=True)
+    if clients and not request.metric:
+        _in_one_system(table, main, clients, sites)
+    elif clients and len({clients.position.system, sites.position.system} - {None}) > 1:
+        raise table.fail("its coordinate system is not the clients'; leave out --metric to convert")
+    found = sites.data
+    same_kind = data.metric == "great_circle" or found.geographic == data.geographic
+    if found.data.shape[1] != data.data.shape[1] or not same_kind:
+        raise table.fail(
+            f"its coordinates are not of the same kind as those of {short_name(main.path)}"
+        )
+    data.sites, data.site_ids, data.site_xy = found.data, found.site_ids, found.site_xy
+    data.site_names, data.opening_costs = found.site_names, found.opening_costs
+
+
+def add_sites(main: Main, request: Request, remarks: Remarks) -> None:
+    """Candidate points; or, for a matrix, the positions, names and opening costs of its sites."""
+    choice = Choice(request.sites_sheet, "--sites-sheet", None, lambda t: names.standing(t) > 0)
+    table, data = _opened(Path(str(request.sites)), main, request, choice, remarks), main.data
+    if data.metric != "precomputed":
+        _add_candidates(table, main, request)
+        return
+    roles = Roles(table, Request(opening_cost=request.opening_cost))
+    column = _id_column(table, request.sites_id, request.id, "--sites-id")
+    rows, column = _joined(roles, main, column, "site", "--sites-id")
+    said = f"joined to the sites on {table.listed([column])}"
+    if drawn := _drawn(roles, rows):
+        data.site_xy, data.geographic = drawn
+    for shown in identity.name_columns(roles.columns)[:1]:
+        if shown.index != column:
+            texts = table.texts(shown.index)
+            data.site_names = [texts[row] for row in rows]
+    if roles.opening is not None:
+        data.opening_costs = quantities.read(table, roles.opening, quantities.OPENING_COST).values[
+            rows
+        ]
+        said += f"; opening costs from {table.listed([roles.opening])}"
+    table.note(said)
+
+
+def _is_demand_sheet(title: str) -> bool:
+    return names.has(title, vocabulary.DEMANDS) or names.standing(title) < 0
+
+
+def add_demand(main: Main, request: Request, remarks: Remarks) -> None:
+    """Weights, joined on the clients' ids; and their positions, if the main file has none."""
+    choice = Choice(request.demand_sheet, "--demand-sheet", None, _is_demand_sheet)
+    table, data = _opened(Path(str(request.demand)), main, request, choice, remarks), main.data
+    roles = Roles(table, Request(weight=request.weight))
+    column = _id_column(table, request.demand_id, request.id, "--demand-id")
+    rows, column = _joined(roles, main, column, "client", "--demand-id")
+    taken = [column, *positions.evident(roles)]
+    options = [at for at in indices(roles.measures) if at not in taken]
+    if not options:  # a few whole numbers that all differ can look like ids
+        options = [c.index for c in roles.having(Role.ID) if not names.is_id(c.name) and c.name]
+        options = [at for at in options if at not in taken]
+    if roles.weight is not None:
+        options = [roles.weight]
+    if len(options) != 1:
+        raise table.fail("name the column that holds the demand with --weight")
+    data.weights = quantities.weights(table, options[0])[rows]
+    data.weight_name = table.names[options[0]]
+    drawn = _drawn(roles, rows) if data.client_xy is None else None
+    if drawn and (data.site_xy is None or data.geographic == drawn[1]):
+        data.client_xy, data.geographic = drawn
+    table.note(f"weights from {table.listed(options)}, joined on {table.listed([column])}")

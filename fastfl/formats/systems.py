@@ -1,0 +1,89 @@
+"""Coordinate systems: which are in degrees, and conversion between two that differ."""
+
+import json
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastfl.arrays import Floats
+from fastfl.extras import need
+from fastfl.formats.cells import Cell
+
+WGS84 = "EPSG:4326"
+WEB_MERCATOR = ("EPSG:3857", "EPSG:900913", "EPSG:3785", "ESRI:102100", "EPSG:102100")
+# EPSG keeps these codes for projections. Elsewhere the two kinds are mixed, and the values tell:
+# no projection puts real places within a few hundred metres of its origin.
+_PROJECTED = (range(2000, 3819), range(3825, 3889), range(20_000, 33_000))
+_INHABITED = (  # south, north, west, east
+    (35, 71, -11, 60),  # Europe
+    (4, 37, -18, 35),  # northern and western Africa
+    (-35, 15, 9, 42),  # central and southern Africa
+    (-26, -12, 43, 58),  # Madagascar and the Mascarenes
+    (12, 42, 34, 63),  # the Middle East
+    (20, 70, 60, 146),  # Asia
+    (6, 25, 72, 127),  # southern Asia
+    (-11, 8, 95, 151),  # Indonesia
+    (-47, -10, 113, 179),  # Australia and New Zealand
+    (24, 66, -160, -52),  # North America
+    (7, 25, -110, -59),  # Central America
+    (-55, 12, -82, -34),  # South America
+)
+
+
+class Geometry(NamedTuple):
+    """The columns that hold a GIS file's points, and their coordinate system."""
+
+    east: int
+    north: int
+    geographic: bool
+    system: str
+
+
+def named(crs: Any) -> str:
+    """A GeoJSON or GeoParquet `crs` member as "AUTHORITY:CODE" where it has a code."""
+    match crs:
+        case {"id": {"authority": authority, "code": code}}:
+            crs = f"{authority}:{code}"
+    text = crs if isinstance(crs, str) else json.dumps(crs)
+    if not crs or re.search("CRS:?84", text, re.IGNORECASE):
+        return WGS84
+    found = re.findall(r"(EPSG|ESRI)\D+(?:[\d.]+[:/])?(\d{4,6})\b", text, re.IGNORECASE)
+    return f"{found[-1][0].upper()}:{found[-1][1]}" if found else text
+
+
+def is_geographic(system: str, places: Iterable[Sequence[Cell]]) -> bool:
+    """Whether `places`, each east and then north, are in degrees."""
+    code = system.partition(":")[2]
+    if system == WGS84:
+        return True
+    if code.isdigit() and any(int(code) in codes for codes in _PROJECTED):
+        return False
+    numbers = np.array([place for place in places if str not in map(type, place)]).reshape(-1, 2)
+    return could_be_degrees(numbers[:, 1], numbers[:, 0])
+
+
+def could_be_degrees(north: Floats, east: Floats) -> bool:
+    """Whether these are within the ranges of latitude and longitude."""
+    return bool((np.abs(north) <= 90).all() and (np.abs(east) <= 360).all())
+
+
+def inhabited(north: Floats, east: Floats) -> bool:
+    """Whether nearly all these places lie where people live, by a very coarse map."""
+    inside = np.zeros(len(north), bool)
+    for south_edge, north_edge, west_edge, east_edge in _INHABITED:
+        band = (south_edge <= north) & (north <= north_edge)
+        inside |= band & (west_edge <= east) & (east <= east_edge)
+    return bool(len(inside) and inside.mean() >= 0.9)
+
+
+def to_degrees(xy: Floats, system: str) -> Floats:
+    """Latitudes and longitudes of points in a projected `system`; infinite where there are none."""
+    pyproj = need("pyproj")
+    try:
+        convert = pyproj.Transformer.from_crs(system, WGS84, always_xy=True)
+    except pyproj.exceptions.ProjError:
+        return np.full((len(xy), 2), np.inf)
+    east, north = convert.transform(xy[:, 0].tolist(), xy[:, 1].tolist())
+    return np.column_stack([north, east])
