@@ -254,7 +254,7 @@ def test_a_child_forked_after_openmp(parent, threads, python):
 
 
 ATTEMPT = """
-import numba, numba.core.caching, numba.core.cgutils, numba.core.event
+import numba, numba.core.caching, numba.core.ccallback, numba.core.cgutils
 {damage}
 import fastfl
 from fastfl.kernels.jit import on_compile
