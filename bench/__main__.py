@@ -12,7 +12,7 @@ import psutil
 
 from bench import pages
 from bench.measure import peak_memory
-from fastfl.machine import usable_cores
+from fastfl.runtime.machine import usable_cores
 
 SUITES = ("peers", "quality", "exact", "paper", "scaling", "large", "overhead", "dask", "reading")
 RESULTS = Path(__file__).parent / "results"

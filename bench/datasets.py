@@ -6,8 +6,8 @@ from importlib import resources
 
 import numpy as np
 
-from fastfl.arrays import Array, Floats
 from fastfl.costs.metrics import EARTH_RADIUS_KM, embed
+from fastfl.runtime.arrays import Array, Floats
 
 
 @functools.cache

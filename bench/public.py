@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfl import Solution, formats
-from fastfl.options import METHODS
+from fastfl.model.objectives import OBJECTIVES
 from fastfl.solvers import SOLVERS
 
 DATA = Path(os.environ.get("FASTFL_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
@@ -65,7 +65,7 @@ class Case(NamedTuple):
     def methods(self) -> list[str]:
         """The methods that apply, but for `exact`."""
         skipped = ["exact"] + ["lp_rounding"] * (len(self.data.site_ids) > 500)
-        return [method for method in METHODS[self.problem] if method not in skipped]
+        return [method for method in OBJECTIVES[self.problem].methods if method not in skipped]
 
     def solve(self, method: str = "auto", **options: Any) -> Solution:
         """Run fastfl."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bench.measure import Timing
-from fastfl.arrays import Array
+from fastfl.runtime.arrays import Array
 
 
 def fasterpam(matrix: Callable[[], Array], k: int) -> dict[Any, Callable[[int], Any]]:

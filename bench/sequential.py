@@ -9,7 +9,7 @@ import heapq
 import numba
 import numpy as np
 
-from fastfl.arrays import Array, Floats, Ints, Mask
+from fastfl.runtime.arrays import Array, Floats, Ints, Mask
 
 
 @numba.njit(cache=True)

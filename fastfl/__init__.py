@@ -4,11 +4,11 @@ import importlib
 from typing import Any
 
 from fastfl.graphs import max_dominator_set, max_u_dominator_set
-from fastfl.problem import InfeasibleError
+from fastfl.model.problem import InfeasibleError
+from fastfl.runtime.monitor import Progress
 from fastfl.solution import Solution
 from fastfl.solvers import facility_location, k_center, k_means, k_median
 from fastfl.verification import VerificationError, verify
-from fastfl.watch import Progress
 
 __version__ = "0.1.0"
 __all__ = [

@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from fastfl import checks
-from fastfl.algorithms.dominator_set import Bipartite, u_dominator_set
-from fastfl.arrays import Ints
-from fastfl.costs.sparse import Sparse
-from fastfl.kernels.jit import using_threads
-from fastfl.kernels.lists import from_csr
+from fastfl.costs.sparse import of_edges
+from fastfl.inputs import checks
+from fastfl.paper.dominator_set import Bipartite, u_dominator_set
+from fastfl.runtime.arrays import Ints
+from fastfl.runtime.threads import using_threads
 
 
 def _edges(matrix: Any, name: str) -> Any:
@@ -31,9 +30,9 @@ def _edges(matrix: Any, name: str) -> Any:
 
 def _dominators(edges: Any, seed: int, threads: int | None) -> Ints:
     rng, threads = checks.seed_and_threads(seed, threads)
-    (n_u, n_v), lists = edges.shape, from_csr(edges.indptr, edges.indices, np.zeros(edges.nnz))
+    n_u, n_v = edges.shape
     with using_threads(threads):
-        by_u = Sparse(lists, n_v)
+        by_u = of_edges(edges)
         graph = Bipartite(by_u, by_u.by_site, np.ones(n_u), np.ones(n_v))
         return np.flatnonzero(u_dominator_set(graph, np.ones(n_u, bool), rng)[0])
 
@@ -63,9 +62,11 @@ def max_dominator_set(adjacency: Any, *, seed: int = 0, threads: int | None = No
     edges = _edges(adjacency, "adjacency")
     if edges.shape[0] != edges.shape[1]:
         raise ValueError(f"adjacency must be square, not {edges.shape}; see max_u_dominator_set")
-    for row, column in np.transpose((edges > edges.T).nonzero())[:1]:
+    rows, columns = (edges > edges.T).nonzero()
+    if len(rows):
+        edge = f"({rows[0]}, {columns[0]})"
         raise ValueError(
-            f"adjacency must be symmetric, but has the edge ({row}, {column}) and not its reverse"
+            f"adjacency must be symmetric, but has the edge {edge} and not its reverse"
         )
     loops = sparse.eye_array(edges.shape[0], dtype=bool, format="csr")
     return _dominators(edges + loops, seed, threads)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from fastfl import checks
-from fastfl.arrays import Floats, Ints
-from fastfl.extras import need
 from fastfl.formats.text import printable
+from fastfl.inputs import checks
 from fastfl.inputs.tables import understood
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.extras import need
 from fastfl.solution import Solution
 
 __all__ = ["curve", "solution"]
@@ -58,7 +58,7 @@ def solution(
     places = clients if sites is None else checks.coordinates(sites, "sites")
     if len(clients) != len(result.assignment) or len(places) <= result.facilities.max():
         raise ValueError("data and sites must be the points that the solution was found for")
-    demand = checks.demand(weights, len(clients), labels)
+    demand = checks.demand(weights, len(clients), labels.clients)
     shown = result.site_labels or range(len(places)) if names is None else list(names)
     if len(shown) != len(places):
         raise ValueError(f"names must hold one name per candidate site ({len(places)})")
@@ -78,7 +78,8 @@ def _colour_classes(centres: Floats) -> Ints:
     """A colour per facility that its nearest neighbours do not share."""
     from scipy.spatial import KDTree
 
-    count, colours = len(_COLOURS) - 1, np.full(len(centres), -1)
+    count = len(_COLOURS) - 1
+    colours = np.full(len(centres), -1)
     nearest = KDTree(centres).query(centres, list(range(1, min(len(centres), 30) + 1)))[1]
     for at, others in enumerate(nearest):
         used = colours[others].tolist()
@@ -102,15 +103,15 @@ def draw(
     ax.set_aspect("equal")
     if metric in ("great_circle", "haversine"):
         east, north = np.concatenate(known).T
-        if np.ptp(east % 360) < min(
-            np.ptp(east), 180
-        ):  # keep a region on the date line in one piece
+        # Keep a region on the date line in one piece.
+        if np.ptp(east % 360) < min(np.ptp(east), 180):
             for points in known:
                 points[:, 0] %= 360
             ax.xaxis.set_major_formatter(lambda x, _: f"{(x + 180) % 360 - 180:g}")
         ax.set_aspect(1 / max(math.cos(math.radians((north.min() + north.max()) / 2)), 0.1))
         ax.set(xlabel="longitude", ylabel="latitude")
-    opened, assignment = result.facilities, np.asarray(result.assignment)
+    opened = result.facilities
+    assignment = np.asarray(result.assignment)
     weights = np.ones(len(assignment)) if weights is None else weights
     slot = np.where(assignment < 0, len(opened), np.searchsorted(opened, assignment))
     classes = (
@@ -162,9 +163,12 @@ def _name_sites(ax: Any, labels: list[tuple[Floats, Any]]) -> None:
     """Name the sites in turn, each where it hides no earlier name."""
     ax.autoscale_view()
     ax.apply_aspect()
-    backing, taken = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.6}, list[Any]()
+    backing = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.6}
+    taken = list[Any]()
     for place, name in labels:
-        for dx, dy in ((5, 4), (5, -11), (-5, 4), (-5, -11))[: 4 * (len(taken) < _MOST_NAMES)]:
+        if len(taken) == _MOST_NAMES:
+            break
+        for dx, dy in ((5, 4), (5, -11), (-5, 4), (-5, -11)):
             text = ax.annotate(
                 printable(name)[:40],
                 place,

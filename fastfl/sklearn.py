@@ -6,16 +6,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from fastfl import checks, solvers
-from fastfl.arrays import Array, Floats, Ints
+from fastfl import solvers
 from fastfl.costs.build import between
 from fastfl.costs.metrics import built_in
-from fastfl.costs.points import Points
-from fastfl.extras import need
-from fastfl.inputs import frames, matrices
-from fastfl.kernels.jit import using_threads
-from fastfl.machine import require_memory
-from fastfl.options import DEFAULT_GAP
+from fastfl.inputs import checks, frames, matrices
+from fastfl.inputs.arguments import DEFAULT_GAP
+from fastfl.runtime.arrays import Array, Floats, Ints
+from fastfl.runtime.extras import need
+from fastfl.runtime.machine import require_memory
+from fastfl.runtime.threads import using_threads
 
 need("sklearn")
 from sklearn import base  # noqa: E402
@@ -34,12 +33,17 @@ def _for_pairwise(x: Any) -> Any:
     if not checks.is_sparse(x) or max(x.nnz, *x.shape) >= 2**31:
         return x.astype(np.float64, copy=False)
     rows = x.tocsr().astype(np.float64, copy=True)
-    rows.indices, rows.indptr = rows.indices.astype(np.int32), rows.indptr.astype(np.int32)
+    rows.indices = rows.indices.astype(np.int32)
+    rows.indptr = rows.indptr.astype(np.int32)
     return rows
 
 
 def _dense(x: Any) -> Array:
     return x.toarray() if checks.is_sparse(x) else x
+
+
+def _as_matrix(distances: Any) -> Array:
+    return distances if isinstance(distances, np.ndarray) else distances.matrix()
 
 
 def _as_objects(x: Any) -> Array | None:
@@ -117,7 +121,8 @@ class _Siting(
 
     def _placed(self, x: Any) -> Array:
         """Dense features, with latitude first if the metric and their names call for that."""
-        points, titles = np.asarray(_dense(x), np.float64), getattr(self, "feature_names_in_", ())
+        points = np.asarray(_dense(x), np.float64)
+        titles = getattr(self, "feature_names_in_", ())
         order = frames.latitude_first(list(titles)) if self.metric in frames.SPHERICAL else None
         if order is None or (np.abs(points[:, order[0]]) > 90).any():
             return points
@@ -133,7 +138,7 @@ class _Siting(
         return narrow and not odd
 
     def _between(self, x: Any, y: Any) -> Any:
-        """A `Points` if the kernels can take both, and otherwise the matrix."""
+        """A source if the kernels can take both, and otherwise the matrix."""
         if self._is_native(x) and self._is_native(y):
             return between(self._placed(x), self._placed(y), str(built_in(self.metric)))
         size = f"metric={self.metric!r} on {x.shape[0]:,} x {y.shape[0]:,} samples"
@@ -145,8 +150,10 @@ class _Siting(
                 [[self.metric(a, b, **self._metric_terms) for b in y] for a in x], float
             )
         if built_in(self.metric) is None:
-            x, y = _dense(x), _dense(y)
-        wide, other = _for_pairwise(x), None if y is x else _for_pairwise(y)
+            x = _dense(x)
+            y = _dense(y)
+        wide = _for_pairwise(x)
+        other = None if y is x else _for_pairwise(y)
         return np.maximum(
             pairwise_distances(wide, other, metric=self.metric, **self._metric_terms), 0
         )
@@ -154,7 +161,8 @@ class _Siting(
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Choose the medoids among the rows of `X`; with "precomputed", `X` is their distances."""
         x = self._checked(X, reset=True)
-        n, seed = x.shape[0], self.random_state or 0
+        n = x.shape[0]
+        seed = self.random_state or 0
         self._metric_terms = dict(self.metric_params or {})
         if self._metric_terms and self.metric in ("precomputed", "great_circle"):
             raise ValueError(f"metric={self.metric!r} takes no metric_params")
@@ -168,10 +176,13 @@ class _Siting(
             self._metric_terms = {"V": _dense(x).var(axis=0, ddof=1)}
         elif self.metric == "mahalanobis" and not self._metric_terms:
             self._metric_terms = {"VI": np.linalg.inv(np.atleast_2d(np.cov(_dense(x).T))).T}
-        size, weights = self._size(n), self._weights(sample_weight, n)
-        data, metric = x, self.metric
+        size = self._size(n)
+        weights = self._weights(sample_weight, n)
+        data = x
+        metric = self.metric
         if metric != "precomputed" and not self._is_native(x):
-            data, metric = self._between(x, x), "precomputed"
+            data = self._between(x, x)
+            metric = "precomputed"
         elif metric in frames.SPHERICAL:
             data = self._placed(x)
         options = {name: getattr(self, name) for name in ("gap", "time_limit", "threads")}
@@ -182,12 +193,16 @@ class _Siting(
         found = solvers.SOLVERS[self._problem](
             data, size, metric=metric, weights=weights, seed=seed, **options
         )
-        self.solution_, self.medoid_indices_ = found, found.facilities.copy()
+        self.solution_ = found
+        self.medoid_indices_ = found.facilities.copy()
         self.cluster_centers_ = (
             None if self.metric == "precomputed" else _dense(x[found.facilities])
         )
-        self.inertia_, self.lower_bound_, self.gap_ = found.cost, found.lower_bound, found.gap
-        self.n_iter_, self._n_features_out = max(1, found.stats["rounds"]), len(found.facilities)
+        self.inertia_ = found.cost
+        self.lower_bound_ = found.lower_bound
+        self.gap_ = found.gap
+        self.n_iter_ = max(1, found.stats["rounds"])
+        self._n_features_out = len(found.facilities)
         self.labels_, near = self._nearest(x)
         # Equal medoids would leave a cluster empty, so each keeps at least itself.
         itself = near[found.facilities] == 0 if self.metric == "precomputed" else slice(None)
@@ -225,7 +240,7 @@ class _Siting(
 
     def _nearest(self, x: Any) -> tuple[Ints, Floats]:
         distances = self._to_medoids(x)
-        if not isinstance(distances, Points):
+        if isinstance(distances, np.ndarray):
             return distances.argmin(axis=1), distances.min(axis=1)
         with using_threads(self.threads):
             return distances.nearest()[:2]
@@ -240,7 +255,7 @@ class _Siting(
         check_is_fitted(self)
         distances = self._to_medoids(self._checked(X, reset=False))
         with using_threads(self.threads):
-            return distances.matrix() if isinstance(distances, Points) else distances
+            return _as_matrix(distances)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Minus the objective of the fitted medoids on `X`."""
@@ -310,8 +325,12 @@ class KMedoids(_Siting):
         time_limit: float | None = None,
         threads: int | None = None,
     ) -> None:
-        self.n_clusters, self.metric, self.method, self.init = n_clusters, metric, method, init
-        self.max_iter, self.random_state = max_iter, random_state
+        self.n_clusters = n_clusters
+        self.metric = metric
+        self.method = method
+        self.init = init
+        self.max_iter = max_iter
+        self.random_state = random_state
         self.metric_params = metric_params
         self.gap = gap
         self.time_limit = time_limit
@@ -357,7 +376,7 @@ class KMedoids(_Siting):
             raise ValueError(f"init must have shape {wanted}, not {centres.shape}")
         distances = centres if self.metric == "precomputed" else self._between(centres, x)
         rows: list[int] = []
-        for row in distances.matrix() if isinstance(distances, Points) else distances:
+        for row in _as_matrix(distances):
             row[rows] = np.inf
             rows.append(int(row.argmin()))
         return rows
@@ -388,12 +407,10 @@ class KCenter(_Siting):
         time_limit: float | None = None,
         threads: int | None = None,
     ) -> None:
-        self.n_clusters, self.metric, self.method, self.random_state = (
-            n_clusters,
-            metric,
-            method,
-            random_state,
-        )
+        self.n_clusters = n_clusters
+        self.metric = metric
+        self.method = method
+        self.random_state = random_state
         self.metric_params = metric_params
         self.gap = gap
         self.time_limit = time_limit
@@ -429,19 +446,17 @@ class FacilityLocation(_Siting):
         time_limit: float | None = None,
         threads: int | None = None,
     ) -> None:
-        self.opening_cost, self.metric, self.method, self.random_state = (
-            opening_cost,
-            metric,
-            method,
-            random_state,
-        )
+        self.opening_cost = opening_cost
+        self.metric = metric
+        self.method = method
+        self.random_state = random_state
         self.metric_params = metric_params
         self.gap = gap
         self.time_limit = time_limit
         self.threads = threads
 
     def _size(self, n: int) -> Any:
-        self._opening = checks.opening_costs(self.opening_cost, n, checks.Labels(None, None))
+        self._opening = checks.opening_costs(self.opening_cost, n, None)
         return self._opening
 
     def _objective(self, paid: Floats) -> float:

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastfl.arrays import Floats, Ints
-from fastfl.extras import need
-from fastfl.watch import relative_gap
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.extras import need
+from fastfl.runtime.monitor import relative_gap
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,7 +73,9 @@ class Solution:
         return relative_gap(self.cost, self.lower_bound)
 
     def __repr__(self) -> str:
-        shown = ", ".join(map(str, self.facilities[:8])) + ", ..." * (len(self.facilities) > 8)
+        shown = ", ".join(map(str, self.facilities[:8]))
+        if len(self.facilities) > 8:
+            shown += ", ..."
         return (
             f"Solution({self.problem}, method={self.method!r}, {len(self.facilities)} facilities "
             f"[{shown}], cost={self.cost:.10g}, lower_bound={self.lower_bound:.10g}, "

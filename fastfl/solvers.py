@@ -1,27 +1,26 @@
 """The four solver functions."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
-from fastfl import checks, methods
-from fastfl.inputs import tables
+from fastfl import dispatch
+from fastfl.inputs import checks
+from fastfl.inputs.arguments import DEFAULT_GAP, Arguments, Settings, check
 from fastfl.inputs.frames import DEFAULT_METRIC
-from fastfl.options import DEFAULT_GAP, Options
+from fastfl.model.objectives import FACILITY_LOCATION, K_CENTER, K_MEANS, K_MEDIAN
+from fastfl.runtime.monitor import Progress
 from fastfl.solution import Solution
-from fastfl.watch import Progress
 
 
-def _solve(problem: str, data: Any, **arguments: Any) -> Solution:
-    options = Options(**{"problem": problem, "k": None, "opening_costs": None} | arguments)
-    options.check()
-    data = checks.native(data)
-    if checks.is_lazy(data):
-        from fastfl.dask import solve
+def _solve(arguments: Arguments, settings: Settings) -> Solution:
+    check(arguments, settings)
+    arguments = replace(arguments, data=checks.native(arguments.data))
+    if checks.is_lazy(arguments.data):
+        from fastfl.partitioned.collections import solve
 
-        return solve(data, options)
-    given = tables.understood(data, options.metric, options.sites)
-    tables.warn_of_doubts(given, options.metric)
-    return methods.solve(given, options)
+        return solve(arguments, settings)
+    return dispatch.solve(arguments, settings)
 
 
 def k_median(
@@ -97,7 +96,8 @@ def k_median(
     >>> best.facilities.tolist(), best.cost, best.gap <= 1e-4
     ([1, 4], 4.0, True)
     """
-    return _solve("k_median", **locals())
+    arguments = Arguments(K_MEDIAN, data, metric, sites, weights, fixed, init, lp_solution, k)
+    return _solve(arguments, Settings(method, eps, gap, time_limit, seed, threads, progress))
 
 
 def k_means(
@@ -129,7 +129,8 @@ def k_means(
     >>> best.facilities.tolist(), best.cost
     ([3], 135.0)
     """
-    return _solve("k_means", **locals())
+    arguments = Arguments(K_MEANS, data, metric, sites, weights, fixed, init, lp_solution, k)
+    return _solve(arguments, Settings(method, eps, gap, time_limit, seed, threads, progress))
 
 
 def k_center(
@@ -161,7 +162,8 @@ def k_center(
     >>> best.cost
     3.0
     """
-    return _solve("k_center", **locals())
+    arguments = Arguments(K_CENTER, data, metric, sites, weights, fixed, init, lp_solution, k)
+    return _solve(arguments, Settings(method, eps, gap, time_limit, seed, threads, progress))
 
 
 def facility_location(
@@ -195,7 +197,18 @@ def facility_location(
     >>> best.facilities.tolist(), best.cost
     ([1, 4], 14.0)
     """
-    return _solve("facility_location", **locals())
+    arguments = Arguments(
+        FACILITY_LOCATION,
+        data,
+        metric,
+        sites,
+        weights,
+        fixed,
+        init,
+        lp_solution,
+        opening_costs=opening_costs,
+    )
+    return _solve(arguments, Settings(method, eps, gap, time_limit, seed, threads, progress))
 
 
 SOLVERS: dict[str, Callable[..., Solution]] = {

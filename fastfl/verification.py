@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl import checks
-from fastfl.arrays import Array, Floats, Ints
-from fastfl.inputs import matrices, tables
+from fastfl.inputs import checks, matrices, tables
 from fastfl.inputs.site_lists import site_numbers
+from fastfl.model.methods import METHODS
+from fastfl.model.objectives import OBJECTIVES, Certificate, Objective
+from fastfl.model.problem import Labels
+from fastfl.runtime.arrays import Array, Floats, Ints
 from fastfl.solution import Solution
 
 _TOLERANCE = 1e-9
@@ -67,21 +69,25 @@ class _Distances:
     """Blocks of the distance matrix, from a matrix or from points."""
 
     def __init__(self, data: Any, metric: Any, sites: Any) -> None:
-        self.metric, self.noise = metric, 0.0
+        self.metric = metric
+        self.noise = 0.0
         if metric == "precomputed":
             if checks.is_sparse(data):
                 self.matrix: Any = data.tocsr(copy=True)
                 self.matrix.data = matrices.without_noise(self.matrix.data)
             else:
                 self.matrix = matrices.without_noise(checks.table(data, "data"))
-            (self.n, self.m), self.depth = self.matrix.shape, 1
+            (self.n, self.m) = self.matrix.shape
+            self.depth = 1
             return
         self.points = checks.coordinates(data.toarray() if checks.is_sparse(data) else data, "data")
         self.sites = self.points if sites is None else checks.coordinates(sites, "sites")
-        (self.n, self.depth), self.m = self.points.shape, len(self.sites)
-        self.noise = 1e-15 * _RADII.get(metric, float(metric == "cosine"))
+        (self.n, self.depth) = self.points.shape
+        self.m = len(self.sites)
+        self.noise = 1e-15 * _RADII.get(metric, 1.0 if metric == "cosine" else 0.0)
         if str(getattr(metric, "__name__", metric)).lower().removeprefix("test_") in _SCALED:
-            self.matrix, self.metric = _between(self.points, self.sites, metric), "precomputed"
+            self.matrix = _between(self.points, self.sites, metric)
+            self.metric = "precomputed"
 
     def blocks(self, rows: Ints, columns: Ints) -> Iterator[tuple[Ints, Floats]]:
         step = max(1, _BLOCK // max(1, len(columns) * self.depth))
@@ -89,7 +95,8 @@ class _Distances:
             if self.metric != "precomputed":
                 yield part, _between(self.points[part], self.sites[columns], self.metric)
             elif checks.is_sparse(self.matrix):
-                stored, block = self.matrix[part][:, columns].tocoo(), (len(part), len(columns))
+                stored = self.matrix[part][:, columns].tocoo()
+                block = (len(part), len(columns))
                 dense = np.full(block, np.inf)
                 dense[stored.row, stored.col] = stored.data
                 yield part, dense
@@ -104,6 +111,25 @@ class _Distances:
         if self.metric == "precomputed" and checks.is_sparse(self.matrix):
             return np.unique(self.matrix[rows].indices)
         return np.arange(self.m)
+
+
+class _Instance(NamedTuple):
+    objective: Objective
+    source: _Distances
+    weights: Floats
+    opening: Floats
+    pinned: Ints
+    k: int
+
+
+class _Plan(NamedTuple):
+    """A solution's dual and assignment, its true distances and cost, and the cost's rounding error."""
+
+    u: Array
+    assignment: Array
+    near: Floats
+    cost: float
+    room: float
 
 
 def verify(
@@ -140,66 +166,102 @@ def verify(
         data, weights = gathered(data, weights, solution.stats.get("row_order"))
     data, sites, labels = tables.understood(data, metric, sites)
     source = _Distances(data, metric, sites)
-    client_names = solution.client_labels if labels.clients is None else labels.clients
-    site_names = solution.site_labels if labels.sites is None else labels.sites
-    n, m, problem = source.n, source.m, solution.problem
-    w = checks.demand(weights, n, labels)
-    pinned, opened = site_numbers(fixed, "fixed", m, labels.sites), np.asarray(solution.facilities)
-    opening, k = np.zeros(m), len(opened) if k_or_opening_costs is None else k_or_opening_costs
-    if problem == "facility_location":
-        opening, k = checks.opening_costs(k_or_opening_costs, m, labels), 0
-    u, assignment, distances = map(
-        np.asarray, (solution.dual, solution.assignment, solution.distances)
-    )
-    _require(u.shape == assignment.shape == distances.shape == (n,), f"the data has {n} clients")
-    _require(np.isfinite(u).all(), "the certificate holds a value that is not finite")
-    _require(len(opened) and opened.min() >= 0 and opened.max() < m, "a facility is not a site")
-    _require((np.diff(opened) > 0).all(), "the facilities are not sorted and distinct")
+    objective = OBJECTIVES[solution.problem]
+    opening = np.zeros(source.m)
+    k = len(solution.facilities) if k_or_opening_costs is None else k_or_opening_costs
+    if objective.has_opening_costs:
+        opening = checks.opening_costs(k_or_opening_costs, source.m, labels.sites)
+        k = 0
+    weights = checks.demand(weights, source.n, labels.clients)
+    pinned = site_numbers(fixed, "fixed", source.m, labels.sites)
+    instance = _Instance(objective, source, weights, opening, pinned, k)
+    plan = _checked_plan(instance, solution, labels)
     _require(
-        len(opened) == k or problem == "facility_location",
-        f"{len(opened)} sites are open, not k={k}",
+        0 <= solution.lower_bound <= plan.cost + plan.room,
+        "the lower bound is not between 0 and the cost",
     )
-    _require_none(np.setdiff1d(pinned, opened), site_names, "the fixed site {} is not open")
-    near = _nearest(source, opened, assignment, distances, client_names)
-    power = 2 if problem == "k_means" else 1
-    paid = w * np.where(w > 0, near, 0.0) ** power
-    cost = float(paid.max() if problem == "k_center" else paid.sum() + opening[opened].sum())
-    room = _TOLERANCE * cost + 4 * source.noise * float(
-        (w * np.where(w > 0, near + 1, 0) ** (power - 1)).sum()
-    )
-    _require_none(np.flatnonzero(paid == np.inf), client_names, "client {} is not served")
-    _require(abs(cost - solution.cost) <= room, f"the cost is {cost!r}, not {solution.cost!r}")
-    _require(
-        0 <= solution.lower_bound <= cost + room, "the lower bound is not between 0 and the cost"
-    )
-    claimed = solution.stats["dual_bound"] if solution.method == "exact" else solution.lower_bound
+    claimed = solution.lower_bound
+    if solution.method in METHODS and METHODS[solution.method].branches:
+        claimed = solution.stats["dual_bound"]
     _require(
         0 <= claimed <= solution.lower_bound, "the certificate's bound exceeds the lower bound"
     )
-    limit = claimed if problem == "k_center" else None
-    rho = _dual_sums(source, w, power, u, assignment, near, limit)
-    others = np.delete(rho - opening, pinned)
-    chosen = np.sort(others)[len(others) - (k - len(pinned)) :] if k else others[others > 0]
-    value = float(u.sum() - (rho - opening)[pinned].sum() - chosen.sum())
-    if problem == "k_center":
-        proves = claimed == 0 or (u.min() >= 0 and value > 1e-12 * u.sum())
-        _require(proves, f"the certificate does not prove {claimed!r}")
-        return Verified(cost, float(claimed))
-    value -= 1e-15 * float(np.abs(u).sum())  # a huge dual must not pass by rounding error
-    if claimed > value + room and _is_whole(source, w, opening):
-        value = float(math.ceil(value - room))
-    _require(claimed <= max(value, 0) + room, f"the certificate proves {value!r}, not {claimed!r}")
-    return Verified(cost, float(claimed))
+    _CERTIFICATES[objective.certificate](instance, plan, claimed)
+    return Verified(plan.cost, float(claimed))
+
+
+def _checked_plan(instance: _Instance, solution: Solution, labels: Labels) -> _Plan:
+    """Check the facilities, the assignment and the cost."""
+    objective, source, w, opening, pinned, k = instance
+    client_names = solution.client_labels if labels.clients is None else labels.clients
+    site_names = solution.site_labels if labels.sites is None else labels.sites
+    opened = np.asarray(solution.facilities)
+    u = np.asarray(solution.dual)
+    assignment = np.asarray(solution.assignment)
+    distances = np.asarray(solution.distances)
+    n = source.n
+    _require(u.shape == assignment.shape == distances.shape == (n,), f"the data has {n} clients")
+    _require(np.isfinite(u).all(), "the certificate holds a value that is not finite")
+    _require(
+        len(opened) and 0 <= opened.min() <= opened.max() < source.m, "a facility is not a site"
+    )
+    _require((np.diff(opened) > 0).all(), "the facilities are not sorted and distinct")
+    _require(
+        objective.has_opening_costs or len(opened) == k, f"{len(opened)} sites are open, not k={k}"
+    )
+    _require_none(np.setdiff1d(pinned, opened), site_names, "the fixed site {} is not open")
+    near = _nearest(source, opened, assignment, distances, client_names)
+    paid = w * np.where(w > 0, near, 0.0) ** objective.power
+    _require_none(np.flatnonzero(paid == np.inf), client_names, "client {} is not served")
+    cost = float(paid.max() if objective.minimax else paid.sum() + opening[opened].sum())
+    slope = w * np.where(w > 0, near + 1, 0) ** (objective.power - 1)
+    room = _TOLERANCE * cost + 4 * source.noise * float(slope.sum())
+    _require(abs(cost - solution.cost) <= room, f"the cost is {cost!r}, not {solution.cost!r}")
+    return _Plan(u, assignment, near, cost, room)
+
+
+def _unmet(instance: _Instance, plan: _Plan, limit: float | None) -> float:
+    """The sum of the dual, less the most that a permitted set of sites collects of it."""
+    rho = _dual_sums(instance.source, instance.weights, instance.objective.power, *plan[:3], limit)
+    profit = rho - instance.opening
+    others = np.delete(profit, instance.pinned)
+    if instance.k:
+        chosen = np.sort(others)[len(others) - (instance.k - len(instance.pinned)) :]
+    else:
+        chosen = others[others > 0]
+    return float(plan.u.sum() - profit[instance.pinned].sum() - chosen.sum())
+
+
+def _check_packing(instance: _Instance, plan: _Plan, claimed: float) -> None:
+    outweighs = plan.u.min() >= 0 and _unmet(instance, plan, claimed) > 1e-12 * plan.u.sum()
+    _require(claimed == 0 or outweighs, f"the certificate does not prove {claimed!r}")
+
+
+def _check_dual_sums(instance: _Instance, plan: _Plan, claimed: float) -> None:
+    value = _unmet(instance, plan, None)
+    value -= 1e-15 * float(np.abs(plan.u).sum())  # a huge dual must not pass by rounding error
+    if claimed > value + plan.room and _is_whole(
+        instance.source, instance.weights, instance.opening
+    ):
+        value = float(math.ceil(value - plan.room))
+    _require(
+        claimed <= max(value, 0) + plan.room, f"the certificate proves {value!r}, not {claimed!r}"
+    )
+
+
+_CERTIFICATES = {Certificate.DUAL_SUMS: _check_dual_sums, Certificate.PACKING: _check_packing}
 
 
 def _nearest(
     source: _Distances, opened: Ints, assignment: Array, distances: Array, names: Any
 ) -> Floats:
-    near, assigned = np.empty(source.n), np.empty(source.n)
+    near = np.empty(source.n)
+    assigned = np.empty(source.n)
     astray = np.flatnonzero(~np.isin(assignment, [*opened, -1]))
     _require_none(astray, names, "client {} is assigned to a closed site")
     for rows, block in source.blocks(np.arange(source.n), opened):
-        near[rows], at = block.min(1), np.searchsorted(opened, assignment[rows])
+        near[rows] = block.min(1)
+        at = np.searchsorted(opened, assignment[rows])
         assigned[rows] = np.where(assignment[rows] < 0, np.inf, block[np.arange(len(rows)), at])
     slack = 2e-8 if source.metric in _RADII else _TOLERANCE  # antipodes lose half the digits
     for values, what in ((assigned, "site"), (distances, "distance")):
@@ -221,7 +283,9 @@ def _dual_sums(
     rho = np.zeros(source.m) + (u[(w == 0) & (u > 0)].sum() if limit != 0 else 0.0)
     live = np.flatnonzero((w > 0) & (u > 0))
     live = live[np.argsort(assignment[live], kind="stable")]
-    for group in np.split(live, np.flatnonzero(np.diff(assignment[live])) + 1) if len(live) else ():
+    if len(live) == 0:
+        return rho
+    for group in np.split(live, np.flatnonzero(np.diff(assignment[live])) + 1):
         radius = ((u[group] if limit is None else limit) / w[group]) ** (1 / power)
         columns = source.within(group, assignment[group[0]], (near[group] + radius).max())
         for rows, block in source.blocks(group, columns):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fastfl
-from fastfl.kernels import jit
+from fastfl.runtime import threads
 from tests.instances import EVERY, SHAPES, cloud, identical, matrix_case, metric_case, solve
 from tests.reference import Instance, distances
 
@@ -63,7 +63,7 @@ def test_matrices_with_forbidden_pairs_weights_and_fixed_sites(problem, method):
 
 @pytest.mark.parametrize(("problem", "method"), EVERY)
 def test_results_are_bit_identical_at_any_thread_count(problem, method, monkeypatch):
-    monkeypatch.setattr(jit, "_PARALLEL_WORK", 0)
+    monkeypatch.setattr(threads, "_PARALLEL_WORK", 0)
     rng = np.random.default_rng(1)
     n = 150 if method in ("exact", "lp_rounding") else 1300
     points, weights = np.round(40 * rng.random((n, 2))), rng.random(n)

@@ -9,23 +9,24 @@ import sys
 import pytest
 
 import fastfl
-from fastfl.extras import need
+from fastfl.costs.base import Costs
+from fastfl.runtime.extras import need
 from tests.conftest import ROOT
 
+PACKAGE = ROOT / "fastfl"
 LAYERS = [
-    "arrays machine extras watch",
+    "runtime",
     "kernels",
-    "checks",
-    "inputs",
     "costs",
-    "problem",
-    "algorithms",
-    "certified",
-    "solution options bar",
-    "intake verification",
-    "methods graphs",
+    "model",
+    "bounds",
+    "paper",
+    "covering",
+    "sums",
+    "inputs",
+    "solution",
+    "dispatch graphs verification",
     "partitioned",
-    "dask",
     "solvers",
     "formats",
     "plot sklearn",
@@ -33,18 +34,75 @@ LAYERS = [
     "cli",
     "__main__",
 ]
+DRIVERS = "model bounds paper covering sums inputs dispatch graphs partitioned".split()
+
+
+def modules(*parts):
+    """Each module's top-level name, path and syntax tree; of these `parts` only, if given."""
+    for file in PACKAGE.rglob("*.py"):
+        own = file.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        if not parts or own in parts:
+            yield own, file, ast.parse(file.read_text())
+
+
+def imported(tree):
+    """The dotted name of everything that a module imports, anywhere in it."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
 
 
 def test_imports_point_one_way():
     level = {name: at for at, names in enumerate(LAYERS) for name in names.split()}
-    for file in (ROOT / "fastfl").rglob("*.py"):
-        own = file.relative_to(ROOT / "fastfl").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("fastfl"):
-                for used in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
-                    assert used == own or level[used] < level[own], (file, used)
-            elif isinstance(node, ast.Import | ast.ImportFrom) and "numba" in ast.unparse(node):
-                assert own == "kernels", file
+    for own, file, tree in modules():
+        for name in imported(tree):
+            package, used = [*name.split("."), "__init__"][:2]
+            if package == "fastfl":
+                assert used == own or level[used] < level[own], (file, name)
+            elif package in ("numba", "llvmlite"):
+                assert own in ("kernels", "runtime"), file
+
+
+def test_no_driver_names_a_kind_of_source():
+    def descendants(kind):
+        return {child.__name__ for child in kind.__subclasses__()}.union(
+            *map(descendants, kind.__subclasses__())
+        )
+
+    kinds = descendants(Costs) | {"Matrix", "PointTree", "PointSet"}
+    assert {"Dense", "Sparse", "Points", "Tiled"} <= kinds
+    for _, file, tree in modules(*DRIVERS):
+        named = {name.rpartition(".")[2] for name in imported(tree)}
+        named |= {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
+        assert not named & kinds, file
+
+
+def test_verify_uses_no_solver_and_no_kernel():
+    allowed = ("fastfl.inputs", "fastfl.model", "fastfl.runtime.arrays", "fastfl.solution")
+    [(_, _, tree)] = modules("verification")
+    assert all(name.startswith(allowed) for name in imported(tree) if name.startswith("fastfl"))
+
+
+def test_problems_are_told_apart_only_where_they_are_stated():
+    for _, file, tree in modules():
+        compared = (node for node in ast.walk(tree) if isinstance(node, ast.Compare))
+        words = {
+            part.value
+            for node in compared
+            for part in ast.walk(node)
+            if isinstance(part, ast.Constant)
+        }
+        assert not words & {"k_median", "k_means", "facility_location"}, file
+
+
+def test_the_architecture_page_names_code_that_exists():
+    places = re.findall(r"`([\w/]+\.py)(?:: (\w+))?`", (ROOT / "docs/architecture.md").read_text())
+    assert len(places) > 20
+    for path, name in places:
+        text = (PACKAGE / path if (PACKAGE / path).exists() else ROOT / path).read_text()
+        assert re.search(rf"^\s*(def |class )?{name}\b", text, re.M), (path, name)
 
 
 def test_the_public_names():

@@ -9,7 +9,7 @@ import numpy as np
 import fastfl
 from bench import datasets, rivals
 from bench.measure import Table, isolated, race, timed
-from fastfl.arrays import Array
+from fastfl.runtime.arrays import Array
 from fastfl.solvers import SOLVERS
 
 

@@ -15,7 +15,7 @@ import numpy as np
 import fastfl
 from bench import datasets, public, rivals, sequential
 from bench.measure import Table, race, timed
-from fastfl.arrays import Array
+from fastfl.runtime.arrays import Array
 
 _EPS = (0.01, 0.03, 0.1, 0.3, 1.0)
 _SEQUENTIAL = {

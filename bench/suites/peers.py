@@ -10,9 +10,9 @@ from sklearn.metrics import pairwise_distances
 import fastfl
 from bench import datasets, rivals
 from bench.measure import Table, Timing, geometric_mean, race
-from fastfl.arrays import Array
 from fastfl.costs.dense import Dense
-from fastfl.kernels.jit import using_threads
+from fastfl.runtime.arrays import Array
+from fastfl.runtime.threads import using_threads
 
 _SIZES = (10, 100, 1000)
 

@@ -10,8 +10,8 @@ from scipy import sparse
 import fastfl
 from bench import datasets
 from bench.measure import Table, race
-from fastfl.arrays import Floats
-from fastfl.machine import usable_cores
+from fastfl.runtime.arrays import Floats
+from fastfl.runtime.machine import usable_cores
 from fastfl.solvers import SOLVERS
 
 _CASES = [

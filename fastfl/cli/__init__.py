@@ -26,7 +26,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: _warn(message)
             given = arguments.parser().parse_args(argv)
-            (commands.verify if given.command == "verify" else commands.solve)(given)
+            command = commands.verify if given.command == "verify" else commands.solve
+            command(given)
         sys.stdout.flush()
     except VerificationError as failure:
         return _complain(f"NOT VERIFIED: {failure}", 1)

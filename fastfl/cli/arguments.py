@@ -7,14 +7,9 @@ from typing import NoReturn
 
 import fastfl
 from fastfl.formats.dataset import CHOICES
-from fastfl.options import DEFAULT_GAP, METHODS
+from fastfl.inputs.arguments import DEFAULT_GAP
+from fastfl.model.objectives import OBJECTIVES, Objective
 
-_GOALS = {
-    "k_median": "open k sites for the least total distance",
-    "k_means": "open k sites for the least total squared distance",
-    "k_center": "open k sites for the least worst distance",
-    "facility_location": "open sites for the least opening cost plus total distance",
-}
 _EXAMPLES = """examples:
   fastfl {command} towns.csv {size} --weight people --plot map.png
   fastfl {command} homes.csv --sites clinics.geojson {size} --fixed "St Mary"
@@ -58,10 +53,10 @@ def _gap(text: str) -> float:
         raise argparse.ArgumentTypeError(f"{text!r} is not a fraction or a percentage") from None
 
 
-def _add_input(command: argparse.ArgumentParser, problem: str) -> None:
+def _add_input(command: argparse.ArgumentParser, objective: Objective) -> None:
     add = command.add_argument_group("input").add_argument
     demand = "each client's demand"
-    if problem == "k_center":
+    if objective.minimax:
         demand += "; the worst weight times distance is then minimised"
     add("--weight", metavar="COLUMN", help=demand)
     add("--sites", metavar="FILE", help="candidate points; for a matrix, details of its sites")
@@ -90,10 +85,10 @@ def _add_input(command: argparse.ArgumentParser, problem: str) -> None:
     add("--rounding", choices=CHOICES["rounding"], help="of distances between TSPLIB coordinates")
 
 
-def _add_solver(command: argparse.ArgumentParser, problem: str) -> None:
+def _add_solver(command: argparse.ArgumentParser, objective: Objective) -> None:
     kinds = "CSV, a workbook, GeoJSON, Parquet, .npy or a benchmark file; - for standard input"
     command.add_argument("file", metavar="FILE", help=kinds)
-    if problem == "facility_location":
+    if objective.has_opening_costs:
         words = "a column, or one cost for all sites; OR-Library and UflLib files have their own"
         command.add_argument(
             "--opening-cost", type=_column_or_number, metavar="COLUMN_OR_NUMBER", help=words
@@ -101,10 +96,10 @@ def _add_solver(command: argparse.ArgumentParser, problem: str) -> None:
     else:
         words = "how many sites; 2:20 or 10:100:10 compares a range"
         command.add_argument("-k", type=_sizes, help=words)
-    _add_input(command, problem)
+    _add_input(command, objective)
 
     add = command.add_argument_group("solver").add_argument
-    add("--method", choices=METHODS[problem], default="auto")
+    add("--method", choices=objective.methods, default="auto")
     add("--metric", help="great_circle for latitude and longitude, otherwise euclidean")
     add("--gap", type=_gap, default=DEFAULT_GAP, help="stop at this proved gap: 0.01, or 1%%")
     add("--eps", type=float, help="the slack of the paper's methods")
@@ -129,12 +124,17 @@ def parser() -> argparse.ArgumentParser:
     top = _Parser(prog="fastfl", description=fastfl.__doc__, epilog=examples, **style)
     top.add_argument("--version", action="version", version=f"fastfl {fastfl.__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for problem, goal in _GOALS.items():
-        name = problem.replace("_", "-")
-        size = "--opening-cost 50,000" if problem == "facility_location" else "-k 3"
+    for objective in OBJECTIVES.values():
+        name = objective.name.replace("_", "-")
+        sites, size = (
+            ("sites", "--opening-cost 50,000")
+            if objective.has_opening_costs
+            else ("k sites", "-k 3")
+        )
+        goal = f"open {sites} for {objective.in_words()}"
         examples = _EXAMPLES.format(command=name, size=size)
         command = commands.add_parser(name, help=goal, description=goal, epilog=examples, **style)
-        _add_solver(command, problem)
+        _add_solver(command, objective)
     goal = "recheck a saved solution's cost and bound in plain NumPy"
     examples = f"examples:\n{_CHECK_EXAMPLE}"
     check = commands.add_parser("verify", help=goal, description=goal, epilog=examples, **style)

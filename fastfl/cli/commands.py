@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import Any
 
 import fastfl
-from fastfl.bar import progress_bar
 from fastfl.cli import report
-from fastfl.extras import need
 from fastfl.formats import Dataset, read, saved, writers
 from fastfl.formats.cells import spaced
 from fastfl.formats.dataset import Request
 from fastfl.formats.text import error, quoted
-from fastfl.options import SEARCHES
+from fastfl.model.methods import METHODS
+from fastfl.runtime.bar import progress_bar
+from fastfl.runtime.extras import need
 from fastfl.solvers import SOLVERS
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -28,16 +28,20 @@ class _Run:
     """One invocation: its data, and solves that Ctrl-C ends with the best answer so far."""
 
     def __init__(self, given: argparse.Namespace) -> None:
-        self.given, self.path, self.interrupted = given, Path(given.file), False
+        self.given = given
+        self.path = Path(given.file)
+        self.interrupted = False
         fields = dataclasses.fields(Request)
         options: dict[str, Any] = {field.name: getattr(given, field.name, None) for field in fields}
-        self.request, self.problem = Request(**options), given.command.replace("-", "_")
+        self.request = Request(**options)
+        self.problem = given.command.replace("-", "_")
         self.data = read(self.path, **options)
         self.fixed = [self._site(spaced(name)) for name in given.fixed]
 
     def _site(self, name: str) -> int:
         """The site with this id or, failing that, the only one with this name."""
-        given, data = self.given, self.data
+        given = self.given
+        data = self.data
         times = [spaced(each) for each in given.fixed].count(name)
         fault = "is given twice" if times > 1 else "is not the id of a site"
         for labels in (data.site_ids, data.site_names or []):
@@ -54,7 +58,7 @@ class _Run:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
         if (
-            self.given.method not in SEARCHES
+            not METHODS[self.given.method].stoppable
             or threading.current_thread() is not threading.main_thread()
         ):
             yield
@@ -67,7 +71,8 @@ class _Run:
 
     def solve(self, size: Any) -> fastfl.Solution:
         """Solve for this k or these opening costs."""
-        given, data = self.given, self.data
+        given = self.given
+        data = self.data
         names = ("method", "gap", "eps", "time_limit", "seed", "threads")
         options = {name: getattr(given, name) for name in names} | data.arguments
         bar: Any = (
@@ -121,11 +126,15 @@ def solve(given: argparse.Namespace) -> None:
     if size is None:
         raise ValueError("-k is required" if "k" in given else "--opening-cost is required")
     with run.catching_ctrl_c():
-        _curve(run, size) if isinstance(size, range) else _single(run, size)
+        if isinstance(size, range):
+            _curve(run, size)
+        else:
+            _single(run, size)
 
 
 def _single(run: _Run, size: Any) -> None:
-    given, data = run.given, run.data
+    given = run.given
+    data = run.data
     suffix = Path(given.output or "").suffix.lower()
     if suffix == ".geojson" and not data.geographic:
         raise error(
@@ -142,7 +151,10 @@ def _single(run: _Run, size: Any) -> None:
         _write(given.output, writers.to_csv(writers.assignments(solution, data)))
     elif suffix:
         _write(given.output, writers.to_geojson(solution, data, run.fixed))
-    sys.stdout.write(writers.to_json(summary)) if given.json else report.solution(summary, data)
+    if given.json:
+        sys.stdout.write(writers.to_json(summary))
+    else:
+        report.solution(summary, data)
     if given.plot:
         _save_picture(_map(solution, data), given.plot)
 
@@ -160,8 +172,10 @@ def _map(solution: fastfl.Solution, data: Dataset) -> Any:
 
 
 def _curve(run: _Run, sizes: range) -> None:
-    given, data = run.given, run.data
-    rows, found = list[dict[str, Any]](), list[fastfl.Solution]()
+    given = run.given
+    data = run.data
+    rows = list[dict[str, Any]]()
+    found = list[fastfl.Solution]()
     if sizes[-1] > len(data.site_ids):
         raise error(
             run.path, f"-k goes up to {sizes[-1]}, but there are {len(data.site_ids)} sites"

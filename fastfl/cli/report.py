@@ -10,7 +10,8 @@ from rich.text import Text
 from fastfl.formats import Dataset
 from fastfl.formats.saved import Checked
 from fastfl.formats.text import counted, printable, quoted
-from fastfl.watch import relative_gap
+from fastfl.model.objectives import OBJECTIVES
+from fastfl.runtime.monitor import relative_gap
 
 _CUT_SHORT = {
     "time_limit": "The time limit was reached; this is the best answer so far.",
@@ -19,12 +20,6 @@ _CUT_SHORT = {
     "iteration_limit": "HiGHS reached its iteration limit; this is the best answer so far.",
     "solution_limit": "HiGHS reached its limit on solutions; this is the best answer so far.",
     "solver_error": "HiGHS failed; this is the best answer so far.",
-}
-_OBJECTIVES = {
-    "k_median": "total {}distance",
-    "k_means": "total {}squared distance",
-    "k_center": "worst {}distance",
-    "facility_location": "opening cost plus total {}distance",
 }
 _NAMED_SITES = 10
 _BAR = 24  # characters
@@ -40,13 +35,13 @@ def _with_unit(value: float, unit: str) -> str:
 
 def _cost_unit(problem: str, data: Dataset) -> str:
     """Such as "km" or "people x km"."""
+    objective = OBJECTIVES[problem]
     unit = data.unit
-    if problem == "k_means" and unit:
-        unit += "^2"
+    if objective.power != 1 and unit:
+        unit += f"^{objective.power}"
     if data.weights is None:
         return unit
-    plain = "squared distance" if problem == "k_means" else "distance"
-    return f"{data.weight_name or 'weight'} x {unit or plain}"
+    return f"{data.weight_name or 'weight'} x {unit or objective.length}"
 
 
 def _table(header: list[str], rows: list[list[str]], words: set[int]) -> None:
@@ -73,9 +68,9 @@ def _print_input(data: Dataset) -> None:
 
 def _print_problem(problem: str, sizes: str | None, fixed: list[str], data: Dataset) -> None:
     """State what is minimised, and over which plans."""
-    objective = _OBJECTIVES[problem].format("" if data.weights is None else "weight times ")
+    goal = OBJECTIVES[problem].in_words(weighted=data.weights is not None)
     choice = "any number of sites" if sizes is None else f"k = {sizes} of the sites"
-    print(f"Problem: open {choice} for the least {objective}.")
+    print(f"Problem: open {choice} for {goal}.")
     if fixed:
         more = f" and {len(fixed) - _NAMED_SITES:,} more" if len(fixed) > _NAMED_SITES else ""
         named = ", ".join(map(quoted, fixed[:_NAMED_SITES]))

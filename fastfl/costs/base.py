@@ -1,4 +1,4 @@
-"""The operations that every source of distances offers."""
+"""The operations that every source of distances offers, and the questions that it answers."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -7,24 +7,31 @@ from typing import Any
 
 import numpy as np
 
-from fastfl.arrays import Floats, Ints, Mask
-from fastfl.kernels.jit import lanes_for, run
-from fastfl.kernels.lists import Lists
+from fastfl.kernels.lists import Lists, entries, transpose
 from fastfl.kernels.luby import NO_LABEL, min_pass
 from fastfl.kernels.rows import Nearest, gather_rows, nearest_rows
 from fastfl.kernels.sources import Scratch, scratch_for
-from fastfl.machine import require_memory
+from fastfl.kernels.sweep import Clients, Prices, sparse_surplus
+from fastfl.runtime.arrays import Floats, Ints, Mask
+from fastfl.runtime.machine import require_memory
+from fastfl.runtime.threads import lanes_for, run
 
 LIST_ENTRIES = 12_000_000
 """Lists are a cache: beyond about this many entries a driver reads the source instead."""
 SMALL_LISTS = 400_000
-_SAMPLE_ROWS = 96
+"""Up to this many pairs, listing all is quicker than estimating how many are wanted."""
+ROUNDING_MARGIN = 1 + 1e-9
+"""Widens a radius that was found by dividing a cost by a weight, so that no pair is lost."""
+_SAMPLE_ROWS = 96  # from which a number of pairs is estimated, to about a tenth
+_BYTES_PER_PAIR = 24  # by row and by column
+_LEAST_ROOM = 1024
 
 
 class Costs(ABC):
     """Unweighted distances (squared for k-means) from `n` clients to `m` sites.
 
-    An operation with a radius touches only the pairs strictly nearer than it.
+    An operation with a radius touches only the pairs strictly nearer than it. A source must give
+    the abstract methods, and `source` or `bands`; the rest only make it faster.
     """
 
     n: int
@@ -37,6 +44,14 @@ class Costs(ABC):
     """Whether some pair may have no finite distance."""
     pass_cost = 0.0
     """Lists of less than this share of all pairs are quicker to search than the source is."""
+    is_listed = False
+    """Whether `source` is `Lists`: a pass costs only its entries, and `take` of sites copies them."""
+    is_computed = False
+    """Whether distances are computed as needed, as are those `between_clients` and `between_sites`."""
+    is_pruned = False
+    """Whether a pass within a radius skips most of the pairs beyond it."""
+    can_sweep = False
+    """Whether `sweep` is offered. If not, a search lists every site within reach."""
 
     @abstractmethod
     def take(self, clients: Ints | None = None, sites: Ints | None = None) -> "Costs":
@@ -46,12 +61,32 @@ class Costs(ABC):
     def _transpose(self) -> "Costs": ...
 
     @abstractmethod
-    def surplus(self, weights: Floats, u: Floats) -> Floats:
-        """The certificate's `rho`: for each site, `sum_j max(0, u[j] - weights[j] * d[j, i])`."""
-
-    @abstractmethod
     def greatest(self) -> Floats:
         """For each client, a number that none of its finite distances exceeds."""
+
+    def surplus(self, weights: Floats, u: Floats) -> Floats:
+        """The certificate's `rho`: for each site, `sum_j max(0, u[j] - weights[j] * d[j, i])`."""
+        rows = np.flatnonzero((u > 0) & (weights > 0))
+        radius = np.zeros(self.n)
+        with np.errstate(over="ignore"):
+            radius[rows] = closed(u[rows] / weights[rows] * ROUNDING_MARGIN)
+        return column_surplus(transpose(self.lists(radius), self.m), weights, u)
+
+    def sweep(self, clients: Clients) -> Prices:
+        """Price the best swap with every site, in one pass and with no lists."""
+        raise NotImplementedError
+
+    def between_clients(self) -> "Costs":
+        """The distances from client to client."""
+        raise NotImplementedError
+
+    def between_sites(self) -> "Costs":
+        """The distances from site to site."""
+        raise NotImplementedError
+
+    def fastest(self, seconds: float = np.inf) -> "Costs":
+        """These distances in the form quickest to search, of those that can be built in `seconds`."""
+        return self
 
     def is_integral(self) -> bool:
         """Whether every finite distance is known to be a whole number."""
@@ -82,7 +117,7 @@ class Costs(ABC):
         """The site at each position of the source, if they do not stand in order."""
         return None
 
-    def privacy(self) -> Floats:
+    def exclusive_radius(self) -> Floats:
         """For each client, a distance below which no site is near both it and another client."""
         return np.zeros(self.n)
 
@@ -96,7 +131,8 @@ class Costs(ABC):
 
     def nearest(self, sites: Ints | None = None) -> Nearest:
         """Each client's two nearest among `sites`, as positions in it."""
-        part, n = self if sites is None else self.take(sites=sites), self.n
+        part = self if sites is None else self.take(sites=sites)
+        n = self.n
         out = Nearest(np.empty(n, np.int64), np.empty(n), np.empty(n, np.int64), np.empty(n))
         for at, band in part.bands():
             here = Nearest._make(column[at] for column in out)
@@ -112,10 +148,13 @@ class Costs(ABC):
         return out
 
     def _gather(self, radius: Floats, room: int) -> tuple[Lists, int]:
-        start, used = np.zeros(self.n, np.int64), np.zeros(1, np.int64)
-        out = Lists(start, np.zeros(self.n, np.int64), np.empty(room, np.uint32), np.empty(room))
+        """The pairs that fit in `room`, and the room that all would take."""
+        start = np.zeros(self.n, np.int64)
+        stop = np.zeros(self.n, np.int64)
+        out = Lists(start, stop, np.empty(room, np.uint32), np.empty(room))
+        used = np.zeros(1, np.int64)
         for at, band in self.bands(radius > 0):
-            rest = (radius[at], self.n, used, Lists(out.start[at], out.stop[at], *out[2:]))
+            rest = (radius[at], self.n, used, Lists(start[at], stop[at], out.target, out.value))
             run(gather_rows, band.n, band.work, band.source, band.scratch(), *rest)
         return out, int(used[0])
 
@@ -137,15 +176,20 @@ class Costs(ABC):
         small = self.n * self.m <= SMALL_LISTS
         expected = self.n * self.m if small else self.pairs_within(radius)
         while True:
-            room = int(2 * expected) + 1024  # what is not used is never touched
-            require_memory(
-                24 * expected,
-                f"listing {expected:,.0f} client-site pairs",
-                'use method="auto" or a smaller set of sites',
-            )
+            room = int(2 * expected) + _LEAST_ROOM  # what is not used is never touched
+            what = f"listing {expected:,.0f} client-site pairs"
+            instead = 'use method="auto" or a smaller set of sites'
+            require_memory(_BYTES_PER_PAIR * expected, what, instead)
             out, expected = self._gather(radius, room)
             if expected <= room:
                 return out
+
+
+def column_surplus(columns: Lists, weights: Floats, u: Floats) -> Floats:
+    """`Costs.surplus`, from each site's list of clients."""
+    out = np.empty(len(columns.start))
+    run(sparse_surplus, len(out), entries(columns), columns, weights, u, out)
+    return out
 
 
 def closed(radius: Any) -> Any:

@@ -3,76 +3,85 @@
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from fastfl.arrays import Array, Floats, Ints
 from fastfl.costs.base import LIST_ENTRIES, SMALL_LISTS
-from fastfl.costs.swept import Swept
-from fastfl.kernels.jit import lanes_for, run
+from fastfl.costs.contiguous import Contiguous
+from fastfl.kernels.matrix_source import Matrix
 from fastfl.kernels.rows import scan_matrix
-from fastfl.kernels.sources import Grid
 from fastfl.kernels.sweep import NO_REACH, Reach
+from fastfl.runtime.arrays import Array, Floats, Ints
+from fastfl.runtime.threads import lanes_for, run
 
-_TILE = 2560
-_BAND = 1 << 20  # entries that a NumPy step handles at once, to keep its temporaries small
+_TILE = 2560  # sites whose running sums stay in cache while the rows stream past
+_BAND = 1 << 16  # entries that a NumPy step handles at once, to keep its temporaries small
+_LISTED_SHARE = 14  # lists of one pair in this many take about the memory of a float32 matrix
 
 
-class Dense(Swept):
+class Dense(Contiguous):
     """A float32 or float64 matrix with strides that are not negative."""
 
-    pass_cost = 0.045
+    pass_cost = 0.045  # a pass streams a row about twenty times as fast as lists are searched
 
-    def __init__(self, grid: Grid, greatest: Floats) -> None:
-        self.source, self._greatest = grid, greatest
-        self.n, self.m = len(grid.row_at), len(grid.column_at)
+    def __init__(self, source: Matrix, greatest: Floats) -> None:
+        self.source = source
+        self._greatest = greatest
+        self.n = len(source.row_at)
+        self.m = len(source.column_at)
 
     @classmethod
     def checked(cls, matrix: Array, squared: bool, name: str = "data") -> "Dense":
         """Wrap `matrix`, after one pass that refuses NaN and negative entries."""
-        (n, m), (down, across) = matrix.shape, (s // matrix.itemsize for s in matrix.strides)
+        n, m = matrix.shape
+        down, across = (stride // matrix.itemsize for stride in matrix.strides)
         size = (n - 1) * down + (m - 1) * across + 1
         flat = as_strided(matrix, (size,), (matrix.itemsize,), writeable=False)
-        grid = Grid(flat, np.arange(n) * down, np.arange(m) * across, across == 1, squared)
+        source = Matrix(flat, np.arange(n) * down, np.arange(m) * across, across == 1, squared)
         by_column = across > down and n > 1 and m > 1
         greatest, forbids = _greatest_finite(matrix, by_column, name)
         if by_column:
             greatest = np.full(n, greatest.max())
         with np.errstate(over="ignore"):
-            dense = cls(grid, greatest**2 if squared else greatest)
+            dense = cls(source, greatest**2 if squared else greatest)
         dense.may_forbid = forbids
         return dense
 
     def take(self, clients: Ints | None = None, sites: Ints | None = None) -> "Dense":
-        grid, greatest = self.source, self._greatest
+        source = self.source
+        greatest = self._greatest
         if clients is not None:
-            grid, greatest = grid._replace(row_at=grid.row_at[clients]), greatest[clients]
+            source = source._replace(row_at=source.row_at[clients])
+            greatest = greatest[clients]
         if sites is not None:
-            grid = grid._replace(column_at=grid.column_at[sites], contiguous=False)
-        return Dense(grid, greatest)
+            source = source._replace(column_at=source.column_at[sites], contiguous=False)
+        return Dense(source, greatest)
 
     def _transpose(self) -> "Dense":
-        grid = self.source
-        flipped = Grid(grid.flat, grid.column_at, grid.row_at, False, grid.squared)
+        source = self.source
+        flipped = Matrix(source.flat, source.column_at, source.row_at, False, source.squared)
         return Dense(flipped, np.full(self.m, self._greatest.max(initial=0.0)))
 
     def greatest(self) -> Floats:
         return self._greatest
 
     def is_integral(self) -> bool:
-        grid, top, rows = self.source, 0, 1
+        source = self.source
+        top = 0
+        rows = 1
         while top < self.n:
-            if grid.contiguous:
+            if source.contiguous:
                 band = np.array(
-                    [grid.flat[at : at + self.m] for at in grid.row_at[top : top + rows]]
+                    [source.flat[at : at + self.m] for at in source.row_at[top : top + rows]]
                 )
             else:
-                band = grid.flat[grid.row_at[top : top + rows, None] + grid.column_at]
+                band = source.flat[source.row_at[top : top + rows, None] + source.column_at]
             if (np.floor(band) != band).any():
                 return False
-            top, rows = top + rows, max(1, _BAND // 16 // self.m)
+            top += rows
+            rows = max(1, _BAND // self.m)
         return True
 
     @property
     def list_budget(self) -> int:
-        return max(SMALL_LISTS, min(LIST_ENTRIES, self.n * self.m // 14))
+        return max(SMALL_LISTS, min(LIST_ENTRIES, self.n * self.m // _LISTED_SHARE))
 
     def _tiling(self, rows: Ints, radius: Floats) -> tuple[int, Reach]:
         lanes = lanes_for(self.work)
@@ -90,8 +99,9 @@ def _greatest_finite(matrix: Array, by_column: bool, name: str) -> tuple[Floats,
     top = np.empty((len(lines), 2), unsigned)
     run(scan_matrix, len(lines), matrix.size / 2, bits, infinity, top)
     for line in np.flatnonzero(top[:, 0] > infinity):  # negative zero comes here too, and is fine
-        for at in np.flatnonzero(~(lines[line] >= 0))[:1]:
-            row, column = (at, line) if by_column else (line, at)
+        faulty = np.flatnonzero(~(lines[line] >= 0))
+        if len(faulty):
+            row, column = (faulty[0], line) if by_column else (line, faulty[0])
             raise bad_cost(name, int(row), int(column), matrix[row, column])
     return top[:, 1].copy().view(matrix.dtype).astype(np.float64), bool(top[:, 0].max() >= infinity)
 

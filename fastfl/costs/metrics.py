@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fastfl.arrays import Floats
 from fastfl.kernels.metrics import ARC, MAXIMUM, PLAIN, ROOT, SQUARES, SUM, Metric, finish_all
+from fastfl.runtime.arrays import Floats, first
 
 EARTH_RADIUS_KM = 6371.0088
 _METRICS = {
@@ -28,7 +28,8 @@ def built_in(metric: object) -> str | None:
 def formula(name: str, squared: bool) -> Metric:
     """What kernels need to know of a built-in metric."""
     if squared and name == "euclidean":
-        name, squared = "sqeuclidean", False
+        name = "sqeuclidean"
+        squared = False
     return Metric(*_METRICS[name], squared)
 
 
@@ -60,7 +61,7 @@ def _on_sphere(points: Floats, metric: str, name: str) -> Floats:
     if points.shape[1] != 2:
         raise ValueError(f"{name} has {points.shape[1]} columns; {order}")
     for column, (axis, limit) in enumerate((("latitude", quarter), ("longitude", 4 * quarter))):
-        for row in np.flatnonzero(np.abs(points[:, column]) > limit)[:1]:
+        if (row := first(np.abs(points[:, column]) > limit)) is not None:
             raise ValueError(f"{name} has {axis} {points[row, column]:g} in row {row}; {order}")
     latitude, longitude = (np.radians(points) if degrees else points).T
     ring = np.cos(latitude)
@@ -73,7 +74,7 @@ def embed(points: Floats, metric: str, name: str) -> Floats:
         return _on_sphere(points, metric, name)
     if metric == "cosine":
         largest = np.abs(points).max(axis=1, keepdims=True)
-        for row in np.flatnonzero(largest == 0)[:1]:
+        if (row := first(largest == 0)) is not None:
             raise ValueError(f"row {row} of {name} is all zeros, so it has no cosine distance")
         points = points / largest
         points /= np.linalg.norm(points, axis=1, keepdims=True)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.arrays import Array, Floats, Ints
-from fastfl.kernels.jit import lanes_for, run
 from fastfl.kernels.metrics import Metric
-from fastfl.kernels.tiles import LINE, NARROW_RANGE, ROOM, TILE, Packed, fill_tiles, pack
+from fastfl.kernels.tiles import LINE, NARROW_RANGE, SCRATCH, TILE, Packed, fill_tiles, pack
+from fastfl.runtime.arrays import Array, Floats, Ints
+from fastfl.runtime.threads import lanes_for, run
 
 
 class Packing(NamedTuple):
@@ -21,9 +21,11 @@ class Packing(NamedTuple):
     def of(cls, x: Floats, y: Floats) -> "Packing":
         """float32, which is twice as fast, for small whole numbers such as pixels."""
         sets = [x] if x is y else [x, y]
-        low, high = np.min([p.min(0) for p in sets], 0), np.max([p.max(0) for p in sets], 0)
+        low = np.min([p.min(0) for p in sets], 0)
+        high = np.max([p.max(0) for p in sets], 0)
         axes = np.flatnonzero(low < high)
-        low, high = low[axes], high[axes]
+        low = low[axes]
+        high = high[axes]
         if (high - low <= NARROW_RANGE).all() and all(map(_is_whole, sets)):
             return cls(axes, low, np.float32)
         # Offsets make products cancel. Taking off a number within a factor of 2 rounds nothing.
@@ -51,10 +53,8 @@ def _is_whole(points: Floats) -> bool:
 
 def fill(metric: Metric, x: Packed, y: Packed, out: Floats) -> Floats:
     """Set `out` to the distances between the first points of the packed `x` and `y`."""
-    tiles, work = (
-        -(-out.shape[0] // TILE) * -(-out.shape[1] // TILE),
-        out.size * (x.panels.shape[1] + 16) / 16,
-    )
-    room = np.empty((lanes_for(work), ROOM))
-    run(fill_tiles, tiles, work, metric, x, y, x is y, room, out)
+    tiles = -(-out.shape[0] // TILE) * -(-out.shape[1] // TILE)
+    work = out.size * (x.panels.shape[1] + 16) / 16
+    scratch = np.empty((lanes_for(work), SCRATCH))
+    run(fill_tiles, tiles, work, metric, x, y, x is y, scratch, out)
     return out

@@ -5,27 +5,35 @@ from typing import Any
 
 import numpy as np
 
-from fastfl.arrays import Floats, Ints
-from fastfl.costs.base import Costs
+from fastfl.costs.contiguous import Contiguous
 from fastfl.costs.packing import Packing, fill
-from fastfl.costs.swept import Swept
 from fastfl.kernels import tree
 from fastfl.kernels.curve import curve_order
 from fastfl.kernels.metrics import PLAIN, SQUARES, Metric
-from fastfl.kernels.sources import Cloud
+from fastfl.kernels.point_source import PointTree
 from fastfl.kernels.sweep import Reach, fill_reach
+from fastfl.runtime.arrays import Floats, Ints
+
+_WALK = 64  # distances that a walk down the tree costs as much as
+# Wide tiles spread the cost of a visit; narrow ones waste fewer pairs at a ball's rim.
+_TILE_WIDTHS = ((600, 64), (3000, 128), (np.inf, 256))  # below so many pairs per client, this width
+_FEW_SITES = 1024  # for which the narrowest will do
 
 
 class PointSet:
-    """Embedded points, with the tree over them built on first use; a `rough` one serves few queries."""
+    """Embedded points, with the tree over them built on first use.
 
-    def __init__(self, points: Floats, in_order: bool = False, rough: bool = False) -> None:
-        self.points, self.in_order = points, in_order
-        self._order = curve_order if rough else tree.spatial_order
+    A tree in `z_order` is quicker to build and slower to search.
+    """
+
+    def __init__(self, points: Floats, in_order: bool = False, z_order: bool = False) -> None:
+        self.points = points
+        self.in_order = in_order
+        self._order = curve_order if z_order else tree.spatial_order
 
     @cached_property
     def index(self) -> tuple[Floats, Floats, Ints]:
-        """The axes, boxes and order of a `Cloud` whose columns are these points."""
+        """The axes, boxes and order of a `PointTree` whose columns are these points."""
         order = np.arange(len(self.points)) if self.in_order else self._order(self.points)
         return *tree.build(self.points, order), order
 
@@ -34,27 +42,33 @@ class PointSet:
         return self if rows is None else PointSet(self.points.take(rows, axis=0))
 
 
-class Points(Swept):
+class Points(Contiguous):
     """A built-in metric between two sets of points."""
 
-    pruned = True
-    """Whether a tree spares most pairs."""
+    is_computed = True
+    is_pruned = True
 
     def __init__(self, clients: PointSet, sites: PointSet, metric: Metric, rounding: float) -> None:
-        self.clients, self.sites, self.metric, self.rounding = clients, sites, metric, rounding
-        self.n, self.m = len(clients.points), len(sites.points)
+        self.clients = clients
+        self.sites = sites
+        self.metric = metric
+        self.rounding = rounding
+        self.n = len(clients.points)
+        self.m = len(sites.points)
         self.dimensions = clients.points.shape[1]
 
     def _with(self, clients: PointSet, sites: PointSet) -> "Points":
         return type(self)(clients, sites, self.metric, self.rounding)
 
-    def among(self, points: PointSet) -> "Points":
-        """The distances from these clients, or these sites, to each other."""
-        return self._with(points, points)
+    def between_clients(self) -> "Points":
+        return self._with(self.clients, self.clients)
+
+    def between_sites(self) -> "Points":
+        return self._with(self.sites, self.sites)
 
     @cached_property
     def source(self) -> Any:
-        return Cloud(self.clients.points, *self.sites.index, self.metric)
+        return PointTree(self.clients.points, *self.sites.index, self.metric)
 
     def take(self, clients: Ints | None = None, sites: Ints | None = None) -> "Points":
         rows = self.clients.take(clients)
@@ -72,10 +86,12 @@ class Points(Swept):
     def column_order(self) -> Ints | None:
         return None if self.sites.in_order else self.sites.index[2]
 
-    def privacy(self) -> Floats:
+    def exclusive_radius(self) -> Floats:
         # Each distance is a power of a true metric, so the triangle inequality holds up to a factor.
-        power = (1 + (self.metric[:2] == (SQUARES, PLAIN))) * (1 + self.metric.squared)
-        apart = self.among(self.clients).nearest().far
+        power = 2 if self.metric[:2] == (SQUARES, PLAIN) else 1
+        if self.metric.squared:
+            power *= 2
+        apart = self.between_clients().nearest().far
         return apart * (1 - 1e-6) / 2**power
 
     def greatest(self) -> Floats:
@@ -86,18 +102,16 @@ class Points(Swept):
 
     @property
     def work(self) -> float:
-        return float(self.n) * (self.m + 64) * self.dimensions / 3
+        return float(self.n) * (self.m + _WALK) * self.dimensions / 3
 
     def _tiling(self, rows: Ints, radius: Floats) -> tuple[int, Reach]:
         boxes = tree.build(self.clients.points, rows)[1]
         reach = Reach(boxes, np.empty(len(rows)), np.full(len(boxes), -1.0))
         fill_reach(self.metric, radius, reach)
-        # Wide tiles spread the cost of a visit; narrow ones waste fewer pairs at a ball's rim.
         spread = np.zeros(self.n)
         spread[rows] = radius
-        per_client = self.pairs_within(spread) / len(rows) if self.m > 1024 else 0
-        span = 64 if per_client < 600 else 128 if per_client < 3e3 else 256
-        return span, reach
+        per_client = self.pairs_within(spread) / len(rows) if self.m > _FEW_SITES else 0
+        return next(width for most, width in _TILE_WIDTHS if per_client < most), reach
 
     @cached_property
     def packing(self) -> Packing:
@@ -109,10 +123,3 @@ class Points(Swept):
         x = self.packing.packed(self.clients.points)
         y = x if self.symmetric else self.packing.packed(self.sites.points)
         return fill(self.metric, x, y, np.empty((self.n, self.m)))
-
-    def fastest(self, seconds: float = np.inf) -> Costs:
-        """These distances as a matrix, if a tree cannot prune them and the matrix is modest.
-
-        Building it cannot be cut short, so it must also be likely to take less than `seconds`.
-        """
-        return self

@@ -1,24 +1,27 @@
 """Stored pairs only: every operation takes time in proportion to them."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from fastfl.arrays import Floats, Ints
-from fastfl.costs.base import Costs
-from fastfl.kernels.jit import run
-from fastfl.kernels.lists import Lists, entries, transpose, triples
+from fastfl.costs.base import Costs, column_surplus
+from fastfl.kernels.lists import Lists, entries, from_csr, transpose, triples
 from fastfl.kernels.rows import keep_columns
-from fastfl.kernels.sweep import sparse_surplus
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.threads import run
 
 
 class Sparse(Costs):
     """Lists of finite distances; a pair that is not listed is forbidden."""
 
     may_forbid = True
+    is_listed = True
 
     def __init__(self, rows: Lists, m: int) -> None:
-        self.source, self.n, self.m = rows, len(rows.start), m
+        self.source = rows
+        self.n = len(rows.start)
+        self.m = m
 
     def take(self, clients: Ints | None = None, sites: Ints | None = None) -> "Sparse":
         rows = self.source
@@ -26,9 +29,11 @@ class Sparse(Costs):
             rows = rows._replace(start=rows.start[clients], stop=rows.stop[clients])
         if sites is None:
             return Sparse(rows, self.m)
-        renamed, sizes = np.full(self.m, -1), rows.stop - rows.start
+        renamed = np.full(self.m, -1)
+        sizes = rows.stop - rows.start
         renamed[sites] = np.arange(len(sites))
-        stop, room = np.cumsum(sizes), int(sizes.sum())
+        stop = np.cumsum(sizes)
+        room = int(sizes.sum())
         out = Lists(stop - sizes, stop, np.empty(room, np.uint32), np.empty(room))
         run(keep_columns, len(sizes), room, rows, renamed, out)
         return Sparse(out, len(sites))
@@ -37,9 +42,7 @@ class Sparse(Costs):
         return Sparse(transpose(self.source, self.m), self.n)
 
     def surplus(self, weights: Floats, u: Floats) -> Floats:
-        out = np.empty(self.m)
-        run(sparse_surplus, self.m, self.work, self.by_site.source, weights, u, out)
-        return out
+        return column_surplus(self.by_site.source, weights, u)
 
     def greatest(self) -> Floats:
         rows, _, values = triples(self.source)
@@ -60,8 +63,18 @@ class Sparse(Costs):
         return 1 << 62
 
 
+def listed(costs: Costs, radius: Floats) -> Costs:
+    """The pairs within each client's `radius`, as a source whose `source` is `Lists`."""
+    return Sparse(costs.lists(radius), costs.m)
+
+
+def of_edges(edges: Any) -> Costs:
+    """A CSR matrix's entries, each at distance 0."""
+    return Sparse(from_csr(edges.indptr, edges.indices, np.zeros(edges.nnz)), edges.shape[1])
+
+
 def cached(costs: Costs, radius: Floats, allowance: float = 1.0) -> Costs:
     """A source that is right within `radius`: lists if they are small enough, or else `costs`."""
     if not costs.has_fewer(radius, allowance * costs.list_budget):
         return costs
-    return Sparse(costs.lists(radius), costs.m)
+    return listed(costs, radius)

@@ -4,21 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fastfl.arrays import Floats, Ints, Mask
 from fastfl.costs.base import Costs
 from fastfl.costs.dense import Dense
 from fastfl.costs.packing import fill
 from fastfl.costs.points import Points, PointSet
-from fastfl.kernels.jit import lanes_for, poll, run
-from fastfl.kernels.sources import Grid
+from fastfl.kernels.matrix_source import Matrix
 from fastfl.kernels.sweep import Clients, Prices
-from fastfl.kernels.tiles import ROOM, TILE, Duals, Packed, sum_tiles
-from fastfl.machine import fits
+from fastfl.kernels.tiles import SCRATCH, TILE, Duals, Packed, sum_tiles
+from fastfl.runtime.arrays import Floats, Ints, Mask
+from fastfl.runtime.machine import fits
+from fastfl.runtime.threads import lanes_for, poll, run
 
 _BAND = 1 << 20  # entries, which the last level of cache should hold
 _SUMMED = 8 * TILE  # clients that a step of the dual sums takes
-_MATRIX_BYTES = 1 << 31
-_MATRIX_PACE, _PER_PAIR = 4e10, 100  # products a second; what fresh memory costs, in products
+_MATRIX_BYTES = 1 << 31  # the largest matrix that is built to spare computing bands again
+_MATRIX_PACE = 4e10  # products a second
+_PER_PAIR = 100  # what fresh memory costs, in products
 
 
 def _thickness(length: int) -> int:
@@ -30,59 +31,69 @@ def _thickness(length: int) -> int:
 class Tiled(Points):
     """Each band is computed, handed to the kernels for matrices, and overwritten by the next."""
 
-    pruned = False
+    is_pruned = False
 
     def _with(self, clients: PointSet, sites: PointSet) -> Points:
         other = super()._with(clients, sites)
         other.packing = self.packing  # it suits any of these points, and takes a pass to find
         return other
 
-    def _band(self, x: Packed, y: Packed, room: Floats, n: int, m: int, rows: Ints) -> Dense:
+    def _band(self, x: Packed, y: Packed, scratch: Floats, n: int, m: int, rows: Ints) -> Dense:
         poll()
-        flat = fill(self.metric, x, y, room[: n * m].reshape(n, m)).reshape(-1)
+        flat = fill(self.metric, x, y, scratch[: n * m].reshape(n, m)).reshape(-1)
         flat.flags.writeable = False
-        grid = Grid(flat, rows * m, np.arange(m), True, False)
-        return Dense(grid, np.broadcast_to(np.inf, len(rows)))
+        source = Matrix(flat, rows * m, np.arange(m), True, False)
+        return Dense(source, np.broadcast_to(np.inf, len(rows)))
 
     def bands(self, wanted: Mask | None = None) -> Iterator[tuple[slice, Costs]]:
         wanted = np.ones(self.n, bool) if wanted is None else wanted
-        rows, each = np.flatnonzero(wanted), _thickness(self.m)
-        sites, room = self.packing.packed(self.sites.points), np.empty(each * self.m)
+        rows = np.flatnonzero(wanted)
+        each = _thickness(self.m)
+        sites = self.packing.packed(self.sites.points)
+        scratch = np.empty(each * self.m)
         for first in range(0, len(rows), each):
             some = rows[first : first + each]
-            at, x = slice(some[0], some[-1] + 1), self.packing.packed(self.clients.points, some)
-            yield at, self._band(x, sites, room, len(some), self.m, wanted[at].cumsum() - 1)
+            at = slice(some[0], some[-1] + 1)
+            x = self.packing.packed(self.clients.points, some)
+            yield at, self._band(x, sites, scratch, len(some), self.m, wanted[at].cumsum() - 1)
 
     def sweep(self, clients: Clients) -> Prices:
-        n, each, parts = len(clients.row), _thickness(len(clients.row)), []
-        x, room = self.packing.packed(self.clients.points, clients.row), np.empty(each * n)
+        n = len(clients.row)
+        each = _thickness(len(clients.row))
+        parts = []
+        x = self.packing.packed(self.clients.points, clients.row)
+        scratch = np.empty(each * n)
         clients = clients._replace(row=np.arange(n))
         for first in range(0, self.m, each):
             some = self.sites.points[first : first + each]
-            band = self._band(x, self.packing.packed(some), room, n, len(some), clients.row)
+            band = self._band(x, self.packing.packed(some), scratch, n, len(some), clients.row)
             parts.append(band.sweep(clients))
         return Prices(*map(np.concatenate, zip(*parts, strict=True)))
 
     def surplus(self, weights: Floats, u: Floats) -> Floats:
         rows = np.flatnonzero(u > 0)
         mirror = self.symmetric and 2 * len(rows) > self.n
-        rows, rho = np.arange(self.n) if mirror else rows, np.zeros(self.m)
-        sites, terms = self.packing.packed(self.sites.points), (weights[rows], u[rows], rho)
+        rows = np.arange(self.n) if mirror else rows
+        rho = np.zeros(self.m)
+        sites = self.packing.packed(self.sites.points)
+        terms = (weights[rows], u[rows], rho)
         clients = sites if mirror else self.packing.packed(self.clients.points, rows)
-        room = np.empty((lanes_for(self.work), ROOM))
+        scratch = np.empty((lanes_for(self.work), SCRATCH))
         for first in range(0, len(rows), _SUMMED):
             poll()
             band = first, min(first + _SUMMED, len(rows))
             tiles = -(-(band[1] if mirror else self.m) // TILE)
-            duals = Duals(*terms, np.zeros((tiles * mirror, band[1] - first)))
+            duals = Duals(*terms, np.zeros((tiles if mirror else 0, band[1] - first)))
             work = min(self.work, tiles * TILE * _SUMMED * self.dimensions / 16)
-            run(sum_tiles, tiles, work, self.metric, sites, clients, band, room, duals)
+            run(sum_tiles, tiles, work, self.metric, sites, clients, band, scratch, duals)
             if mirror:
                 rho[slice(*band)] += duals.mirrored.sum(axis=0)
         return rho
 
     def fastest(self, seconds: float = np.inf) -> Costs:
-        size, products = 8 * self.n * self.m, self.n * self.m * (self.dimensions + _PER_PAIR)
+        """A matrix if it is modest. Building it cannot be cut short, so it must fit the time too."""
+        size = 8 * self.n * self.m
+        products = self.n * self.m * (self.dimensions + _PER_PAIR)
         if size > _MATRIX_BYTES or not fits(2 * size) or products > _MATRIX_PACE * seconds:
             return self
         dense = Dense.checked(self.matrix(), False)

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.arrays import Array, Floats
 from fastfl.formats.body import Coded
-from fastfl.machine import usable_cores
+from fastfl.runtime.arrays import Array, Floats
+from fastfl.runtime.machine import usable_cores
 
 _BATCH = 4  # chunks that are parsed at once
 _COLUMNS_PER_CHUNK = 64  # pandas has a cost per column and batch, so wide rows go in larger ones
@@ -72,7 +72,8 @@ def _batch(text: bytes, wanted: Wanted) -> tuple[dict[int, tuple[Array, list[str
 
     room = {at: (longest * 3 // 2 // _WORD + 1) * _WORD for at, longest in wanted.texts.items()}
     kinds = {at: f"S{size}" if size <= _LONGEST_PACKED else object for at, size in room.items()}
-    frame, coded = _frame(text, wanted, kinds), {}
+    frame = _frame(text, wanted, kinds)
+    coded = {}
     for at, kind in kinds.items():
         if kind is not object and (found := _packed_codes(np.array(frame[at], kind))):
             coded[at] = found
@@ -107,7 +108,8 @@ def parse(
     """The wanted columns of `size` rows. Raises `ValueError` if a number is not plain."""
     seen: dict[int, dict[str, int]] = {at: {} for at in wanted.texts}
     codes = {at: np.empty(size, np.int32) for at in wanted.texts}
-    values, done = np.empty((len(wanted.numbers), size)), 0
+    values = np.empty((len(wanted.numbers), size))
+    done = 0
     filled = [chunk for chunk in chunks if chunk]
 
     step = min(max(_BATCH, wanted.width // _COLUMNS_PER_CHUNK), 4 * _BATCH)

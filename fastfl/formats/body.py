@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.arrays import Array, Floats
 from fastfl.formats.cells import Cell, Row, Uncalculated, to_cell
+from fastfl.runtime.arrays import Array, Floats
 
 SAMPLE_ROWS = 200
 """The rows from which a column's role is judged."""

@@ -39,7 +39,8 @@ class Uncalculated(str):
 
 
 def _number_pattern(mark: str, group: str) -> re.Pattern[str]:
-    point, gap = re.escape(mark), f"[{re.escape(group)}{_SPACES}]"
+    point = re.escape(mark)
+    gap = f"[{re.escape(group)}{_SPACES}]"
     whole = rf"(?:[0-9]++|[1-9][0-9]{{0,2}}(?:{gap}[0-9]{{2}}(?={gap}))*(?:{gap}[0-9]{{3}})++)"
     finite = rf"[-+\u2212]?(?:{whole}(?:{point}[0-9]*+)?|{point}[0-9]++)(?:e[-+]?[0-9]++)?"
     return re.compile(rf"(?:{finite})\Z|\+?inf(?:inity)?\Z", re.IGNORECASE | re.ASCII)

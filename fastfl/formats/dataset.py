@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from fastfl.arrays import Floats
+from fastfl.runtime.arrays import Floats
 
 CHOICES = {
     "format": ("points", "matrix", "pairs", "pmed", "orlib", "ufllib", "tsplib"),

@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from fastfl.arrays import Floats
 from fastfl.formats import batches
 from fastfl.formats import header as headers
 from fastfl.formats.body import SAMPLE_ROWS, Body, Coded
@@ -21,6 +20,7 @@ from fastfl.formats.cells import Cell, Row, reach
 from fastfl.formats.header import Header, Hints
 from fastfl.formats.raw import MAX_BYTES
 from fastfl.formats.text import Remarks, error
+from fastfl.runtime.arrays import Floats
 
 _SEPARATORS = "\t;|,"  # commas come last: they may be decimal marks
 _QUOTED = re.compile(r'(?:^|(?<=[\t;|,])) *"(?:[^"]++|"")*+"(?= *(?:[\t;|,]|$))', re.MULTILINE)
@@ -35,15 +35,21 @@ _CHUNK_BYTES = 1 << 20  # an odd row sends this much through the slow parser
 def _separator_of(text: str) -> str:
     """The separator that gives most rows one width, and best of all the first row too."""
     lines = _QUOTED.sub("q", text).split("\n")[:100]
-    best, chosen = 0.0, ","
+    best = 0.0
+    chosen = ","
     for separator in _SEPARATORS:
         filled = [line for line in lines if line.strip(f" {separator}")]
         counts = Counter(line.count(separator) for line in filled if separator in line)
-        for count, rows in counts.most_common(1):
-            headed = filled[0].count(separator) == count and not re.search(r"\d,\d", filled[0])
-            score = rows / len(filled) + (2 * _CLEAR_LEAD if headed or rows == len(filled) else 0.0)
-            if score > best + _CLEAR_LEAD:
-                best, chosen = score, separator
+        if not counts:
+            continue
+        count, rows = counts.most_common(1)[0]
+        headed = filled[0].count(separator) == count and not re.search(r"\d,\d", filled[0])
+        score = rows / len(filled)
+        if headed or rows == len(filled):
+            score += 2 * _CLEAR_LEAD
+        if score > best + _CLEAR_LEAD:
+            best = score
+            chosen = separator
     if best == 0 and all(len(line.split()) > 1 for line in lines if line.strip()):
         return " "
     return chosen
@@ -172,7 +178,8 @@ class Delimited(Body):
             self.size += len(self._numbers[-1])
 
     def _rewritten(self, cursor: _Cursor, end: int) -> bytes:
-        out, numbers = io.StringIO(), []
+        out = io.StringIO()
+        numbers = []
         writer = csv.writer(out, delimiter=self._parted_by, lineterminator="\n")
         spare: list[Cell] = [""] * self._spare
         for number, cells in cursor.rows(end):
@@ -214,7 +221,8 @@ def delimited(path: Path, text: bytes, hints: Hints, remarks: Remarks) -> tuple[
     declared = _DECLARED.match(opening)
     separator = declared[1] if declared else _separator_of(opening)
     starts = [(len(declared[0].encode()), 2) if declared else (0, 1)]
-    cursor, head = _Cursor(path, text, separator, *starts[0]), list[Row]()
+    cursor = _Cursor(path, text, separator, *starts[0])
+    head = list[Row]()
     with _long_cells():
         for row in itertools.islice(cursor.rows(len(text)), SAMPLE_ROWS + 1):
             head.append(row)

@@ -113,7 +113,8 @@ def _transcoded(path: Path, raw: bytes, name: str) -> bytes:
         decoder = codecs.getincrementaldecoder(name)()
     except (LookupError, UnicodeError):
         raise error(path, f"--encoding {name} is not a known text encoding") from None
-    parts, unfinished = [], ""
+    parts = []
+    unfinished = ""
     for at in range(0, len(raw), _STEP):
         last = at + _STEP >= len(raw)
         try:

@@ -42,7 +42,8 @@ def geojson(path: Path, text: bytes) -> tuple[Header, Body, Geometry]:
     features = document.get("features") if isinstance(document, dict) else None
     if not isinstance(features, list) or not features:
         raise error(path, "this is JSON, but not a GeoJSON FeatureCollection with features")
-    records, places = [], []
+    records = []
+    places = []
     for number, feature in enumerate(features, 1):
         places.append([to_cell(value) for value in _point(path, number, feature)])
         properties = feature.get("properties") or {}

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.arrays import Ints
 from fastfl.formats.cells import as_text, spaced
 from fastfl.formats.dataset import ROW_NUMBERS, numbered
 from fastfl.formats.roles import Column, Role, Roles, indices
 from fastfl.formats.table import Table
 from fastfl.formats.text import quoted
 from fastfl.inputs import names
+from fastfl.runtime.arrays import Ints
 
 _QUALIFIERS = 3  # text columns that are tried beside a name that repeats
 
@@ -69,9 +69,9 @@ def _wanted(table: Table, wanted: str, option: str) -> Identity:
     if table.find(wanted) is None and "," in wanted:
         columns = [table.column(name, option) for name in wanted.split(",")]
         ids = _joined(table, columns)
-        for name, count in Counter(ids).most_common(1):
-            if count > 1:
-                raise table.fail(f"the id {quoted(name)} repeats", ids.index(name), columns[0])
+        name, count = Counter(ids).most_common(1)[0]
+        if count > 1:
+            raise table.fail(f"the id {quoted(name)} repeats", ids.index(name), columns[0])
         return Identity(ids, columns)
     column = table.column(wanted, option)
     return Identity(table.ids(column), [column])
@@ -110,9 +110,9 @@ def identify(roles: Roles, wanted: str | None, taken: Sequence[int], option: str
     free = [c for c in roles.columns if c.index not in taken and c.role is not Role.ASSIGNED]
     found = _wanted(table, wanted, option) if wanted else _likeliest(table, free, option)
     table.id_columns.update(found.columns)
-    for column in name_columns(free)[:1]:
-        if column.index not in found.columns and found.shown is None:
-            return found._replace(shown=[as_text(c) for c in table.coded(column.index).expanded()])
+    called = indices(name_columns(free))
+    if called and called[0] not in found.columns and found.shown is None:
+        return found._replace(shown=[as_text(cell) for cell in table.coded(called[0]).expanded()])
     return found
 
 
@@ -137,7 +137,8 @@ def join(
     roles: Roles, ids: list[str], column: int | None, kind: str, source: str, option: str
 ) -> tuple[Ints, int]:
     """The row of this table for each of `ids`, and the column that holds them. All must match."""
-    table, known = roles.table, set(ids)
+    table = roles.table
+    known = set(ids)
     if column is None:
         column = _matching_column(roles, known, kind, option)
     own = table.ids(column)

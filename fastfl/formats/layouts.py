@@ -27,7 +27,8 @@ def _weighed(roles: Roles) -> dict[str, Evidence]:
 
 def detect(roles: Roles) -> str:
     """The table's layout."""
-    table, weighed = roles.table, _weighed(roles)
+    table = roles.table
+    weighed = _weighed(roles)
     ranked = sorted(weighed, key=weighed.__getitem__, reverse=True)
     best, *others = (weighed[name] for name in ranked)
     if best >= Evidence.LIKELY and best > max(others, default=Evidence.NONE):

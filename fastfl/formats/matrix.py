@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from fastfl.arrays import Floats
 from fastfl.formats import missing, positions, quantities
 from fastfl.formats.cells import as_text, is_missing, is_time, spaced
 from fastfl.formats.dataset import ROW_NUMBERS, Dataset, numbered
@@ -12,6 +11,7 @@ from fastfl.formats.table import Table
 from fastfl.formats.text import error, quoted
 from fastfl.inputs import names, vocabulary
 from fastfl.inputs.names import Standing, usual_standing
+from fastfl.runtime.arrays import Floats
 
 _BYTES_PER_ROW = 300
 _BYTES_PER_CELL = 24
@@ -45,7 +45,8 @@ def _is_symmetric(columns: list[Column]) -> bool:
 
 def evidence(roles: Roles) -> Evidence:
     """How strongly the table suggests a matrix."""
-    table, request = roles.table, roles.request
+    table = roles.table
+    request = roles.request
     placed = positions.evident(roles)
     measures = [c for c in roles.measures if c.role is not Role.DEMAND]
     if request.columns:
@@ -81,7 +82,7 @@ def _first_as_ids(roles: Roles, first: Column, rest: list[Column]) -> bool:
     others = np.concatenate([column.values for column in rest])
     unlike = len(others) and (first.values.min() > 2 * others.max() or (others % 1).any())
     counting = len(first.cells) > 1 and bool((np.diff(first.values) == 1).all())
-    if unlike or counting or first.looks_like_codes or named_alike(rest) > (len(rest) < 2):
+    if unlike or counting or first.looks_like_codes or (len(rest) > 1 and named_alike(rest)):
         return True
     raise table.fail(
         f"this column may hold ids or distances; pass --id {table.as_option([first.index])} "
@@ -91,7 +92,8 @@ def _first_as_ids(roles: Roles, first: Column, rest: list[Column]) -> bool:
 
 
 def _id_column(roles: Roles) -> Column | None:
-    table, request = roles.table, roles.request
+    table = roles.table
+    request = roles.request
     if request.id == ROW_NUMBERS:
         return None
     if request.id:  # with a second file, the option may be meant for that
@@ -142,7 +144,8 @@ def _odd_one_out(table: Table, kept: list[Column], peers: list[Column]) -> None:
 
 def _cost_columns(roles: Roles, ids: Column | None) -> list[Column]:
     """The columns of distances. Each of the others is named in a remark."""
-    table, request = roles.table, roles.request
+    table = roles.table
+    request = roles.request
     if request.columns:
         return [roles[table.column(name, "--columns")] for name in request.columns]
     free = [c for c in roles.columns if c is not ids and c.role is not Role.ASSIGNED]
@@ -153,7 +156,9 @@ def _cost_columns(roles: Roles, ids: Column | None) -> list[Column]:
     placed = positions.evident(roles)
     if not peers and all(len(table.names[at]) == 1 for at in placed):
         placed = []  # sites called X and Y
-    described, suspect, kept = [], [], []
+    described = []
+    suspect = []
+    kept = []
     for column in free:
         words = set(names.words(column.name))
         if column in peers:
@@ -178,7 +183,8 @@ def _cost_columns(roles: Roles, ids: Column | None) -> list[Column]:
 
 
 def _rows_are_sites(roles: Roles, ids: Column | None, columns: list[Column]) -> bool:
-    table, request = roles.table, roles.request
+    table = roles.table
+    request = roles.request
     if request.rows or (ids and ids is _own_ids(roles)):
         return request.rows == "sites"
     across = usual_standing(column.name for column in columns)
@@ -249,7 +255,8 @@ def _completed(table: Table, data: Dataset, meaning: str | None) -> None:
     rows, columns = np.nonzero(~blank)
     given = missing.Given(data.client_ids, data.site_ids, rows, columns, costs[~blank])
     given = missing.completed(table, given, meaning)
-    data.client_ids, data.site_ids = given.clients, given.sites
+    data.client_ids = given.clients
+    data.site_ids = given.sites
     data.data = np.full((len(given.clients), len(given.sites)), np.inf)
     data.data[given.rows, given.columns] = given.values
 
@@ -274,18 +281,21 @@ def _add_terms(roles: Roles, data: Dataset, turned: bool, row_ids: list[str]) ->
     if turned:
         data.opening_costs = quantities.read(table, column, quantities.OPENING_COST).values[order]
         return [f"opening costs from {table.listed([column])}"]
-    data.weights, data.weight_name = quantities.weights(table, column)[order], table.names[column]
+    data.weights = quantities.weights(table, column)[order]
+    data.weight_name = table.names[column]
     return [f"weights from {table.listed([column])}"]
 
 
 def read(roles: Roles) -> Dataset:
     """The matrix, with clients in its rows."""
-    table, ids = roles.table, _id_column(roles)
+    table = roles.table
+    ids = _id_column(roles)
     columns = _cost_columns(roles, ids)
     if not columns:
         raise table.fail("a matrix needs a column of ids and then a column per site")
     table.require_room(_BYTES_PER_ROW + _BYTES_PER_CELL * len(columns))
-    turned, titles = _rows_are_sites(roles, ids, columns), _titles(table, columns)
+    turned = _rows_are_sites(roles, ids, columns)
+    titles = _titles(table, columns)
     quantities.prefetch(table, indices(columns), [ids.index] if ids else [])
     row_ids = _row_ids(table, ids, titles, columns)
     costs, unit = quantities.read_all(table, indices(columns), quantities.DISTANCE)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.arrays import Array, Floats
 from fastfl.formats.table import Table
 from fastfl.formats.text import counted
+from fastfl.runtime.arrays import Array, Floats
 
 _CHANCE = 0.01  # below which numeric ids that never meet themselves are no coincidence
 _SAME_SET = 0.8  # the share of ids in common from which two sets of numbers may be one
@@ -70,7 +70,8 @@ def _same_places(given: Given, own: Array, selves: Floats) -> bool | None:
         return True
     if len(selves):
         return not selves.any() and (len(selves) > 2 or None)
-    n, m = len(given.clients), len(given.sites)
+    n = len(given.clients)
+    m = len(given.sites)
     density = len(given.values) / max(n * m - len(shared), 1)
     if (1 - density) ** len(shared) < _CHANCE:
         return len(shared) > 2 or None
@@ -79,7 +80,8 @@ def _same_places(given: Given, own: Array, selves: Floats) -> bool | None:
 
 def _meaning(table: Table, given: Given) -> str:
     own = given.own_sites()
-    shared, possible = int((own >= 0).sum()), len(given.clients) * len(given.sites)
+    shared = int((own >= 0).sum())
+    possible = len(given.clients) * len(given.sites)
     if shared == 0 or len(given.values) == possible:
         return "forbidden"
     selves = given.values[own[given.rows] == given.columns]

@@ -8,7 +8,8 @@ import numpy as np
 from fastfl.formats.dataset import Dataset, numbered
 from fastfl.formats.text import error
 from fastfl.formats.tokens import Tokens
-from fastfl.machine import fits
+from fastfl.runtime.arrays import first
+from fastfl.runtime.machine import fits
 
 
 def pmed(path: Path, text: str) -> Dataset:
@@ -16,10 +17,13 @@ def pmed(path: Path, text: str) -> Dataset:
     from scipy.sparse import csgraph, csr_array
 
     tokens = Tokens(path, text)
-    n, m, k = tokens.count(0, "vertices"), tokens.count(1, "edges", 0), tokens.count(2, "medians")
+    n = tokens.count(0, "vertices")
+    m = tokens.count(1, "edges", 0)
+    k = tokens.count(2, "medians")
     edges = tokens.body(3, 3 * m, f"{m:,} edges").reshape(m, 3)
     ends = edges[:, :2]
-    for row, end in np.argwhere((ends < 1) | (ends > n) | (ends % 1 != 0))[:1].tolist():
+    if (at := first((ends < 1) | (ends > n) | (ends % 1 != 0))) is not None:
+        row, end = divmod(at, 2)
         raise tokens.fail(3 + 3 * row + end, f"vertices are numbered 1 to {n}")
     if n > 2 * m + 1 or not fits(16.0 * n * n):
         fault = "are more than its edges can touch" if n > 2 * m + 1 else "do not fit in memory"
@@ -29,16 +33,19 @@ def pmed(path: Path, text: str) -> Dataset:
     graph = csr_array(
         (edges[last, 2], (low[last].astype(np.int32), high[last].astype(np.int32))), (n, n)
     )
-    matrix, ids = csgraph.dijkstra(graph, directed=False), numbered(n)
+    matrix = csgraph.dijkstra(graph, directed=False)
+    ids = numbered(n)
     return Dataset(matrix, "precomputed", ids, ids, k=k, notes=["distances are shortest paths"])
 
 
 def uncapacitated(path: Path, text: str) -> Dataset:
     """`sites clients`; per site a capacity and an opening cost; per client a demand and its costs."""
     tokens = Tokens(path, re.sub("capacity", "0", text, flags=re.IGNORECASE))
-    m, n = tokens.count(0, "sites"), tokens.count(1, "clients")
+    m = tokens.count(0, "sites")
+    n = tokens.count(1, "clients")
     body = tokens.body(2, 2 * m + n * (m + 1), f"{m:,} sites and {n:,} clients")
-    matrix, opening = body[2 * m :].reshape(n, m + 1)[:, 1:].copy(), body[1 : 2 * m : 2].copy()
+    matrix = body[2 * m :].reshape(n, m + 1)[:, 1:].copy()
+    opening = body[1 : 2 * m : 2].copy()
     notes = ["the file's costs already include demand; its capacities are not used"]
     return Dataset(
         matrix, "precomputed", numbered(n), numbered(m), opening_costs=opening, notes=notes
@@ -51,9 +58,11 @@ def ufllib(path: Path, text: str) -> Dataset:
     if title is None:
         raise error(path, "a UflLib file begins with a line 'FILE: name'", 1)
     tokens = Tokens(path, text[title.end() :], 1 + title[0].count("\n"))
-    m, n = tokens.count(0, "sites"), tokens.count(1, "clients")
+    m = tokens.count(0, "sites")
+    n = tokens.count(1, "clients")
     body = tokens.body(3, m * (n + 2), f"{m:,} sites and {n:,} clients").reshape(m, n + 2)
-    for site in np.flatnonzero(body[:, 0] != np.arange(1, m + 1))[:1].tolist():
+    if (site := first(body[:, 0] != np.arange(1, m + 1))) is not None:
         raise tokens.fail(3 + site * (n + 2), f"expected the row of site {site + 1}")
-    matrix, opening = body[:, 2:].T.copy(), body[:, 1].copy()
+    matrix = body[:, 2:].T.copy()
+    opening = body[:, 1].copy()
     return Dataset(matrix, "precomputed", numbered(n), numbered(m), opening_costs=opening)

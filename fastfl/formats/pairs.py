@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.arrays import Array, Floats
 from fastfl.formats import missing, positions, quantities
 from fastfl.formats.cells import as_text
 from fastfl.formats.dataset import Dataset
@@ -16,6 +15,7 @@ from fastfl.formats.table import Table
 from fastfl.formats.text import quoted
 from fastfl.inputs import names, vocabulary
 from fastfl.inputs.names import Standing, usual_standing
+from fastfl.runtime.arrays import Array, Floats
 
 _BYTES_PER_ROW = 80
 _LEAST_ROWS = 4
@@ -117,7 +117,8 @@ def _count_distinct(keys: Array, limit: int) -> int:
 def _repeat(table: Table, ends: Ends) -> tuple[int, int] | None:
     """The first row that repeats a pair, and the earlier row."""
     table.load(indices(ends[:2]))
-    first, second = table.coded(ends.first.index), table.coded(ends.second.index)
+    first = table.coded(ends.first.index)
+    second = table.coded(ends.second.index)
     limit = len(first.cells) * len(second.cells)
     keys = np.multiply(
         first.codes, len(second.cells), dtype=np.int32 if limit < 2**31 else np.int64
@@ -143,7 +144,8 @@ def _is_product(table: Table, ends: Ends) -> bool:
 
 def evidence(roles: Roles) -> Evidence:
     """How strongly the table suggests pairs."""
-    table, free = roles.table, _free(roles)
+    table = roles.table
+    free = _free(roles)
     if roles.request.columns:
         if len(free) != 3:
             return Evidence.NONE
@@ -228,7 +230,8 @@ def _distance(table: Table, ends: Ends, candidates: list[Column]) -> Column:
 
 def _columns(roles: Roles) -> list[int]:
     """Client, site and distance."""
-    table, request = roles.table, roles.request
+    table = roles.table
+    request = roles.request
     if request.columns:
         columns = [table.column(name, "--columns") for name in request.columns]
         if len(set(columns)) != 3 or len(columns) != 3:

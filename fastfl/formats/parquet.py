@@ -6,13 +6,13 @@ import struct
 from pathlib import Path
 from typing import Any
 
-from fastfl.extras import need
 from fastfl.formats import systems
 from fastfl.formats.body import SAMPLE_ROWS, Body, Columns
 from fastfl.formats.header import Header
 from fastfl.formats.raw import require_room
 from fastfl.formats.systems import Geometry
 from fastfl.formats.text import FileError, error, quoted
+from fastfl.runtime.extras import need
 
 PARQUET = b"PAR1"
 _BYTES_PER_CELL = 32  # in Arrow and then in pandas, besides the text

@@ -74,7 +74,8 @@ def evidence(roles: Roles) -> Evidence:
 
 def _features(roles: Roles, option: str) -> Position:
     """Every free numeric column, unless that would take in what is plainly no coordinate."""
-    table, measures = roles.table, roles.measures
+    table = roles.table
+    measures = roles.measures
     demands = [column for column in measures if column.role is Role.DEMAND]
     rest = [column for column in measures if column.role is not Role.DEMAND]
     featured = any(names.is_feature(column.name) for column in measures)
@@ -141,7 +142,8 @@ def _unit(table: Table, position: Position) -> str:
 
 def read(roles: Roles, position: Position | None = None, side: bool = False) -> Places:
     """The places, at `position` if that is given. A `side` file has its own options' names."""
-    table, request = roles.table, roles.request
+    table = roles.table
+    request = roles.request
     option, id_option = ("--sites-columns", "--sites-id") if side else ("--columns", "--id")
     if position is None and request.columns:
         position = positions.chosen(roles, request.columns, option)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.arrays import Floats
 from fastfl.formats import cells as spelling
 from fastfl.formats import quantities, systems
 from fastfl.formats.cells import Cell, as_text
@@ -15,6 +14,7 @@ from fastfl.formats.roles import Column, Role, Roles
 from fastfl.formats.table import Table
 from fastfl.formats.text import quoted
 from fastfl.inputs import names, vocabulary
+from fastfl.runtime.arrays import Floats
 
 _WKT = re.compile(
     r"(?:SRID=(?P<system>\d+);)?\s*(?:MULTI)?POINT\s*Z?M?\s*\(+\s*"
@@ -24,6 +24,7 @@ _WKT = re.compile(
 _SPLITS = (r"\s*;\s*", r",\s+", ",", r"(?<=[NS])\s*(?=[\dEW])", r"\s+")
 _PLACE_WORDS = vocabulary.LATITUDE | vocabulary.LONGITUDE | vocabulary.PLACE_PARTS
 _PLACE_WORDS |= {"coords", "coordinates", "gps", "position", "latlng", "geometry"}
+_LONGEST_PAIR = 100  # characters
 _DEGREE_DECIMALS = 2  # which a coordinate has at least, if it is to be known by its values
 
 
@@ -50,7 +51,8 @@ class Position(NamedTuple):
         if self.geographic or not self.east_first:
             return self._replace(geographic=True)
         x, y = self.columns[:2]
-        east, north = _sampled(table, x), _sampled(table, y)
+        east = _sampled(table, x)
+        north = _sampled(table, y)
         if not systems.could_be_degrees(north, east) and systems.could_be_degrees(east, north):
             table.warn(
                 f"{table.listed([y])} can be no latitude, so {table.listed([x])} is taken as it"
@@ -90,7 +92,9 @@ def _halves(cell: Cell) -> tuple[str, str] | None:
     text = as_text(cell)
     if point := _WKT.fullmatch(text):
         return point["first"], point["second"]
-    for split in _SPLITS if len(text) < 100 else ():
+    if len(text) > _LONGEST_PAIR:
+        return None
+    for split in _SPLITS:
         parts = re.split(split, text.strip("()[] "))
         if len(parts) == 2 and not any(np.isnan(_degrees(part)) for part in parts):
             return parts[0], parts[1]

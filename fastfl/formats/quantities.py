@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.arrays import Floats
 from fastfl.formats import cells as spelling
 from fastfl.formats.cells import Cell, Uncalculated, as_text
 from fastfl.formats.header import UNCALCULATED
 from fastfl.formats.table import Table
 from fastfl.formats.text import quoted
+from fastfl.runtime.arrays import Floats
 
 _HUGE = 1e70
 _TOTAL = re.compile("((grand )?totals?|sum(me)?|mean|average):?", re.IGNORECASE)
@@ -112,7 +112,8 @@ class _Column:
             for at, cell in enumerate(self.coded.cells):
                 if spelling.is_number(cell) and as_text(cell).casefold() not in ("0", "inf"):
                     self.units.setdefault("", at)
-        for at in sorted(self.units.values())[1:2]:
+        if len(self.units) > 1:
+            at = sorted(self.units.values())[1]
             first = quoted(as_text(self.coded.cells[min(self.units.values())]))
             second = quoted(as_text(self.coded.cells[at]))
             raise self.fail(at, f"{second} is not in the unit of {first}; write them alike")
@@ -178,7 +179,8 @@ def _amounts(table: Table, column: int, quantity: Quantity) -> Amounts:
     _refuse_total(table, column, found.values)
     outside = (found.values < quantity.low) | (found.values > quantity.high)
     if outside.any():
-        at, coded = int(outside.argmax()), table.coded(column)
+        at = int(outside.argmax())
+        coded = table.coded(column)
         cell = quoted(as_text(coded.cells[coded.codes[at]]))
         raise table.fail(f"{quantity.what} must be {quantity.rule}, not {cell}", at, column)
     return found
@@ -194,7 +196,8 @@ def read(table: Table, column: int, quantity: Quantity) -> Amounts:
 def read_all(table: Table, columns: Sequence[int], quantity: Quantity) -> Amounts:
     """Several columns, side by side. Distances must share a unit."""
     prefetch(table, columns)
-    values, units = np.empty((table.size, len(columns))), dict[str, int]()
+    values = np.empty((table.size, len(columns)))
+    units = dict[str, int]()
     for at, column in enumerate(columns):
         found = _amounts(table, column, quantity)
         values[:, at] = found.values

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from fastfl.formats.text import STANDARD_INPUT, error
-from fastfl.machine import fits
+from fastfl.runtime.machine import fits
 
 MAX_BYTES = 1 << 30
 _STEP = 1 << 24  # bytes of a stream between checks of its size

@@ -54,7 +54,8 @@ def read(path: str | os.PathLike[str], **options: Any) -> Dataset:
 
 def read_quietly(path: Path, request: Request) -> Dataset:
     """`read`, with the warnings only listed."""
-    request, remarks = _with_amount(request), Remarks()
+    request = _with_amount(request)
+    remarks = Remarks()
     _refuse_idle_options(path, request)
     main = _main_file(path, request, remarks)
     data = main.data

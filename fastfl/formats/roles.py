@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from fastfl.arrays import Floats
 from fastfl.formats import cells as spelling
 from fastfl.formats.cells import Cell, as_text
 from fastfl.formats.dataset import ROW_NUMBERS, Request
 from fastfl.formats.table import Table
 from fastfl.inputs import names, vocabulary
+from fastfl.runtime.arrays import Floats
 
 _LEAST_RUN = 4  # rows that must count up before that says anything
 _CODE_DIGITS = 4  # from which whole numbers of one length look like codes

@@ -16,7 +16,7 @@ from fastfl.formats.geojson import parse_json
 from fastfl.formats.raw import read_bytes
 from fastfl.formats.reader import read, read_quietly
 from fastfl.formats.text import STANDARD_INPUT, FileError, Remarks, error, quoted
-from fastfl.options import METHODS
+from fastfl.model.objectives import OBJECTIVES
 from fastfl.solution import Solution
 from fastfl.solvers import SOLVERS
 from fastfl.verification import VerificationError, Verified, verify
@@ -84,7 +84,8 @@ def load(path: Path) -> dict[str, Any]:
         if name not in saved or not isinstance(saved[name], kind):
             advice = "save solutions with --output FILE.json"
             raise error(path, f"{name!r} is missing or damaged; {advice}")
-    if saved["method"] not in METHODS.get(saved["problem"], ()):
+    objective = OBJECTIVES.get(saved["problem"])
+    if objective is None or saved["method"] not in objective.methods:
         raise error(path, "'problem' or 'method' is damaged")
     for name, value in saved["input"].items():
         known = name in asdict(Request()) and isinstance(value, _OPTION_KINDS.get(name, str))
@@ -183,7 +184,7 @@ def check(solution: Path, path: Path, options: dict[str, Any]) -> Checked:
     saved = load(solution)
     data = _input_of(saved, solution.parent, path, options)
     found, fixed = restore(saved, data)
-    size = data.opening_costs if found.problem == "facility_location" else saved["k"]
+    size = data.opening_costs if OBJECTIVES[found.problem].has_opening_costs else saved["k"]
     if size is None:
         raise VerificationError("the solution gives neither k nor opening costs")
     verified = verify(found, data.data, size, fixed=fixed, **data.arguments)

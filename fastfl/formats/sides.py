@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.arrays import Ints
 from fastfl.formats import identity, points, positions, quantities, systems
 from fastfl.formats.dataset import ROW_NUMBERS, Dataset, Request
 from fastfl.formats.header import Hints
@@ -18,6 +17,7 @@ from fastfl.formats.table import Table
 from fastfl.formats.text import STANDARD_INPUT, FileError, Remarks, short_name
 from fastfl.formats.workbooks import Choice
 from fastfl.inputs import names, vocabulary
+from fastfl.runtime.arrays import Ints
 
 
 class Main(NamedTuple):
@@ -50,8 +50,10 @@ def _id_column(table: Table, own: str | None, shared: str | None, option: str) -
 def _joined(
     roles: Roles, main: Main, column: int | None, kind: str, option: str
 ) -> tuple[Ints, int]:
-    data, source = main.data, short_name(main.path)
-    ids, others = data.site_ids, data.client_ids
+    data = main.data
+    source = short_name(main.path)
+    ids = data.site_ids
+    others = data.client_ids
     if kind == "client":
         ids, others = others, ids
     try:
@@ -75,7 +77,8 @@ def _drawn(roles: Roles, rows: Ints) -> tuple[np.ndarray, bool] | None:
 
 def _in_one_system(table: Table, main: Main, clients: Places, sites: Places) -> None:
     """Bring points of two stated systems into latitude and longitude."""
-    data, stated = main.data, []
+    data = main.data
+    stated = []
     for places in (clients, sites):
         stated.append(systems.WGS84 if places.position.geographic else places.position.system)
     if stated[0] == stated[1] or not (all(stated) or systems.WGS84 in stated):
@@ -94,12 +97,14 @@ def _in_one_system(table: Table, main: Main, clients: Places, sites: Places) -> 
                 raise table.fail(f"{doubt}, which cannot be converted; export both in one system")
             places.data.client_xy = places.data.site_xy = positions.to_draw(places.data.data, True)
     table.remarks.warnings[:] = [w for w in table.remarks.warnings if "Web Mercator" not in w]
-    data.geographic, data.metric = True, "great_circle"
+    data.geographic = True
+    data.metric = "great_circle"
     table.note(f"{doubt}; both are converted to latitude and longitude")
 
 
 def _add_candidates(table: Table, main: Main, request: Request) -> None:
-    data, clients = main.data, main.places
+    data = main.data
+    clients = main.places
     own_id = request.sites_id
     if (
         not own_id
@@ -108,7 +113,8 @@ def _add_candidates(table: Table, main: Main, request: Request) -> None:
     ):
         own_id = request.id
     own = replace(request, id=own_id, weight=None, sites=None, columns=request.sites_columns)
-    roles, position = Roles(table, own), None
+    roles = Roles(table, own)
+    position = None
     if clients and not own.columns:
         shared = all(table.find(name) is not None for name in clients.names)
         if table.geometry is None and (shared or not positions.evident(roles)):
@@ -130,14 +136,18 @@ def _add_candidates(table: Table, main: Main, request: Request) -> None:
         raise table.fail(
             f"its coordinates are not of the same kind as those of {short_name(main.path)}"
         )
-    data.sites, data.site_ids, data.site_xy = found.data, found.site_ids, found.site_xy
-    data.site_names, data.opening_costs = found.site_names, found.opening_costs
+    data.sites = found.data
+    data.site_ids = found.site_ids
+    data.site_xy = found.site_xy
+    data.site_names = found.site_names
+    data.opening_costs = found.opening_costs
 
 
 def add_sites(main: Main, request: Request, remarks: Remarks) -> None:
     """Candidate points; or, for a matrix, the positions, names and opening costs of its sites."""
     choice = Choice(request.sites_sheet, "--sites-sheet", None, lambda t: names.standing(t) > 0)
-    table, data = _opened(Path(str(request.sites)), main, request, choice, remarks), main.data
+    table = _opened(Path(str(request.sites)), main, request, choice, remarks)
+    data = main.data
     if data.metric != "precomputed":
         _add_candidates(table, main, request)
         return
@@ -147,10 +157,10 @@ def add_sites(main: Main, request: Request, remarks: Remarks) -> None:
     said = f"joined to the sites on {table.listed([column])}"
     if drawn := _drawn(roles, rows):
         data.site_xy, data.geographic = drawn
-    for shown in identity.name_columns(roles.columns)[:1]:
-        if shown.index != column:
-            texts = table.texts(shown.index)
-            data.site_names = [texts[row] for row in rows]
+    called = indices(identity.name_columns(roles.columns))
+    if called and called[0] != column:
+        texts = table.texts(called[0])
+        data.site_names = [texts[row] for row in rows]
     if roles.opening is not None:
         data.opening_costs = quantities.read(table, roles.opening, quantities.OPENING_COST).values[
             rows
@@ -166,7 +176,8 @@ def _is_demand_sheet(title: str) -> bool:
 def add_demand(main: Main, request: Request, remarks: Remarks) -> None:
     """Weights, joined on the clients' ids; and their positions, if the main file has none."""
     choice = Choice(request.demand_sheet, "--demand-sheet", None, _is_demand_sheet)
-    table, data = _opened(Path(str(request.demand)), main, request, choice, remarks), main.data
+    table = _opened(Path(str(request.demand)), main, request, choice, remarks)
+    data = main.data
     roles = Roles(table, Request(weight=request.weight))
     column = _id_column(table, request.demand_id, request.id, "--demand-id")
     rows, column = _joined(roles, main, column, "client", "--demand-id")

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.arrays import Floats
-from fastfl.extras import need
 from fastfl.formats.cells import Cell
+from fastfl.runtime.arrays import Floats
+from fastfl.runtime.extras import need
 
 WGS84 = "EPSG:4326"
 WEB_MERCATOR = ("EPSG:3857", "EPSG:900913", "EPSG:3785", "ESRI:102100", "EPSG:102100")

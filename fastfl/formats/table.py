@@ -7,7 +7,6 @@ from typing import cast
 
 import numpy as np
 
-from fastfl.arrays import Array, Floats
 from fastfl.formats import cells as spelling
 from fastfl.formats.body import SAMPLE_ROWS, Body, Coded
 from fastfl.formats.cells import Cell, Uncalculated, as_text
@@ -15,6 +14,7 @@ from fastfl.formats.header import UNCALCULATED, Header
 from fastfl.formats.raw import require_room
 from fastfl.formats.systems import Geometry
 from fastfl.formats.text import FileError, Remarks, error, quoted
+from fastfl.runtime.arrays import Array, Floats
 
 _LISTED = 8  # columns that a message names in full
 

@@ -6,15 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from fastfl.arrays import Floats
 from fastfl.formats.text import FileError, error, quoted
+from fastfl.runtime.arrays import Floats, first
 
 
 class Tokens:
     """The words of `text`, which begins at row `first_row` of `path`."""
 
     def __init__(self, path: Path, text: str, first_row: int = 1) -> None:
-        self.path, self.text, self.first_row, self.words = path, text, first_row, text.split()
+        self.path = path
+        self.text = text
+        self.first_row = first_row
+        self.words = text.split()
 
     def fail(self, at: int, complaint: str) -> FileError:
         """The error for word `at`; past the end, for the last word."""
@@ -45,8 +48,8 @@ class Tokens:
             values = np.array(words, np.float64)
         except ValueError:
             values = np.array([_number(word) for word in words])
-        for at in np.flatnonzero(~((values >= low) & (values <= 1e70)))[:1].tolist():
-            rule = "a number" + " of at least 0" * (low == 0)
+        if (at := first(~((values >= low) & (values <= 1e70)))) is not None:
+            rule = "a number of at least 0" if low == 0 else "a number"
             raise self.fail(skip + at, f"expected {rule}, found {quoted(words[at])}")
         return values
 

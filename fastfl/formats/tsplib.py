@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from fastfl.arrays import Floats
 from fastfl.formats.dataset import Dataset, numbered
 from fastfl.formats.text import error, quoted
 from fastfl.formats.tokens import Tokens
-from fastfl.machine import fits
+from fastfl.runtime.arrays import Floats
+from fastfl.runtime.machine import fits
 
 ROUNDINGS: dict[str, Callable[[Floats], Floats]] = {
     "floor": np.floor,
@@ -27,9 +27,14 @@ _KEYWORD = re.compile(
 
 
 def _parse(path: Path, text: str) -> tuple[dict[str, Tokens], dict[str, Tokens]]:
-    found, fields, sections, row, seen = list(_KEYWORD.finditer(text)), {}, {}, 1, 0
+    found = list(_KEYWORD.finditer(text))
+    fields = {}
+    sections = {}
+    row = 1
+    seen = 0
     for match, end in zip(found, [*(m.start() for m in found[1:]), len(text)], strict=False):
-        row, seen = row + text.count("\n", seen, match.start()), match.start()
+        row += text.count("\n", seen, match.start())
+        seen = match.start()
         body = Tokens(path, text[match.end() : end], row)
         if match[1] and match[1].upper() != "EOF":
             if match[1].upper() in sections:
@@ -44,7 +49,8 @@ def _parse(path: Path, text: str) -> tuple[dict[str, Tokens], dict[str, Tokens]]
 
 def _nodes(section: Tokens, n: int, dimensions: int) -> tuple[list[str], Floats]:
     body = section.body(0, n * (dimensions + 1), f"{n:,} nodes", low=-1e70)
-    ids, seen = section.words[:: dimensions + 1], dict[str, int]()
+    ids = section.words[:: dimensions + 1]
+    seen = dict[str, int]()
     for at, name in enumerate(ids):
         if seen.setdefault(name, at) != at:
             raise section.fail(at * (dimensions + 1), f"node {name} is repeated")
@@ -66,11 +72,9 @@ def _explicit(section: Tokens, n: int, layout: str) -> Floats:
 def _geographic(degrees: Floats) -> Floats:
     """TSPLIB's own rule, with its value of pi and of the Earth's radius."""
     north, east = (degrees * 3.141592 / 180).T
-    across, apart, along = (
-        np.cos(east[:, None] - east),
-        np.cos(north[:, None] - north),
-        np.cos(north[:, None] + north),
-    )
+    across = np.cos(east[:, None] - east)
+    apart = np.cos(north[:, None] - north)
+    along = np.cos(north[:, None] + north)
     angle = np.arccos(np.clip(((1 + across) * apart - (1 - across) * along) / 2, -1, 1))
     return np.floor(6378.388 * angle + 1) * (1 - np.eye(len(degrees)))
 
@@ -116,13 +120,16 @@ def _distances(
         for f in ("EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT")
     )
     needed = "EDGE_WEIGHT_SECTION" if kind == "EXPLICIT" else "NODE_COORD_SECTION"
-    for name in {"DIMENSION", "EDGE_WEIGHT_TYPE", needed} - fields.keys() - sections.keys():
-        raise error(path, f"{name} is missing; is the file cut short?", text.count("\n") + 1)
-    n, (family, _, space) = fields["DIMENSION"].count(0, "nodes"), kind.partition("_")
+    if absent := {"DIMENSION", "EDGE_WEIGHT_TYPE", needed} - fields.keys() - sections.keys():
+        raise error(path, f"{min(absent)} is missing; is the file cut short?", text.count("\n") + 1)
+    n = fields["DIMENSION"].count(0, "nodes")
+    (family, _, space) = kind.partition("_")
     if rounding and family not in _METRICS:
         raise error(path, f"--rounding does not apply to {kind} distances")
     if kind == "EXPLICIT":
-        matrix, ids, xy = _explicit(sections[needed], n, layout), numbered(n), None
+        matrix = _explicit(sections[needed], n, layout)
+        ids = numbered(n)
+        xy = None
         if "DISPLAY_DATA_SECTION" in sections:
             xy = _nodes(sections["DISPLAY_DATA_SECTION"], n, 2)[1]
         return Dataset(matrix, "precomputed", ids, ids, client_xy=xy, site_xy=xy)
@@ -131,7 +138,8 @@ def _distances(
             0, f"EDGE_WEIGHT_TYPE {quoted(kind)} is not supported"
         )
     ids, points = _nodes(sections[needed], n, 3 if space == "3D" else 2)
-    rounding, xy = rounding or ("ceil" if family == "CEIL" else None), points[:, :2]
+    rounding = rounding or ("ceil" if family == "CEIL" else None)
+    xy = points[:, :2]
     if family in _METRICS and not rounding:
         notes = [f"{kind} distances, not rounded (--rounding nearest is TSPLIB's rule)"]
         return Dataset(points, _METRICS[family], ids, ids, client_xy=xy, site_xy=xy, notes=notes)
@@ -141,7 +149,8 @@ def _distances(
         )
     if kind == "GEO":
         degrees = np.trunc(points) + (points - np.trunc(points)) * 5 / 3  # from degrees.minutes
-        matrix, xy = _geographic(degrees), degrees[:, ::-1]
+        matrix = _geographic(degrees)
+        xy = degrees[:, ::-1]
     elif kind == "ATT":
         matrix = np.ceil(np.sqrt(cdist(points, points, "sqeuclidean") / 10))
     else:

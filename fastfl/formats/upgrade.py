@@ -65,7 +65,8 @@ def _of_main_file(note: str, layout: str | None) -> dict[str, Any]:
 
 def options_of(saved: dict[str, Any]) -> dict[str, Any]:
     """The reading options that the solution's notes imply."""
-    given, listed = saved["input"], saved.get("notes")
+    given = saved["input"]
+    listed = saved.get("notes")
     notes = [note for note in listed if isinstance(note, str)] if isinstance(listed, list) else []
     options: dict[str, Any] = {}
     if given.get("format") in ("points", "matrix", "pairs") and notes and ": " in notes[0]:

@@ -14,9 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from fastfl.arrays import Floats
 from fastfl.formats.dataset import Dataset
 from fastfl.formats.text import error
+from fastfl.model.objectives import OBJECTIVES
+from fastfl.runtime.arrays import Floats
 from fastfl.solution import Solution
 
 FORMAT_VERSION = 1
@@ -62,10 +63,12 @@ def _finite(value: float) -> float | None:
 
 
 def _served(solution: Solution, data: Dataset, fixed: Sequence[int]) -> list[dict[str, Any]]:
-    reached, size = solution.assignment >= 0, len(data.site_ids)
+    reached = solution.assignment >= 0
+    size = len(data.site_ids)
     demand = np.bincount(solution.assignment[reached], _weights(data)[reached], size)
     counts = np.bincount(solution.assignment[reached], minlength=size)
-    names, pinned = data.site_names or data.site_ids, set(fixed)
+    names = data.site_names or data.site_ids
+    pinned = set(fixed)
     return [
         {
             "id": data.site_ids[site],
@@ -85,11 +88,16 @@ def _weights(data: Dataset) -> Floats:
 def summary(solution: Solution, data: Dataset, fixed: Sequence[int]) -> dict[str, Any]:
     """Everything but the per-client results."""
     live = np.flatnonzero(_weights(data))
-    weights, distances = _weights(data)[live], solution.distances[live]
-    opening, travel, k = 0.0, solution.cost, len(solution.facilities)
-    if solution.problem == "facility_location":
+    weights = _weights(data)[live]
+    distances = solution.distances[live]
+    opening = 0.0
+    travel = solution.cost
+    k: int | None = len(solution.facilities)
+    if OBJECTIVES[solution.problem].has_opening_costs:
+        k = None
         costs = np.broadcast_to(np.asarray(data.opening_costs), len(data.site_ids))
-        opening, travel = float(costs[solution.facilities].sum()), float(weights @ distances)
+        opening = float(costs[solution.facilities].sum())
+        travel = float(weights @ distances)
     stats = dict(solution.stats)
     if "order" in stats and solution.site_labels is None:
         stats["order"] = [data.site_ids[site] for site in stats["order"]]
@@ -97,7 +105,7 @@ def summary(solution: Solution, data: Dataset, fixed: Sequence[int]) -> dict[str
         "format_version": FORMAT_VERSION,
         "problem": solution.problem,
         "method": solution.method,
-        "k": None if solution.problem == "facility_location" else k,
+        "k": k,
         "fixed": [data.site_ids[site] for site in fixed],
         "facilities": [data.site_ids[site] for site in solution.facilities],
         "cost": solution.cost,

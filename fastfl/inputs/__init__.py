@@ -1,1 +1,1 @@
-"""What the caller hands in, and how it is understood."""
+"""From the caller's arguments to one checked problem."""

@@ -9,7 +9,8 @@ _PACKAGE = str(Path(__file__).parent.parent / "_").removesuffix("_")
 
 def warn(message: str) -> None:
     """Warn, pointing at the caller's own line."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame = frame.f_back
         level += 1

@@ -9,13 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl import checks
-from fastfl.extras import need
+from fastfl.inputs import checks
+from fastfl.runtime.extras import need
 
 ORDERS = ("given", "index", "values")
 """How rows can be numbered. Each assumes less of the input than the one before."""
 WEIGHT = "weight"
-_PART, _LABEL, _POSITION = "part", "label", "position"
+_PART = "part"
+_LABEL = "label"
+_POSITION = "position"
 _SHUFFLE = re.compile("DiskShuffle|P2P")
 _RENUMBERING = re.compile("ResetIndex|Merge|Join")
 _SAMPLED_LABELS = 64  # from each partition, to cut the labels into even ranges
@@ -52,7 +54,8 @@ class Ordered(NamedTuple):
 def _census_of(part: Any, with_digest: bool) -> Census:
     import pandas as pd
 
-    index, digest = part.index, 0
+    index = part.index
+    digest = 0
     if with_digest and len(index):
         hashes = pd.util.hash_pandas_object(index).to_numpy()
         digest = int((hashes * np.cumprod(np.full(len(index), _BASE, np.uint64))).sum())
@@ -182,7 +185,8 @@ def _in_order(part: Any, order: str, name: Any) -> Any:
 
 
 def _sorted(frame: Any, order: str, survey: _Survey) -> Any:
-    count, name = len(survey.sizes), frame.index.name
+    count = len(survey.sizes)
+    name = frame.index.name
     cuts: list[Any] = np.cumsum(survey.sizes)[:-1].tolist()
     if order == "index":
         labels = sorted(label for sample in survey.samples for label in sample or ())
@@ -253,7 +257,8 @@ def ordered(data: Any, weights: Any, least: str = "given") -> Ordered:
         other = _Survey(series, with_digest=True)
         in_step = order == other.order == "given"
         if in_step and (survey.digest == other.digest or (survey.made_up and other.made_up)):
-            weights, apart = series.astype(np.float64).to_dask_array(lengths=other.sizes), False
+            weights = series.astype(np.float64).to_dask_array(lengths=other.sizes)
+            apart = False
         elif "values" in (order, other.order):
             raise ValueError(f"after a merge, labels cannot align weights with data; {_TOGETHER}")
     elif weights is not None and not together and order != "given":
@@ -266,7 +271,8 @@ def ordered(data: Any, weights: Any, least: str = "given") -> Ordered:
         frame = _mapped(_with_positions, frame, firsts, meta=_with_positions(frame._meta, firsts))
     if apart or order != "given":
         frame = _sorted(_joined(frame, series) if apart else frame, order, survey)
-        survey, divisions = _Survey(frame), divisions if order == "given" else None
+        survey = _Survey(frame)
+        divisions = divisions if order == "given" else None
     rest = None if together or apart else weights
     return Ordered(survey.parts, survey.sizes, frame._meta, order, divisions, labelled, rest)
 

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfl import checks
-from fastfl.inputs import names
+from fastfl.inputs import checks, names
 from fastfl.inputs.advice import warn
 
 SPHERICAL = ("great_circle", "haversine")
@@ -34,7 +33,8 @@ def latitude_first(columns: list[str], values: Any = None) -> list[int] | None:
     axes = names.axes(columns, any_stem=len(columns) == 2)
     if axes is None or not axes.certain or axes.height:
         return None
-    north, east = axes.north[0], axes.east[0]
+    north = axes.north[0]
+    east = axes.east[0]
     if not axes.geographic and checks.is_instance(values, "pandas", "DataFrame"):
         reach = np.abs(checks.table(values.iloc[:, [north, east]], "data")).max(axis=0)
         if reach[0] > 90 >= reach[1]:
@@ -44,14 +44,17 @@ def latitude_first(columns: list[str], values: Any = None) -> list[int] | None:
 
 def _matched(data: Any, sites: Any) -> Any | None:
     """`sites` with the columns of `data`, or None if their names say nothing."""
-    ours, theirs = titles(data), titles(sites)
+    ours = titles(data)
+    theirs = titles(sites)
     if not (ours and theirs):
         return None
     for key in (lambda name: name, lambda name: names.words(str(name))):
-        wanted, have = list(map(key, data.columns)), list(map(key, sites.columns))
+        wanted = list(map(key, data.columns))
+        have = list(map(key, sites.columns))
         if len(set(wanted)) == len(wanted) and all(have.count(name) == 1 for name in wanted):
             return _selected(sites, [have.index(name) for name in wanted])
-    mine, other = names.axes(ours), names.axes(theirs)
+    mine = names.axes(ours)
+    other = names.axes(theirs)
     if mine and other and mine.certain and other.certain and len(mine.columns) == len(ours):
         source = {mine.east[0]: other.east[0], mine.north[0]: other.north[0]}
         source |= dict(zip(mine.height, other.height, strict=False))
@@ -82,7 +85,8 @@ def _refuse_if_turned(named: Any, unnamed: Any, name: str) -> None:
 
 
 def _on_sphere(data: Any, sites: Any) -> tuple[Any, Any]:
-    ours, theirs = latitude_first(titles(data), data), latitude_first(titles(sites), sites)
+    ours = latitude_first(titles(data), data)
+    theirs = latitude_first(titles(sites), sites)
     if ours:
         data = _selected(data, ours)
     if sites is None:

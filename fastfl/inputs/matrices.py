@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from fastfl import checks
-from fastfl.arrays import Array
+from fastfl.inputs import checks
 from fastfl.inputs.advice import warn
-from fastfl.machine import require_memory
+from fastfl.runtime.arrays import Array
+from fastfl.runtime.machine import require_memory
 
 _NOISE = 64  # roundings that a formula such as 1 - cosine may pile up
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from fastfl import checks
-from fastfl.arrays import Array, Ints
+from fastfl.inputs import checks
 from fastfl.inputs.advice import warn
+from fastfl.runtime.arrays import Array, Ints
 
 
 def _items(value: Any, name: str) -> list[Any]:

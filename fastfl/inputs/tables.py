@@ -4,9 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl import checks
-from fastfl.checks import Labels
-from fastfl.inputs import frames, matrices
+from fastfl.inputs import checks, frames, matrices
+from fastfl.model.problem import Labels
 
 
 class Tables(NamedTuple):
@@ -37,7 +36,8 @@ def understood(data: Any, metric: Any, sites: Any) -> Tables:
     """What the three arguments mean together."""
     if not (isinstance(metric, str) or callable(metric)):
         raise TypeError(f"metric must be a name or a function of two points, not {metric!r}")
-    data, sites = checks.native(data), checks.native(sites)
+    data = checks.native(data)
+    sites = checks.native(sites)
     if metric == "precomputed":
         if sites is not None:
             raise ValueError(

@@ -3,11 +3,13 @@
 import math
 from typing import NamedTuple
 
-from fastfl.arrays import Array, Floats, Ints, Mask
-from fastfl.kernels.jit import parallel
 from fastfl.kernels.lists import Lists, row_of
 from fastfl.kernels.select import uniform
 from fastfl.kernels.swaps import Core, Plan, best_move, close_site, open_site
+from fastfl.runtime.arrays import Array, Floats, Ints, Mask
+from fastfl.runtime.jit import parallel
+
+_HOPELESS = 12  # temperatures uphill at which a move is too unlikely to spend a logarithm on
 
 
 class Chains(NamedTuple):
@@ -38,13 +40,24 @@ def anneal(
     touched: Array,
 ) -> None:
     """Sweep each chain's sites once per temperature, offering each its best move (Metropolis)."""
-    none, p = len(core.opening), chains.plans
+    none = len(core.opening)
+    plans = chains.plans
     for c in range(lo, hi):
-        r, sites = chains.row[c], chains.sites[chains.cuts[c] : chains.cuts[c + 1]]
+        r = chains.row[c]
+        sites = chains.sites[chains.cuts[c] : chains.cuts[c + 1]]
         plan = Plan(
-            p.is_open[r], p.first[r], p.near[r], p.second[r], p.far[r], p.loss[r], p.stale[r]
+            plans.is_open[r],
+            plans.first[r],
+            plans.near[r],
+            plans.second[r],
+            plans.far[r],
+            plans.loss[r],
+            plans.stale[r],
         )
-        draws, spare, count, excess = c << 40, none, 0, chains.excess[c]
+        draws = c << 40
+        spare = none
+        count = 0
+        excess = chains.excess[c]
         for i in sites:
             count += plan.is_open[i]
         for temperature in temperatures:
@@ -54,19 +67,25 @@ def anneal(
                         spare = i
                     if core.k or count == 1:
                         continue
-                    profit, out = -plan.loss[i], i
+                    profit = -plan.loss[i]
+                    out = i
                 else:
                     profit, out, _, _ = best_move(core, plan, i, spare, extra[lane], touched[lane])
                 draws += 1
-                warmth = temperature * chains.heat[c]
-                if profit < -12 * warmth or profit < warmth * math.log(uniform(seed, draws)):
+                scaled = temperature * chains.heat[c]
+                if profit < -_HOPELESS * scaled or profit < scaled * math.log(uniform(seed, draws)):
                     continue
                 if out != i:
                     open_site(core, plan, i)
                 if out != none:
                     close_site(core, plan, out, True)
-                count += (out == none) - (out == i)
-                spare, excess = none if out == spare else spare, excess - profit
+                if out == none:
+                    count += 1
+                elif out == i:
+                    count -= 1
+                if out == spare:
+                    spare = none
+                excess -= profit
             if excess <= 0:
                 excess = 0.0
                 for i in sites:
@@ -83,11 +102,13 @@ def confine(
     Rows must be sorted. `out` starts where `core.rows` does.
     """
     for j in range(lo, hi):
-        (sites, costs), at = row_of(core.rows, j), out.start[j]
+        (sites, costs) = row_of(core.rows, j)
+        at = out.start[j]
         cap[j] = core.cap[j]
         for e in range(len(sites)):
             if region[sites[e]] == region[plan.first[j]]:
-                out.target[at], out.value[at] = sites[e], costs[e]
+                out.target[at] = sites[e]
+                out.value[at] = costs[e]
                 at += 1
             elif plan.is_open[sites[e]]:
                 cap[j] = costs[e]

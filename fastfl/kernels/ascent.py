@@ -4,18 +4,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.arrays import Array, Floats, Ints
-from fastfl.kernels.jit import helper, kernel, parallel
 from fastfl.kernels.lists import row_of
 from fastfl.kernels.select import partition
 from fastfl.kernels.swaps import Core
+from fastfl.runtime.arrays import Array, Floats, Ints
+from fastfl.runtime.jit import helper, kernel, parallel
 
 BLOCK = 512
-VALUE, PACE, MEMORY, MISSES, STEPS = range(5)
+"""Clients whose terms are summed together, whatever the number of threads."""
+# The entries of `Ascent.control`: the best bound, the step size, the most weight that a new
+# subgradient gets in the average, the steps since the last success, and all steps.
+VALUE, STEP_SIZE, AVERAGING, FAILURES, STEPS, CONTROLS = range(6)
+# A block's sums: of the dual, and the products of the new subgradient and the old direction.
 _TOTAL, _NEW, _CROSS, _OLD = range(4)
+# The step size follows Barahona and Chudak's rule, with a shorter wait before it shrinks.
+_GROWTH = 1.1
+_LARGEST_STEP = 2.0
+_SHRINKAGE = 0.67
+_PATIENCE = 10
+_LEAST_AVERAGING = 0.1  # of the most
 
 
-class Climb(NamedTuple):
+class Ascent(NamedTuple):
     """The state of an ascent."""
 
     best: Floats  # the best dual so far
@@ -23,11 +33,11 @@ class Climb(NamedTuple):
     scale: Floats  # each client's relative step length
     rho: Floats  # per site, at `best`
     y: Floats  # per site: how often it was open of late, an estimate of the fractional optimum
-    dials: Floats  # indexed by VALUE, PACE, MEMORY, MISSES and STEPS
+    control: Floats
 
 
-class Room(NamedTuple):
-    """Scratch space."""
+class AscentScratch(NamedTuple):
+    """What one step works in."""
 
     trial: Floats
     slope: Floats
@@ -40,52 +50,63 @@ class Room(NamedTuple):
 
 @helper
 def _column_sum(clients: Array, costs: Floats, u: Floats) -> float:
-    a = b = 0.0
+    even = odd = 0.0  # two sums, so that one addition need not wait for the last
     for half in range(len(clients) // 2):
         e = 2 * half
-        a += max(u[clients[e]] - costs[e], 0.0)
-        b += max(u[clients[e + 1]] - costs[e + 1], 0.0)
+        even += max(u[clients[e]] - costs[e], 0.0)
+        odd += max(u[clients[e + 1]] - costs[e + 1], 0.0)
     if len(clients) & 1:
-        a += max(u[clients[-1]] - costs[-1], 0.0)
-    return a + b
+        even += max(u[clients[-1]] - costs[-1], 0.0)
+    return even + odd
 
 
 @parallel
-def _dual_sums(lo: int, hi: int, lane: int, core: Core, sites: Ints, room: Room) -> None:
+def _dual_sums(
+    lo: int, hi: int, lane: int, core: Core, sites: Ints, scratch: AscentScratch
+) -> None:
     for i in sites[lo:hi]:
         clients, costs = row_of(core.columns, i)
-        room.rho[i] = _column_sum(clients, costs, room.trial)
+        scratch.rho[i] = _column_sum(clients, costs, scratch.trial)
 
 
 @parallel
-def _count_cover(lo: int, hi: int, lane: int, core: Core, room: Room) -> None:
-    cover = room.cover[lane]
-    for i in room.chosen[lo:hi]:
+def _count_cover(lo: int, hi: int, lane: int, core: Core, scratch: AscentScratch) -> None:
+    cover = scratch.cover[lane]
+    for i in scratch.chosen[lo:hi]:
         clients, costs = row_of(core.columns, i)
         for e in range(len(clients)):
-            cover[clients[e]] += costs[e] < room.trial[clients[e]]
+            cover[clients[e]] += costs[e] < scratch.trial[clients[e]]
 
 
 @parallel
-def _slopes(lo: int, hi: int, lane: int, cap: Floats, climb: Climb, room: Room) -> None:
+def _slopes(
+    lo: int, hi: int, lane: int, cap: Floats, ascent: Ascent, scratch: AscentScratch
+) -> None:
     for block in range(lo, hi):
         at = slice(block * BLOCK, (block + 1) * BLOCK)
-        slope, trial, top = room.slope[at], room.trial[at], cap[at]
-        direction, scale = climb.direction[at], climb.scale[at]
+        slope = scratch.slope[at]
+        trial = scratch.trial[at]
+        top = cap[at]
+        direction = ascent.direction[at]
+        scale = ascent.scale[at]
         for e in range(len(slope)):
             slope[e] = trial[e] < top[e]
-        for other in range(len(room.cover)):
-            cover = room.cover[other][at]
+        for other in range(len(scratch.cover)):
+            cover = scratch.cover[other][at]
             for e in range(len(slope)):
                 slope[e] -= cover[e]
                 cover[e] = 0
         total = new = cross = old = 0.0
         for e in range(len(slope)):
-            g, d = slope[e], direction[e]
-            total, new = total + trial[e], new + scale[e] * g * g
-            cross, old = cross + scale[e] * g * d, old + scale[e] * d * d
-        out = room.sums[block]
-        out[_TOTAL], out[_NEW], out[_CROSS], out[_OLD] = total, new, cross, old
+            total += trial[e]
+            new += scale[e] * slope[e] * slope[e]
+            cross += scale[e] * slope[e] * direction[e]
+            old += scale[e] * direction[e] * direction[e]
+        out = scratch.sums[block]
+        out[_TOTAL] = total
+        out[_NEW] = new
+        out[_CROSS] = cross
+        out[_OLD] = old
 
 
 @parallel
@@ -94,17 +115,22 @@ def _step(
     hi: int,
     lane: int,
     cap: Floats,
-    climb: Climb,
-    room: Room,
+    ascent: Ascent,
+    scratch: AscentScratch,
     keep: bool,
     mix: float,
     by: float,
 ) -> None:
     at = slice(lo * BLOCK, hi * BLOCK)
-    best, trial, direction = climb.best[at], room.trial[at], climb.direction[at]
-    slope, scale, top = room.slope[at], climb.scale[at], cap[at]
-    for e in range(len(best) if keep else 0):
-        best[e] = trial[e]
+    best = ascent.best[at]
+    direction = ascent.direction[at]
+    scale = ascent.scale[at]
+    trial = scratch.trial[at]
+    slope = scratch.slope[at]
+    top = cap[at]
+    if keep:
+        for e in range(len(best)):
+            best[e] = trial[e]
     for e in range(len(best)):
         direction[e] += mix * (slope[e] - direction[e])
     for e in range(len(best)):
@@ -112,79 +138,96 @@ def _step(
 
 
 @helper
-def _choose(core: Core, sites: Ints, forced: int, room: Room) -> tuple[int, float]:
-    """List the sites that the relaxation opens; return their number and their worth."""
-    count = forced
+def _choose(core: Core, sites: Ints, forced: int, scratch: AscentScratch) -> tuple[int, float]:
+    """List the sites that the relaxation opens; return their number and their reduced cost."""
+    chosen = scratch.chosen
+    keys = scratch.keys
     for at in range(len(sites)):
-        room.chosen[at], room.keys[at] = sites[at], core.opening[sites[at]] - room.rho[sites[at]]
+        chosen[at] = sites[at]
+        keys[at] = core.opening[sites[at]] - scratch.rho[sites[at]]
+    count = forced
     if core.k:
         count = core.k
-        partition(room.keys[forced : len(sites)], room.chosen[forced : len(sites)], count - forced)
+        partition(keys[forced : len(sites)], chosen[forced : len(sites)], count - forced)
     else:
         for at in range(forced, len(sites)):
-            room.chosen[count], room.keys[count] = room.chosen[at], room.keys[at]
-            count += room.keys[at] < 0
-    worth = 0.0
+            chosen[count] = chosen[at]
+            keys[count] = keys[at]
+            count += keys[at] < 0
+    total = 0.0
     for at in range(count):
-        worth += room.keys[at]
-    return count, worth
+        total += keys[at]
+    return count, total
+
+
+@helper
+def _adapt(control: Floats, value: float, cross: float) -> None:
+    """Lengthen the step after a success along the direction, and shorten it after many failures."""
+    if not value > control[VALUE]:
+        control[FAILURES] += 1
+        if control[FAILURES] >= _PATIENCE:
+            control[STEP_SIZE] *= _SHRINKAGE
+            control[FAILURES] = 0
+        return
+    if control[VALUE] > -np.inf:  # the first step of a call only measures, and is no success
+        control[FAILURES] = 0
+        if cross >= 0:
+            control[STEP_SIZE] = min(_GROWTH * control[STEP_SIZE], _LARGEST_STEP)
+    control[VALUE] = value
 
 
 @kernel
-def ascend(
-    team: Ints,
-    light: Ints,
+def take_steps(
+    site_team: Ints,
+    client_team: Ints,
     core: Core,
     sites: Ints,
     forced: int,
-    climb: Climb,
-    room: Room,
+    ascent: Ascent,
+    scratch: AscentScratch,
     steps: int,
     target: float,
     enough: float,
 ) -> None:
     """Take up to `steps` steps towards the value `target`, or until the bound reaches `enough`.
 
-    Only `sites` may open, and the first `forced` of them must. `light` runs the per-client loops.
+    Only `sites` may open, and the first `forced` of them must.
     """
-    dials, blocks, mix, by, keep = climb.dials, len(room.sums), 0.0, 0.0, False
-    dials[VALUE] = -np.inf
+    control = ascent.control
+    control[VALUE] = -np.inf
+    blocks = len(scratch.sums)
+    mix = by = 0.0
+    keep = False
     for _ in range(steps):
-        _step(light, 0, blocks, core.cap, climb, room, keep, mix, by)
-        _dual_sums(team, 0, len(sites), core, sites, room)
-        count, value = _choose(core, sites, forced, room)
-        _count_cover(light, 0, count, core, room)
-        _slopes(light, 0, blocks, core.cap, climb, room)
+        _step(client_team, 0, blocks, core.cap, ascent, scratch, keep, mix, by)
+        _dual_sums(site_team, 0, len(sites), core, sites, scratch)
+        count, value = _choose(core, sites, forced, scratch)
+        _count_cover(client_team, 0, count, core, scratch)
+        _slopes(client_team, 0, blocks, core.cap, ascent, scratch)
         new = cross = old = 0.0
         for block in range(blocks):
-            sums = room.sums[block]
-            value, new = value + sums[_TOTAL], new + sums[_NEW]
-            cross, old = cross + sums[_CROSS], old + sums[_OLD]
+            sums = scratch.sums[block]
+            value += sums[_TOTAL]
+            new += sums[_NEW]
+            cross += sums[_CROSS]
+            old += sums[_OLD]
         # The weight of the new subgradient that makes the average shortest, within limits.
         mix = (old - cross) / max(new - 2 * cross + old, 1e-300)
-        mix = min(max(mix, 0.1 * dials[MEMORY]), dials[MEMORY]) if dials[STEPS] else 1.0
-        if new == 0:  # the relaxation serves every client once, so its sites are optimal
+        mix = min(max(mix, _LEAST_AVERAGING * control[AVERAGING]), control[AVERAGING])
+        if control[STEPS] == 0 or new == 0:  # with no slope, the relaxation's sites are optimal
             mix = 1.0
         for i in sites:
-            climb.y[i] *= 1 - mix
-        for i in room.chosen[:count]:
-            climb.y[i] += mix
-        keep = value > dials[VALUE]
+            ascent.y[i] *= 1 - mix
+        for i in scratch.chosen[:count]:
+            ascent.y[i] += mix
+        keep = value > control[VALUE]
         if keep:
-            if cross >= 0 and dials[VALUE] > -np.inf:
-                dials[PACE] = min(1.1 * dials[PACE], 2.0)
-            if dials[VALUE] > -np.inf:  # the first step of a call only measures, and is no success
-                dials[MISSES] = 0
-            dials[VALUE] = value
             for i in sites:
-                climb.rho[i] = room.rho[i]
-        else:
-            dials[MISSES] += 1
-            if dials[MISSES] >= 10:
-                dials[PACE], dials[MISSES] = 0.67 * dials[PACE], 0
-        dials[STEPS] += 1
+                ascent.rho[i] = scratch.rho[i]
+        _adapt(control, value, cross)
+        control[STEPS] += 1
         length = mix * mix * new + 2 * mix * (1 - mix) * cross + (1 - mix) ** 2 * old
-        if dials[VALUE] >= enough or length <= 0:
+        if control[VALUE] >= enough or length <= 0:
             break
-        by = dials[PACE] * max(target - dials[VALUE], 0.0) / length
-    _step(light, 0, blocks, core.cap, climb, room, keep, mix, 0.0)
+        by = control[STEP_SIZE] * max(target - control[VALUE], 0.0) / length
+    _step(client_team, 0, blocks, core.cap, ascent, scratch, keep, mix, 0.0)

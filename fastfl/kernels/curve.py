@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from fastfl.arrays import Floats, Ints
-from fastfl.kernels.jit import helper, parallel, run
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.jit import helper, parallel
+from fastfl.runtime.threads import run
+
+_SAMPLE = 2000  # points from which the extent is taken; the few beyond it are clamped
 
 
 @helper
@@ -37,9 +40,12 @@ def _keys(
 
 def curve_order(points: Floats) -> Ints:
     """The permutation that puts points with three axes in Z-order."""
-    sample, shift = points[:: 1 + len(points) // 2000], len(points).bit_length()
-    low, top = sample.min(axis=0), float(2 ** ((63 - shift) // 3) - 1)
-    keys, extent = np.empty(len(points), np.int64), float((sample - low).max())
+    sample = points[:: 1 + len(points) // _SAMPLE]
+    shift = len(points).bit_length()
+    low = sample.min(axis=0)
+    top = float(2 ** ((63 - shift) // 3) - 1)
+    keys = np.empty(len(points), np.int64)
+    extent = float((sample - low).max())
     run(_keys, len(keys), 8 * len(keys), points, low, top / max(extent, 1e-200), top, shift, keys)
     keys.sort()
     keys &= (1 << shift) - 1

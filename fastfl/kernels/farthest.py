@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.arrays import Floats, Ints, Mask
-from fastfl.kernels.jit import by_source, helper, kernel, parallel
 from fastfl.kernels.lists import Lists, row_of
 from fastfl.kernels.metrics import raw_limit
-from fastfl.kernels.sources import Cloud, Grid, row_segment, two_nearest
+from fastfl.kernels.point_source import PointTree
+from fastfl.kernels.sources import row_segment, two_nearest
 from fastfl.kernels.tree import LEAF, after, box_gap
+from fastfl.runtime.arrays import Floats, Ints, Mask
+from fastfl.runtime.jit import by_source, helper, kernel, parallel
 
 BLOCK = 4 * LEAF
 
@@ -41,15 +42,19 @@ def _all_blocks(source: Any, i: int, f: Frontier) -> int:
 
 
 @helper
-def _near_blocks(cloud: Cloud, i: int, f: Frontier) -> int:
-    blocks, point, node, count = len(f.reach) // 2, cloud.points[i], 1, 0
+def _near_blocks(tree: PointTree, i: int, f: Frontier) -> int:
+    blocks = len(f.reach) // 2
+    point = tree.points[i]
+    node = 1
+    count = 0
     while node:
-        limit = raw_limit(cloud.metric, np.int64(f.reach[node]).view(np.float64))
-        if box_gap(cloud.metric.norm, point, point, cloud.boxes[node]) < limit:
+        limit = raw_limit(tree.metric, np.int64(f.reach[node]).view(np.float64))
+        if box_gap(tree.metric.norm, point, point, tree.boxes[node]) < limit:
             if node < blocks:
                 node *= 2
                 continue
-            f.visit[count], count = node - blocks, count + 1
+            f.visit[count] = node - blocks
+            count += 1
         node = after(node, 1)
     return count
 
@@ -59,11 +64,12 @@ def _listed_blocks(lists: Lists, i: int, f: Frontier) -> int:
     count = 0
     for j in row_of(lists, i)[0]:
         if count == 0 or f.visit[count - 1] != j // BLOCK:
-            f.visit[count], count = j // BLOCK, count + 1
+            f.visit[count] = j // BLOCK
+            count += 1
     return count
 
 
-_blocks_for = by_source({Grid: _all_blocks, Cloud: _near_blocks, Lists: _listed_blocks})
+_blocks_for = by_source({PointTree: _near_blocks, Lists: _listed_blocks}, otherwise=_all_blocks)
 
 
 @helper
@@ -73,25 +79,35 @@ def _rank(weight: float, distance: float) -> int:
 
 @parallel
 def _approach(
-    lo: int, hi: int, lane: int, by_site: Any, room: Floats, i: int, step: int, f: Frontier
+    lo: int, hi: int, lane: int, by_site: Any, scratch: Floats, i: int, step: int, f: Frontier
 ) -> None:
     for block in f.visit[lo:hi]:
-        first, node = block * BLOCK, len(f.reach) // 2 + block
-        distance, site, weight = f.distance[first:][:BLOCK], f.site[first:], f.weight[first:]
-        new, moved = room[lane][: len(distance)], 0
-        for e in range(0 if step else len(new)):
-            distance[e], site[e] = np.inf, -1
+        first = block * BLOCK
+        node = len(f.reach) // 2 + block
+        distance = f.distance[first:][:BLOCK]
+        site = f.site[first:]
+        weight = f.weight[first:]
+        new = scratch[lane][: len(distance)]
+        moved = 0
+        if step == 0:
+            for e in range(len(new)):
+                distance[e] = np.inf
+                site[e] = -1
         row_segment(by_site, i, first, new)
         for e in range(len(new)):
             moved += new[e] < distance[e]
         if moved or not step:
-            worst, reach, mark = -1, 0, step << 32 | i
+            worst = -1
+            reach = 0
+            mark = step << 32 | i
             for e in range(len(new)):
                 near = min(distance[e], new[e])
                 site[e] = max(site[e], mark if new[e] < distance[e] else -1)
-                distance[e], worst = near, max(worst, _rank(weight[e], near))
+                distance[e] = near
+                worst = max(worst, _rank(weight[e], near))
                 reach = max(reach, np.float64(near).view(np.int64))  # type: ignore
-            f.worst[node], f.reach[node] = worst, reach
+            f.worst[node] = worst
+            f.reach[node] = reach
 
 
 @helper
@@ -99,16 +115,19 @@ def _farthest(f: Frontier, count: int) -> int:
     """Pass the maxima of the `count` visited blocks up the heaps, and find who pays most."""
     blocks = level = len(f.reach) // 2
     while level > 1:
-        level, parents = level // 2, 0
+        level = level // 2
+        parents = 0
         for e in range(count):
             if parents == 0 or f.visit[parents - 1] != f.visit[e] // 2:
-                f.visit[parents], node = f.visit[e] // 2, level + f.visit[e] // 2
+                f.visit[parents] = f.visit[e] // 2
+                node = level + f.visit[parents]
                 f.worst[node] = max(f.worst[2 * node], f.worst[2 * node + 1])
-                f.reach[node], parents = max(f.reach[2 * node], f.reach[2 * node + 1]), parents + 1
+                f.reach[node] = max(f.reach[2 * node], f.reach[2 * node + 1])
+                parents += 1
         count = parents
     node = 1
     while node < blocks:
-        node = 2 * node + (f.worst[2 * node] != f.worst[1])
+        node = 2 * node if f.worst[2 * node] == f.worst[1] else 2 * node + 1
     j = (node - blocks) * BLOCK
     while _rank(f.weight[j], f.distance[j]) != f.worst[1]:
         j += 1
@@ -122,7 +141,7 @@ def traverse(
     own: bool,
     by_client: Any,
     by_site: Any,
-    room: Floats,
+    scratch: Floats,
     f: Frontier,
     is_open: Mask,
     sites: Ints,
@@ -141,11 +160,11 @@ def traverse(
             return step
         is_open[i] = True
         count = _blocks_for(by_site, i, f) if step else _all_blocks(by_site, i, f)
-        _approach(teams[int(count > few)], 0, count, by_site, room, i, step, f)
+        _approach(teams[1 if count > few else 0], 0, count, by_site, scratch, i, step, f)
         clients[step + 1] = _farthest(f, count)
         if sites[step + 1] < 0:
             j = clients[step + 1]
-            nearest = j if own else two_nearest(by_client, j, room[0])[0]
+            nearest = j if own else two_nearest(by_client, j, scratch[0])[0]
             sites[step + 1] = -1 if nearest < 0 or is_open[nearest] else nearest
     return hi
 
@@ -155,7 +174,8 @@ def read_frontier(lo: int, hi: int, lane: int, f: Frontier, site: Ints, distance
     """Each client's site and distance."""
     for at in range(lo, hi):
         j = np.uint64(f.client[at] if len(f.client) else at)
-        site[j], distance[j] = f.site[at] << 32 >> 32, f.distance[at]
+        site[j] = f.site[at] << 32 >> 32
+        distance[j] = f.distance[at]
 
 
 @kernel
@@ -165,6 +185,8 @@ def least_shared_cost(rows: Lists, weight: Floats, least: Floats) -> float:
     for j in range(len(weight)):
         sites, distance = row_of(rows, j)
         for e in range(len(sites)):
-            cost, i = weight[j] * distance[e], sites[e]
-            shared, least[i] = min(shared, max(cost, least[i])), min(cost, least[i])
+            cost = weight[j] * distance[e]
+            i = sites[e]
+            shared = min(shared, max(cost, least[i]))
+            least[i] = min(cost, least[i])
     return shared

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.arrays import Array, Floats, Ints
-from fastfl.kernels.jit import helper, lanes_for, parallel, run
+from fastfl.runtime.arrays import Array, Floats, Ints
+from fastfl.runtime.jit import helper, parallel
+from fastfl.runtime.threads import lanes_for, run
 
 
 class Lists(NamedTuple):
@@ -41,7 +42,8 @@ def triples(lists: Lists) -> tuple[Ints, Ints, Floats]:
 @helper
 def row_of(lists: Lists, j: int) -> tuple[Array, Floats]:
     """The columns and values of row `j`."""
-    lo, hi = lists.start[j], lists.stop[j]
+    lo = lists.start[j]
+    hi = lists.stop[j]
     return lists.target[lo:hi], lists.value[lo:hi]
 
 
@@ -72,7 +74,8 @@ def _distribute(
             for e in range(len(targets)):
                 at = np.uint64(cursor[targets[e]])
                 cursor[targets[e]] += 1
-                columns.target[at], columns.value[at] = names[j], values[e]
+                columns.target[at] = names[j]
+                columns.value[at] = values[e]
 
 
 def transpose(rows: Lists, width: int, order: Ints | None = None) -> Lists:
@@ -88,7 +91,8 @@ def transpose(rows: Lists, width: int, order: Ints | None = None) -> Lists:
     counts = np.zeros((parts, width), np.int64)
     run(_count_columns, parts, total, rows, cuts, counts)
     sizes = counts.sum(axis=0)
-    stop, room = np.cumsum(sizes), 2 * total  # untouched until `extend` needs it
+    stop = np.cumsum(sizes)
+    room = 2 * total  # untouched until `extend` needs it
     columns = Lists(stop - sizes, stop, np.empty(room, np.uint32), np.empty(room))
     cursors = np.empty_like(counts)
     cursors[0] = columns.start
@@ -104,18 +108,22 @@ def _join(lo: int, hi: int, lane: int, which: Ints, old: Lists, extra: Lists, ou
         to, into = row_of(out, j)
         for targets, values in (row_of(old, j), row_of(extra, j)):
             for e in range(len(values)):
-                to[e], into[e] = targets[e], values[e]
-            to, into = to[len(values) :], into[len(values) :]
+                to[e] = targets[e]
+                into[e] = values[e]
+            to = to[len(values) :]
+            into = into[len(values) :]
 
 
 @parallel
 def keep_beyond(lo: int, hi: int, lane: int, rows: Lists, least: Floats) -> None:
     """Drop each row's entries below its `least`, in place."""
     for j in range(lo, hi):
-        (targets, values), count = row_of(rows, j), np.uint64(0)
+        (targets, values) = row_of(rows, j)
+        count = np.uint64(0)
         for e in range(len(values)):
             value = values[e]
-            targets[count], values[count] = targets[e], value
+            targets[count] = targets[e]
+            values[count] = value
             count += np.uint64(value >= least[j])
         rows.stop[j] = rows.start[j] + np.int64(count)
 
@@ -123,11 +131,14 @@ def keep_beyond(lo: int, hi: int, lane: int, rows: Lists, least: Floats) -> None
 def extend(lists: Lists, extra: Lists) -> Lists:
     """Each row followed by that of `extra`. Rows that grow move into the unused end of the arrays."""
     which = np.flatnonzero(extra.stop > extra.start)
-    sizes, used = (lists.stop - lists.start + extra.stop - extra.start)[which], lists.stop.max()
-    out, added = Lists(lists.start.copy(), lists.stop.copy(), *lists[2:]), int(sizes.sum())
+    sizes = (lists.stop - lists.start + extra.stop - extra.start)[which]
+    used = lists.stop.max()
+    out = Lists(lists.start.copy(), lists.stop.copy(), *lists[2:])
+    added = int(sizes.sum())
     if used + added > len(out.value):
         out = Lists(*out[:2], *(np.empty(used + 2 * added, old.dtype) for old in lists[2:]))
-        out.target[:used], out.value[:used] = lists.target[:used], lists.value[:used]
+        out.target[:used] = lists.target[:used]
+        out.value[:used] = lists.value[:used]
     out.stop[which] = used + np.cumsum(sizes)
     out.start[which] = out.stop[which] - sizes
     run(_join, len(which), added, which, lists, extra, out)
@@ -138,7 +149,8 @@ def extend(lists: Lists, extra: Lists) -> Lists:
 def scale_rows(lo: int, hi: int, lane: int, rows: Lists, factor: Floats) -> None:
     """Multiply each row by its factor, in place."""
     for j in range(lo, hi):
-        values, by = row_of(rows, j)[1], factor[j]
+        values = row_of(rows, j)[1]
+        by = factor[j]
         for e in range(len(values)):
             values[e] *= by
 
@@ -153,9 +165,13 @@ def sort_rows(lo: int, hi: int, lane: int, rows: Lists) -> None:
             stride = 3 * stride + 1
         while stride:
             for e in range(stride, len(values)):
-                target, value, at = targets[e], values[e], e
+                target = targets[e]
+                value = values[e]
+                at = e
                 while at >= stride and values[at - stride] > value:
-                    targets[at], values[at] = targets[at - stride], values[at - stride]
+                    targets[at] = targets[at - stride]
+                    values[at] = values[at - stride]
                     at -= stride
-                targets[at], values[at] = target, value
+                targets[at] = target
+                values[at] = value
             stride //= 3

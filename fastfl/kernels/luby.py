@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from fastfl.arrays import Floats, Ints
-from fastfl.kernels.jit import parallel
 from fastfl.kernels.sources import Scratch, row_below
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.jit import parallel
 
 NO_LABEL = 1 << 62
 
@@ -22,7 +22,8 @@ def min_pass(
     out: Ints,
 ) -> None:
     """Each row's least label among the columns nearer than its radius and than their own limit."""
-    targets, values = scratch.target[lane], scratch.value[lane]
+    targets = scratch.target[lane]
+    values = scratch.value[lane]
     for j in range(lo, hi):
         least = NO_LABEL
         if radius[j] > 0:

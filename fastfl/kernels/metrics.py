@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.arrays import Floats
-from fastfl.kernels.jit import helper, kernel
+from fastfl.runtime.arrays import Floats
+from fastfl.runtime.jit import helper, kernel
 
 SQUARES, SUM, MAXIMUM = range(3)
 PLAIN, ROOT, ARC = range(3)
@@ -44,14 +44,16 @@ def fold(norm: int, raw: float, x: float, y: float, z: float) -> float:
 def _arcs(values: Floats) -> None:
     far = 0
     for e in range(len(values)):
-        z, series = 0.25 * values[e], 0.0
+        z = 0.25 * values[e]
+        series = 0.0
         for coefficient in _ASIN:
             series = series * z + coefficient
         far += z > _ASIN_LIMIT
         values[e] = -z if z > _ASIN_LIMIT else 2.0 * math.sqrt(z) * series
-    for e in range(len(values) if far else 0):
-        if values[e] < 0:
-            values[e] = 2.0 * math.asin(math.sqrt(min(-values[e], 1.0)))
+    if far:
+        for e in range(len(values)):
+            if values[e] < 0:
+                values[e] = 2.0 * math.asin(math.sqrt(min(-values[e], 1.0)))
 
 
 @helper

@@ -4,12 +4,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.arrays import Array, Floats, Ints
-from fastfl.kernels.jit import parallel
 from fastfl.kernels.lists import Lists, row_of
-from fastfl.kernels.native import fetch_add
+from fastfl.kernels.scans import admit
 from fastfl.kernels.select import uniform
-from fastfl.kernels.sources import Scratch, admit, row_below, row_segment, two_nearest
+from fastfl.kernels.sources import Scratch, row_below, row_segment, two_nearest
+from fastfl.runtime.arrays import Array, Floats, Ints
+from fastfl.runtime.jit import parallel
+from fastfl.runtime.native import fetch_add
+
+# A lane claims room for its lists a page at a time. The unused end of a page is wasted, so pages are
+# small beside the whole, and only short rows go in them.
+_PAGES_PER_LANE = 64
+_ROWS_PER_PAGE = 16
 
 
 class Nearest(NamedTuple):
@@ -55,21 +61,24 @@ def gather_rows(
 
     `rows` is how many rows share `out`, in all bands.
     """
-    targets, values = scratch.target[lane], scratch.value[lane]
+    targets = scratch.target[lane]
+    values = scratch.value[lane]
     at = end = 0
-    page = len(out.value) // (64 * len(scratch.value))
-    page = min(page, (hi - lo) * len(out.value) // (16 * rows))
+    page = len(out.value) // (_PAGES_PER_LANE * len(scratch.value))
+    page = min(page, (hi - lo) * len(out.value) // (_ROWS_PER_PAGE * rows))
     for j in range(lo, hi):
         count = row_below(source, j, radius[j], targets, values) if radius[j] > 0 else 0
         if at + count > end:  # claim several rows' worth at once: lanes contend for the counter
-            size = page if 16 * count < page else count
+            size = page if _ROWS_PER_PAGE * count < page else count
             at = fetch_add(np.int64(used.ctypes.data), size)
             end = at + size
-        out.start[j], out.stop[j] = at, at + count
+        out.start[j] = at
+        out.stop[j] = at + count
         if at + count <= len(out.value):
             to, into = row_of(out, j)
             for e in range(count):
-                to[e], into[e] = targets[e], values[e]
+                to[e] = targets[e]
+                into[e] = values[e]
         at += count
 
 
@@ -86,10 +95,12 @@ def read_entries(lo: int, hi: int, lane: int, source: Any, pairs: Lists) -> None
 def keep_columns(lo: int, hi: int, lane: int, rows: Lists, renamed: Ints, out: Lists) -> None:
     """Copy the entries whose column has a new name >= 0; `out.start` leaves room for all."""
     for j in range(lo, hi):
-        (targets, values), at = row_of(rows, j), out.start[j]
+        (targets, values) = row_of(rows, j)
+        at = out.start[j]
         for e in range(len(targets)):
             if renamed[targets[e]] >= 0:
-                out.target[at], out.value[at] = renamed[targets[e]], values[e]
+                out.target[at] = renamed[targets[e]]
+                out.value[at] = values[e]
                 at += 1
         out.stop[j] = at
 
@@ -99,7 +110,9 @@ def put_back(lo: int, hi: int, lane: int, ids: Ints, values: Any, out: Any) -> N
     """Undo the reordering `ids` of three per-client results."""
     for j in range(lo, hi):
         to = np.uint64(ids[j])
-        out[0][to], out[1][to], out[2][to] = values[0][j], values[1][j], values[2][j]
+        out[0][to] = values[0][j]
+        out[1][to] = values[1][j]
+        out[2][to] = values[2][j]
 
 
 @parallel
@@ -125,7 +138,8 @@ def scan_matrix(lo: int, hi: int, lane: int, bits: Array, infinity: Any, top: Ar
             finite = bits.dtype.type(0)
             for e in range(len(row)):
                 finite = max(finite, row[e] if row[e] < infinity else bits.dtype.type(0))
-        top[j, 0], top[j, 1] = greatest, greatest if greatest < infinity else finite
+        top[j, 0] = greatest
+        top[j, 1] = greatest if greatest < infinity else finite
 
 
 @parallel
@@ -134,11 +148,15 @@ def sample_between(
 ) -> None:
     """Count each row's entries strictly between `low` and `high`, and pick one at random."""
     for j in range(lo, hi):
-        values, count = row_of(rows, j)[1], 0
+        values = row_of(rows, j)[1]
+        count = 0
         for e in range(len(values)):
             count += (low < values[e]) & (values[e] < high)
-        counts[j], left = count, int(uniform(count, j) * count)
-        for e in range(len(values) if count else 0):
+        counts[j] = count
+        left = int(uniform(count, j) * count)
+        if count == 0:
+            continue
+        for e in range(len(values)):
             left -= (low < values[e]) & (values[e] < high)
             if left < 0:
                 picked[j] = values[e]

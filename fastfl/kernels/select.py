@@ -1,9 +1,11 @@
 """Order statistics, and random numbers that depend on a key alone."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from fastfl.arrays import Floats, Ints
-from fastfl.kernels.jit import helper, kernel
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.jit import helper, kernel
 
 
 @helper
@@ -20,9 +22,12 @@ def _move_below(keys: Floats, items: Ints, pivot: float) -> int:
     """Move the keys below `pivot` to the front, with no branch to mispredict; count them."""
     front = np.uint64(0)
     for e in range(len(keys)):
-        key, item = keys[e], items[e]
-        keys[e], items[e] = keys[front], items[front]
-        keys[front], items[front] = key, item
+        key = keys[e]
+        item = items[e]
+        keys[e] = keys[front]
+        items[e] = items[front]
+        keys[front] = key
+        items[front] = item
         front += np.uint64(key < pivot)
     return int(np.int64(front))
 
@@ -30,9 +35,11 @@ def _move_below(keys: Floats, items: Ints, pivot: float) -> int:
 @helper
 def partition(keys: Floats, items: Ints, rank: int) -> None:
     """Reorder finite `keys`, and `items` with them, so that the `rank` smallest come first."""
-    lo, hi = 0, len(keys)
+    lo = 0
+    hi = len(keys)
     while lo < rank < hi:
-        a, b = keys[lo + int(uniform(lo, hi) * (hi - lo))], keys[(lo + hi) // 2]
+        a = keys[lo + int(uniform(lo, hi) * (hi - lo))]
+        b = keys[(lo + hi) // 2]
         pivot = max(min(a, b), min(max(a, b), keys[hi - 1]))
         split = lo + _move_below(keys[lo:hi], items[lo:hi], pivot)
         if split == lo:  # the pivot is the least key: set aside all that equal it
@@ -44,10 +51,11 @@ def partition(keys: Floats, items: Ints, rank: int) -> None:
 
 
 @kernel
-def best_per_group(score: Floats, group: Ints, table: Ints) -> None:
+def _best_per_group(score: Floats, group: Ints, table: Ints) -> None:
     """Fill row `g` of `table`, which starts at -1, with the top-scoring members of group `g`."""
     for i in range(len(score)):
-        row, at = table[group[i]], table.shape[1]
+        row = table[group[i]]
+        at = table.shape[1]
         while at > 0 and (row[at - 1] < 0 or score[row[at - 1]] < score[i]):
             if at < len(row):
                 row[at] = row[at - 1]
@@ -56,8 +64,16 @@ def best_per_group(score: Floats, group: Ints, table: Ints) -> None:
             row[at] = i
 
 
+def shortlist(score: Floats, group: Ints, groups: int, ranks: Sequence[int]) -> Ints:
+    """The members that have these `ranks` by score, in every group."""
+    table = np.full((groups, ranks[-1] + 1), -1)
+    _best_per_group(score, group, table)
+    table = table[:, ranks]
+    return table[table >= 0]
+
+
 @kernel
-def order_by_group(group: Ints, cursor: Ints, order: Ints) -> None:
+def _order_by_group(group: Ints, cursor: Ints, order: Ints) -> None:
     """A stable counting sort. `cursor` holds where each group starts."""
     for e in range(len(group)):
         order[cursor[group[e]]] = e
@@ -68,5 +84,5 @@ def grouped(group: Ints, groups: int) -> tuple[Ints, Ints]:
     """The stable order that sorts `group`, and the `groups + 1` boundaries in it."""
     cuts = np.concatenate([[0], np.cumsum(np.bincount(group, minlength=groups))])
     order = np.empty(len(group), np.int64)
-    order_by_group(group, cuts.copy(), order)
+    _order_by_group(group, cuts.copy(), order)
     return order, cuts

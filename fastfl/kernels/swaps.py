@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.arrays import Array, Floats, Ints, Mask
-from fastfl.kernels.jit import helper, kernel, parallel
 from fastfl.kernels.lists import Lists, row_of
-from fastfl.kernels.sources import admit
+from fastfl.kernels.scans import admit
+from fastfl.runtime.arrays import Array, Floats, Ints, Mask
+from fastfl.runtime.jit import helper, kernel, parallel
+
+_SPARES = 8  # cheap facilities whose losses are read again, since earlier moves change them
 
 
 class Core(NamedTuple):
@@ -41,18 +43,25 @@ class Plan(NamedTuple):
     stale: Mask  # clients whose entries are only upper bounds
 
 
-class Offers(NamedTuple):
-    """Per site: the best saving from a move with it, its dual sum, and the facility that it hurts."""
+class Moves(NamedTuple):
+    """Per site: the best saving from a move with it, its dual sum, and its rival facility."""
 
     profit: Floats
     gain: Floats
-    home: Ints
+    rival: Ints
     dirty: Mask
+
+
+def move_scratch(lanes: int, sites: int) -> tuple[Floats, Array]:
+    """`extra` and `touched` for `best_move`, in rows padded so that lanes share no cache line."""
+    shape = (lanes, sites + 17)
+    return np.zeros(shape), np.empty(shape, np.uint32)
 
 
 @helper
 def _cheapest_two(core: Core, plan: Plan, j: int) -> None:
-    none, (sites, costs) = len(core.opening), row_of(core.rows, j)
+    none = len(core.opening)
+    (sites, costs) = row_of(core.rows, j)
     best = (none, core.cap[j], none, core.cap[j])
     for e in range(len(sites)):
         if plan.is_open[sites[e]]:
@@ -69,10 +78,12 @@ def refresh(lo: int, hi: int, lane: int, core: Core, plan: Plan, dirty: Mask) ->
         if plan.stale[j]:
             plan.stale[j] = False
             _cheapest_two(core, plan, j)
-            (sites, costs), far = row_of(core.rows, j), plan.far[j]
-            for e in range(len(sites) if len(dirty) else 0):
-                if not dirty[sites[e]] and costs[e] < far:
-                    dirty[sites[e]] = True
+            if len(dirty):
+                sites, costs = row_of(core.rows, j)
+                far = plan.far[j]
+                for e in range(len(sites)):
+                    if not dirty[sites[e]] and costs[e] < far:
+                        dirty[sites[e]] = True
 
 
 @parallel
@@ -87,7 +98,8 @@ def total_losses(lo: int, hi: int, lane: int, core: Core, plan: Plan, sites: Int
 
 @helper
 def _note(r: int, share: float, count: int, extra: Floats, touched: Array) -> int:
-    before, touched[np.uint64(count)] = extra[r], r
+    before = extra[r]
+    touched[np.uint64(count)] = r
     extra[r] = before + share + 1e-300  # never zero, so that zero means "not in `touched`"
     return count + (before == 0)
 
@@ -96,47 +108,69 @@ def _note(r: int, share: float, count: int, extra: Floats, touched: Array) -> in
 def best_move(
     core: Core, plan: Plan, i: int, spare: int, extra: Floats, touched: Array
 ) -> tuple[float, int, float, int]:
-    """For closed `i`: the best saving, the site to close for it, the gain, the site hurt most.
+    """For closed `i`: the best saving, the site to close for it, the gain, and its rival.
 
     `spare` is an open site that is cheap to close, or "no site". `extra` is all zero, and stays so.
     """
-    none, (clients, costs) = len(core.opening), row_of(core.columns, i)
-    gain, count, r, run = 0.0, 0, np.uint32(none), 0.0
+    none = len(core.opening)
+    (clients, costs) = row_of(core.columns, i)
+    gain = 0.0
+    count = 0
+    r = np.uint32(none)
+    run = 0.0
     for e in range(len(clients)):
-        j, cost = clients[e], costs[e]
+        j = clients[e]
+        cost = costs[e]
         if plan.first[j] != r:  # a facility's clients mostly stand together, and sum in a register
-            count, r, run = _note(r, run, count, extra, touched), plan.first[j], 0.0
+            count = _note(r, run, count, extra, touched)
+            r = plan.first[j]
+            run = 0.0
         near = plan.near[j]
         gain += max(near - cost, 0.0)
         run += max(plan.far[j] - max(cost, near), 0.0)
     count = _note(r, run, count, extra, touched)
-    out, relief, home, most = none, -np.inf if core.k else 0.0, none, 1e-290
-    if spare != none and -plan.loss[spare] > relief:
-        out, relief = spare, -plan.loss[spare]
+    out = none
+    closing = -np.inf if core.k else 0.0
+    rival = none
+    most = 1e-290
+    if spare != none and -plan.loss[spare] > closing:
+        out = spare
+        closing = -plan.loss[spare]
     for r in touched[:count]:
-        if r != none and extra[r] - plan.loss[r] > relief:
-            out, relief = int(np.int64(r)), extra[r] - plan.loss[r]
+        if r != none and extra[r] - plan.loss[r] > closing:
+            out = int(np.int64(r))
+            closing = extra[r] - plan.loss[r]
         if extra[r] > most:
-            home, most = int(np.int64(r)), extra[r]
+            rival = int(np.int64(r))
+            most = extra[r]
         extra[r] = 0.0
-    return gain - core.opening[i] + relief, out, gain, home
+    return gain - core.opening[i] + closing, out, gain, rival
 
 
 @helper
 def open_site(core: Core, plan: Plan, i: int) -> None:
     """Open `i`."""
     clients, costs = row_of(core.columns, i)
-    plan.is_open[i], loss, none = True, -core.opening[i], len(core.opening)
+    plan.is_open[i] = True
+    loss = -core.opening[i]
+    none = len(core.opening)
     for e in range(len(clients)):
-        j, cost = clients[e], costs[e]
+        j = clients[e]
+        cost = costs[e]
         if cost < plan.far[j]:
-            first, near, far = plan.first[j], plan.near[j], plan.far[j]
+            first = plan.first[j]
+            near = plan.near[j]
+            far = plan.far[j]
             plan.stale[j] = True
             if cost < near:
-                plan.first[j], plan.near[j], plan.second[j], plan.far[j] = i, cost, first, near
+                plan.first[j] = i
+                plan.near[j] = cost
+                plan.second[j] = first
+                plan.far[j] = near
                 loss += near - cost
             else:
-                plan.second[j], plan.far[j] = i, cost
+                plan.second[j] = i
+                plan.far[j] = cost
             if first != none:
                 plan.loss[first] -= far - max(cost, near)
     plan.loss[i] = loss
@@ -145,7 +179,8 @@ def open_site(core: Core, plan: Plan, i: int) -> None:
 @helper
 def close_site(core: Core, plan: Plan, r: int, exact: bool) -> None:
     """Close `r`. Unless `exact`, its clients get pessimistic entries and are left stale."""
-    plan.is_open[r], none = False, len(core.opening)
+    plan.is_open[r] = False
+    none = len(core.opening)
     for j in row_of(core.columns, r)[0]:
         if plan.first[j] == r or plan.second[j] == r:
             if plan.first[j] != none:
@@ -154,8 +189,11 @@ def close_site(core: Core, plan: Plan, r: int, exact: bool) -> None:
                 _cheapest_two(core, plan, j)
             else:
                 if plan.first[j] == r:
-                    plan.first[j], plan.near[j] = plan.second[j], plan.far[j]
-                plan.second[j], plan.far[j], plan.stale[j] = none, core.cap[j], True
+                    plan.first[j] = plan.second[j]
+                    plan.near[j] = plan.far[j]
+                plan.second[j] = none
+                plan.far[j] = core.cap[j]
+                plan.stale[j] = True
             if plan.first[j] != none:
                 plan.loss[plan.first[j]] += plan.far[j] - plan.near[j]
 
@@ -168,22 +206,23 @@ def price_moves(
     core: Core,
     plan: Plan,
     spare: int,
-    hopeless: float,
+    least_profit: float,
     extra: Floats,
     touched: Array,
-    offers: Offers,
+    priced: Moves,
 ) -> None:
-    """Price the best move with each dirty site whose last profit was not below `hopeless`."""
+    """Price the best move with each dirty site whose last profit was not below `least_profit`."""
     for i in range(lo, hi):
         if plan.is_open[i]:
-            offers.profit[i] = 0.0 if core.k else -plan.loss[i]
-            offers.gain[i], offers.home[i] = 0.0, i
-        elif offers.dirty[i] and offers.profit[i] >= hopeless:
-            priced = best_move(core, plan, i, spare, extra[lane], touched[lane])
-            offers.profit[i], _, offers.gain[i], offers.home[i] = priced
+            priced.profit[i] = 0.0 if core.k else -plan.loss[i]
+            priced.gain[i] = 0.0
+            priced.rival[i] = i
+        elif priced.dirty[i] and priced.profit[i] >= least_profit:
+            move = best_move(core, plan, i, spare, extra[lane], touched[lane])
+            priced.profit[i], _, priced.gain[i], priced.rival[i] = move
         else:
             continue
-        offers.dirty[i] = offers.profit[i] > 0
+        priced.dirty[i] = priced.profit[i] > 0
 
 
 @kernel
@@ -191,7 +230,7 @@ def apply_moves(
     core: Core,
     plan: Plan,
     sites: Ints,
-    home: Ints,
+    rival: Ints,
     by_loss: Ints,
     least: float,
     extra: Floats,
@@ -203,26 +242,32 @@ def apply_moves(
     `by_loss` lists the open sites, cheapest to close first. Each facility's neighbourhood gets a few
     `tries`, which keeps this serial step short beside the parallel pricing.
     """
-    none, moves, at, count = len(core.opening), 0, 0, len(by_loss)
+    none = len(core.opening)
+    moves = 0
+    at = 0
+    count = len(by_loss)
     for i in sites:
         if plan.is_open[i]:
             if count > 1 and -plan.loss[i] > least:
                 close_site(core, plan, i, False)
-                moves, count = moves + 1, count - 1
+                moves += 1
+                count -= 1
             continue
-        if home[i] != none and tries[home[i]] <= 0:
+        if rival[i] != none and tries[rival[i]] <= 0:
             continue
         while at < len(by_loss) - 1 and not plan.is_open[by_loss[at]]:
             at += 1
         spare = none
-        for r in by_loss[at : at + 8]:
+        for r in by_loss[at : at + _SPARES]:
             if plan.is_open[r] and (spare == none or plan.loss[r] < plan.loss[spare]):
                 spare = r
         profit, out, _, _ = best_move(core, plan, i, spare, extra, touched)
-        tries[home[i]] -= 1
+        tries[rival[i]] -= 1
         if profit > least:
             open_site(core, plan, i)
             if out != none:
                 close_site(core, plan, out, False)
-            moves, count = moves + 1, count + (out == none)
+            moves += 1
+            if out == none:
+                count += 1
     return moves

@@ -7,15 +7,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.arrays import Array, Floats, Ints
-from fastfl.kernels.jit import by_source, helper, kernel, parallel
 from fastfl.kernels.lists import Lists, row_of
+from fastfl.kernels.matrix_source import Matrix
 from fastfl.kernels.metrics import Metric, raw_limit
-from fastfl.kernels.sources import Cloud, Grid, grid_segment, row_segment
+from fastfl.kernels.point_source import PointTree
+from fastfl.kernels.sources import row_segment
 from fastfl.kernels.tree import LEAF, after, box_gap
+from fastfl.runtime.arrays import Array, Floats, Ints
+from fastfl.runtime.jit import by_source, helper, kernel, parallel
 
-# A lane's room: two rows of sums, the best home's sum, four clients' distances, and their terms.
-_MOST, _READ, _TERMS, ROOM_ROWS = 2, 3, 7, 10
+# The rows of a lane's scratch: two of sums, the rival's sum, four clients' distances, and their terms.
+_MOST = 2
+_READ = 3
+_TERMS = 7
+SCRATCH_ROWS = 10
 
 
 class Clients(NamedTuple):
@@ -36,8 +41,8 @@ class Prices(NamedTuple):
     """What a sweep finds for each site."""
 
     gain: Floats  # the saving from opening it; starts at 0
-    relief: Floats  # the best change from then closing a facility that it relieves; starts at -inf
-    home: Ints  # the facility that it relieves most; starts at 0
+    closing: Floats  # the best change from then closing a facility that it relieves; starts at -inf
+    rival: Ints  # the facility that it relieves most; starts at 0
 
 
 class Reach(NamedTuple):
@@ -60,23 +65,28 @@ def fill_reach(metric: Metric, radius: Floats, reach: Reach) -> None:
 
 
 @helper
-def _all_clients(grid: Grid, rows: Ints, reach: Reach, first: int, span: int, out: Ints) -> int:
+def _all_clients(source: Any, rows: Ints, reach: Reach, first: int, span: int, out: Ints) -> int:
     for at in range(len(rows)):
         out[at] = at
     return len(rows)
 
 
 @helper
-def _near_clients(cloud: Cloud, rows: Ints, reach: Reach, first: int, span: int, out: Ints) -> int:
-    tile = cloud.boxes[max(1, (len(cloud.boxes) // 2 * LEAF + first) // span)]
-    leaves, norm, node, count = len(reach.node) // 2, cloud.metric.norm, 1, 0
+def _near_clients(
+    tree: PointTree, rows: Ints, reach: Reach, first: int, span: int, out: Ints
+) -> int:
+    tile = tree.boxes[max(1, (len(tree.boxes) // 2 * LEAF + first) // span)]
+    leaves = len(reach.node) // 2
+    norm = tree.metric.norm
+    node = 1
+    count = 0
     while node:
         if box_gap(norm, tile[0], tile[1], reach.boxes[node]) <= reach.node[node]:
             if node < leaves:
                 node *= 2
                 continue
             for at in range((node - leaves) * LEAF, min((node - leaves + 1) * LEAF, len(rows))):
-                point = cloud.points[rows[at]]
+                point = tree.points[rows[at]]
                 out[count] = at
                 count += box_gap(norm, point, point, tile) <= reach.client[at]
         node = after(node, 1)
@@ -84,76 +94,82 @@ def _near_clients(cloud: Cloud, rows: Ints, reach: Reach, first: int, span: int,
 
 
 @helper
+def _four(row: Floats) -> tuple[float, float, float, float]:
+    return row[0], row[1], row[2], row[3]
+
+
+@helper
 def _add_four(
     a: Array, b: Array, c: Array, d: Array, terms: Floats, swaps: bool, sums: Floats
 ) -> None:
     """Add four clients' savings to `sums`, which so is loaded and stored once for four rows."""
-    w, x, y, z = terms[0, 0], terms[0, 1], terms[0, 2], terms[0, 3]
-    p, q, r, s = terms[1, 0], terms[1, 1], terms[1, 2], terms[1, 3]
-    near, far = sums[0], sums[1]
+    w0, w1, w2, w3 = _four(terms[0])
+    n0, n1, n2, n3 = _four(terms[1])
+    near = sums[0]
+    far = sums[1]
     if not swaps:
         for e in range(len(a)):
-            two = max(p - w * a[e], 0.0) + max(q - x * b[e], 0.0)
-            near[e] += two + (max(r - y * c[e], 0.0) + max(s - z * d[e], 0.0))
+            two = max(n0 - w0 * a[e], 0.0) + max(n1 - w1 * b[e], 0.0)
+            near[e] += two + (max(n2 - w2 * c[e], 0.0) + max(n3 - w3 * d[e], 0.0))
         return
-    t, u, v, o = terms[2, 0], terms[2, 1], terms[2, 2], terms[2, 3]
-    saved, spared = (p + q) + (r + s), (t + u) + (v + o)
+    f0, f1, f2, f3 = _four(terms[2])
+    all_near = (n0 + n1) + (n2 + n3)
+    all_far = (f0 + f1) + (f2 + f3)
     for e in range(len(a)):
-        f, g, h, i = w * a[e], x * b[e], y * c[e], z * d[e]
-        near[e] += saved - ((min(f, p) + min(g, q)) + (min(h, r) + min(i, s)))
-        far[e] += spared - ((min(f, t) + min(g, u)) + (min(h, v) + min(i, o)))
+        c0 = w0 * a[e]
+        c1 = w1 * b[e]
+        c2 = w2 * c[e]
+        c3 = w3 * d[e]
+        near[e] += all_near - ((min(c0, n0) + min(c1, n1)) + (min(c2, n2) + min(c3, n3)))
+        far[e] += all_far - ((min(c0, f0) + min(c1, f1)) + (min(c2, f2) + min(c3, f3)))
 
 
 @helper
-def _add_read(room: Floats, width: int, swaps: bool) -> None:
-    _add_four(
-        room[_READ][:width],
-        room[_READ + 1],
-        room[_READ + 2],
-        room[_READ + 3],
-        room[_TERMS:],
-        swaps,
-        room,
-    )
+def _add_read(
+    source: Any, rows: Ints, first: int, width: int, swaps: bool, scratch: Floats
+) -> None:
+    read = scratch[_READ:]
+    for slot in range(4):
+        row_segment(source, rows[slot], first, read[slot][:width])
+    _add_four(read[0][:width], read[1], read[2], read[3], scratch[_TERMS:], swaps, scratch)
 
 
 @helper
-def _add_grid(grid: Grid, rows: Ints, first: int, width: int, swaps: bool, room: Floats) -> None:
-    if grid.contiguous and not grid.squared:
-        flat, at = grid.flat[first:], grid.row_at
-        a, b, c, d = (
-            flat[at[rows[0]] :],
-            flat[at[rows[1]] :],
-            flat[at[rows[2]] :],
-            flat[at[rows[3]] :],
-        )
-        _add_four(a[:width], b, c, d, room[_TERMS:], swaps, room)
+def _add_in_place(
+    matrix: Matrix, rows: Ints, first: int, width: int, swaps: bool, scratch: Floats
+) -> None:
+    if not matrix.contiguous or matrix.squared:
+        _add_read(matrix, rows, first, width, swaps, scratch)
         return
-    for slot in range(4):
-        grid_segment(grid, rows[slot], first, room[_READ + slot][:width])
-    _add_read(room, width, swaps)
+    flat = matrix.flat[first:]
+    a = flat[matrix.row_at[rows[0]] :]
+    b = flat[matrix.row_at[rows[1]] :]
+    c = flat[matrix.row_at[rows[2]] :]
+    d = flat[matrix.row_at[rows[3]] :]
+    _add_four(a[:width], b, c, d, scratch[_TERMS:], swaps, scratch)
+
+
+_clients_near = by_source({PointTree: _near_clients}, otherwise=_all_clients)
+_add = by_source({Matrix: _add_in_place}, otherwise=_add_read)
 
 
 @helper
-def _add_cloud(cloud: Cloud, rows: Ints, first: int, width: int, swaps: bool, room: Floats) -> None:
-    for slot in range(4):
-        row_segment(cloud, rows[slot], first, room[_READ + slot][:width])
-    _add_read(room, width, swaps)
-
-
-_clients_near = by_source({Grid: _all_clients, Cloud: _near_clients})
-_add = by_source({Grid: _add_grid, Cloud: _add_cloud})
-
-
-@helper
-def _close_facility(r: int, loss: float, first: int, width: int, room: Floats, out: Prices) -> None:
+def _close_facility(
+    r: int, loss: float, first: int, width: int, scratch: Floats, out: Prices
+) -> None:
     """Fold the sums over one facility's clients into the prices, and clear them."""
-    gain, relief, home = out.gain[first:], out.relief[first:], out.home[first:]
-    near, far, most = room[0], room[1], room[_MOST]
+    gain = out.gain[first:]
+    closing = out.closing[first:]
+    rival = out.rival[first:]
+    near = scratch[0]
+    far = scratch[1]
+    most = scratch[_MOST]
     for e in range(width):
-        home[e], most[e] = r if far[e] > most[e] else home[e], max(far[e], most[e])
+        rival[e] = r if far[e] > most[e] else rival[e]
+        most[e] = max(far[e], most[e])
     for e in range(width):
-        gain[e], relief[e] = gain[e] + near[e], max(far[e] - near[e] - loss, relief[e])
+        gain[e] = gain[e] + near[e]
+        closing[e] = max(far[e] - near[e] - loss, closing[e])
         near[e] = far[e] = 0.0
 
 
@@ -167,37 +183,38 @@ def sweep_tiles(
     clients: Clients,
     reach: Reach,
     visits: Ints,
-    room: Floats,
+    scratch: Floats,
     out: Prices,
 ) -> None:
-    """Price the sites of each tile of `span` positions. `room` starts at zero."""
-    visit, rows, mine, swaps = visits[lane][4:], visits[lane], room[lane], len(clients.far) > 0
-    terms = mine[_TERMS:]
+    """Price the sites of each tile of `span` positions. `scratch` starts at zero."""
+    visit = visits[lane][4:]
+    rows = visits[lane]
+    own = scratch[lane]
+    swaps = len(clients.far) > 0
+    terms = own[_TERMS:]
     for first in range(lo * span, hi * span, span):
-        width, step = min(span, len(out.gain) - first), 0
+        width = min(span, len(out.gain) - first)
+        step = 0
         count = _clients_near(source, clients.row, reach, first, span, visit)
         for e in range(width):
-            mine[_MOST, e] = 0.0
+            own[_MOST, e] = 0.0
         while step < count:
             r = clients.facility[visit[step]]
             for slot in range(4):
                 if step < count and clients.facility[visit[step]] == r:
-                    at, step = visit[step], step + 1
-                    rows[slot], terms[0, slot] = clients.row[at], clients.weight[at]
-                    terms[1, slot], terms[2, slot] = (
-                        clients.near[at],
-                        clients.far[at] if swaps else 0.0,
-                    )
+                    at = visit[step]
+                    step += 1
+                    rows[slot] = clients.row[at]
+                    terms[0, slot] = clients.weight[at]
+                    terms[1, slot] = clients.near[at]
+                    terms[2, slot] = clients.far[at] if swaps else 0.0
                 else:  # a client that adds nothing
-                    rows[slot], terms[0, slot], terms[1, slot], terms[2, slot] = (
-                        rows[0],
-                        1.0,
-                        0.0,
-                        0.0,
-                    )
-            _add(source, rows, first, width, swaps, mine)
+                    rows[slot] = rows[0]
+                    terms[0, slot] = 1.0
+                    terms[1, slot] = terms[2, slot] = 0.0
+            _add(source, rows, first, width, swaps, own)
             if step == count or clients.facility[visit[step]] != r:
-                _close_facility(r, clients.loss[r], first, width, mine, out)
+                _close_facility(r, clients.loss[r], first, width, own, out)
 
 
 @parallel
@@ -206,7 +223,8 @@ def sparse_surplus(
 ) -> None:
     """The dual sums of a sparse matrix."""
     for i in range(lo, hi):
-        (clients, distance), total = row_of(columns, i), 0.0
+        (clients, distance) = row_of(columns, i)
+        total = 0.0
         for e in range(len(clients)):
             total += max(u[clients[e]] - weight[clients[e]] * distance[e], 0.0)
         out[i] = total

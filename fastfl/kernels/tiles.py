@@ -11,18 +11,21 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from fastfl.arrays import Array, Floats, Ints
-from fastfl.kernels.jit import helper, parallel, summing
 from fastfl.kernels.metrics import MAXIMUM, SQUARES, SUM, Metric, finish
-from fastfl.kernels.support import private
+from fastfl.runtime.arrays import Array, Floats, Ints
+from fastfl.runtime.jit import helper, parallel, summing
+from fastfl.runtime.support import private
 
 cgutils = private("cgutils")
-LINE, TILE = 64, 64  # bytes in a cache line; points along each side of a tile
+LINE = 64  # bytes in a cache line
+TILE = 64  # points along each side of a tile, whose distances then fit the first-level cache
 NARROW_RANGE = 255
 """Whole numbers that span at most this add up exactly in float32, over `_DEPTH` axes at a time."""
-_ROWS, _DEPTH = 4, 256
-ROOM = TILE * (TILE + _ROWS)
-_PRODUCTS, _MANY_AXES = -1, 16
+_DEPTH = 256
+_ROWS = 4  # whose sums against one panel fill half the vector registers
+SCRATCH = TILE * (TILE + _ROWS)
+_PRODUCTS = -1  # stands beside the norms of `Metric`
+_MANY_AXES = 16  # from which products repay the pass that turns them into distances
 _CANCELLED = 1 / 64  # the share of |x|^2 + |y|^2 below which a result has lost too many bits
 
 
@@ -65,12 +68,11 @@ def _in_registers(norm: int) -> Any:
                 context.make_array(signature.args[at])(context, builder, values[at]).data
                 for at in (0, 1, 3)
             )
-            width, number = 8 * LINE // x.dtype.bitwidth, ir.IntType(64)
+            width = 8 * LINE // x.dtype.bitwidth
+            number = ir.IntType(64)
             line = ir.VectorType(context.get_data_type(x.dtype), width)
-            wide, first = (
-                ir.VectorType(ir.DoubleType(), width),
-                ir.VectorType(ir.IntType(32), width),
-            )
+            wide = ir.VectorType(ir.DoubleType(), width)
+            first = ir.VectorType(ir.IntType(32), width)
             sums = [cgutils.alloca_once_value(builder, line(None)) for _ in range(_ROWS)]
             with cgutils.for_range(builder, values[2]) as loop:
                 at = builder.mul(loop.index, number(width))
@@ -105,9 +107,11 @@ def pack(
     """Pack `points[rows][:, axes] - shift`. The last row fills up the last panel."""
     width = out.panels.shape[2]
     for p in range(lo, hi):
-        panel, norms = out.panels[p], out.norms[p * width :][:width]
+        panel = out.panels[p]
+        norms = out.norms[p * width :][:width]
         for e in range(width):
-            point, norms[e] = points[rows[min(p * width + e, len(rows) - 1)]], 0.0
+            point = points[rows[min(p * width + e, len(rows) - 1)]]
+            norms[e] = 0.0
             for t in range(len(axes)):
                 panel[t, e] = point[np.uint64(axes[t])] - shift[t]
         for t in range(len(axes)):
@@ -123,7 +127,8 @@ def _fold_block(kind: int, x: Array, j: int, panel: Array, out: Floats) -> None:
         for e in range(width):
             out[np.uint64(r * TILE + e)] = 0.0
     for t in range(0, len(panel), _DEPTH):
-        rows, depth = x[j // width, t][j % width :], min(_DEPTH, len(panel) - t)
+        rows = x[j // width, t][j % width :]
+        depth = min(_DEPTH, len(panel) - t)
         if kind == _PRODUCTS:
             _products(rows, panel[t], depth, out)
         elif kind == SQUARES:
@@ -137,24 +142,31 @@ def _fold_block(kind: int, x: Array, j: int, panel: Array, out: Floats) -> None:
 @helper
 def _from_products(x: Packed, y: Packed, tile: Floats, spare: Floats) -> None:
     """Turn products into squared distances, and redo from differences those that cancel."""
-    width, across = x.panels.shape[2], y.norms
+    width = x.panels.shape[2]
+    across = y.norms
     least = _CANCELLED if x.panels.itemsize == 8 else 0.0  # float32 points are exact
     for top in range(0, len(x.norms), _ROWS):
         lost = 0
         for j in range(top, top + _ROWS):
-            row, own = tile[j * TILE :], x.norms[j]
+            row = tile[j * TILE :]
+            own = x.norms[j]
             for i in range(len(across)):
                 raw = (own + across[i]) - 2.0 * row[i]
                 doubt = raw < least * (own + across[i])
-                row[i], lost = -1.0 if doubt else raw, lost + doubt
-        for q in range(len(y.panels) if lost else 0):
-            block, redone = tile[top * TILE + q * width :], False
+                row[i] = -1.0 if doubt else raw
+                lost += doubt
+        if lost == 0:
+            continue
+        for q in range(len(y.panels)):
+            block = tile[top * TILE + q * width :]
+            redone = False
             for r in range(_ROWS):
                 for at in range(r * TILE, r * TILE + width):
                     if block[at] < 0:
                         if not redone:
                             _fold_block(SQUARES, x.panels, top, y.panels[q], spare)
-                        block[at], redone = spare[at], True
+                        block[at] = spare[at]
+                        redone = True
 
 
 @helper
@@ -165,7 +177,7 @@ def _side(points: Packed, first: int) -> Packed:
 
 @helper
 def _fill_tile(metric: Metric, x: Packed, y: Packed, tile: Floats) -> None:
-    """Row `j` of `tile`, which is `ROOM` long, gets the distances from point `j` of `x` to `y`."""
+    """Row `j` of `tile`, which is `SCRATCH` long, gets the distances from point `j` of `x` to `y`."""
     _, axes, width = x.panels.shape
     kind = _PRODUCTS if metric.norm == SQUARES and axes >= _MANY_AXES else metric.norm
     for q in range(len(y.panels)):
@@ -186,25 +198,31 @@ def fill_tiles(
     x: Packed,
     y: Packed,
     mirror: bool,
-    room: Floats,
+    scratch: Floats,
     out: Floats,
 ) -> None:
     """The distances between packed points, a tile at a time. With `mirror`, `x` is `y`."""
-    tile, across = room[lane], -(-out.shape[1] // TILE)
+    tile = scratch[lane]
+    across = -(-out.shape[1] // TILE)
     for at in range(lo, hi):
-        top, left = at // across * TILE, at % across * TILE
+        top = at // across * TILE
+        left = at % across * TILE
         if mirror and left < top:
             continue
         _fill_tile(metric, _side(x, top), _side(y, left), tile)
-        rows, columns = min(TILE, len(out) - top), min(TILE, out.shape[1] - left)
+        rows = min(TILE, len(out) - top)
+        columns = min(TILE, out.shape[1] - left)
         for j in range(rows):
-            row, found = out[top + j][left:], tile[j * TILE :]
+            row = out[top + j][left:]
+            found = tile[j * TILE :]
             for i in range(columns):
                 row[i] = found[i]
-        for i in range(columns if mirror and left > top else 0):
-            row, found = out[left + i][top:], tile[i:]
-            for j in range(rows):
-                row[j] = found[np.uint64(j * TILE)]
+        if mirror and left > top:
+            for i in range(columns):
+                row = out[left + i][top:]
+                found = tile[i:]
+                for j in range(rows):
+                    row[j] = found[np.uint64(j * TILE)]
 
 
 class Duals(NamedTuple):
@@ -233,11 +251,12 @@ def sum_tiles(
     sites: Packed,
     clients: Packed,
     band: tuple[int, int],
-    room: Floats,
+    scratch: Floats,
     duals: Duals,
 ) -> None:
     """Add a `band` of clients to `rho`. If they are the sites, a tile serves both of its sides."""
-    tile, mirror = room[lane], len(duals.mirrored) > 0
+    tile = scratch[lane]
+    mirror = len(duals.mirrored) > 0
     for top in range(lo * TILE, hi * TILE, TILE):
         rho = duals.rho[top:][:TILE]
         for left in range(max(band[0], top if mirror else 0), band[1], TILE):
@@ -245,8 +264,12 @@ def sum_tiles(
             u = duals.u[left:][:TILE]
             for i in range(len(rho)):
                 rho[i] += _surplus(u, duals.weight[left:], tile[i * TILE :])
-            for j in range(len(rho) if mirror and left > top else 0):
-                offer, weight, found = duals.u[top + j], duals.weight[top + j], tile[j * TILE :]
+            if not mirror or left == top:
+                continue
+            for j in range(len(rho)):
+                offer = duals.u[top + j]
+                weight = duals.weight[top + j]
+                found = tile[j * TILE :]
                 sums = duals.mirrored[top // TILE][left - band[0] :]
                 for i in range(len(u)):
                     sums[i] += max(offer - weight * found[i], 0.0)

@@ -6,12 +6,15 @@ points. `boxes[v]` is the low corner and then the high corner; a node with no po
 
 import numpy as np
 
-from fastfl.arrays import Floats, Ints
-from fastfl.kernels.jit import helper, kernel, parallel, run
 from fastfl.kernels.metrics import fold
 from fastfl.kernels.select import partition
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.jit import helper, kernel, parallel
+from fastfl.runtime.threads import run
 
 LEAF = 32
+"""Points in a leaf: enough to fill a few vector instructions, and few enough to prune well."""
+_AXIS_SAMPLE = 16  # points from which the widest axis is judged
 
 
 def leaves_for(count: int) -> int:
@@ -21,13 +24,17 @@ def leaves_for(count: int) -> int:
 
 @helper
 def _widest_axis(points: Floats, members: Ints) -> int:
-    best, widest = 0, -1.0
+    best = 0
+    widest = -1.0
     for axis in range(points.shape[1]):
-        low, high = np.inf, -np.inf
-        for e in range(0, len(members), len(members) // 16):
-            low, high = min(low, points[members[e], axis]), max(high, points[members[e], axis])
+        low = np.inf
+        high = -np.inf
+        for e in range(0, len(members), len(members) // _AXIS_SAMPLE):
+            low = min(low, points[members[e], axis])
+            high = max(high, points[members[e], axis])
         if high - low > widest:
-            best, widest = axis, high - low
+            best = axis
+            widest = high - low
     return best
 
 
@@ -36,7 +43,8 @@ def _split(
     lo: int, hi: int, lane: int, points: Floats, span: int, order: Ints, keys: Floats
 ) -> None:
     for first in range(lo * span, hi * span, span):
-        members, key = order[first : first + span], keys[first : first + span]
+        members = order[first : first + span]
+        key = keys[first : first + span]
         if len(members) > span // 2:
             axis = _widest_axis(points, members)
             for e in range(len(members)):
@@ -47,7 +55,9 @@ def _split(
 def spatial_order(points: Floats) -> Ints:
     """The permutation that puts `points` in tree order."""
     count = len(points)
-    order, keys, span = np.arange(count), np.empty(count), LEAF * leaves_for(count)
+    order = np.arange(count)
+    keys = np.empty(count)
+    span = LEAF * leaves_for(count)
     while span > LEAF:
         run(_split, -(-count // span), 8 * count, points, span, order, keys)
         span //= 2
@@ -59,13 +69,18 @@ def _leaf_boxes(
     lo: int, hi: int, lane: int, points: Floats, order: Ints, axes: Floats, boxes: Floats
 ) -> None:
     for leaf in range(lo, hi):
-        members, box = order[leaf * LEAF : (leaf + 1) * LEAF], boxes[len(boxes) // 2 + leaf]
+        members = order[leaf * LEAF : (leaf + 1) * LEAF]
+        box = boxes[len(boxes) // 2 + leaf]
         for axis in range(points.shape[1]):
-            low, high, along = np.inf, -np.inf, axes[axis][leaf * LEAF :]
+            low = np.inf
+            high = -np.inf
+            along = axes[axis][leaf * LEAF :]
             for e in range(len(members)):
                 along[e] = x = points[np.uint64(members[e]), axis]
-                low, high = min(low, x), max(high, x)
-            box[0, axis], box[1, axis] = low, high
+                low = min(low, x)
+                high = max(high, x)
+            box[0, axis] = low
+            box[1, axis] = high
 
 
 @kernel
@@ -78,8 +93,10 @@ def _merge_boxes(boxes: Floats) -> None:
 
 def build(points: Floats, order: Ints) -> tuple[Floats, Floats]:
     """`points[order]` with one row per axis, and the boxes over it."""
-    leaves, dimensions = leaves_for(len(order)), points.shape[1]
-    axes, boxes = np.empty((dimensions, len(order))), np.empty((2 * leaves, 2, dimensions))
+    leaves = leaves_for(len(order))
+    dimensions = points.shape[1]
+    axes = np.empty((dimensions, len(order)))
+    boxes = np.empty((2 * leaves, 2, dimensions))
     run(_leaf_boxes, leaves, 2 * axes.size, points, order, axes, boxes)
     _merge_boxes(boxes)
     return axes, boxes
@@ -88,7 +105,9 @@ def build(points: Floats, order: Ints) -> tuple[Floats, Floats]:
 @helper
 def box_gap(norm: int, low: Floats, high: Floats, box: Floats) -> float:
     """The least raw distance from the box `low..high` to `box`. Axes come in threes."""
-    raw, a, b = 0.0, box[0], box[1]
+    raw = 0.0
+    a = box[0]
+    b = box[1]
     for group in range(len(low) // 3):
         t = 3 * group
         x = max(max(a[t] - high[t], low[t] - b[t]), 0.0)

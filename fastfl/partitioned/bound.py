@@ -4,11 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.algorithms.certificate import lagrangian, least_shared
-from fastfl.arrays import Floats, Ints, Mask
+from fastfl.bounds.certificate import ROUNDING, lagrangian, least_shared
 from fastfl.costs.metrics import drawn_in, formula
 from fastfl.partitioned.passes import Block, Partitions
 from fastfl.partitioned.sketch import Sketch
+from fastfl.runtime.arrays import Floats, Ints, Mask
+
+_MARGIN = 1e-9  # the share by which a sum over many partitions is distrusted
 
 
 class Proof(NamedTuple):
@@ -23,7 +25,7 @@ def _levelled(block: Block, cells: Floats, level: Floats) -> Floats:
 
 
 def _surplus(block: Block, u: Floats, sites: Floats) -> Floats:
-    order = block.space.between(block.points, block.points).sites.index[2]
+    order = block.space.tree_order(block.points)
     return block.space.between(block.points[order], sites).surplus(block.weights[order], u[order])
 
 
@@ -48,8 +50,10 @@ def with_sites(
     """With the sites in memory, `rho` is a map and a sum, and the bound is the certificate's own."""
     sums = parts.reduce(_dual_sums, _total, cells, level, sites)
     lower = lagrangian(float(sums[-1]), sums[:-1], opening, fixed, k)
-    if lower <= (trivial := float(opening[fixed].sum()) * (1 - 1e-13)):
-        lower, level = trivial, 0 * level
+    trivial = float(opening[fixed].sum()) * (1 - ROUNDING)
+    if lower <= trivial:
+        lower = trivial
+        level = np.zeros_like(level)
     return Proof(lower, parts.lazy(_levelled, np.float64, cells, level))
 
 
@@ -84,21 +88,22 @@ def without_sites(
     level = np.maximum(level, 0.0)
     rho, demand, radius = parts.reduce(_net_sums, _merge_net, cells, level, net.points)
     level = drawn_in(formula(*parts.space), level, radius)
-    most, forced = float(rho.max()) * (1 + 1e-9), float(rho[np.isin(net.rows, fixed)].sum())
+    most = float(rho.max()) * (1 + _MARGIN)
+    forced = float(rho[np.isin(net.rows, fixed)].sum())
     # Scaling the levels down scales rho down by at least as much.
     scale = 1.0 if k or most <= opening else opening / most
-    gained = float(demand @ level) * (1 - 1e-9) - forced * (1 + 1e-9)
-    gained = scale * gained - (k - len(fixed)) * most * (k > 0)
-    level = level * scale * (gained > 0)
-    lower = max(gained, 0.0) + opening * len(fixed) * (1 - 1e-13)
+    gained = float(demand @ level) * (1 - _MARGIN) - forced * (1 + _MARGIN)
+    gained *= scale
+    if k:
+        gained -= (k - len(fixed)) * most
+    level = level * scale if gained > 0 else np.zeros_like(level)
+    lower = max(gained, 0.0) + opening * len(fixed) * (1 - ROUNDING)
     return Proof(lower, parts.lazy(_levelled, np.float64, cells, level))
 
 
 def _marked(block: Block, rows: Ints, u: Floats) -> Floats:
-    out, here = (
-        np.zeros(len(block.points)),
-        (rows >= block.first) & (rows < block.first + len(block.points)),
-    )
+    out = np.zeros(len(block.points))
+    here = (rows >= block.first) & (rows < block.first + len(block.points))
     out[rows[here] - block.first] = u[here]
     return out
 
@@ -109,7 +114,8 @@ def packing(parts: Partitions, rows: Ints, u: Floats, lower: float) -> Proof:
 
 
 def _shared(block: Block, clients: Sketch, fixed: Ints, ceiling: float) -> float:
-    m, costs = len(block.points), block.space.between(clients.points, block.points)
+    m = len(block.points)
+    costs = block.space.between(clients.points, block.points)
     is_fixed = np.isin(block.first + np.arange(m), fixed)
     return float(least_shared(costs, clients.weights, is_fixed, ceiling) * (1 - costs.rounding))
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from fastfl.arrays import Floats, Ints
-from fastfl.extras import need
 from fastfl.inputs.dask_frames import Ordered
 from fastfl.partitioned import refine
 from fastfl.partitioned.passes import ChangedInputError, Partitions
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.extras import need
 from fastfl.solution import Solution
 
 
@@ -95,7 +95,8 @@ class Table:
 
     def __call__(self) -> Any:
         """The Dask DataFrame."""
-        delayed, meta = need("dask").delayed, self.rows.meta
+        delayed = need("dask").delayed
+        meta = self.rows.meta
         nearest = self.parts.map(refine.assignment, self.places, np.arange(len(self.places)))
         distances = self.parts.map(refine.distances, self.places)
         names, no_names = self._names(nearest)

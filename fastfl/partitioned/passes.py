@@ -1,4 +1,8 @@
-"""A pass: one task per partition, with the results merged in a tree. Dask schedules and retries."""
+"""A pass: one task per partition, with the results merged in a tree. Dask schedules and retries.
+
+Pickled solutions hold graphs that name `_run`, `_Given` and `Space`, and the tasks that `lazy` is
+given, so those keep their names and their arguments.
+"""
 
 import functools
 import zlib
@@ -7,14 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl import checks
-from fastfl.arrays import Floats, Ints
 from fastfl.costs import build
+from fastfl.costs.base import Costs
 from fastfl.costs.metrics import embed
-from fastfl.costs.points import Points
-from fastfl.extras import need
+from fastfl.inputs import checks
+from fastfl.kernels.tree import spatial_order
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.extras import need
 
-_FAN_IN = 4
+_FAN_IN = 4  # results that one task merges: a shallow tree, of tasks that hold few summaries
 
 
 class ChangedInputError(ValueError):
@@ -42,9 +47,17 @@ class Space(NamedTuple):
     metric: str
     squared: bool
 
-    def between(self, clients: Floats, sites: Floats) -> Points:
+    def between(self, clients: Floats, sites: Floats) -> Costs:
         """The distances, squared for k-means."""
         return build.between(clients, sites, self.metric, self.squared)
+
+    def embedded(self, points: Floats) -> Floats:
+        """The points as the metric measures them: on the sphere, unit vectors."""
+        return embed(points, self.metric, "data")
+
+    def tree_order(self, points: Floats) -> Ints:
+        """An order in which neighbours lie together."""
+        return spatial_order(self.embedded(points))
 
 
 class Block(NamedTuple):

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.algorithms.local_search import shortlist
-from fastfl.arrays import Array, Floats, Ints
+from fastfl.kernels.select import shortlist
 from fastfl.partitioned.passes import Block
 from fastfl.partitioned.sketch import Sketch
+from fastfl.runtime.arrays import Array, Floats, Ints
 
 _SPHERES = ("great_circle", "haversine")
 
@@ -23,7 +23,8 @@ class Survey(NamedTuple):
 
 def survey(block: Block, sites: Floats, targets: Floats) -> Survey:
     """The cost of `sites`, and a step of Weiszfeld's (for k-means, Lloyd's) iteration on `targets`."""
-    costs, count = block.space.between(block.points, targets), len(targets)
+    costs = block.space.between(block.points, targets)
+    count = len(targets)
     owner, near = costs.nearest()[:2]
     paid = (
         near
@@ -33,17 +34,15 @@ def survey(block: Block, sites: Floats, targets: Floats) -> Survey:
     force = block.weights
     if not block.space.squared and block.space.metric not in ("cosine", "sqeuclidean"):
         force = np.divide(force, near, out=np.zeros(len(near)), where=near > 0)
-    axes = [
-        *(costs.clients.points if block.space.metric in (*_SPHERES, "cosine") else block.points).T,
-        1.0,
-    ]
+    by_direction = block.space.metric in (*_SPHERES, "cosine")
+    points = block.space.embedded(block.points) if by_direction else block.points
+    axes = [*points.T, 1.0]
     pull = np.column_stack([np.bincount(owner, force * axis, count) for axis in axes])
-    best, at, apart = (
-        shortlist(-near, owner, count, [0]),
-        np.zeros(count, np.int64),
-        np.full(count, np.inf),
-    )
-    at[owner[best]], apart[owner[best]] = best, near[best]
+    best = shortlist(-near, owner, count, [0])
+    at = np.zeros(count, np.int64)
+    apart = np.full(count, np.inf)
+    at[owner[best]] = best
+    apart[owner[best]] = near[best]
     closest = Sketch(block.first + at, block.points[at], block.weights[at])
     return Survey(float((block.weights * paid).sum()), pull, closest, apart)
 
@@ -63,7 +62,8 @@ def merge_surveys(*parts: Survey) -> Survey:
 def moved(targets: Floats, pull: Floats, metric: str, free: Ints) -> Floats:
     """`targets`, with the `free` ones at the centres that `pull` gives."""
     free = free[(pull[free, -1] > 0) & pull[free, :-1].any(axis=1)]
-    centres, out = pull[free, :-1] / pull[free, -1:], targets.copy()
+    centres = pull[free, :-1] / pull[free, -1:]
+    out = targets.copy()
     if metric in _SPHERES:
         x, y, z = centres.T
         centres = np.column_stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])

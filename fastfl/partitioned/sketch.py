@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.algorithms.farthest_first import farthest_first
-from fastfl.algorithms.summary import summarise
-from fastfl.arrays import Floats, Ints
+from fastfl.covering.farthest_first import farthest_first
+from fastfl.model.objectives import K_CENTER
+from fastfl.model.problem import Outcome, Problem
 from fastfl.partitioned.passes import Block, Space
-from fastfl.problem import Outcome, Problem
-from fastfl.watch import Watch
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.monitor import Monitor
+from fastfl.sums.summary import summarise
 
 
 class Sketch(NamedTuple):
@@ -32,12 +33,13 @@ def joined(*sketches: Sketch) -> Sketch:
 
 def spread_out(sketch: Sketch, space: Space, count: int, rng: np.random.Generator) -> Outcome:
     """A farthest-first traversal of `count` members."""
-    n, costs = len(sketch.rows), space.between(sketch.points, sketch.points)
-    problem = Problem(costs, sketch.weights, np.zeros(n), np.zeros(n, bool), count, minimax=True)
-    return farthest_first(problem, rng, Watch())
+    n = len(sketch.rows)
+    costs = space.between(sketch.points, sketch.points)
+    problem = Problem(K_CENTER, costs, sketch.weights, np.zeros(n), np.zeros(n, bool), count)
+    return farthest_first(problem, rng, Monitor())
 
 
-class Shrinker(NamedTuple):
+class Summariser(NamedTuple):
     """Reduces to about `size` rows, and never to fewer than `least`."""
 
     space: Space
@@ -48,7 +50,8 @@ class Shrinker(NamedTuple):
 
     def shrink(self, whole: Sketch) -> Sketch:
         """The summary of `whole`, which depends on nothing but it and the seed."""
-        n, rng = len(whole.rows), np.random.default_rng([self.seed, whole.rows[0], whole.rows[-1]])
+        n = len(whole.rows)
+        rng = np.random.default_rng([self.seed, whole.rows[0], whole.rows[-1]])
         if n <= self.size:
             return whole
         if self.minimax:
@@ -56,9 +59,10 @@ class Shrinker(NamedTuple):
         kept, demand = summarise(
             self.space.between(whole.points, whole.points), whole.weights, self.size, rng
         )
-        spare = whole.take(np.arange(self.least * (len(kept) < self.least)))
+        spare = whole.take(np.arange(self.least if len(kept) < self.least else 0))
         return joined(
-            whole.take(kept)._replace(weights=demand), spare._replace(weights=0 * spare.weights)
+            whole.take(kept)._replace(weights=demand),
+            spare._replace(weights=np.zeros(len(spare.rows))),
         )
 
     def of_block(self, block: Block) -> Sketch:

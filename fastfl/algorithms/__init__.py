@@ -1,1 +1,0 @@
-"""The algorithms of Blelloch and Tangwongsan, one a file, and the parts that they share."""

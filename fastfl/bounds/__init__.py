@@ -1,0 +1,1 @@
+"""From a dual to a proved bound, and the ascent that raises one."""

@@ -1,0 +1,76 @@
+"""Lagrangian ascent on one core, by the volume algorithm."""
+
+import numpy as np
+
+from fastfl.kernels import ascent as kernels
+from fastfl.kernels.ascent import AVERAGING, CONTROLS, STEP_SIZE, VALUE, Ascent, AscentScratch
+from fastfl.kernels.swaps import Core
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.monitor import Monitor
+from fastfl.runtime.threads import team_for
+
+FIRST_STEP_SIZE = 0.1
+"""The share of the way to the target that a step aims for; Barahona and Chudak's value."""
+_FIRST_AVERAGING = 0.4  # the most weight that a new subgradient gets; high, as the start is far off
+_CALL_WORK = 2e8  # operations between looks at the clock
+_LEAST_CALL_STEPS = 6  # the first step of a call only measures, so shorter ones are wasteful
+
+
+def start_ascent(u: Floats, scale: Floats, sites: int) -> Ascent:
+    """An ascent from `u` in which client `j` moves in proportion to `scale[j]`."""
+    control = np.zeros(CONTROLS)
+    control[VALUE] = -np.inf
+    control[STEP_SIZE] = FIRST_STEP_SIZE
+    control[AVERAGING] = _FIRST_AVERAGING
+    scale = scale / (scale.max() or 1.0)
+    return Ascent(u.copy(), np.zeros(len(u)), scale, np.zeros(sites), np.zeros(sites), control)
+
+
+def ascend(
+    core: Core,
+    ascent: Ascent,
+    steps: int,
+    target: float,
+    enough: float,
+    monitor: Monitor,
+    choice: tuple[Ints, Ints] | None = None,
+) -> float:
+    """Raise the core's bound, and return it. `choice` gives the sites that must and that may open."""
+    n = len(core.cap)
+    m = len(core.opening)
+    forced, free = choice or (np.flatnonzero(core.fixed), np.flatnonzero(~core.fixed))
+    sites = np.concatenate([forced, free])
+    work = int((core.columns.stop[sites] - core.columns.start[sites]).sum()) + 8 * n
+    site_team = team_for(work)
+    client_team = team_for(10 * n)
+    scratch = AscentScratch(
+        trial=np.empty(n),
+        slope=np.zeros(n),
+        rho=np.empty(m),
+        keys=np.empty(m),
+        chosen=np.empty(m, np.int64),
+        cover=np.zeros((client_team[1], n + 16), np.int32),
+        sums=np.empty((-(-n // kernels.BLOCK), 8)),
+    )
+    np.minimum(ascent.best, core.cap, out=ascent.best)
+    each = max(_LEAST_CALL_STEPS, int(_CALL_WORK / work))
+    for done in range(0, steps, each):
+        monitor.poll()
+        goal = (min(each, steps - done) + 1, target, enough)
+        kernels.take_steps(site_team, client_team, core, sites, len(forced), ascent, scratch, *goal)
+        if ascent.control[VALUE] >= enough:
+            break
+    return float(ascent.control[VALUE])
+
+
+def reduced_costs(
+    rho: Floats, opening: Floats, k: int, forced: int, free: Ints
+) -> tuple[Floats, Floats]:
+    """How much the bound rises if each `free` site is made to open, and if it is made to close."""
+    profit = rho[free] - opening[free]
+    last_in = first_out = 0.0
+    if k:
+        ranked = np.concatenate([[np.inf], -np.sort(-profit), [-np.inf]])
+        last_in = ranked[k - forced]
+        first_out = ranked[k - forced + 1]
+    return np.maximum(last_in - profit, 0.0), np.maximum(profit - first_out, 0.0)

@@ -1,0 +1,118 @@
+"""From any dual vector to a bound. Every bound that the library reports is computed here."""
+
+import math
+
+import numpy as np
+
+from fastfl.costs.base import LIST_ENTRIES, ROUNDING_MARGIN, Costs, closed
+from fastfl.costs.sparse import cached
+from fastfl.kernels.farthest import least_shared_cost
+from fastfl.model.problem import Problem
+from fastfl.runtime.arrays import Floats, Ints, Mask
+
+ROUNDING = 1e-13
+"""The share of its sums that a bound gives up, which is more than pairwise summation can lose."""
+_EXACT_INTEGERS = 2.0**50  # below which a float's distance to a whole number can be trusted
+_GOLDEN_STEPS = 7  # each is a pass over the pairs, and the bound is flat near its top
+# The limit falls fastest at first, so batches of clients start small.
+_FIRST_BATCH = 4
+_BATCH_GROWTH = 8
+
+
+def top(rho: Floats, fixed: Mask, k: int) -> float:
+    """The sum of `rho` over the fixed sites and the largest others, `k` in all."""
+    others = rho[~fixed]
+    skipped = len(rho) - k
+    best = np.partition(others, skipped)[skipped:].sum() if skipped < len(others) else 0.0
+    return float(rho[fixed].sum() + best)
+
+
+def lagrangian(total: float, rho: Floats, opening: Floats, fixed: Mask, k: int) -> float:
+    """What a dual that sums to `total` proves, less an allowance for rounding."""
+    if k:
+        taken = size = top(rho, fixed, k)
+    else:
+        counted = fixed | (rho > opening)
+        taken = (rho - opening)[counted].sum()
+        size = (rho + opening)[counted].sum()
+    return float(total - taken - ROUNDING * (abs(total) + size))
+
+
+def proved(problem: Problem, u: Floats, rho: Floats) -> float:
+    """The bound from `u` and its sums `rho` over all pairs."""
+    return lagrangian(float(u.sum()), rho, problem.opening, problem.fixed, problem.k)
+
+
+def rounded_up(problem: Problem, bound: float) -> float:
+    """`bound`, raised to a whole number if every solution costs one."""
+    return float(math.ceil(bound)) if 0 < bound < _EXACT_INTEGERS and problem.integral else bound
+
+
+def best_multiple(problem: Problem, u: Floats, low: float, high: float) -> tuple[Floats, float]:
+    """The multiple of `u` between `low` and `high` that proves most, and its bound.
+
+    The bound is concave in the multiple, so a golden-section search finds it.
+    """
+    radius = np.where(u > 0, closed(problem.radius(high * u)), 0.0)
+    costs = cached(problem.costs, radius * ROUNDING_MARGIN)
+
+    def bound(scale: float) -> float:
+        return proved(problem, scale * u, costs.surplus(problem.weights, scale * u))
+
+    shrink = (math.sqrt(5) - 1) / 2
+    best = low + shrink * (high - low)
+    value = bound(best)
+    for _ in range(_GOLDEN_STEPS):
+        trial = low + high - best
+        found = bound(trial)
+        if found > value:
+            best, trial = trial, best
+            value = found
+        if trial < best:
+            low = trial
+        else:
+            high = trial
+    return best * u, value
+
+
+def far_apart(problem: Problem, clients: Ints, ceiling: float) -> tuple[Floats, float]:
+    """The k-center certificate from one more client than there are sites to choose.
+
+    Below the least cost at which one site serves two of them, or a fixed site serves one, they need
+    a site each. One client alone proves its nearest site's cost. Nothing above `ceiling` is sought.
+    """
+    clients = np.unique(clients[problem.weights[clients] > 0])
+    u = np.zeros(problem.n)
+    bound = 0.0
+    if len(clients):
+        part = problem.costs.take(clients=clients)
+        weights = problem.weights[clients]
+        alone = np.zeros_like(weights) if problem.costs.symmetric else weights * part.nearest().near
+        support = clients[[alone.argmax()]]
+        bound = float(alone.max())
+        if len(clients) > problem.k - problem.fixed.sum():
+            shared = least_shared(part, weights, problem.fixed, ceiling)
+            if shared > bound:
+                support = clients
+                bound = shared
+        u[support] = 1.0
+    return u, bound * (1 - problem.costs.rounding)
+
+
+def least_shared(costs: Costs, weights: Floats, fixed: Mask, limit: float) -> float:
+    """The least cost, up to `limit`, at which a site serves two clients or a fixed site serves one.
+
+    The most crowded clients come first, so the limit soon falls and the rest list few pairs or none.
+    """
+    floor = np.zeros(costs.n) if fixed.any() else costs.exclusive_radius() * weights.min()
+    order = np.argsort(floor, kind="stable")
+    least = np.full(costs.m, np.inf)
+    least[fixed] = 0.0
+    size = _FIRST_BATCH
+    while len(order := order[floor[order] < limit]):
+        rows = order[:size]
+        order = order[size:]
+        pairs = costs.take(clients=rows).lists(closed(limit / weights[rows]) * ROUNDING_MARGIN)
+        limit = min(limit, least_shared_cost(pairs, weights[rows], least))
+        size = max(_FIRST_BATCH, min(_BATCH_GROWTH * size, LIST_ENTRIES // costs.m))
+    return limit

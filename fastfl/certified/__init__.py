@@ -1,1 +1,0 @@
-"""Beyond the paper: tight bounds, better answers, and the `auto` and `exact` methods."""

@@ -1,0 +1,48 @@
+"""Sources that can price every site in one vectorised sweep."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from fastfl.costs.base import Costs
+from fastfl.kernels.sweep import SCRATCH_ROWS, Clients, Prices, Reach, sweep_tiles
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.threads import lanes_for, run
+
+_FEW_PAIRS = 100_000  # up to which lists give the dual sums, sparing a first call a long compile
+_PADDING = 32  # entries between two lanes' scratch, so that they share no cache line
+_ROW_PADDING = 24  # and between rows, so that they do not fall in the same cache sets
+
+
+class Contiguous(Costs):
+    """A source in which the distances to a run of sites lie side by side."""
+
+    can_sweep = True
+
+    @abstractmethod
+    def _tiling(self, rows: Ints, radius: Floats) -> tuple[int, Reach]:
+        """The tile width and the pruning data."""
+
+    def sweep(self, clients: Clients) -> Prices:
+        costs = clients.far if len(clients.far) else clients.near
+        span, reach = self._tiling(clients.row, costs / clients.weight)
+        lanes = lanes_for(self.work)
+        visits = np.empty((lanes, len(clients.row) + _PADDING), np.int64)
+        scratch = np.zeros((lanes, SCRATCH_ROWS, span + _ROW_PADDING))
+        out = Prices(np.zeros(self.m), np.full(self.m, -np.inf), np.zeros(self.m, np.int64))
+        arguments = (self.source, span, clients, reach, visits, scratch, out)
+        run(sweep_tiles, -(-self.m // span), self.work, *arguments)
+        if self.column_order is not None:
+            for column in out:
+                column[self.column_order] = column.copy()
+        return out
+
+    def surplus(self, weights: Floats, u: Floats) -> Floats:
+        rows = np.flatnonzero((u > 0) & (weights > 0))
+        if len(rows) == 0:
+            return np.zeros(self.m)
+        if self.n * self.m <= _FEW_PAIRS:
+            return super().surplus(weights, u)
+        one_group = np.zeros_like(rows)
+        clients = Clients(rows, weights[rows], u[rows], np.empty(0), one_group, np.zeros(1))
+        return self.sweep(clients).gain

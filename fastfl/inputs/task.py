@@ -1,0 +1,124 @@
+"""The one trip from a solver's arguments to a checked `Problem`."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfl.inputs import checks, tables
+from fastfl.inputs.arguments import Arguments, Settings, SiteList
+from fastfl.inputs.distances import source_of
+from fastfl.inputs.fractional import fractional_of
+from fastfl.inputs.site_lists import site_numbers
+from fastfl.model.problem import Fractional, Labels, Problem
+from fastfl.runtime.arrays import Array, Floats, Ints, mask_of
+from fastfl.runtime.machine import require_memory
+
+_FEW_QUERIES = 2000  # farthest-first rounds below which sorting the points costs more than it saves
+_LP_BYTES_PER_PAIR = (
+    10  # of all pairs: the program holds about one in a hundred, at a kilobyte each
+)
+_BUILD_GRACE = 0.3  # seconds by which building a matrix may overrun a time limit
+_GREATEST_SUM = 1e305  # leaves room for the multiples of a cost that the searches form
+
+
+class Task(NamedTuple):
+    """The problem, and where the caller wants its solve to start."""
+
+    problem: Problem
+    start: Ints | None
+    from_centers: bool
+    fractional: Fractional | None
+
+
+def require_room(k: int, m: int, fixed: int) -> None:
+    """Refuse a `k` above the number of sites or below the number of fixed ones. 0 is any number."""
+    if k > m:
+        raise ValueError(f"k={k} is more than the {m} candidate sites; lower k")
+    if 0 < k < fixed:
+        raise ValueError(f"fixed names {fixed} sites, which count towards k={k}; raise k")
+
+
+def site_terms(arguments: Arguments, m: int, labels: Labels) -> tuple[Floats, Ints]:
+    """The checked opening costs and fixed sites; `k` is checked against them."""
+    opening = np.zeros(m)
+    if arguments.objective.has_opening_costs:
+        opening = checks.opening_costs(arguments.opening_costs, m, labels.sites)
+    fixed = site_numbers(arguments.fixed, "fixed", m, labels.sites)
+    require_room(arguments.k, m, len(fixed))
+    return opening, fixed
+
+
+def _renumbered(values: Array, ids: Ints | None) -> Array:
+    return values if ids is None else values.take(ids)
+
+
+def _problem(arguments: Arguments, settings: Settings) -> Problem:
+    given = tables.understood(arguments.data, arguments.metric, arguments.sites)
+    tables.warn_of_doubts(given, arguments.metric)
+    objective = arguments.objective
+    few_queries = settings.method.few_passes and arguments.k < _FEW_QUERIES
+    costs, client_ids, site_ids = source_of(given, arguments.metric, objective.squared, few_queries)
+    weights = checks.demand(arguments.weights, costs.n, given.labels.clients)
+    opening, fixed_sites = site_terms(arguments, costs.m, given.labels)
+    fixed = mask_of(fixed_sites, costs.m)
+    # What is the same for all need not be renumbered, which a quick solve would notice.
+    if arguments.weights is not None:
+        weights = _renumbered(weights, client_ids)
+    if objective.has_opening_costs:
+        opening = _renumbered(opening, site_ids)
+    if len(fixed_sites):
+        fixed = _renumbered(fixed, site_ids)
+    k = int(arguments.k)
+    return Problem(objective, costs, weights, opening, fixed, k, client_ids, site_ids, given.labels)
+
+
+def _start(problem: Problem, init: SiteList) -> Ints:
+    """The starting sites, with the fixed ones, in the problem's numbering."""
+    given = mask_of(site_numbers(init, "init", problem.m, problem.labels.sites), problem.m)
+    sites = np.flatnonzero(_renumbered(given, problem.site_ids) | problem.fixed)
+    if len(sites) != (problem.k or max(len(sites), 1)):
+        wanted = f"k={problem.k}" if problem.k else "at least one"
+        fault = f"init has {len(sites)} sites, counting the fixed ones"
+        raise ValueError(f"{fault}, but needs {wanted}")
+    return sites
+
+
+def _refuse_large_program(problem: Problem) -> None:
+    if not problem.costs.is_listed:
+        what = f"lp_rounding on {problem.n:,} clients x {problem.m:,} sites"
+        instead = 'use method="auto", which needs no linear program'
+        require_memory(_LP_BYTES_PER_PAIR * problem.n * problem.m, what, instead)
+
+
+def _refuse_unsolvable(problem: Problem) -> None:
+    if problem.costs.may_forbid and len(stranded := problem.unserved_by(None)):
+        why = "every site is forbidden for them, so it is proved that no solution exists"
+        raise problem.infeasible(stranded, why, proved=True)
+    if problem.costs.is_computed:  # its points are known to be of moderate size
+        return
+    with np.errstate(over="ignore"):
+        if not problem.big_m < _GREATEST_SUM:
+            raise ValueError(
+                "data and weights give costs too large to add up in float64; "
+                "rescale them, and use inf to forbid a pair"
+            )
+
+
+def prepare(arguments: Arguments, settings: Settings) -> Task:
+    """Check everything that depends on the data, and choose the quickest source for the method."""
+    problem = _problem(arguments, settings)
+    if "lp_solution" in settings.method.takes and arguments.lp_solution is None:
+        _refuse_large_program(problem)
+    from_centers = isinstance(arguments.init, str)
+    start = None
+    if arguments.init is not None and not from_centers:
+        start = _start(problem, arguments.init)
+    _refuse_unsolvable(problem)
+    if problem.costs.is_computed and not settings.method.few_passes:
+        seconds = (settings.time_limit or np.inf) + _BUILD_GRACE
+        problem = replace(problem, costs=problem.costs.fastest(seconds))
+    fractional = None
+    if arguments.lp_solution is not None:
+        fractional = fractional_of(problem, arguments.lp_solution)
+    return Task(problem, start, from_centers, fractional)

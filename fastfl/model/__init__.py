@@ -1,0 +1,1 @@
+"""What a problem is: the objectives, the methods' terms, and the checked instance."""

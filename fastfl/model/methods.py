@@ -1,0 +1,37 @@
+"""What each method asks for and promises. `fastfl.dispatch` says which driver runs it."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Method:
+    """`takes` lists the optional arguments that it can use."""
+
+    name: str
+    takes: tuple[str, ...] = ()
+    tight: bool = False
+    """Whether its bound is close enough to be worth rounding up, where all costs are whole."""
+    branches: bool = False
+    """Whether its bound may exceed what its certificate proves."""
+    partitioned: bool = False
+    """Whether it can solve the summary of a Dask input."""
+    few_passes: bool = False
+    """Whether it reads too few distances to repay a matrix of them."""
+
+    @property
+    def stoppable(self) -> bool:
+        """Whether it has an answer to give if it is cut short."""
+        return "time_limit" in self.takes
+
+
+_ALL = (
+    Method("auto", ("init", "time_limit", "gap"), tight=True, partitioned=True),
+    Method("exact", ("init", "time_limit"), tight=True, branches=True),
+    Method("local_search", ("init", "time_limit", "eps"), partitioned=True),
+    Method("greedy", ("eps",)),
+    Method("primal_dual", ("eps",)),
+    Method("lp_rounding", ("eps", "lp_solution")),
+    Method("dominator"),
+    Method("farthest_first", partitioned=True, few_passes=True),
+)
+METHODS = {method.name: method for method in _ALL}

@@ -1,0 +1,1 @@
+"""The algorithms of Blelloch and Tangwongsan, one a file, and nothing else."""

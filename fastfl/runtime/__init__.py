@@ -1,0 +1,1 @@
+"""Threads, compiling and its cache, memory, the clock, progress, and HiGHS."""

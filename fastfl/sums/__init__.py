@@ -1,0 +1,1 @@
+"""k-median, k-means and facility location: swap search, bound, improvement and exact."""

@@ -1,0 +1,160 @@
+"""The default method for the sum problems: a near-optimal answer and a tight bound."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from fastfl.bounds.certificate import rounded_up
+from fastfl.covering.feasible import serve_everyone
+from fastfl.model.problem import Outcome, Problem
+from fastfl.runtime.arrays import Ints
+from fastfl.runtime.monitor import GapProved, Monitor, relative_gap
+from fastfl.sums import effort
+from fastfl.sums.bound import Bound
+from fastfl.sums.improve import CoreSearch
+from fastfl.sums.incumbent import Incumbent
+from fastfl.sums.swap_search import search
+
+_OPTIMAL = 1e-9  # the share of what is at stake within which an answer counts as optimal
+_LEAST_GAP = 1e-11  # of what is at stake; bounds give up about this much for rounding
+_ROUNDING = 1e-12  # of the whole cost
+_AIM = 0.9  # of the gap asked for, which a stage aims at, since a core flatters the bound
+# How sharply a rounding follows the fractional solution: first closely, and then with more variety.
+_RESTART_SHARPNESS = (8.0, 2.0)
+_GENERATION_SHARPNESS = 1.5
+# The margins by which a search's lists are lengthened; doubled whenever they prove too short.
+_FIRST_LIST_MARGIN = 0.5
+_WIDEST_LIST_MARGIN = 8.0
+
+
+class Auto:
+    """The best answer and bound so far, and the steps that improve them."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        init: Ints | None,
+        gap: float,
+        rng: np.random.Generator,
+        monitor: Monitor,
+        thorough: bool = False,
+    ) -> None:
+        self.problem = problem
+        self.gap = gap
+        self.rng = rng
+        self.monitor = monitor
+        found = search(problem, init, None, rng, monitor)
+        if found.best.true_cost == np.inf:
+            start = serve_everyone(problem, found.best.sites, rng, monitor, thorough)
+            found = search(problem, start, None, rng, monitor)
+        self.best = found.best
+        self.bound = Bound(found.best, found.gain)
+        self.list_margin = _FIRST_LIST_MARGIN
+        self.stats: dict[str, Any] = found.stats | {"generations": 0, "stopped": "effort"}
+
+    @property
+    def cutoff(self) -> float:
+        """The bound at which the best answer is proved optimal."""
+        cost = self.best.cost
+        noise = max(_OPTIMAL * self.problem.at_stake(cost), _ROUNDING * cost)
+        return cost - (max(noise, 1 - noise) if self.problem.integral else noise)
+
+    @property
+    def share(self) -> float:
+        """The share of the best cost that is at stake."""
+        return self.problem.at_stake(self.best.cost) / self.best.cost if self.best.cost else 1.0
+
+    def offer(self, found: Incumbent | None = None) -> None:
+        """Keep `found` if it is better, report, and end the search if the gap is proved."""
+        if found is not None and found.cost < self.best.cost:
+            self.best = found
+        lower = rounded_up(self.problem, self.bound.lower)
+        self.monitor.report(self.best.cost, lower)
+        wanted = max(self.share * max(self.gap, _LEAST_GAP), _ROUNDING)
+        if relative_gap(self.best.cost, lower) <= wanted:
+            raise GapProved
+        self.monitor.poll()
+
+    def consider(self, sites: Ints) -> float:
+        """Offer these sites; return the cutoff."""
+        self.offer(Incumbent.of(self.problem, np.sort(sites)))
+        return self.cutoff
+
+    def raise_bound(self) -> bool:
+        """One stage of ascent; say whether it was worth its while."""
+        bound = self.bound
+        cost = self.best.cost
+        before = bound.lower
+        past_cutoff = self.cutoff + 1e-6 * (cost - self.cutoff)
+        enough = min(cost * (1 - _AIM * self.gap * self.share), past_cutoff)
+        bound.stage(self.best, enough, self.rng, self.monitor)
+        self.offer()
+        return effort.stage_was_useful(bound.lower - before, cost - bound.lower, self.share, cost)
+
+    def _core_search(self, breadth: int) -> CoreSearch:
+        return CoreSearch(self.best, self.bound, breadth, self.list_margin, self.rng, self.monitor)
+
+    def _collect(self, searched: CoreSearch) -> None:
+        found = searched.result()
+        if found.cost > searched.best.cost * (1 + 1e-9):  # the lists were too short to show this
+            self.list_margin = min(2 * self.list_margin, _WIDEST_LIST_MARGIN)
+        self.offer(found)
+
+    def restart(self, rounds: int) -> None:
+        """Descend from the sites that the bound favours."""
+        searched = self._core_search(effort.RESTART_BREADTH)
+        for sharpness in _RESTART_SHARPNESS[:rounds]:
+            searched.restart(sharpness)
+        self._collect(searched)
+
+    def generation(self, multiple: int = 1) -> bool:
+        """Restart, anneal and recombine once; say whether the answer improved."""
+        before = self.best.cost
+        gap = relative_gap(before, self.bound.lower) / self.share
+        work = effort.annealing_work(self.problem.n, len(self.best.sites), gap) * multiple
+        breadth = effort.BREADTHS[self.stats["generations"] % len(effort.BREADTHS)]
+        self.stats["generations"] += 1
+        searched = self._core_search(breadth)
+        searched.restart(_GENERATION_SHARPNESS)
+        for _ in range(effort.ANNEALINGS):
+            searched.anneal(work)
+        self._collect(searched)
+        return self.best.cost < before
+
+    def converge(self) -> None:
+        """Raise the bound until it settles."""
+        self.offer()
+        idle = 0
+        for stage in range(effort.STAGES):
+            idle = 0 if self.raise_bound() else idle + 1
+            if stage in effort.RESTART_AFTER:
+                self.restart(effort.restarts(self.problem.n))
+            lower = self.bound.lower
+            overstated = (self.bound.in_core - lower) / (self.best.cost - lower)
+            if effort.ascent_has_settled(stage + 1, idle, overstated):
+                break
+        self.restart(1)
+
+    def evolve(self) -> None:
+        """Run generations until several in a row bring nothing."""
+        idle = 0
+        for _ in range(effort.generations(self.problem.n)):
+            idle = 0 if self.generation() else idle + 1
+            if idle >= effort.IDLE_GENERATIONS:
+                break
+        if effort.ends_with_full_search(self.problem.n):
+            self.offer(search(self.problem, self.best.sites, None, self.rng, self.monitor).best)
+
+    def until_stopped(self) -> None:
+        """Go on, with growing effort."""
+        for turn in itertools.count():
+            self.raise_bound()
+            self.generation(effort.overtime(turn))
+
+    def outcome(self) -> Outcome:
+        """The answer, with the bound that the dual proves."""
+        stats = self.stats | {"ascent_steps": self.bound.steps}
+        return Outcome(
+            self.best.sites, self.bound.dual, self.bound.lower, stats, self.best.served()
+        )

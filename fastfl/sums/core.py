@@ -1,0 +1,44 @@
+"""Building cores.
+
+A core keeps each client's pairs within a radius, and lets the client pay a cap instead. With the cap at
+the radius no solution costs more in the core than in the instance, so the core's bounds hold in the
+instance. Searches set the cap higher, so that they are not tempted to strand clients.
+"""
+
+import numpy as np
+
+from fastfl.kernels.lists import Lists, entries, extend, keep_beyond, scale_rows, transpose
+from fastfl.kernels.swaps import Core
+from fastfl.model.problem import Problem
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.threads import run
+
+
+def _weigh(problem: Problem, rows: Lists) -> Lists:
+    if not problem.unweighted:
+        run(scale_rows, problem.n, entries(rows), rows, problem.weights)
+    return rows
+
+
+def build_core(
+    problem: Problem, sites: Ints | None, radius: Floats, ceiling: float, order: Ints | None = None
+) -> Core:
+    """The core of `sites` (or all) within `radius`, in which no client pays over `ceiling`.
+
+    Moves are priced faster if `order` puts the clients of each facility together.
+    """
+    radius = np.minimum(radius, problem.radius(ceiling))
+    rows = _weigh(problem, problem.costs.take(sites=sites).lists(radius))
+    kept = slice(None) if sites is None else sites
+    opening = problem.opening[kept]
+    columns = transpose(rows, len(opening), order)
+    cap = problem.weights * radius
+    return Core(rows, columns, cap, opening, problem.fixed[kept], problem.k, ordered=False)
+
+
+def lengthen(core: Core, problem: Problem, sites: Ints | None, old: Floats, new: Floats) -> Core:
+    """`core`, built for the radius `old`, at the radius `new`."""
+    extra = problem.costs.take(sites=sites).lists(np.where(new > old, new, 0.0))
+    run(keep_beyond, problem.n, entries(extra), extra, old)
+    columns = extend(core.columns, transpose(_weigh(problem, extra), len(core.opening)))
+    return core._replace(rows=extend(core.rows, extra), columns=columns, cap=problem.weights * new)

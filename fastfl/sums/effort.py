@@ -1,0 +1,100 @@
+"""How hard `auto` tries. Effort is counted in steps and operations, so that results repeat."""
+
+import math
+
+_MANY_CLIENTS = 50_000  # from which each search is dear, and the first answer is nearly the best
+_VERY_MANY_CLIENTS = 400_000
+
+# The ascent.
+STAGES = 16
+STEPS_PER_STAGE = 100
+RESTART_AFTER = (1, 3, 7)
+"""The stages after which the search restarts: a better answer is a better target for the steps."""
+_LEAST_STAGES = 5
+_USEFUL_SHARE_OF_GAP = 0.02  # a stage that closes less than this was idle
+_USEFUL_SHARE_OF_COST = 1e-5
+
+# The generations.
+IDLE_GENERATIONS = 4
+"""Generations in a row with no gain that end the search."""
+BREADTHS = (2, 3, 5)
+"""Sites per facility in the cores of successive generations: narrow is quick, and wide varied."""
+RESTART_BREADTH = 3
+ANNEALINGS = 2  # in a generation
+_LEAST_WORK = 1e7
+_WORK_PER_CLIENT = 3e3
+_FACILITIES_PER_DOUBLING = 50
+_USUAL_GAP = 0.004  # a wider one marks an instance on which the bound is a poor guide
+_HARDNESS = (0.5, 5.0)
+_MOST_WORK = 3e8
+_MOST_OVERTIME = 30  # times the usual work, in the generations that fill a time limit
+
+# Branching, where that is likely to end the search at once.
+_BRANCHING_INSTANCE = 2_000_000  # pairs
+_BRANCHING_SITES = 60
+_BRANCHING_PAIRS = 100_000
+BRANCHING_NODES = 200
+
+
+def new_sites_per_facility(clients: int) -> int:
+    """How many sites join the ascent's core at each stage; fewer where each has a long list."""
+    if clients > _VERY_MANY_CLIENTS:
+        return 4
+    return 6 if clients > _MANY_CLIENTS else 8
+
+
+def stage_was_useful(gained: float, gap: float, share: float, cost: float) -> bool:
+    """Whether a stage's gain counts, with `gap` left and this `share` of the `cost` at stake."""
+    return gained > max(_USEFUL_SHARE_OF_GAP * gap, _USEFUL_SHARE_OF_COST * share * cost)
+
+
+def ascent_has_settled(stages: int, idle: int, overstated: float) -> bool:
+    """Whether to stop after `idle` stages in a row with no gain.
+
+    A core that lacks sites overstates the bound, by this share of the gap, and needs patience.
+    """
+    if overstated > 0.3:
+        patience = 8
+    elif overstated > 0.01:
+        patience = 3
+    else:
+        patience = 1
+    return stages >= _LEAST_STAGES and idle >= patience
+
+
+def restarts(clients: int) -> int:
+    """The roundings that one restart tries."""
+    return 2 if clients < _MANY_CLIENTS else 1
+
+
+def generations(clients: int) -> int:
+    """The most generations."""
+    return 12 if clients < _MANY_CLIENTS else 2
+
+
+def ends_with_full_search(clients: int) -> bool:
+    """Whether the answer is made a local optimum among all sites, and not just a core's."""
+    return clients < _MANY_CLIENTS
+
+
+def annealing_work(clients: int, facilities: int, gap: float) -> float:
+    """The operations in one annealing run."""
+    depth = math.log2(2 + facilities / _FACILITIES_PER_DOUBLING)
+    usual = _LEAST_WORK + _WORK_PER_CLIENT * clients * depth
+    hardness = min(max(gap / _USUAL_GAP, _HARDNESS[0]), _HARDNESS[1])
+    return min(usual * hardness, _MOST_WORK)
+
+
+def overtime(turn: int) -> int:
+    """The multiple of the usual work in each further generation, under a time limit."""
+    return min(2 + turn, _MOST_OVERTIME)
+
+
+def may_branch(clients: int, sites: int) -> bool:
+    """Whether it is cheap to find out how much is left to branch on."""
+    return clients * sites <= _BRANCHING_INSTANCE
+
+
+def should_branch(free_sites: int, pairs: float) -> bool:
+    """Whether so little is in doubt that branching beats annealing."""
+    return free_sites <= _BRANCHING_SITES and pairs <= _BRANCHING_PAIRS

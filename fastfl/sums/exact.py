@@ -1,0 +1,132 @@
+"""Closing the gap of a sum problem: our own branching first, then HiGHS on what the bound leaves."""
+
+import numpy as np
+
+from fastfl.costs.base import closed
+from fastfl.kernels.lists import triples
+from fastfl.kernels.swaps import Core
+from fastfl.runtime import highs
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.machine import fits, require_memory
+from fastfl.sums.auto import Auto
+from fastfl.sums.branch import Node, Tree
+from fastfl.sums.core import build_core
+from fastfl.sums.linear_program import BYTES_PER_PAIR, formulate
+
+# Branching wins while few facilities are in doubt. Many independent doubts multiply its tree, and
+# HiGHS's cuts deal with them one by one.
+_FEW_DOUBTS = 40
+_NODES_FOR_FEW_DOUBTS = 200_000
+_NODES_FOR_MANY_DOUBTS = 300
+_NODES_BETWEEN_CHECKS = 1000  # of whether the model would now fit in memory
+_MODEL_COST = 1e6  # the best cost in the model's units, which suits HiGHS's absolute tolerances
+_LEAST_SHARE = 1e-3  # of the cost that those units are scaled to, lest coefficients grow huge
+_BOUND_TOLERANCE = 1e-3  # model units by which HiGHS's bound may be too high
+_SAFETY = 1e-3  # the share by which a gap is stretched or shrunk against rounding
+_WIDENING = 1.5  # of a list that the model's answer leans on the end of
+
+
+class Reduced:
+    """The part of an instance in which a better solution could lie. `lower` is what is proved."""
+
+    def __init__(self, auto: Auto) -> None:
+        self.auto = auto
+        problem = auto.problem
+        best = auto.best
+        bound = auto.bound
+        if_open, if_closed = bound.if_forced()
+        kept = if_open < auto.cutoff
+        kept[best.sites] = True
+        self.sites = np.flatnonzero(kept)
+        self.forced = (if_closed >= auto.cutoff)[kept]
+        self.free = (if_open < auto.cutoff)[kept] & ~self.forced
+        # A client that pays this much lifts the bound to the best cost by itself.
+        too_much = bound.dual + (1 + _SAFETY) * (best.cost - bound.lower)
+        self.longest = closed(problem.radius(too_much))
+        likely = np.maximum(best.list_radius, problem.radius(bound.dual)) + best.margin
+        self.radius = np.minimum(self.longest, likely)
+        self.pairs = problem.costs.take(sites=self.sites).pairs_within(self.radius)
+        self._proved = bound.lower
+        self._tree: Tree | None = None
+
+    @property
+    def lower(self) -> float:
+        """A bound on all solutions."""
+        searched = self._tree.lower if self._tree else 0.0
+        return min(max(self._proved, searched), self.auto.cutoff)
+
+    def _consider(self, positions: Ints) -> float:
+        return self.auto.consider(self.sites[positions])
+
+    def branch(self, nodes: int) -> bool:
+        """Search up to `nodes` more nodes; say whether the best answer is now proved optimal."""
+        auto = self.auto
+        bound = auto.bound
+        if self._tree is None:
+            core = build_core(auto.problem, self.sites, self.radius, auto.best.ceiling)
+            root = Node(
+                np.flatnonzero(self.forced), np.flatnonzero(self.free), bound.dual, bound.lower
+            )
+            self._tree = Tree(core, root, bound.step_scale, auto.cutoff, self._consider)
+        try:
+            return self._tree.explore(nodes, auto.monitor)
+        finally:
+            auto.stats["nodes"] = self._tree.nodes
+
+    def close(self) -> bool:
+        """Search until the best answer is proved optimal, or the time is up."""
+        doubts = len(self.auto.best.sites) - self.forced.sum()
+        if self.branch(_NODES_FOR_FEW_DOUBTS if doubts <= _FEW_DOUBTS else _NODES_FOR_MANY_DOUBTS):
+            return True
+        while self.auto.monitor.limit is not None and not fits(BYTES_PER_PAIR * self.pairs):
+            if self.branch(_NODES_BETWEEN_CHECKS):
+                return True
+        return self._with_highs(self.radius)
+
+    def _as_variables(self, core: Core) -> Floats:
+        """The best answer, in the order of `formulate`'s variables."""
+        best = self.auto.best
+        clients, sites, _ = triples(core.rows)
+        used = self.sites[sites] == best.found.first[clients]
+        capped = np.ones(len(core.cap))
+        capped[clients[used]] = 0
+        return np.concatenate([np.isin(self.sites, best.sites), capped, used])
+
+    def _solve_model(self, radius: Floats) -> tuple[highs.Answer, float]:
+        """HiGHS's answer on lists that reach `radius`, and the bound that it proves."""
+        auto = self.auto
+        best = auto.best
+        instead = 'pass a time_limit, or use method="auto"'
+        require_memory(BYTES_PER_PAIR * self.pairs, "the exact model", instead)
+        core = build_core(auto.problem, self.sites, radius, best.ceiling)
+        core = core._replace(fixed=self.forced, opening=np.minimum(core.opening, best.ceiling))
+        unit = max(auto.share, _LEAST_SHARE) * best.cost / _MODEL_COST
+        start = self._as_variables(core)
+        model = formulate(core, unit)._replace(integer=np.arange(len(start)) < len(self.sites))
+        gap = (best.cost - auto.cutoff) / unit
+        answer = highs.solve(model, auto.monitor, start, (1 - _SAFETY) * gap)
+        return answer, (answer.bound - _BOUND_TOLERANCE) * unit
+
+    def _with_highs(self, radius: Floats) -> bool:
+        auto = self.auto
+        problem = auto.problem
+        while True:
+            answer, lower = self._solve_model(radius)
+            chosen = self.sites[:0]
+            if answer.x is not None:
+                chosen = self.sites[answer.x[: len(self.sites)] > 0.5]
+            if len(chosen):
+                auto.consider(chosen)
+            if not answer.finished:
+                auto.stats["stopped"] = answer.stopped
+                self._proved = max(self._proved, lower)
+                return False
+            if len(chosen) == 0:
+                return True
+            # The model's optimum is the instance's, unless it let some client off at its cap.
+            near = problem.costs.nearest(chosen).near
+            short = (near > radius) & (radius < self.longest) & (problem.weights > 0)
+            if not short.any():
+                return True
+            self._proved = max(self._proved, lower)
+            radius = np.where(short, np.minimum(closed(_WIDENING * near), self.longest), radius)

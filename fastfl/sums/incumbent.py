@@ -1,0 +1,128 @@
+"""A solution with each client's two nearest open sites, over the whole instance."""
+
+from functools import cached_property
+
+import numpy as np
+
+from fastfl.kernels.rows import Nearest
+from fastfl.kernels.select import grouped
+from fastfl.kernels.swaps import Plan
+from fastfl.kernels.sweep import Clients
+from fastfl.model.problem import Problem
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.sums.seeding import locate
+
+_LIST_MARGIN = 0.5  # margins beyond the second-nearest facility, so that lists outlast a few swaps
+_CAP_MARGIN = 0.6  # margins beyond the end of a list at which the next facility is guessed to be
+_WIDEST_STEP = 1e3  # mean costs; a margin beyond this comes from an outlier
+
+
+class Incumbent:
+    """`paid` and `cost` charge the problem's big M for each client that no open site can serve."""
+
+    def __init__(self, problem: Problem, sites: Ints, found: Nearest, exact: bool = True) -> None:
+        self.problem = problem
+        self.sites = sites
+        self.found = found
+        self.exact = exact
+        self.paid = problem.weighted(found.near)
+        self.cost = self.true_cost = float(self.paid.sum() + problem.opening[sites].sum())
+        # No client pays more than this in a better solution, so costs above it need no precision.
+        self.ceiling = 2 * self.cost or 1.0
+        if self.cost == np.inf:
+            self.paid = np.minimum(self.paid, problem.big_m)
+            self.ceiling = problem.big_m
+            self.cost = float(self.paid.sum() + problem.opening[sites].sum())
+
+    @classmethod
+    def of(cls, problem: Problem, sites: Ints) -> "Incumbent":
+        """The solution that opens these sorted sites."""
+        return cls(problem, sites, locate(problem, sites))
+
+    @classmethod
+    def from_plan(cls, problem: Problem, sites: Ints | None, plan: Plan) -> "Incumbent":
+        """The solution of a core over `sites`. Clients that outran their lists are looked up."""
+        names = np.append(np.arange(problem.m) if sites is None else sites, -1)
+        opened = names[np.flatnonzero(plan.is_open)]
+        near = problem.radius(plan.near)
+        far = problem.radius(plan.far)
+        found = Nearest(names[plan.first], near, names[plan.second], far)
+        lost = np.flatnonzero((found.second < 0) & (problem.weights > 0))
+        if len(lost):
+            for whole, part in zip(found, locate(problem, opened, lost), strict=True):
+                whole[lost] = part
+        return cls(problem, opened, found, problem.unweighted)
+
+    def served(self) -> tuple[Ints, Floats] | None:
+        """Each client's site and distance, unless a weight has rounded the distance."""
+        return (self.found.first, self.found.near) if self.exact else None
+
+    @cached_property
+    def facility(self) -> Ints:
+        """The position in `sites` of each client's facility; 0 for a client with none."""
+        position = np.zeros(self.problem.m + 1, np.int64)
+        position[self.sites] = np.arange(len(self.sites))
+        return position[self.found.first]
+
+    @cached_property
+    def by_facility(self) -> Ints:
+        """The clients, those of each facility together."""
+        return grouped(self.facility, len(self.sites))[0]
+
+    @property
+    def order(self) -> Ints | None:
+        """The order in which cores should list clients; points in tree order need none."""
+        return self.by_facility if self.problem.client_ids is None else None
+
+    @cached_property
+    def margin(self) -> Floats:
+        """The mean step from nearest to second-nearest facility, around each client's own."""
+        finite = (self.found.far < np.inf) & (self.problem.weights > 0)
+        finite &= self.found.near > 0  # in many dimensions a facility's own step is unlike the rest
+        step = np.subtract(self.found.far, self.found.near, out=np.zeros(len(finite)), where=finite)
+        count = np.bincount(self.facility, finite, len(self.sites))
+        total = np.bincount(self.facility, step, len(self.sites))
+        means = np.sort(total[count > 0] / count[count > 0])
+        usual = means[len(means) // 2] if len(means) else 0.0
+        return ((total + usual) / (count + 1))[self.facility]
+
+    @cached_property
+    def step_scale(self) -> Floats:
+        """The natural step of each client's dual: its margin, or failing that half the mean cost."""
+        weights = self.problem.weights
+        mean = self.cost / (weights.sum() or 1.0)
+        step = np.where(self.margin > 0, np.minimum(self.margin, _WIDEST_STEP * mean), mean / 2)
+        return weights * step
+
+    @cached_property
+    def list_radius(self) -> Floats:
+        """A radius for each client that takes in its two nearest facilities, and a little more."""
+        radius = (self.found.far + _LIST_MARGIN * self.margin) * (1 + 1e-12) + 1e-200
+        return np.where(self.problem.weights > 0, radius, 0.0)
+
+    def search_caps(self, radius: Floats) -> Floats:
+        """Caps for a search on lists that reach `radius`: a guess at the cost just beyond them."""
+        guess = self.problem.weights * (radius + _CAP_MARGIN * self.margin)
+        return np.minimum(guess, self.ceiling)
+
+    def price_all(self) -> tuple[Floats, Floats, Ints]:
+        """For every site: the saving of the best move with it, its gain, and its rival facility."""
+        problem = self.problem
+        count = len(self.sites)
+        far = np.minimum(problem.weighted(self.found.far), self.ceiling)
+        loss = np.bincount(self.facility, far - self.paid, count) - problem.opening[self.sites]
+        loss[problem.fixed[self.sites]] = np.inf
+        rows = self.by_facility[problem.weights[self.by_facility] > 0]
+        columns = (problem.weights[rows], self.paid[rows], far[rows], self.facility[rows])
+        gain, closing, rival = problem.costs.sweep(Clients(rows, *columns, loss))
+        closing = np.maximum(closing, -loss.min() if problem.k else max(-loss.min(), 0.0))
+        profit = gain - problem.opening + closing
+        profit[self.sites] = -loss if count > 1 and not problem.k else -np.inf
+        return profit, gain, rival
+
+    def territories(self) -> Ints:
+        """For every site, the position in `sites` of the facility in whose territory it lies."""
+        costs = self.problem.costs
+        if costs.is_computed:
+            return costs.between_sites().nearest(self.sites).first
+        return self.price_all()[2]

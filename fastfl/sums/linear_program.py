@@ -1,0 +1,80 @@
+"""The linear program of facility location, over a core, and its solution by HiGHS."""
+
+from typing import Any
+
+import numpy as np
+
+from fastfl.kernels.lists import triples
+from fastfl.kernels.swaps import Core
+from fastfl.model.problem import Fractional, Problem
+from fastfl.runtime import highs
+from fastfl.runtime.arrays import Floats
+from fastfl.runtime.machine import require_memory
+from fastfl.runtime.monitor import Monitor
+from fastfl.sums.core import build_core
+
+BYTES_PER_PAIR = 1000  # of a HiGHS model and its factorisation, rounded up
+_CEILING = 4  # times a known cost: no fractional optimum pays this for one client or site
+_LONGEST_LIST = 3  # times that cost, beyond which a list that has run out is not lengthened
+_CLIENT_COST = 100  # a client's mean cost in the model's units, which suits HiGHS's tolerances
+_CAPPED = 1e-7  # the share of a client at its cap that is more than solver noise
+_WIDENING = 1.5
+
+
+def formulate(core: Core, unit: float) -> highs.Model:
+    """Variables: `y` by site, "pays its cap" by client, `x` by pair. Costs are in `unit`s."""
+    from scipy import sparse
+
+    clients, sites, costs = triples(core.rows)
+    n = len(core.cap)
+    m = len(core.opening)
+    pairs = np.arange(len(costs))
+    ones = np.ones(len(pairs))
+    serves = sparse.csr_array((ones, (clients, pairs)), (n, len(pairs)))
+    needs = sparse.csr_array((-ones, (pairs, sites)), (len(pairs), m))
+    blocks: list[list[Any]] = [
+        [None, sparse.eye_array(n), serves],
+        [needs, None, sparse.eye_array(len(pairs))],
+        [sparse.csr_array(np.ones((1, m))), None, None],
+    ]
+    return highs.Model(
+        np.concatenate([core.opening, core.cap, costs]) / unit,
+        np.concatenate([core.fixed, np.zeros(n + len(pairs))]),
+        sparse.block_array(blocks),
+        np.concatenate([np.ones(n), -np.inf * ones, [core.k]]),
+        np.concatenate([np.ones(n), np.zeros(len(pairs)), [core.k or np.inf]]),
+    )
+
+
+def relax(problem: Problem, monitor: Monitor, radius: Floats, upper: float) -> Fractional:
+    """An optimal fractional solution, given the cost `upper` of some integral one.
+
+    The program starts with the pairs within `radius`, and a client's list grows until it no longer
+    prefers to pay the cost at the list's end.
+    """
+    ceiling = _CEILING * upper or 1.0
+    unit = (upper or 1.0) / (_CLIENT_COST * problem.n)
+    while True:
+        pairs = problem.costs.pairs_within(radius)
+        instead = 'use method="auto", which needs no linear program'
+        require_memory(BYTES_PER_PAIR * pairs, f"a program with {pairs:,.0f} pairs", instead)
+        core = build_core(problem, None, radius, ceiling)
+        core = core._replace(opening=np.minimum(core.opening, ceiling))
+        answer = highs.solve(formulate(core, unit), monitor)
+        if answer.x is None or not answer.finished:
+            fault = f"HiGHS could not solve the linear program ({answer.stopped})"
+            raise RuntimeError(f'{fault}; try method="auto"')
+        y, capped, x = np.split(np.clip(answer.x, 0, 1), [problem.m, problem.m + problem.n])
+        short = (capped > _CAPPED) & (problem.weights > 0) & (core.cap < _LONGEST_LIST * upper)
+        if not short.any():
+            break
+        radius = np.where(
+            short, np.maximum(_WIDENING * radius, problem.radius(upper / problem.n)), radius
+        )
+    clients, _, costs = triples(core.rows)
+    mass = np.maximum(np.bincount(clients, x, problem.n), 1e-300)
+    mean = problem.radius(np.bincount(clients, x * costs, problem.n) / mass)
+    nearest = np.where(problem.weights > 0, problem.costs.nearest().near, 0.0)
+    return Fractional(
+        np.maximum(mean, nearest), y, np.maximum(answer.row_dual[: problem.n], 0) * unit
+    )

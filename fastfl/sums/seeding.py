@@ -1,0 +1,71 @@
+"""A starting solution, by sampling clients in proportion to what they pay (as k-means++, in batches)."""
+
+import numpy as np
+
+from fastfl.kernels.rows import Nearest, merge_nearest
+from fastfl.model.problem import Problem
+from fastfl.runtime.arrays import Floats, Ints, Mask
+from fastfl.runtime.threads import run
+
+_GROWTH = 4  # the factor by which a batch grows the solution, so that a few passes suffice
+_FIRST_SHARE = 16  # a batch has at least one in this many of the k sites
+_FEW_OF_MANY = 50  # positions per draw from which drawing with replacement seldom repeats
+_LEAST_YIELD = 4  # draws per new site beyond which the dearest clients are served already
+
+
+def sample(mass: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """Up to `count` distinct positions, drawn in proportion to `mass`, sorted."""
+    if 0 < _FEW_OF_MANY * count < len(mass) and (total := mass.cumsum())[-1] > 0:
+        drawn = np.searchsorted(total[:-1], total[-1] * rng.random(2 * count + 8), "right")
+        first = np.unique(drawn, return_index=True)[1]
+        if len(first) >= count:
+            return np.sort(drawn[np.sort(first)[:count]])
+    live = np.flatnonzero(mass > 0)
+    if len(live) <= count:
+        return live
+    keys = np.log(rng.standard_exponential(len(live))) - np.log(mass[live])
+    return np.sort(live[np.argpartition(keys, count)[:count]])
+
+
+def locate(problem: Problem, sites: Ints, clients: Ints | None = None) -> Nearest:
+    """The two nearest of `sites` for `clients` (or all), by site number."""
+    found = problem.costs.take(clients=clients).nearest(sites)
+    names = np.append(sites, -1)
+    return found._replace(first=names[found.first], second=names[found.second])
+
+
+def _topped_up(new: Ints, chosen: Mask, size: int, rng: np.random.Generator) -> Ints:
+    others = ~chosen
+    others[new] = False
+    return np.union1d(new, sample(others.astype(np.float64), size - len(new), rng))
+
+
+def seed(problem: Problem, rng: np.random.Generator) -> tuple[Ints, Nearest]:
+    """Starting sites, and each client's two nearest.
+
+    For facility location, batches stop once opening costs match half of the service cost.
+    """
+    n = problem.n
+    chosen = problem.fixed.copy()
+    count = int(chosen.sum())
+    if count:
+        found = locate(problem, np.flatnonzero(chosen))
+    else:
+        found = Nearest(np.full(n, -1), np.full(n, np.inf), np.full(n, -1), np.full(n, np.inf))
+    while count < (problem.k or problem.m):
+        paid = np.minimum(problem.weighted(found.near), problem.big_m) if count else problem.weights
+        batch = max(1, (_GROWTH - 1) * count)
+        if problem.k:
+            batch = min(max(batch, problem.k // _FIRST_SHARE), problem.k - count)
+        elif count and 2 * problem.opening[chosen].sum() >= paid.sum():
+            break
+        new = problem.costs.take(clients=sample(paid, batch, rng)).nearest().first
+        new = np.unique(new[(new >= 0) & ~chosen[new]])
+        if _LEAST_YIELD * len(new) < batch:
+            if count and not problem.k:
+                break
+            new = _topped_up(new, chosen, batch, rng)
+        chosen[new] = True
+        count += len(new)
+        run(merge_nearest, n, 8 * n, found, problem.costs.nearest(new), new)
+    return np.flatnonzero(chosen), found

@@ -1,0 +1,54 @@
+"""Where the ascent starts, and how far each client steps."""
+
+import numpy as np
+
+from fastfl.runtime.arrays import Floats
+from fastfl.sums.incumbent import Incumbent
+
+_CHEAP_FACILITIES = 0.05  # the quantile of closing costs that stands for the last facility's value
+_LEAST_OF_BEST_GAIN = 0.7  # a swap optimum's best closed site may overstate one more site's value
+_FIRST_RISE = 8  # step scales by which an ordinary client's dual may start above its cost
+
+
+def _marginal_value(best: Incumbent, gain: Floats, loss: Floats) -> Floats:
+    """What each open site should earn: its opening cost, or the value of one more site."""
+    problem = best.problem
+    count = len(best.sites)
+    if not problem.k:
+        return problem.opening[best.sites]
+    movable = loss[~problem.fixed[best.sites]]
+    if len(movable) == 0:
+        return np.zeros(count)
+    best_gains = np.partition(gain, -count)[-count:].mean()
+    usual = (best_gains + np.quantile(movable, _CHEAP_FACILITIES)) / 2
+    low, high = sorted([gain.max(), movable.min()])
+    if high > best.ceiling / 2 and count > 1:  # none can be spared, so losses say nothing
+        high = 2 * low or best.cost / count
+    return np.full(count, np.clip(usual, _LEAST_OF_BEST_GAIN * low, high))
+
+
+def first_dual(best: Incumbent, gain: Floats) -> tuple[Floats, Floats]:
+    """A dual under which every open site earns about its value, and each client's natural step.
+
+    It lies between each client's two nearest costs.
+    """
+    count = len(best.sites)
+    facility = best.facility
+    if count == 1:  # there is no second-nearest
+        room = _FIRST_RISE * best.step_scale
+    else:
+        room = np.minimum(best.problem.weighted(best.found.far), best.ceiling) - best.paid
+    value = _marginal_value(best, gain, np.bincount(facility, room, count).astype(np.float64))
+    # No client can rise by more than a site's value, however heavy it is.
+    most = np.where(value > 0, value, np.inf)[facility]
+    scale = np.minimum(best.step_scale, most)
+    room = np.minimum(room, most)
+    step = np.minimum(room, _FIRST_RISE * scale)
+    # Remote clients, and those with no other choice, must take long steps to pay for their facility.
+    earned = np.bincount(facility, step, count)
+    possible = np.bincount(facility, room, count)
+    short = np.maximum(np.minimum(value, possible) - earned, 0.0)
+    stretch = np.divide(short, possible - earned, out=np.zeros(count), where=short > 0)
+    extra = (room - step) * stretch[facility]
+    share = np.divide(value, earned, out=np.ones(count), where=earned > value)
+    return best.paid + step * share[facility] + extra, scale + extra / 2

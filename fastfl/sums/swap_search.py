@@ -1,0 +1,235 @@
+"""The `local_search` method: the paper's rounds on cores, between passes over all pairs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fastfl.bounds.certificate import proved
+from fastfl.costs.base import Costs
+from fastfl.kernels.select import shortlist
+from fastfl.model.problem import Outcome, Problem
+from fastfl.paper.local_search import descend, least_saving
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.monitor import Monitor
+from fastfl.sums.core import build_core, lengthen
+from fastfl.sums.incumbent import Incumbent
+from fastfl.sums.seeding import locate, sample, seed
+from fastfl.sums.summary import coarsen, thinned
+
+# The first core is a sample of sites. With few facilities it is cheap, and can be richer.
+_SAMPLED_EACH = 8
+_SAMPLED_EACH_OF_FEW = 12
+_FEW_FACILITIES = 30
+# Later cores take the best sites around each facility, and some lesser ones that may come good.
+_RANKS = (0, 1, 2, 3, 5, 8, 12, 18, 27, 40)
+# A core holds every site, and no pass is needed, up to this many pairs per client, or in all.
+_WHOLE_EACH = 96
+_WHOLE_PAIRS = 2e5
+_LEAST_WIDENING = 1.001  # of a list that has run out, so that widening ends
+_IMPRECISE = 1e-3  # a cost this far below the ceiling of its core has lost digits to it
+# From this many clients per facility, a thinned set of them points to the same sites.
+_CROWDED = 400
+_THINNED_PASSES = 4
+# Where one pass takes more operations than this, a summary is solved and then refined.
+_LARGE = 1.5e8
+_LEAST_REDUCTION = 3  # clients per row of the summary, below which it saves too little
+_REFINING_PASSES = 2
+_REFINING_RANKS = _RANKS[:5]
+# The least rows of a summary, and its rows per facility. Unpruned ones cost their square.
+_PRUNED_SUMMARY = (8_000, 40)
+_UNPRUNED_SUMMARY = (5_000, 8)
+_CHEAP_BOUND = 4e9  # operations that the bound may take, about a second
+_PRODUCT_SPEEDUP = 10  # how much faster those are in a matrix product
+_HALVINGS = 12  # of the dual, after which it would prove nothing
+_RESERVE = 0.5  # of the time that seeding took, kept back for the final assignment
+
+
+class Search:
+    """The state of one search: the best answer, and the counts for `stats`."""
+
+    def __init__(self, best: Incumbent, eps: float | None, monitor: Monitor) -> None:
+        self.best = best
+        self.problem = best.problem
+        self.monitor = monitor
+        self.share = least_saving(eps, self.problem.k or self.problem.m)
+        self.gain: Floats | None = None  # the dual sums of `best.paid` over all pairs
+        self.stats: dict[str, Any] = {"rounds": 0, "moves": 0, "passes": 0}
+
+    def improve(self, candidates: Ints | None) -> bool:
+        """Descend on a core of `candidates`, or of all sites; say whether the answer improved."""
+        problem = self.problem
+        start = self.best
+        sites = None if candidates is None else np.union1d(candidates, start.sites)
+        longest = problem.radius(start.ceiling)
+        radius = np.minimum(start.list_radius, longest)
+        core = build_core(problem, sites, radius, start.ceiling, start.order)
+        core = core._replace(cap=start.search_caps(radius))
+        guessed_caps = True
+        while True:
+            best = self.best
+            opened = best.sites if sites is None else np.searchsorted(sites, best.sites)
+            found = descend(core, opened, self.monitor, self.share)
+            self.stats["rounds"] += found.rounds
+            self.stats["moves"] += found.moves
+            new = Incumbent.from_plan(problem, sites, found.plan) if found.moves else best
+            if new.cost < best.cost:
+                self.best = new
+                self.gain = None
+                self.monitor.report(new.true_cost)
+            # Guessed caps can hide a move from a client whose list has run out. Caps at the radius
+            # hide none, but may strand a client.
+            short = (found.plan.second == len(core.opening)) & (radius < longest)
+            stranded = new.paid > problem.weights * radius
+            if sites is None and self.best is new and not stranded.any():
+                self.gain = found.priced.gain
+            doubtful = short if guessed_caps else short & stranded
+            improved = self.best is not start
+            if not doubtful.any() or (sites is not None and improved):
+                return improved
+            wanted = np.maximum(new.list_radius, _LEAST_WIDENING * radius)
+            wider = np.where(short, np.minimum(wanted, longest), radius)
+            core = lengthen(core, problem, sites, radius, wider)
+            radius = wider
+            guessed_caps = False
+
+    def _priced(self, rng: np.random.Generator) -> Ints | None:
+        """One pass over all sites: a shortlist, or None if no move helps."""
+        profit, self.gain, rival = self.best.price_all()
+        self.stats["passes"] += 1
+        if profit.max() <= self.share * self.best.cost:
+            return None
+        best = shortlist(profit, rival, len(self.best.sites), _RANKS)
+        return np.append(best, self._sampled(rng, 1))
+
+    def _sampled(self, rng: np.random.Generator, each: int) -> Ints:
+        """About `each` sites per facility, drawn where the cost is."""
+        problem = self.problem
+        count = each * len(self.best.sites)
+        if problem.costs.symmetric:
+            return sample(np.sqrt(self.best.paid * problem.weights), count, rng)
+        return rng.choice(problem.m, min(count, problem.m), replace=False)
+
+    def _lists_everything(self, warm: bool) -> bool:
+        """Whether the next core should hold every site. Once `warm`, it saves a pass."""
+        costs = self.problem.costs
+        limit = float(_WHOLE_EACH * costs.n)
+        if warm:
+            limit = max(limit, min(costs.list_budget, costs.pass_cost * costs.n * costs.m))
+        return not costs.can_sweep or costs.has_fewer(
+            self.best.list_radius, max(limit, _WHOLE_PAIRS)
+        )
+
+    def _warm_up(self, rng: np.random.Generator) -> None:
+        """Get near a local optimum without a full pass."""
+        few = len(self.best.sites) < _FEW_FACILITIES
+        self.improve(self._sampled(rng, _SAMPLED_EACH_OF_FEW if few else _SAMPLED_EACH))
+        if self.problem.costs.is_computed and self.problem.n >= _CROWDED * len(self.best.sites):
+            self.refine(thinned(self.problem), _RANKS, _THINNED_PASSES)
+
+    def to_local_optimum(self, rng: np.random.Generator, warm: bool) -> None:
+        """Alternate passes over all pairs and descents on cores, until a pass finds nothing."""
+        while True:
+            if self._lists_everything(warm):
+                ceiling = self.best.ceiling
+                self.improve(None)
+                if not 0 < self.best.cost < _IMPRECISE * ceiling:
+                    return
+            elif not warm:
+                self._warm_up(rng)
+            else:
+                candidates = self._priced(rng)
+                if candidates is None or not self.improve(candidates):
+                    return
+            warm = True
+
+    def refine(self, summary: Problem, ranks: Sequence[int], passes: int) -> None:
+        """Improve on all clients, among the sites that look best to the `summary`."""
+        for _ in range(passes):
+            profit, _, rival = Incumbent.of(summary, self.best.sites).price_all()
+            if not self.improve(shortlist(profit, rival, len(self.best.sites), ranks)):
+                break
+
+    def coarse_to_fine(self, rng: np.random.Generator, warm: bool) -> None:
+        """Solve a summary, unless the start is `warm` already, and refine on all clients."""
+        problem = self.problem
+        coarse = coarsen(problem, _summary_size(problem.costs, len(self.best.sites)), rng)
+        if not warm:
+            start = Incumbent(coarse.few_sites, *seed(coarse.few_sites, rng))
+            small = Search(start, None, Monitor())
+            small.to_local_optimum(rng, warm=False)
+            self.stats = small.stats
+            self.best = Incumbent.of(problem, coarse.sites[small.best.sites])
+        self.refine(coarse.all_sites, _REFINING_RANKS, _REFINING_PASSES)
+
+
+def _summary_size(costs: Costs, facilities: int) -> int:
+    least, each = _PRUNED_SUMMARY if costs.is_pruned else _UNPRUNED_SUMMARY
+    return max(least, each * facilities)
+
+
+def _is_large(costs: Costs, facilities: int) -> bool:
+    if not costs.is_computed or costs.n < _LEAST_REDUCTION * _summary_size(costs, facilities):
+        return False
+    one_pass = costs.work / facilities if costs.is_pruned else costs.work
+    return one_pass > _LARGE
+
+
+def search(
+    problem: Problem,
+    init: Ints | None,
+    eps: float | None,
+    rng: np.random.Generator,
+    monitor: Monitor,
+) -> Search:
+    """Search from `init`, or from a seeded sample, for as long as `monitor` allows."""
+    began = monitor.seconds
+    sites, found = seed(problem, rng) if init is None else (init, locate(problem, init))
+    state = Search(Incumbent(problem, sites, found), eps, monitor)
+    monitor.reserve = max(monitor.reserve, _RESERVE * (monitor.seconds - began))
+    monitor.report(state.best.true_cost)
+    with monitor.stoppable():
+        if eps is None and _is_large(problem.costs, len(sites)):
+            state.coarse_to_fine(rng, warm=init is not None)
+            state.stats["stopped"] = "refined_summary"
+        else:
+            state.to_local_optimum(rng, warm=init is not None)
+            state.stats["stopped"] = "local_optimum"
+    return state
+
+
+def _affordable(problem: Problem, u: Floats) -> Floats:
+    """`u`, halved until its dual sums are cheap; zero where pruning cannot make them so."""
+    costs = problem.costs
+    if not costs.is_computed or costs.work <= _CHEAP_BOUND:
+        return u
+    if not costs.is_pruned:
+        return u if costs.work <= _PRODUCT_SPEEDUP * _CHEAP_BOUND else np.zeros_like(u)
+    for _ in range(_HALVINGS):
+        if costs.pairs_within(problem.radius(u)) <= _CHEAP_BOUND:
+            return u
+        u = u / 2
+    return np.zeros_like(u)
+
+
+def local_search(
+    problem: Problem,
+    init: Ints | None,
+    eps: float | None,
+    rng: np.random.Generator,
+    monitor: Monitor,
+) -> Outcome:
+    """The search, with what each client pays as the dual: its sums come with the last pricing."""
+    state = search(problem, init, eps, rng, monitor)
+    best = state.best
+    outcome = Outcome(best.sites, np.zeros(problem.n), 0.0, state.stats, best.served())
+    with monitor.stoppable():
+        u = best.paid
+        gain = state.gain
+        if gain is None:
+            monitor.poll()
+            u = _affordable(problem, u)
+            gain = problem.costs.surplus(problem.weights, u)
+        outcome.dual = u
+        outcome.lower = proved(problem, u, gain)
+    return outcome

@@ -1,0 +1,101 @@
+"""Dask input, on the threaded scheduler and on a local cluster."""
+
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+
+import fastfl
+from bench.suites.dask import cluster, without_a_worker
+from fastfl.partitioned import sums
+from tests.instances import METHODS, identical, solve
+from tests.reference import SUMS, Instance, distances
+
+RNG = np.random.default_rng(0)
+POINTS, WEIGHTS, SITES = (
+    RNG.random((2400, 2)) * 20,
+    RNG.integers(0, 5, 2400) * 1.0,
+    RNG.random((70, 2)) * 20,
+)
+
+
+@pytest.fixture
+def small_summaries(monkeypatch):
+    monkeypatch.setattr(sums, "_SIZE", 500)
+    monkeypatch.setattr(sums, "_NET_EACH", 100)
+
+
+@pytest.mark.parametrize("problem", METHODS)
+@pytest.mark.parametrize(
+    ("sites", "metric"), [(None, "euclidean"), (None, "great_circle"), (SITES, "manhattan")]
+)
+def test_results_and_bounds_hold_for_the_whole_input(problem, sites, metric, small_summaries):
+    matrix = distances(POINTS, sites, metric)
+    size = 100 * matrix.mean() if problem == "facility_location" else 5
+    options = {"metric": metric, "sites": sites, "fixed": [11], "gap": 0.01}
+    lazy = da.from_array(POINTS, ((700, 0, 3, 600, 500, 597), 1))
+    found = solve(problem, lazy, size, weights=da.from_array(WEIGHTS, 1000), **options)
+    assert all(
+        isinstance(part, da.Array) for part in (found.assignment, found.distances, found.dual)
+    )
+    del options["gap"]
+    assert fastfl.verify(found, POINTS, size, weights=WEIGHTS, **options).cost == pytest.approx(
+        found.cost
+    )
+    direct = solve(problem, POINTS, size, weights=WEIGHTS, gap=0.01, **options)
+    assert 0 < found.lower_bound <= direct.cost and found.cost <= 1.06 * direct.cost
+    if sites is not None and problem != "k_center":
+        proved = Instance(problem, matrix, size, WEIGHTS, [11]).proves(found.dual.compute())
+        assert found.lower_bound == pytest.approx(proved) and found.gap < 0.15
+
+
+@pytest.mark.parametrize("problem", SUMS)
+@pytest.mark.parametrize("metric", ["euclidean", "chebyshev", "cosine", "great_circle"])
+def test_a_net_of_sites_proves_no_more_than_the_dual_does(problem, metric, small_summaries):
+    points = (POINTS - 10) * [9, 18]
+    matrix = distances(points, metric=metric)
+    size = 50 * (matrix ** (1 + (problem == "k_means"))).mean() if problem == SUMS[0] else 4
+    found = solve(problem, da.from_array(points, (800, 2)), size, metric=metric)
+    assert found.lower_bound <= Instance(problem, matrix, size).proves(found.dual.compute())
+    assert found.gap < 0.7
+
+
+def test_many_dimensions(small_summaries):
+    points = np.random.default_rng(1).random((1500, 20))
+    found = fastfl.k_median(da.from_array(points, (500, 20)), 3)
+    assert fastfl.verify(found, points, 3).cost == pytest.approx(found.cost)
+
+
+def test_frames_and_duplicates(small_summaries):
+    frame = dd.from_pandas(pd.DataFrame({"x": np.arange(3000) % 2, "y": 0, "w": 2}), 3)
+    frame = frame[frame.x >= 0]  # partition sizes are now unknown
+    found = fastfl.k_median(frame[["x", "y"]], 4, weights=frame.w)
+    assert (found.cost, len(set(found.facilities))) == (0, 4)
+    assert found.to_frame().compute().shape == (3000, 2)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"metric": "precomputed"}, "metric"),
+        ({"method": "exact"}, "method"),
+        ({"init": [0]}, "init"),
+        ({"weights": [1]}, "weights"),
+        ({}, "NaN at row 7"),
+    ],
+)
+def test_bad_input(options, words):
+    points = np.where(np.arange(9)[:, None] == 7, np.nan, POINTS[:9])
+    with pytest.raises(ValueError, match=words):
+        fastfl.k_median(da.from_array(points, (3, 2)), 1, **options)
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_answer(small_summaries):
+    points = da.random.default_rng(0).random((40_000, 2), chunks=(4000, 2))
+    threaded = fastfl.k_median(points, 6)
+    with cluster() as client:
+        survived, killed = without_a_worker(
+            client, lambda: fastfl.k_median(points, 6), after_tasks=25
+        )
+        assert killed and identical(threaded, survived)
