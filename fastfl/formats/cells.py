@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from fastfl.inputs.vocabulary import DISTANCE_UNITS
+
 Cell = str | float
 Row = tuple[int, list[Cell]]
 """A row's number in its file, and its cells."""
@@ -30,6 +32,8 @@ _ANGLE = re.compile(
     rf"(?:(?P<seconds>{_PART})\s*(?:[\"\u2033\u201d]|'')?)?)?)?)?"
     r"\s*(?P<after>[NSEW])?"
 )
+_COMPASS_WORD = re.compile(r"(?i:north|south|east|west)|\b[nsew]\b|(?<=\d)[nw]$")
+_WITH_UNIT = re.compile(r"(.*\d)\s*([A-Za-z]+)\.?")
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}
 _LONGEST_VALUE = 400  # characters; a longer cell is text, and no pattern need be tried on it
 
@@ -121,6 +125,13 @@ def money(text: str) -> tuple[str, str] | None:
     return amount, found[1] or found[4]
 
 
+def length(text: str) -> tuple[str, str] | None:
+    """The number and the unit in a cell such as "12 km" or "5 mins"."""
+    found = _WITH_UNIT.fullmatch(text[:_LONGEST_VALUE])
+    unit = DISTANCE_UNITS.get(found[2].lower()) if found else None
+    return (found[1], unit) if found and unit and is_number(found[1]) else None
+
+
 def _decimal(part: str | None) -> float:
     return float((part or "0").replace(",", "."))
 
@@ -141,7 +152,9 @@ def minutes(text: str, clock: str | None) -> float | None:
 
 def angle(text: str) -> tuple[float, str] | None:
     """The signed degrees in a cell such as 51°30'26"N, and its compass letter if it has one."""
-    found = _ANGLE.fullmatch(text) if len(text) < _LONGEST_VALUE else None
+    if len(text) > _LONGEST_VALUE:
+        return None
+    found = _ANGLE.fullmatch(_COMPASS_WORD.sub(lambda word: word[0][0].upper(), text))
     if found is None:
         return None
     letter = (found["before"] or "") + (found["after"] or "")
@@ -164,4 +177,4 @@ def is_amount(cell: Cell) -> bool:
     """Whether the cell is a number, a sum of money or a time, or a formula that may give one."""
     if not isinstance(cell, str) or is_number(cell) or isinstance(cell, Uncalculated):
         return True
-    return money(cell) is not None or is_time(cell) or is_number(narrowed(cell))
+    return bool(money(cell) or length(cell)) or is_time(cell) or is_number(narrowed(cell))

@@ -19,7 +19,7 @@ from fastfl.formats.body import SAMPLE_ROWS, Body, Coded
 from fastfl.formats.cells import Cell, Row, reach
 from fastfl.formats.header import Header, Hints
 from fastfl.formats.raw import MAX_BYTES
-from fastfl.formats.text import Remarks, error
+from fastfl.formats.text import Remarks, error, quoted
 from fastfl.runtime.arrays import Floats
 
 _SEPARATORS = "\t;|,"  # commas come last: they may be decimal marks
@@ -215,11 +215,27 @@ class Delimited(Body):
             return self._loaded([*texts, *numbers], [], mark)
 
 
+def _without_footnotes(path: Path, text: bytes, separator: str, remarks: Remarks) -> bytes:
+    lines = text[-_TAIL_BYTES:].split(b"\n")[1:]
+    cut = passed = 0
+    for line in reversed(lines):
+        passed += len(line) + 1
+        words = line.decode().strip(f" {separator}")
+        one_cell = separator not in _QUOTED.sub("q", words)
+        if words and not (one_cell and headers.is_footnote(words.strip('"'))):
+            break
+        if words:
+            remarks.note(path, f"a last row is taken as a note: {quoted(words)}")
+            cut = passed
+    return text[: len(text) - cut] if cut else text
+
+
 def delimited(path: Path, text: bytes, hints: Hints, remarks: Remarks) -> tuple[Header, Body]:
     """The table in UTF-8 `text`."""
     opening = text[: 4 * _HEAD_BYTES].decode(errors="ignore")
     declared = _DECLARED.match(opening)
     separator = declared[1] if declared else _separator_of(opening)
+    text = _without_footnotes(path, text, separator, remarks)
     starts = [(len(declared[0].encode()), 2) if declared else (0, 1)]
     cursor = _Cursor(path, text, separator, *starts[0])
     head = list[Row]()

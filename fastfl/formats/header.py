@@ -1,6 +1,7 @@
 """Finding a table's header: below any titles, or not there at all."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,6 +16,9 @@ from fastfl.inputs import names, vocabulary
 UNCALCULATED = (
     "this formula was never calculated; open the workbook in a spreadsheet program, "
     "recalculate it and save it"
+)
+_FOOTNOTE = re.compile(
+    r"(sources?|notes?|quelle|fuente)\s*:|[*©]+\s*\w|(exported|generated) ", re.I
 )
 
 
@@ -36,6 +40,11 @@ class Hints(NamedTuple):
     joined: bool = False
     """Whether every row must match an id, so that a header taken for data will be noticed."""
     advice: str = "pass --header no if it is, and --header yes if it names the columns"
+
+
+def is_footnote(text: str) -> bool:
+    """Whether a row that holds just this text, below a table, is a note on it."""
+    return _FOOTNOTE.match(text) is not None
 
 
 def is_staircase(rows: Sequence[Row]) -> bool:

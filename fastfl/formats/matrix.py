@@ -129,10 +129,14 @@ def _odd_one_out(table: Table, kept: list[Column], peers: list[Column]) -> None:
         return
     usual = float(np.median(np.concatenate([np.zeros(1), *(c.values for c in peers[:50])])))
     capitals = all(peer.name[:1].isupper() for peer in peers)
+    series = named_alike(peers) and peers[0].role is Role.LABEL
     for column in odd:
         typical = float(np.median(column.values)) if len(column.values) else usual
         alike = typical <= _ODD_SCALE * usual and usual <= _ODD_SCALE * typical
-        if not alike or names.is_feature(column.name) or (capitals and column.name.islower()):
+        unlike = column.name.islower() if capitals else False
+        if series and len([word for word in names.words(column.name) if not word.isdigit()]) == 1:
+            unlike = True
+        if unlike or not alike or names.is_feature(column.name):
             sites = table.as_option(indices(peers)) if len(peers) <= 8 else "SITE,SITE,..."
             raise table.fail(
                 f"this column is unlike the sites; pass --columns {sites} to leave it out, "

@@ -15,6 +15,7 @@ from fastfl.inputs import names, vocabulary
 
 _BYTES_PER_ROW = 400  # its id and name as Python strings, and their indexes
 _BYTES_PER_CELL = 24
+_LEAST_POSTCODE = 1000
 _SCALE_ROWS = 10  # from which a column has a typical value
 _UNLIKE_SCALES = 30  # a ratio of typical values that distances to different sites would not show
 
@@ -37,9 +38,27 @@ def _suspected_id(roles: Roles) -> Column | None:
     return first if plain and first.looks_like_codes and not measures[1].looks_like_codes else None
 
 
+def _lone_amount(roles: Roles) -> bool:
+    """Whether the one free numeric column is demand beside ids, or codes beside demand."""
+    if len(roles.measures) != 1 or len(roles.columns) == 1:
+        return False
+    only = roles.measures[0]
+    long_codes = only.looks_like_codes and only.values.min() >= _LEAST_POSTCODE
+    return only.role is Role.DEMAND or (long_codes and not names.is_feature(only.name))
+
+
 def _unlike_scales(columns: list[Column]) -> bool:
     typical = [np.median(np.abs(column.values)) for column in columns if len(column.values)]
     return len(typical) > 1 and max(typical) > _UNLIKE_SCALES * min(typical) > 0
+
+
+def _names_samples(column: Column, measures: list[Column]) -> bool:
+    """Whether these are the ids of things that are measured, such as sensors, and not of places."""
+    if names.has(column.name, vocabulary.SAMPLES):
+        return True
+    words = names.words(column.name)
+    of_a_thing = len(words) == 2 and words[1] == "id" and words[0] not in vocabulary.KNOWN
+    return of_a_thing and all(other.name.islower() for other in measures)
 
 
 def evidence(roles: Roles) -> Evidence:
@@ -49,7 +68,7 @@ def evidence(roles: Roles) -> Evidence:
     if positions.evident(roles):
         return Evidence.NAMED
     measures = roles.measures
-    if [column.role for column in measures] in ([], [Role.DEMAND]):
+    if not measures or _lone_amount(roles):
         return Evidence.NONE
     if any(is_time(cell) for column in measures for cell in column.cells[:1]):
         return Evidence.NONE
@@ -59,10 +78,12 @@ def evidence(roles: Roles) -> Evidence:
         return Evidence.POSSIBLE
     # Such as a zone or a destination, even where its numbers repeat.
     kinds = [column for column in measures if column.whole and names.may_be_id(column.name)]
+    if len(kinds) == 1 and not any(names.is_distance(column.name) for column in measures):
+        kinds = []
     if not labelled and not kinds and suspect is None:
         return Evidence.LIKELY
     rest = [c for c in measures if c not in (suspect, *kinds) and c.role is not Role.DEMAND]
-    if any(names.has(column.name, vocabulary.SAMPLES) for column in labelled):
+    if any(_names_samples(column, rest) for column in labelled):
         return Evidence.LIKELY
     if len(measures) > 1 and named_as_features(rest):
         return Evidence.LIKELY
@@ -76,6 +97,8 @@ def _features(roles: Roles, option: str) -> Position:
     """Every free numeric column, unless that would take in what is plainly no coordinate."""
     table = roles.table
     measures = roles.measures
+    if compass := names.compass_axes([column.name for column in measures]):
+        return Position([measures[at].index for at in compass.columns], False, True)
     demands = [column for column in measures if column.role is Role.DEMAND]
     rest = [column for column in measures if column.role is not Role.DEMAND]
     featured = any(names.is_feature(column.name) for column in measures)
@@ -86,12 +109,15 @@ def _features(roles: Roles, option: str) -> Position:
             f"{option} {table.as_option(degrees)} if they are latitude and longitude in that "
             f"order, or else name the coordinates with {option}"
         )
-    if not measures or (not rest and len(demands) == 1):
+    if degrees and roles.request.metric is None:
+        advice = f"pass --metric great_circle if they are, with {option} {table.as_option(degrees)}"
+        table.warn(f"{table.listed(degrees)} look like degrees, but are taken as a plane; {advice}")
+    if not measures or _lone_amount(roles):
         raise table.fail(
             "no column holds coordinates; add latitude and longitude columns, "
             f"or name the coordinates with {option}"
         )
-    if len(demands) == 1 and not featured:
+    if len(demands) == 1 and rest and not featured:
         doubt = f"{table.listed(indices(demands))} looks like demand, not a coordinate"
         advice = f"{option} {table.as_option(indices(rest))} to leave it out"
         if len(rest) == 2:
@@ -108,7 +134,7 @@ def _features(roles: Roles, option: str) -> Position:
 
 def _under_metric(table: Table, position: Position, metric: str | None) -> Position:
     two = len(position.columns) == 2
-    if metric == "great_circle" and two:
+    if metric == "great_circle" and (two or position.has_height(table)):
         return position.in_degrees(table)
     if metric == "haversine" and position.geographic:
         raise table.fail("haversine takes radians; for degrees use --metric great_circle")

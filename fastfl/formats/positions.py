@@ -60,6 +60,11 @@ class Position(NamedTuple):
             return Position([x, y], True)
         return Position([y, x], True)
 
+    def has_height(self, table: Table) -> bool:
+        """Whether these are x, y and z, of which the first two are no part of a unit vector."""
+        plane = [_sampled(table, column) for column in self.columns[:2]]
+        return self.east_first and len(self.columns) == 3 and bool(np.abs(plane).max() > 1)
+
     def could_be_degrees(self, table: Table) -> bool:
         """Whether x and y, of no stated system, have the range of longitude and latitude."""
         if not self.east_first or self.system or len(self.columns) > 2:
@@ -201,11 +206,16 @@ def like_degrees(roles: Roles) -> list[int] | None:
     def is_fine(column: Column) -> bool:
         return any(re.search(rf"[.,]\d{{{_DEGREE_DECIMALS}}}", as_text(c)) for c in column.cells)
 
-    fractional = [column for column in roles.measures if not column.whole]
-    if not roles.having(Role.TEXT, Role.ID) or len(fractional) != 2:
+    fractional = [column for column in roles.measures if len(column.values) and not column.whole]
+    named = roles.having(Role.TEXT, Role.ID) or roles.columns[0].looks_like_codes
+    if not named or len(fractional) != 2:
         return None
     first, second = fractional
-    if second.index == first.index + 1 and is_fine(first) and is_fine(second):
+    fine = second.index == first.index + 1 and is_fine(first) and is_fine(second)
+    # Distances are never negative, and vary widely.
+    if fine and any(
+        c.values.min() < 0 or np.ptp(c.values) < c.values.min() / 3 for c in fractional
+    ):
         orders = _inhabited_orders(roles.table, first.index, second.index)
         return orders[0] if orders else None
     return None

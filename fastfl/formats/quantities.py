@@ -12,6 +12,7 @@ from fastfl.formats.cells import Cell, Uncalculated, as_text
 from fastfl.formats.header import UNCALCULATED
 from fastfl.formats.table import Table
 from fastfl.formats.text import quoted
+from fastfl.inputs.vocabulary import DISTANCE_UNITS
 from fastfl.runtime.arrays import Floats
 
 _HUGE = 1e70
@@ -102,13 +103,16 @@ class _Column:
             if minutes is not None:
                 self.units.setdefault("min", at)
                 return minutes
+            if length := spelling.length(cell):
+                self.units.setdefault(length[1], at)
+                return length[0]
         if money := spelling.money(cell):
             self.units.setdefault(money[1], at)
             return money[0]
         return cell
 
     def _unit(self) -> str:
-        if "min" in self.units:
+        if self.units.keys() & DISTANCE_UNITS.values():
             for at, cell in enumerate(self.coded.cells):
                 if spelling.is_number(cell) and as_text(cell).casefold() not in ("0", "inf"):
                     self.units.setdefault("", at)
@@ -138,6 +142,8 @@ class _Column:
             return written
         if unit in _POINT_CURRENCIES:
             return "."
+        if unit in DISTANCE_UNITS.values():
+            unit = ""
         if not unit and (shown := _shown_mark(table)):
             return shown
         separator = table.body.separator

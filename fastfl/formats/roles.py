@@ -14,7 +14,9 @@ from fastfl.formats.table import Table
 from fastfl.inputs import names, vocabulary
 from fastfl.runtime.arrays import Floats
 
-_LEAST_RUN = 4  # rows that must count up before that says anything
+_ALSO_AMOUNTS = {("area",), ("num",), ("number",), ("row",), ("no",)}
+_LEAST_RUN = 3  # rows that must count up before that says anything
+_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{2,4}")
 _CODE_DIGITS = 4  # from which whole numbers of one length look like codes
 
 
@@ -74,6 +76,14 @@ class Column:
         counting = len(self.cells) >= _LEAST_RUN and bool((np.diff(self.values) == 1).all())
         return counting or (len(lengths) == 1 and min(lengths) >= _CODE_DIGITS)
 
+    def _may_be_amount(self, table: Table) -> bool:
+        """Whether a name that could mark ids, such as "area" or "num", here seems a measurement's."""
+        if names.words(self.name) not in _ALSO_AMOUNTS:
+            return False
+        if names.words(self.name) == ("area",):
+            return any(map(names.is_feature, table.names))
+        return not (self.looks_like_codes or (np.diff(self.values) == 1).all())
+
     def _role(self, table: Table) -> Role:
         if not self.numeric:
             return Role.TEXT
@@ -83,7 +93,7 @@ class Column:
             return Role.ID
         if not table.header.absent and names.may_be_id(self.name):
             unnamed_first = not self.name and self.index == table.columns[0]
-            if self.distinct and (self.whole or unnamed_first):
+            if self.distinct and (unnamed_first or (self.whole and not self._may_be_amount(table))):
                 return Role.ID
         return Role.DEMAND if names.is_demand(self.name) else Role.NUMBER
 
@@ -142,5 +152,6 @@ def is_remark(column: Column) -> bool:
     """Whether the column plainly holds words about each row, and not damaged numbers."""
     if names.has(column.name, vocabulary.REMARKS | vocabulary.NAMES) or names.is_id(column.name):
         return not names.is_label(column.name)
-    wordy = not any(re.match(r"\W*\d", as_text(cell)) for cell in column.cells)
+    texts = [text for text in map(as_text, column.cells) if not _DATE.match(text)]
+    wordy = not any(re.match(r"\W*\d", text) for text in texts)
     return column.role is Role.TEXT and wordy and not names.is_label(column.name)

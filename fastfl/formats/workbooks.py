@@ -194,6 +194,10 @@ def workbook(
         title, rows = _pick(path, sheets, choice)
     if len(sheets) > 1 and not choice.title:
         remarks.note(path, f"read the sheet {quoted(title)}; {choice.option} picks another")
+    while len(rows) > 1 and len(said := list(filter(None, rows[-1][1]))) == 1:
+        if not headers.is_footnote(str(said[0])):
+            break
+        remarks.note(path, f"row {rows.pop()[0]} is taken as a note: {quoted(said[0])}")
     widest = max(len(cells) for _, cells in rows[:SAMPLE_ROWS])
     head = [(number, cells + [""] * (widest - len(cells))) for number, cells in rows[:SAMPLE_ROWS]]
     header = headers.locate(path, head, hints, remarks)

@@ -183,8 +183,17 @@ def _stems(names: Sequence[str], axis: frozenset[str], other: frozenset[str]) ->
     skipped = axis | vocab.AXIS_DETAILS
     if "x" not in axis:
         skipped |= {"x", "y"}
+
+    def stem(name: str) -> str:
+        rest = [word for word in words(name) if word not in skipped]
+        if (
+            len(rest) > 1
+        ):  # a number is then a system's, as in "x_lv95", and not a feature's, as in "x1"
+            rest = [word for word in rest if not word.isdigit()]
+        return " ".join(rest)
+
     return {
-        at: " ".join(word for word in words(name) if word not in skipped)
+        at: stem(name)
         for at, name in enumerate(names)
         if has(name, axis) and not has(name, other | vocab.UNCERTAINTIES)
     }
@@ -226,9 +235,20 @@ def _planar(names: Sequence[str], any_stem: bool) -> Axes:
             }
         )
 
+    if any_stem and (compass := compass_axes(names)):
+        return compass
     east = columns(vocab.EASTING, vocab.NORTHING)
     north = columns(vocab.NORTHING, vocab.EASTING)
     return Axes(east, north, columns(frozenset("z"), frozenset()), False)
+
+
+def compass_axes(names: Sequence[str]) -> Axes | None:
+    """Columns called east and north, or E and N. They could be sites too, so they are no evidence."""
+    plain = [" ".join(words(name)) for name in names]
+    for east, north, *others in (("east", "north", "south", "west"), ("e", "n", "d", "m")):
+        if east in plain and north in plain and not set(others) & set(plain):
+            return Axes([plain.index(east)], [plain.index(north)], [], False)
+    return None
 
 
 def _is_site_x(name: str) -> bool:

@@ -21,29 +21,34 @@ LONGITUDE = _words("""
     lon lng long longitude longitudes longtitude longitud longitudine länge laenge längengrad
     laengengrad lengtegraad længdegrad długość boylam долгота 经度 経度 經度 경도
 """)
-EASTING = _words("x easting eastings rechtswert ostwert")
-NORTHING = _words("y northing northings hochwert nordwert")
+EASTING = _words("x easting eastings rechtswert ostwert oseast")
+NORTHING = _words("y northing northings hochwert nordwert osnrth")
 AXIS_DETAILS = _words("""
     deg degree degrees dd dec decimal dms wgs wgs84 84 4326 gps coord coords coordinate coordinates
     m metres meters km ft feet n e geograficzna
 """)
 """Words that say how a coordinate is written, not whose it is."""
-PLACE_PARTS = _words("point pt centroid center centre intpt utm bng os grid map geo pos location")
+PLACE_PARTS = _words(
+    "point pt centroid center centre intpt utm bng os lv grid map geo pos location"
+)
 UNCERTAINTIES = _words("err error std sd accuracy min max")
 
 IDS = _words("id ids uid uuid fid oid gid objectid geoid fips code identifier codigo")
 SERIALS = _words("no nr num number ref key index idx row rownum serial unnamed")
 """Words that mark ids only where the values are whole and all different."""
-POSTCODES = _words("zip zipcode zcta postcode postal plz postleitzahl cep pincode")
+POSTCODES = _words("zip zipcode zcta postcode postal plz postleitzahl cep cp pincode")
 NAMES = _words("name names label nom nombre nome naam nazwa название")
 
 SUPPLIERS = _words("""
     site facility warehouse depot dc wh plant factory hub clinic hospital school station candidate
-    supplier fc provider lager standort entrepot almacen
+    supplier fc provider distribution fulfilment fulfillment infirmary surgery
+    lager standort entrepot almacen
 """)
 OUTLETS = _words("store shop branch outlet pharmacy office library filiale tienda magasin")
 """A site to its customers, and a client to its warehouse."""
-CLIENTS = _words("client customer cust consumer patient household retailer kunde cliente")
+CLIENTS = _words("""
+    client customer cust consumer patient household retailer market pupil student kunde cliente
+""")
 AREAS = _words("""
     area zone taz tract block district sector region ward county neighbourhood neighborhood lsoa
     msoa oa city town village place node municipality commune gemeinde
@@ -77,7 +82,7 @@ FEATURES = _words("""
     feature features feat var dim pc pca component emb embedding pixel attr age income salary
     height width length depth mass size score rating rate ratio percent pct price value amount
     spend spending revenue balance recency frequency monetary tenure temp temperature humidity
-    pressure speed year bmi density radius mean type
+    pressure speed year bmi density radius mean type perimeter rooms energy
 """)
 
 KNOWN = frozenset().union(

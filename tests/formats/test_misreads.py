@@ -97,6 +97,8 @@ PLACES = [
     towns("name,lat,lon", "{name},{lat} N,{lon}°"),
     towns("", "{name},{lat},{lon},{n}"),
     towns("", "{name},{lon},{lat}"),
+    towns("name,lat,lon", "{name},{lat} north,{lon}") + "\nSource: the post office,,\n",
+    book(S=[["name", "lat", "lon"], *ROWS, [], ["* provisional"]]),
     towns("name,lat,lon,hours", '{name},{lat},{lon},"Mo 9-17; Sa 9-12"'),
     towns("name,lat,lon,tags", "{name},{lat},{lon},a;b"),
     towns("name,lat,lon,story", '{name},{lat},{lon},"' + "word, " * 30_000 + '"'),
@@ -119,7 +121,9 @@ def test_places_however_they_are_written(content, options, solved):
     assert found["cost"] == pytest.approx(BEST_TOWN) and found["unit"] == "km"
 
 
-@pytest.mark.parametrize("header", ["X,Y", "POINT_X,POINT_Y", "xcoord,ycoord", "gps_x,gps_y"])
+@pytest.mark.parametrize(
+    "header", ["X,Y", "POINT_X,POINT_Y", "xcoord,ycoord", "gps_x,gps_y", "x_4326,y_4326"]
+)
 def test_x_is_east_on_the_sphere(header, solved):
     plain, named = towns(f"{header},site", "{lon},{lat},{name}"), PLACES[0]
     for main, options in ((plain, ""), (named, "--sites plain"), (plain, "--sites named")):
@@ -189,6 +193,8 @@ COSTS = [
     ("zone,71,72\n" + TIMES, "--format matrix", "71"),
     ("depot,Store 1,Store 2,Store 3\nU,6,17,2\nV,21,3,8\n", "", "U"),
     (",Customer 1,Customer 2,Customer 3\nPlant U,6,17,2\nPlant V,21,3,8\n", "", "Plant U"),
+    ("area,Site U,Seen\np,6 km,2024-01-02\nq,17km,2024-01-02\nr,2 km,\n", "", "Site U"),
+    ("Distribution centre,Store 1,Store 2,Store 3\nU,6,17,2\nV,21,3,8\n", "", "U"),
     ("name,p,q,r\nU,6,17,2\nV,21,3,8\n", "--rows sites", "U"),
     ("area,U,V\np,0:06:00,0:21:00\nq,00:16:30,PT3M\nr,0 days 00:02:30,0:08:00\n", "", "U"),
     ("area,U,V\np,0:06,0:21\nq,0:17,0:03\nr,0:02,0:08\n", "--clock h:mm", "U"),
@@ -268,6 +274,8 @@ QUESTIONS = [
     (as_pairs("from,to,km", sites=("Depot 1", "Depot 2"), swap=True), "--columns to,from,km", 25),
     ("from,to,walk_time,drive_time\np,U,90,25\n", "--columns from,to,drive_time", 25),
     ("area,Site U,Site V,budget\np,6,21,1\nq,17,3,1\nr,2,8,1\n", '--columns "Site U,Site V"', 25),
+    ("area,Births,Site U,Site V\np,20,25,26\n", '--columns "Site U,Site V"', 25),
+    ("blk,Noord,Zuid\n1,6,21\n2,17,3\n3,2,8\n", "--format matrix", 25),
     ("area,Site U\np,0:25\n", "--clock h:mm", 25),
     ("area,lat,lon,Site 1,Site 2\np,1,1,25,26\n", "--format matrix", 25),
     (towns("naam,szer,dl,ludnosc", "{name},{lat},{lon},{n}"), "--metric great_circle", None),
@@ -307,6 +315,7 @@ def test_doubts_within_a_matrix(content, advice, solved):
 
 @pytest.mark.parametrize("options", ["", "--weight people", "--format points --weight people"])
 def test_postcodes_are_no_coordinates(options, solved):
+    assert "add latitude" in solved("kod,people\n44000,9\n69001,7\n", options or "--weight people")
     assert "add latitude and longitude" in solved("postcode,people\n44000,9\n69001,7\n", options)
 
 
@@ -317,6 +326,12 @@ def test_postcodes_are_no_coordinates(options, solved):
         "f1,f2,f3\n0,0,7\n0,3,11\n",
         "height,weight\n170,60\n173,64\n",
         "customer_id,age,income\n901,30,50\n77,33,54\n",
+        "area,rooms,price\n10,0,1\n13,4,1\n",
+        "num,val\n0,0\n3,4\n",
+        "sensor_id,no2,pm10\n7,0,0\n9,3,4\n",
+        "source,flux,mag\n1,0,0\n1,3,4\n",
+        "sales\n0\n5\n",
+        "id,x_lv95,y_lv95,n\n1,0,0,5\n2,3,4,900\n",
         "sample,u,v\n1,0,0\n2,3,4\n",
         "sepal length,sepal width,species\n0,0,iris\n3,4,iris\n",
         "speed_x,speed_y,mass\n0,0,0\n0,3,4\n",
@@ -367,6 +382,14 @@ def test_no_break_spaces_and_wide_digits(solved):
     assert (found["facilities"], found["cost"]) == (["Site U"], 50)
 
 
+@pytest.mark.parametrize(
+    "content",
+    [towns("name,east,north,staff", "{name},{lon},{lat},9"), towns("X,Y,Z", "{lon},{lat},0")],
+)
+def test_other_planar_names_on_the_sphere(content, solved):
+    assert solved(content, "--metric great_circle")["cost"] == pytest.approx(BEST_TOWN)
+
+
 @pytest.mark.parametrize("rent", ['"$90,000"', "90 000 €", "£90000.00", '"USD 90,000"'])
 def test_money(rent, solved):
     content = f"name,x,y,rent\np,0,0,{rent}\nq,3,4,{rent}\n"
@@ -380,6 +403,7 @@ def test_money(rent, solved):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
+        ("area,Site U\np,5 km\nq,700 m\n", "row 3.*not in the unit"),
         ("area,Site U\np,$5\nq,€5\n", "row 3.*not in the unit"),
         ("area,Site U\np,0:05:00\nq,7\n", "row 3.*not in the unit"),
         ("area,Site U,Site V\np,0:05:00,300\n", "'Site V'.*not in the unit"),
