@@ -29,6 +29,7 @@ def test_saved_solutions_verify_as_they_were_read(solution, data, words, warned,
 
 @pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
 def test_pickled_solutions_and_estimators():
+    pytest.importorskip("numpy", "2", reason="the arrays were pickled by NumPy 2")
     found, *models = pickle.loads((STORED / "objects.pickle").read_bytes())
     assert fastfl.verify(found, LINE).cost == 4 and set(found.to_frame().facility) == {"b", "e"}
     for model in models:

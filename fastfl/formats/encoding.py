@@ -38,14 +38,15 @@ _STEP = 1 << 22  # bytes that are decoded at once
 
 
 def _is_western(sample: bytes) -> bool:
-    """Whether, read as cp1252, the accents are sparse and all those of one language."""
+    """Whether, read as cp1252, the accents are sparse and each word's are those of one language."""
     text = sample.decode("cp1252", "replace").lower().replace("ões", "oes")
     if re.search("[^\x00-\x7f]{3}|\ufffd|[a-z][£³¹¿¼¾]", text):
         return False
     accented = {letter for letter in text if letter.isalpha() and letter > "\xbf"}
     if accented and not re.search("[a-z]{2}[^\x00-\x7f]|[^\x00-\x7f][a-z]{2}", text):
         return False
-    return any(accented <= set(alphabet) for alphabet in _WESTERN_ALPHABETS)
+    signs = (accented.intersection(word) for word in text.split())
+    return all(any(own <= set(alphabet) for alphabet in _WESTERN_ALPHABETS) for own in signs)
 
 
 def _code_page(raw: bytes) -> str:

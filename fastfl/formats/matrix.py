@@ -54,7 +54,8 @@ def evidence(roles: Roles) -> Evidence:
         measures = [column for column in measures if column.index in chosen]
     elif _own_ids(roles):
         return Evidence.CERTAIN
-    if not measures or table.geometry:
+    lone = len(measures) == 1 and measures[0].looks_like_codes and measures[0] is roles.columns[0]
+    if not measures or lone or table.geometry:
         return Evidence.NONE
     measures = [column for column in measures if column.index not in placed]
     labels = [column for column in measures if column.role is Role.LABEL]

@@ -112,7 +112,8 @@ def may_be_id(name: str) -> bool:
     letters = _letters(name)
     if not letters:
         return not words(name)
-    if is_label(name) or max(map(len, letters)) == 1:
+    numbered_serial = len(letters) < len(words(name)) and letters != ["unnamed"]  # such as "no2"
+    if is_label(name) or numbered_serial or max(map(len, letters)) == 1:
         return False
     return all(word in nouns or word in vocab.SERIALS for word in letters)
 
