@@ -122,7 +122,7 @@ def test_compiling_at_once_then_damage_then_an_upgrade(installed, python):
     # A helper in another file changes, so that every row seems to reach every column.
     lists = installed / "kernels" / "lists.py"
     lists.write_text(
-        lists.read_text().replace("lo, hi = lists.start[j], lists.stop[j]", "lo, hi = 0, 1")
+        lists.read_text().replace("lo = lists.start[j]\n    hi = lists.stop[j]", "lo, hi = 0, 1")
     )
     assert python(SMALL, NUMBA_CACHE_DIR="") in ("[0]\n", "[1]\n")
     assert len(list(installed.rglob("*.nbc"))) == len(files)
