@@ -14,7 +14,18 @@ from bench import pages
 from bench.measure import peak_memory
 from fastfl.runtime.machine import usable_cores
 
-SUITES = ("peers", "quality", "exact", "paper", "scaling", "large", "overhead", "dask", "reading")
+SUITES = (
+    "peers",
+    "shapes",
+    "quality",
+    "exact",
+    "paper",
+    "scaling",
+    "large",
+    "overhead",
+    "dask",
+    "reading",
+)
 RESULTS = Path(__file__).parent / "results"
 
 

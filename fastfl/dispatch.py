@@ -178,7 +178,7 @@ def _solution(problem: Problem, outcome: Outcome, method: Method, monitor: Monit
     stats = _stats(problem, outcome, sites)
     if monitor.reason and method.stoppable and not outcome.optimal:
         stats["stopped"] = monitor.reason
-    monitor.report(cost, lower)
+    monitor.finish(cost, lower)
     labels = problem.labels
     return Solution(
         sites,

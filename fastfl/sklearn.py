@@ -2,15 +2,18 @@
 
 import numbers
 import warnings
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 
 from fastfl import solvers
+from fastfl.costs import bits
 from fastfl.costs.build import between
 from fastfl.costs.metrics import built_in
 from fastfl.inputs import checks, frames, matrices
 from fastfl.inputs.arguments import DEFAULT_GAP
+from fastfl.model.methods import METHODS
 from fastfl.runtime.arrays import Array, Floats, Ints
 from fastfl.runtime.extras import need
 from fastfl.runtime.machine import require_memory
@@ -19,6 +22,7 @@ from fastfl.runtime.threads import using_threads
 need("sklearn")
 from sklearn import base  # noqa: E402
 from sklearn.metrics import pairwise_distances  # noqa: E402
+from sklearn.metrics.pairwise import PAIRWISE_BOOLEAN_FUNCTIONS  # noqa: E402
 from sklearn.utils import check_array, check_random_state  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
@@ -128,14 +132,14 @@ class _Siting(
             return points
         return points[:, order]
 
-    def _is_native(self, x: Any) -> bool:
+    def _is_native(self, x: Any, any_width: bool = False) -> bool:
         """Whether the kernels can take these features as points."""
         if self.metric_params or built_in(self.metric) is None:
             return False
         narrow = not checks.is_sparse(x) or x.shape[1] <= _NARROW or self.metric == "chebyshev"
         # scikit-learn puts a row of zeros at cosine distance 1 from everything.
         odd = self.metric == "cosine" and not np.asarray(abs(x).sum(axis=1)).all()
-        return narrow and not odd
+        return (narrow or any_width) and not odd
 
     def _between(self, x: Any, y: Any) -> Any:
         """A source if the kernels can take both, and otherwise the matrix."""
@@ -158,6 +162,31 @@ class _Siting(
             pairwise_distances(wide, other, metric=self.metric, **self._metric_terms), 0
         )
 
+    def _by_number(self, x: Any) -> tuple[Array, Callable[[Array, Array], float]]:
+        """The samples' numbers as points, and the caller's function of two such."""
+        samples = x if x.dtype == object else np.asarray(_dense(x), np.float64)
+
+        def apart(a: Array, b: Array) -> float:
+            return max(self.metric(samples[int(a[0])], samples[int(b[0])], **self._metric_terms), 0)
+
+        return np.arange(len(samples))[:, None], apart
+
+    def _posed(self, x: Any) -> tuple[Any, Any]:
+        """The solver's `data` and `metric`: the features where it can take them, or else a matrix."""
+        metric = self.metric
+        method = METHODS.get(_METHODS.get(self.method, self.method))
+        is_quick = method is not None and (method.few_passes or method.samples)
+        if metric == "precomputed":
+            return x, metric
+        if callable(metric) and is_quick:
+            return self._by_number(x)
+        if self._is_native(x, any_width=True):
+            return self._placed(x) if metric in frames.SPHERICAL else x, metric
+        is_scipys = isinstance(metric, str) and metric != "nan_euclidean" and not built_in(metric)
+        if is_scipys and not self._metric_terms and (is_quick or metric in bits.METRICS):
+            return x != 0 if metric in PAIRWISE_BOOLEAN_FUNCTIONS else x, metric
+        return self._between(x, x), "precomputed"
+
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Choose the medoids among the rows of `X`; with "precomputed", `X` is their distances."""
         x = self._checked(X, reset=True)
@@ -178,13 +207,7 @@ class _Siting(
             self._metric_terms = {"VI": np.linalg.inv(np.atleast_2d(np.cov(_dense(x).T))).T}
         size = self._size(n)
         weights = self._weights(sample_weight, n)
-        data = x
-        metric = self.metric
-        if metric != "precomputed" and not self._is_native(x):
-            data = self._between(x, x)
-            metric = "precomputed"
-        elif metric in frames.SPHERICAL:
-            data = self._placed(x)
+        data, metric = self._posed(x)
         options = {name: getattr(self, name) for name in ("gap", "time_limit", "threads")}
         options |= {
             "method": _METHODS.get(self.method, self.method),

@@ -64,8 +64,8 @@ class Instance:
             moves += [sites | {i} for i in closed] + [sites - {r} for r in movable]
         return min((self.cost(move) for move in moves if move), default=np.inf)
 
-    def check(self, solution, slack=1e-9):
-        """Every field of `solution`, and its certificate."""
+    def check(self, solution, slack=1e-9, tight=True):
+        """Every field of `solution`, and its certificate, which may prove more unless `tight`."""
         sites, u, bound = solution.facilities, solution.dual, solution.stats["dual_bound"]
         assert list(sites) == sorted(set(sites)) and set(self.fixed) <= set(sites)
         assert len(sites) == (self.k or max(len(sites), 1))
@@ -86,4 +86,5 @@ class Instance:
             return
         value, room = self.proves(u), slack * solution.cost + tiny * self.n
         whole = all((np.floor(a) == a).all() for a in (self.c, self.f))
-        assert value - room <= bound <= (np.ceil(value + room) if whole else value + room)
+        assert not tight or value - room <= bound
+        assert bound <= (np.ceil(value + room) if whole else value + room)

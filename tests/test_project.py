@@ -81,8 +81,9 @@ def test_no_driver_names_a_kind_of_source():
 
 def test_verify_uses_no_solver_and_no_kernel():
     allowed = ("fastfl.inputs", "fastfl.model", "fastfl.runtime.arrays", "fastfl.solution")
-    [(_, _, tree)] = modules("verification")
-    assert all(name.startswith(allowed) for name in imported(tree) if name.startswith("fastfl"))
+    for _, _, tree in modules("verification"):
+        own = (name for name in imported(tree) if name.startswith("fastfl"))
+        assert all(name.startswith((*allowed, "fastfl.verification")) for name in own)
 
 
 def test_problems_are_told_apart_only_where_they_are_stated():

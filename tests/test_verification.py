@@ -7,6 +7,7 @@ import pytest
 
 import fastfl
 from tests.instances import solve
+from tests.reference import Instance, distances
 
 HARD = np.random.default_rng(0).integers(1, 1000, (150, 150)).astype(float)
 
@@ -31,3 +32,28 @@ def test_verify_refuses_every_false_claim(problem):
     for name, value in lies.items():
         with pytest.raises(fastfl.VerificationError):
             fastfl.verify(dataclasses.replace(found, **{name: value}), points, size)
+
+
+@pytest.mark.parametrize("dimensions", [2, 12])
+def test_k_means_on_whole_numbers_may_round_its_bound_up(dimensions):
+    points = np.random.default_rng(0).integers(3 if dimensions > 2 else 40, size=(250, dimensions))
+    found = fastfl.k_means(points, 5)
+    assert fastfl.verify(found, points, 5).lower_bound == found.lower_bound
+
+
+@pytest.mark.parametrize("axes", [2, 5, 30])
+@pytest.mark.parametrize(
+    "metric", ["euclidean", "manhattan", "chebyshev", "cosine", "great_circle"]
+)
+def test_no_site_within_reach_is_passed_over(metric, axes):
+    """The greatest bound that the dual proves is accepted, and a little more is not."""
+    rng = np.random.default_rng(axes)
+    points = np.clip(rng.standard_cauchy((900, 2 if metric == "great_circle" else axes)), -90, 90)
+    points[:20] = points[20:40]
+    weights = rng.integers(0, 9, 900)
+    found = fastfl.k_median(points, 30, metric=metric, weights=weights, gap=0.01)
+    value = Instance("k_median", distances(points, metric=metric), 30, weights).proves(found.dual)
+    given = {"metric": metric, "weights": weights}
+    fastfl.verify(dataclasses.replace(found, lower_bound=value * (1 - 1e-8)), points, **given)
+    with pytest.raises(fastfl.VerificationError):
+        fastfl.verify(dataclasses.replace(found, lower_bound=value * (1 + 1e-7)), points, **given)

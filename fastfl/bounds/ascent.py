@@ -7,12 +7,14 @@ from fastfl.kernels.ascent import AVERAGING, CONTROLS, STEP_SIZE, VALUE, Ascent,
 from fastfl.kernels.swaps import Core
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor
-from fastfl.runtime.threads import team_for
+from fastfl.runtime.threads import lanes_for, team_for
 
 FIRST_STEP_SIZE = 0.1
 """The share of the way to the target that a step aims for; Barahona and Chudak's value."""
 _FIRST_AVERAGING = 0.4  # the most weight that a new subgradient gets; high, as the start is far off
 _CALL_WORK = 2e8  # operations between looks at the clock
+_TWINNED_EACH = 3  # sites per facility that may open several times:
+_TWINS = 2  # so many more
 _LEAST_CALL_STEPS = 6  # the first step of a call only measures, so shorter ones are wasteful
 
 
@@ -41,15 +43,14 @@ def ascend(
     forced, free = choice or (np.flatnonzero(core.fixed), np.flatnonzero(~core.fixed))
     sites = np.concatenate([forced, free])
     work = int((core.columns.stop[sites] - core.columns.start[sites]).sum()) + 8 * n
-    site_team = team_for(work)
-    client_team = team_for(10 * n)
+    client_work = 10 * n
     scratch = AscentScratch(
         trial=np.empty(n),
         slope=np.zeros(n),
         rho=np.empty(m),
-        keys=np.empty(m),
-        chosen=np.empty(m, np.int64),
-        cover=np.zeros((client_team[1], n + 16), np.int32),
+        keys=np.empty(len(sites)),
+        chosen=np.empty(len(sites), np.int64),
+        cover=np.zeros((lanes_for(client_work), n + 16), np.int32),
         sums=np.empty((-(-n // kernels.BLOCK), 8)),
     )
     np.minimum(ascent.best, core.cap, out=ascent.best)
@@ -57,10 +58,22 @@ def ascend(
     for done in range(0, steps, each):
         monitor.poll()
         goal = (min(each, steps - done) + 1, target, enough)
-        kernels.take_steps(site_team, client_team, core, sites, len(forced), ascent, scratch, *goal)
+        teams = (team_for(work), team_for(client_work))
+        kernels.take_steps(*teams, core, sites, len(forced), ascent, scratch, *goal)
         if ascent.control[VALUE] >= enough:
             break
     return float(ascent.control[VALUE])
+
+
+def with_twins(core: Core, profit: Floats, facilities: int) -> tuple[Ints, Ints]:
+    """A `choice` in which the most profitable sites may open several times.
+
+    No optimum changes. But a dual then pays for letting one site earn more than the rest, as it does
+    in an instance where that site has close neighbours that the core lacks.
+    """
+    free = np.flatnonzero(~core.fixed)
+    leading = free[np.argsort(-profit[free], kind="stable")[: _TWINNED_EACH * facilities]]
+    return np.flatnonzero(core.fixed), np.concatenate([free, *[leading] * _TWINS])
 
 
 def reduced_costs(

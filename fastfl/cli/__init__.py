@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 from fastfl.cli import arguments, commands
+from fastfl.cli.compiling import compile_all
 from fastfl.formats.text import printable
 from fastfl.verification import VerificationError
 
@@ -26,8 +27,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: _warn(message)
             given = arguments.parser().parse_args(argv)
-            command = commands.verify if given.command == "verify" else commands.solve
-            command(given)
+            if given.command == "compile":
+                compile_all()
+            elif given.command == "verify":
+                commands.verify(given)
+            else:
+                commands.solve(given)
         sys.stdout.flush()
     except VerificationError as failure:
         return _complain(f"NOT VERIFIED: {failure}", 1)

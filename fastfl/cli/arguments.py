@@ -142,4 +142,6 @@ def parser() -> argparse.ArgumentParser:
     check.add_argument("file", metavar="FILE")
     for side in ("sites", "demand"):
         check.add_argument(f"--{side}", metavar="FILE", help=f"the {side} file, if it has moved")
+    goal = "fill the cache of kernels now, so that no solve waits for the compiler"
+    commands.add_parser("compile", help=goal, description=goal, **style)
     return top

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fastfl.costs.shortcuts import Shortcuts
 from fastfl.kernels.lists import Lists, entries, transpose
 from fastfl.kernels.luby import NO_LABEL, min_pass
 from fastfl.kernels.rows import Nearest, gather_rows, nearest_rows
@@ -50,6 +51,10 @@ class Costs(ABC):
     """Whether distances are computed as needed, as are those `between_clients` and `between_sites`."""
     is_pruned = False
     """Whether a pass within a radius skips most of the pairs beyond it."""
+    has_small_cells = False
+    """Whether a few dozen cells describe a facility's clients, as they do in up to three dimensions."""
+    has_rows = True
+    """Whether kernels can read any row of `source`. If not, distances come only in `bands`."""
     can_sweep = False
     """Whether `sweep` is offered. If not, a search lists every site within reach."""
 
@@ -72,8 +77,16 @@ class Costs(ABC):
             radius[rows] = closed(u[rows] / weights[rows] * ROUNDING_MARGIN)
         return column_surplus(transpose(self.lists(radius), self.m), weights, u)
 
+    def shortcuts(self, weights: Floats) -> Shortcuts:
+        """What this source offers in place of exact passes over clients with these `weights`."""
+        return Shortcuts(self, weights)
+
     def sweep(self, clients: Clients) -> Prices:
         """Price the best swap with every site, in one pass and with no lists."""
+        raise NotImplementedError
+
+    def covered(self, radius: Floats, u: Floats) -> Floats:
+        """If `is_pruned`: each site's sum of `u` over the clients in reach, or within a hair of it."""
         raise NotImplementedError
 
     def between_clients(self) -> "Costs":
@@ -96,6 +109,11 @@ class Costs(ABC):
     def work(self) -> float:
         """About how many operations a pass over all pairs takes."""
         return float(self.n) * self.m
+
+    @property
+    def is_dear(self) -> bool:
+        """Whether no pair can be skipped, and there are so many that a sample should stand in."""
+        return False
 
     @property
     def list_budget(self) -> int:
@@ -138,6 +156,10 @@ class Costs(ABC):
             here = Nearest._make(column[at] for column in out)
             run(nearest_rows, band.n, band.work, band.source, band.scratch(), here)
         return out
+
+    def closest_sites(self, clients: Ints) -> Ints:
+        """A nearest site to each of these `clients`, or -1."""
+        return clients if self.symmetric else self.take(clients=clients).nearest().first
 
     def min_label(self, radius: Floats, limit: Floats, label: Ints) -> Ints:
         """Each client's least label among sites nearer than its radius and than their limit."""

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.costs import metrics
+from fastfl.costs import bits, metrics, sparse_features
 from fastfl.costs.base import Costs
 from fastfl.costs.dense import Dense
-from fastfl.costs.points import Points, PointSet
+from fastfl.costs.functions import Function
+from fastfl.costs.points import TINY_PAIRS, Points, PointSet
 from fastfl.costs.sparse import Sparse, listed
 from fastfl.costs.tiled import Tiled
 from fastfl.kernels.lists import from_csr
@@ -23,7 +24,9 @@ _SPARE_COPIES = 4  # that must fit before a larger one is copied just for speed
 _FEW_DIMENSIONS = 9  # beyond which a k-d tree prunes too little to beat a matrix product
 _TILE_ROUNDING = 1e-11  # products lose more digits than differences do
 _SYMMETRY_BLOCK = 256  # two of which stay in cache
-_NO_MATRIX = f"use a built-in metric ({', '.join(metrics.BUILT_IN)}), which needs no matrix"
+# Sparse features are made dense if they are no more than this many, or fill more than this share.
+_FEW_FEATURES = 256
+_FILLED = 0.2
 
 
 class Source(NamedTuple):
@@ -89,25 +92,6 @@ def dense_costs(matrix: Array, squared: bool) -> Costs:
     return Dense.checked(matrix, squared)
 
 
-def _through_matrix(clients: Array, sites: Array, metric: Any, squared: bool) -> Costs:
-    from scipy.spatial.distance import cdist
-
-    label = getattr(metric, "__name__", metric)
-    size = f"metric={label!r} on {len(clients):,} x {len(sites):,} points"
-    require_memory(8.0 * len(clients) * len(sites), size, _NO_MATRIX)
-    try:
-        matrix = cdist(clients, sites, metric)
-    except ValueError as error:
-        if callable(metric):
-            raise
-        known = ", ".join(("precomputed", *metrics.BUILT_IN))
-        fault = f"metric={metric!r} cannot be used ({error})"
-        raise ValueError(f"{fault}; choose {known} or a SciPy metric") from None
-    if isinstance(metric, str):  # SciPy's formulas can round a zero to just below it
-        matrix[(matrix < 0) & (matrix > -1e-12)] = 0.0
-    return Dense.checked(matrix, squared, f"the matrix from metric={label!r}")
-
-
 def _in_tree_order(points: Array, few_queries: bool) -> tuple[PointSet, Ints | None]:
     if points.shape[1] > _FEW_DIMENSIONS:
         return PointSet(points, in_order=True), None
@@ -134,6 +118,31 @@ def between(clients: Array, sites: Array, name: str, squared: bool = False) -> P
     return _between_sets(rows, columns, name, squared)
 
 
+def between_embedded(clients: Array, sites: Array, name: str, squared: bool) -> Points:
+    """As `between`, for places in the space that `metrics.embed` leads to."""
+    return _between_sets(PointSet(clients), PointSet(sites), name, squared)
+
+
+def set_costs(clients: Array, sites: Array, metric: Any, squared: bool) -> Costs | None:
+    """Packed bits, if the metric is one for sets and both tables hold only zeros and ones."""
+    if metric in bits.METRICS and bits.is_binary(clients) and bits.is_binary(sites):
+        return bits.Bits(clients, sites, metric, squared)
+    return None
+
+
+def feature_costs(clients: Any, sites: Any, metric: Any, squared: bool) -> Costs | None:
+    """The source for checked CSR tables, unless they must or had better be made dense."""
+    name = metrics.built_in(metric) or metric
+    n, width = clients.shape
+    if name not in sparse_features.METRICS or width <= _FEW_FEATURES:
+        return None
+    if clients.nnz > _FILLED * n * width and fits(_SPARE_COPIES * 8 * n * width):
+        return None
+    if name in bits.METRICS and not ((clients.data == 1).all() and (sites.data == 1).all()):
+        return None
+    return sparse_features.SparseFeatures(clients, sites, name, squared)
+
+
 def point_costs(
     clients: Array,
     sites: Array | None,
@@ -143,10 +152,11 @@ def point_costs(
 ) -> Source:
     """Any metric between finite points; without `sites`, the clients are the sites."""
     name = metrics.built_in(metric)
+    tiny = len(clients) * len(clients if sites is None else sites) <= TINY_PAIRS
     if name is None:
-        return Source(
-            _through_matrix(clients, clients if sites is None else sites, metric, squared)
-        )
+        costs = Function(clients, clients if sites is None else sites, metric, squared)
+        return Source(costs.fastest() if tiny else costs)
+    few_queries |= tiny
     rows, client_ids = _in_tree_order(metrics.embed(clients, name, "data"), few_queries)
     if sites is None:
         return Source(_between_sets(rows, rows, name, squared), client_ids, client_ids)

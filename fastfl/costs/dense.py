@@ -20,6 +20,7 @@ class Dense(Contiguous):
     """A float32 or float64 matrix with strides that are not negative."""
 
     pass_cost = 0.045  # a pass streams a row about twenty times as fast as lists are searched
+    _may_be_whole = True
 
     def __init__(self, source: Matrix, greatest: Floats) -> None:
         self.source = source
@@ -44,6 +45,17 @@ class Dense(Contiguous):
         dense.may_forbid = forbids
         return dense
 
+    @classmethod
+    def of_computed(cls, matrix: Floats, rounding: float) -> "Dense":
+        """Wrap a C-ordered matrix of distances that are known to be finite and not negative."""
+        n, m = matrix.shape
+        flat = matrix.reshape(-1)
+        flat.flags.writeable = False
+        dense = cls(Matrix(flat, np.arange(n) * m, np.arange(m), True, False), matrix.max(axis=1))
+        dense.rounding = rounding
+        dense._may_be_whole = False  # as for more points, where finding out would take a pass
+        return dense
+
     def take(self, clients: Ints | None = None, sites: Ints | None = None) -> "Dense":
         source = self.source
         greatest = self._greatest
@@ -63,6 +75,8 @@ class Dense(Contiguous):
         return self._greatest
 
     def is_integral(self) -> bool:
+        if not self._may_be_whole:
+            return False
         source = self.source
         top = 0
         rows = 1

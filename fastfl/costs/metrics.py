@@ -1,11 +1,14 @@
 """The built-in metrics, each as an embedding of the points and a function of their differences."""
 
+import math
+
 import numpy as np
 
 from fastfl.kernels.metrics import ARC, MAXIMUM, PLAIN, ROOT, SQUARES, SUM, Metric, finish_all
 from fastfl.runtime.arrays import Floats, first
 
 EARTH_RADIUS_KM = 6371.0088
+_UNDERFLOW = 1e-140  # a length below which squares lose digits
 _METRICS = {
     "euclidean": (SQUARES, ROOT, 1.0),
     "sqeuclidean": (SQUARES, PLAIN, 1.0),
@@ -33,17 +36,17 @@ def formula(name: str, squared: bool) -> Metric:
     return Metric(*_METRICS[name], squared)
 
 
-def drawn_in(metric: Metric, distances: Floats, by: float) -> Floats:
-    """`distances` after a step of length `by` straight towards the far end, and never below 0.
-
-    Each metric is a convex rising function of a straight length that obeys the triangle inequality.
-    """
-    lengths = np.append(distances, by * (1 + 1e-9))
-    lengths = (np.sqrt(lengths) if metric.squared else lengths) / metric.scale
+def lengths_of(metric: Metric, distances: Floats) -> Floats:
+    """The straight lengths, which obey the triangle inequality. Distances rise convexly with them."""
+    lengths = (np.sqrt(distances) if metric.squared else distances) / metric.scale
     if metric.curve == ARC:
-        lengths = 2 * np.sin(np.minimum(lengths, np.pi) / 2)
-    elif metric[:2] == (SQUARES, PLAIN):
-        lengths = np.sqrt(lengths)
+        return 2 * np.sin(np.minimum(lengths, np.pi) / 2)
+    return np.sqrt(lengths) if metric.is_square else lengths
+
+
+def drawn_in(metric: Metric, distances: Floats, by: float) -> Floats:
+    """`distances` after a step of distance `by` straight towards the far end, and never below 0."""
+    lengths = lengths_of(metric, np.append(distances, by * (1 + 1e-9)))
     raw = np.maximum(lengths[:-1] - lengths[-1], 0.0) ** (2 if metric.norm == SQUARES else 1)
     finish_all(metric, raw)
     return np.minimum(raw, distances)
@@ -72,14 +75,23 @@ def embed(points: Floats, metric: str, name: str) -> Floats:
     """Finite `points` as kernels want them: in the metric's space, with axes in threes."""
     if metric in ("great_circle", "haversine"):
         return _on_sphere(points, metric, name)
-    if metric == "cosine":
-        largest = np.abs(points).max(axis=1, keepdims=True)
-        if (row := first(largest == 0)) is not None:
-            raise ValueError(f"row {row} of {name} is all zeros, so it has no cosine distance")
-        points = points / largest
-        points /= np.linalg.norm(points, axis=1, keepdims=True)
-    if points.shape[1] % 3 == 0:
+    axes = points.shape[1]
+    if metric != "cosine" and axes % 3 == 0:
         return np.require(points, requirements=["C", "A", "W"])
-    padded = np.zeros((len(points), 3 * -(-points.shape[1] // 3)))
-    padded[:, : points.shape[1]] = points
+    padded = np.zeros((len(points), 3 * -(-axes // 3)))
+    if metric != "cosine":
+        padded[:, :axes] = points
+        return padded
+    points = np.ascontiguousarray(points)
+    lengths = np.sqrt(np.einsum("ij,ij->i", points, points))
+    for row in np.flatnonzero(lengths < _UNDERFLOW):
+        lengths[row] = math.hypot(*points[row])
+    require_direction(lengths, name)
+    np.divide(points, lengths[:, None], out=padded[:, :axes])
     return padded
+
+
+def require_direction(lengths: Floats, name: str) -> None:
+    """Refuse a row of length 0."""
+    if (row := first(lengths == 0)) is not None:
+        raise ValueError(f"row {row} of {name} is all zeros, so it has no cosine distance")

@@ -16,6 +16,8 @@ class Packing(NamedTuple):
     axes: Ints
     shift: Floats
     kind: type
+    shortfall: float = 0.0
+    """The share by which norms are understated, where `kind` does not hold the points exactly."""
 
     @classmethod
     def of(cls, x: Floats, y: Floats) -> "Packing":
@@ -43,6 +45,7 @@ class Packing(NamedTuple):
         out = flat[-flat.ctypes.data % LINE // flat.itemsize :][: len(flat) - width].reshape(shape)
         packed = Packed(out, np.empty(len(out) * width))
         run(pack, len(out), out.size, points, rows, self.axes, self.shift, packed)
+        packed.norms[:] *= 1 - self.shortfall
         return packed
 
 

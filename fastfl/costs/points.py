@@ -5,15 +5,23 @@ from typing import Any
 
 import numpy as np
 
+from fastfl.costs.base import Costs
 from fastfl.costs.contiguous import Contiguous
+from fastfl.costs.dense import Dense
 from fastfl.costs.packing import Packing, fill
+from fastfl.costs.point_shortcuts import PointShortcuts
+from fastfl.costs.shortcuts import Shortcuts
 from fastfl.kernels import tree
 from fastfl.kernels.curve import curve_order
-from fastfl.kernels.metrics import PLAIN, SQUARES, Metric
+from fastfl.kernels.metrics import MAXIMUM, SQUARES, Metric, finish_all
 from fastfl.kernels.point_source import PointTree
-from fastfl.kernels.sweep import Reach, fill_reach
+from fastfl.kernels.sweep import Reach, cover_tiles, fill_reach
+from fastfl.kernels.tiles import Packed
 from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.threads import lanes_for, run
 
+TINY_PAIRS = 40_000
+"""Up to this many pairs a tree does not repay building."""
 _WALK = 64  # distances that a walk down the tree costs as much as
 # Wide tiles spread the cost of a visit; narrow ones waste fewer pairs at a ball's rim.
 _TILE_WIDTHS = ((600, 64), (3000, 128), (np.inf, 256))  # below so many pairs per client, this width
@@ -29,6 +37,7 @@ class PointSet:
     def __init__(self, points: Floats, in_order: bool = False, z_order: bool = False) -> None:
         self.points = points
         self.in_order = in_order
+        self.packed: Packed | None = None  # for a source that computes tiles
         self._order = curve_order if z_order else tree.spatial_order
 
     @cached_property
@@ -56,6 +65,7 @@ class Points(Contiguous):
         self.n = len(clients.points)
         self.m = len(sites.points)
         self.dimensions = clients.points.shape[1]
+        self.has_small_cells = self.dimensions == 3
 
     def _with(self, clients: PointSet, sites: PointSet) -> "Points":
         return type(self)(clients, sites, self.metric, self.rounding)
@@ -86,13 +96,27 @@ class Points(Contiguous):
     def column_order(self) -> Ints | None:
         return None if self.sites.in_order else self.sites.index[2]
 
+    def fastest(self, seconds: float = np.inf) -> Costs:
+        """A tiny instance is quicker as a matrix, and a first call then compiles no tree."""
+        if self.n * self.m > TINY_PAIRS:
+            return self
+        apart = np.abs(self.clients.points[:, None] - self.sites.points)
+        apart = apart**2 if self.metric.norm == SQUARES else apart
+        raw = apart.max(axis=2) if self.metric.norm == MAXIMUM else apart.sum(axis=2)
+        finish_all(self.metric, raw.reshape(-1))
+        return Dense.of_computed(raw, self.rounding)
+
+    def shortcuts(self, weights: Floats) -> Shortcuts:
+        return PointShortcuts(self, weights)
+
+    def from_places(self, places: Floats) -> "Points":
+        """The distances to the sites from other embedded `places`."""
+        return self._with(PointSet(places), self.sites)
+
     def exclusive_radius(self) -> Floats:
         # Each distance is a power of a true metric, so the triangle inequality holds up to a factor.
-        power = 2 if self.metric[:2] == (SQUARES, PLAIN) else 1
-        if self.metric.squared:
-            power *= 2
         apart = self.between_clients().nearest().far
-        return apart * (1 - 1e-6) / 2**power
+        return apart * (1 - 1e-6) / 2**self.metric.power
 
     def greatest(self) -> Floats:
         both = (self.clients.points, self.sites.points)
@@ -112,6 +136,27 @@ class Points(Contiguous):
         spread[rows] = radius
         per_client = self.pairs_within(spread) / len(rows) if self.m > _FEW_SITES else 0
         return next(width for most, width in _TILE_WIDTHS if per_client < most), reach
+
+    def covered(self, radius: Floats, u: Floats) -> Floats:
+        rows = np.flatnonzero(u)
+        span, reach = self._tiling(rows, radius[rows])
+        lanes = lanes_for(self.work)
+        scratch = (np.empty((lanes, len(rows) + 8), np.int64), np.empty((lanes, span)))
+        sums = np.zeros(self.m)
+        run(
+            cover_tiles,
+            -(-self.m // span),
+            self.work,
+            self.source,
+            rows,
+            u[rows],
+            reach,
+            *scratch,
+            sums,
+        )
+        out = np.empty(self.m)
+        out[self.sites.index[2]] = sums
+        return out
 
     @cached_property
     def packing(self) -> Packing:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastfl.costs.base import Costs, column_surplus
-from fastfl.kernels.lists import Lists, entries, from_csr, transpose, triples
+from fastfl.kernels.lists import Lists, entries, extend, from_csr, transpose, triples
 from fastfl.kernels.rows import keep_columns
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.threads import run
@@ -66,6 +66,22 @@ class Sparse(Costs):
 def listed(costs: Costs, radius: Floats) -> Costs:
     """The pairs within each client's `radius`, as a source whose `source` is `Lists`."""
     return Sparse(costs.lists(radius), costs.m)
+
+
+def with_more(pairs: Costs, more: Costs) -> Costs:
+    """The pairs of two listed sources in one, which may take over the first one's spare room."""
+    return Sparse(extend(pairs.source, more.source), pairs.m)
+
+
+def stacked(upper: Costs, lower: Costs) -> Costs:
+    """As `with_more`, for other clients, who are numbered on."""
+
+    def padded(pairs: Costs, before: int, after: int) -> Costs:
+        rows = pairs.source
+        start, stop = (np.pad(end, (before, after)) for end in (rows.start, rows.stop))
+        return Sparse(rows._replace(start=start, stop=stop), pairs.m)
+
+    return with_more(padded(upper, 0, lower.n), padded(lower, upper.n, 0))
 
 
 def of_edges(edges: Any) -> Costs:

@@ -5,14 +5,17 @@ from typing import NamedTuple
 _WORK_PER_CLIENT = 2e4
 _ENOUGH_SITES = 50  # with fewer there is less to search
 _MOST_WORK = 2e8
+# A pool holds no useless site, and so needs less: this much per pair, or in all.
+_WORK_PER_POOLED = 90
+_LEAST_POOLED_WORK = 2e7
+_USUAL_GAP = 0.14  # after the first phase; a wider one leaves more to gain
+_HARDNESS = (0.5, 2.5)
 TINY = 1000
 """Pairs up to which HiGHS settles the problem at once."""
 ATTEMPTS = 12
 """Budgets that one descent may spend."""
 PROBES = 12
 """Radii that one bisection for the bound may try."""
-POOL_ROUNDS = 8
-"""Times that a packing is raised again, after the sites that break it have joined the pool."""
 
 
 class Phase(NamedTuple):
@@ -22,26 +25,39 @@ class Phase(NamedTuple):
     finest: float
     budget: float
     """For one attempt, as a multiple of the usual work."""
-    ascent_steps: int
+    packing_steps: int
+    near_enough: float
+    """A refuted radius that needs less than this multiple of k sites ends a search of dear probes."""
 
 
-COARSE = Phase(0.1, 0.004, 0.25, 600)
+COARSE = Phase(0.1, 0.004, 0.25, 200, 1.05)
 """Farthest-first is about 30% off, so long steps and short searches come first."""
-FINE = Phase(0.01, 0.002, 1.0, 1000)
-AFTER_HIGHS = 1e7
-"""The operations of an attempt to go below a cover that HiGHS has found."""
+FINE = Phase(0.01, 0.002, 1.0, 500, 1.006)
+AFTER_HIGHS = Phase(0.0, 0.0, 0.5, 0, 1.0)
+"""The attempts to go below a cover that HiGHS has found."""
 
 
-def usual_work(clients: int, sites: int) -> float:
+def usual_work(clients: int, sites: int, pooled_pairs: float) -> float:
     """The operations in one attempt at a radius."""
-    return min(_WORK_PER_CLIENT * clients * min(1.0, sites / _ENOUGH_SITES), _MOST_WORK)
+    most = min(max(_WORK_PER_POOLED * pooled_pairs, _LEAST_POOLED_WORK), _MOST_WORK)
+    return min(_WORK_PER_CLIENT * clients * min(1.0, sites / _ENOUGH_SITES), most)
+
+
+def hardness(gap: float) -> float:
+    """The multiple of the usual work per pair of a pool, with this `gap` left."""
+    return min(max((gap / _USUAL_GAP) ** 2, _HARDNESS[0]), _HARDNESS[1])
+
+
+def share_done(work: float) -> float:
+    """The share of the most that both phases may take, after this multiple of the usual work."""
+    return min(work / (ATTEMPTS * (COARSE.budget + FINE.budget)), 1.0)
 
 
 def overtime(turn: int) -> Phase:
     """Each further phase, under a time limit."""
-    return Phase(FINE.finest, FINE.finest, 2 + turn, 2 * FINE.ascent_steps)
+    return Phase(FINE.finest, FINE.finest, 2 + turn, 2 * FINE.packing_steps, 1.0)
 
 
-def bisection_has_settled(probe: int, unexplored: float, gap: float) -> bool:
+def search_has_settled(probe: int, unexplored: float, gap: float) -> bool:
     """Whether, after the first few probes, the radii left could close only a sliver of the gap."""
-    return probe > 4 and unexplored < 0.03 * gap
+    return probe > 3 and unexplored < 0.03 * gap

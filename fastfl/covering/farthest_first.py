@@ -13,7 +13,7 @@ from fastfl.kernels.tree import LEAF, leaves_for
 from fastfl.model.problem import Outcome, Problem
 from fastfl.runtime.arrays import Ints
 from fastfl.runtime.monitor import Monitor
-from fastfl.runtime.threads import SOLO, run, team_for
+from fastfl.runtime.threads import SOLO, lanes_for, run, team_for
 
 _SOLO_WORK = 6000  # operations in a round, below which a second thread costs more than it saves
 _CALL_WORK = 2e7  # operations between looks at the clock
@@ -48,29 +48,63 @@ def _first_picks(problem: Problem, rng: np.random.Generator) -> tuple[Ints, Ints
     if len(fixed) == 0:
         if problem.unweighted:
             clients[0] = rng.integers(problem.n)
-        sites[0] = max(problem.costs.take(clients=clients[:1]).nearest().first[0], 0)
+        sites[0] = max(problem.costs.closest_sites(clients[:1])[0], 0)
     return sites, clients
+
+
+def _by_rows(
+    problem: Problem, frontier: farthest.Frontier, sites: Ints, clients: Ints, monitor: Monitor
+) -> int:
+    """Take the steps, many in a call; return how many there were."""
+    costs = problem.costs
+    step_work = max(costs.work / problem.m, 1)
+    few_blocks = int(_SOLO_WORK * len(frontier.visit) / step_work)
+    scratch = scratch_for(lanes_for(4 * step_work), max(problem.m, farthest.BLOCK)).value
+    state = (costs.source, costs.by_site.source, scratch, frontier, np.zeros(problem.m, bool))
+    done = stop = 0
+    while done == stop < problem.k:
+        monitor.advance(done / problem.k)
+        monitor.poll()
+        stop = min(problem.k, done + 1 + int(_CALL_WORK / step_work))
+        teams = (SOLO, team_for(4 * step_work))
+        done = farthest.traverse(
+            teams, few_blocks, costs.symmetric, *state, sites, clients, done, stop
+        )
+    return done
+
+
+def _by_bands(
+    problem: Problem, frontier: farthest.Frontier, sites: Ints, clients: Ints, monitor: Monitor
+) -> int:
+    """The same, where each new site's distances must be computed before a kernel can read them."""
+    costs = problem.costs
+    scratch = scratch_for(1, farthest.BLOCK).value
+    is_open = np.zeros(problem.m, bool)
+    same_row = np.zeros(problem.m, np.int64)
+    for step in range(problem.k):
+        monitor.advance(step / problem.k)
+        monitor.poll()
+        if sites[step] < 0:
+            sites[step] = costs.closest_sites(clients[step : step + 1])[0]
+        if sites[step] < 0 or is_open[sites[step]]:
+            return step
+        [(_, band)] = costs.by_site.take(clients=sites[step : step + 1]).bands()
+        row = band.source._replace(row_at=same_row)
+        planned = np.maximum(sites, 0)  # so that the kernel does not choose the next
+        state = (row, row, scratch, frontier, is_open, planned, clients)
+        farthest.traverse((SOLO, SOLO), 0, False, *state, step, step + 1)
+    return problem.k
 
 
 def farthest_first(problem: Problem, rng: np.random.Generator, monitor: Monitor) -> Outcome:
     """Open the nearest site of the worst-served client, `k` times."""
     n = problem.n
     k = problem.k
-    costs = problem.costs
     sites, clients = _first_picks(problem, rng)
     frontier = _frontier(problem)
-    step_work = max(costs.work / problem.m, 1)
-    teams = np.stack([SOLO, team_for(4 * step_work)])
-    few_blocks = int(_SOLO_WORK * len(frontier.visit) / step_work)
-    scratch = scratch_for(teams[1, 1], max(problem.m, farthest.BLOCK)).value
-    state = (costs.source, costs.by_site.source, scratch, frontier, np.zeros(problem.m, bool))
-    done = stop = 0
-    while done == stop < k:
-        monitor.poll()
-        stop = min(k, done + 1 + int(_CALL_WORK / step_work))
-        done = farthest.traverse(
-            teams, few_blocks, costs.symmetric, *state, sites, clients, done, stop
-        )
+    traverse = _by_rows if problem.costs.has_rows else _by_bands
+    done = traverse(problem, frontier, sites, clients, monitor)
+    monitor.advance(1.0)
     radius = float(np.maximum(frontier.worst[1], 0).view(np.float64))
     dual, lower = far_apart(problem, clients[np.count_nonzero(problem.fixed) : done + 1], radius)
     served = None

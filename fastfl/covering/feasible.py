@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fastfl.covering.set_cover import SetCover, certifies, cover_sums
+from fastfl.covering.packing import Packing, certifies, cover_sums, pack
+from fastfl.covering.set_cover import SetCover
 from fastfl.model.problem import InfeasibleError, Problem
 from fastfl.runtime.arrays import Ints
 from fastfl.runtime.monitor import Monitor
@@ -25,13 +26,22 @@ def _failure(problem: Problem, sites: Ints, proved: bool) -> InfeasibleError:
     return problem.infeasible(problem.unserved_by(sites), why, proved)
 
 
+def refuse_unreachable(problem: Problem, clients: Ints) -> None:
+    """Refuse a problem that has any such `clients`, which reach no site at all."""
+    if len(clients):
+        why = "every site is forbidden for them, so it is proved that no solution exists"
+        raise problem.infeasible(clients, why, proved=True)
+
+
 def serve_everyone(
     problem: Problem, sites: Ints, rng: np.random.Generator, monitor: Monitor, thorough: bool
 ) -> Ints:
     """Sites that can serve every client with demand, found from `sites`; or `InfeasibleError`."""
+    stranded = problem.unserved_by(sites)
+    nearest = problem.costs.take(clients=stranded).nearest().first
+    refuse_unreachable(problem, stranded[nearest < 0])
     if not problem.k:
-        stranded = problem.costs.take(clients=problem.unserved_by(sites))
-        return np.union1d(sites, stranded.nearest().first)
+        return np.union1d(sites, nearest)
     cover = SetCover(problem, np.flatnonzero(problem.weights > 0), None, np.inf)
     weight = np.ones(problem.n, np.int64)
     pairs = cover.pairs.work
@@ -41,7 +51,7 @@ def serve_everyone(
             sites, covers, _ = cover.search(sites, weight, least + each * pairs, rng, monitor)
             if covers:
                 return sites
-            u = cover.pack(weight / weight.sum(), _PACKING_STEPS, monitor)[0]
+            u = pack(cover, Packing.none(problem), _PACKING_STEPS, monitor).u
             proved = cover.k == 0 or certifies(problem, u, cover_sums(problem, u, np.inf))
             if proved or pairs <= _SMALL:
                 break

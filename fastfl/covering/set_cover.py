@@ -1,24 +1,20 @@
 """One question of k-center, "is there a solution below this cost?", asked of a subset of clients.
 
-It is a set cover. A local search answers yes, a fractional packing answers no, and HiGHS decides.
+It is a set cover. A local search answers yes, a fractional `packing` answers no, and HiGHS decides.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.bounds.ascent import ascend, start_ascent
-from fastfl.bounds.certificate import top
-from fastfl.costs.base import ROUNDING_MARGIN, column_surplus
-from fastfl.costs.sparse import listed
-from fastfl.kernels.ascent import AVERAGING
-from fastfl.kernels.cover import add_below, cover_search, start_covers
+from fastfl.costs.base import Costs
+from fastfl.costs.sparse import listed, stacked
+from fastfl.kernels.cover import cover_search, start_covers
 from fastfl.kernels.lists import triples
-from fastfl.kernels.swaps import Core
 from fastfl.model.pairs import weighted_pairs
 from fastfl.model.problem import Problem
 from fastfl.runtime import highs
-from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.arrays import Ints
 from fastfl.runtime.monitor import Monitor
 from fastfl.runtime.threads import run
 
@@ -28,17 +24,6 @@ _FIRST_SLICE_WORK = 3e4
 _LONGEST_SLICE_WORK = 2e7
 _SETUP_WORK = 10  # per client and slice
 _TRIVIAL_WORK = 1e3
-_CHUNK_PAIRS = 4e6  # that are listed at once for a certificate
-# The packing's ascent.
-_CAP = 2.0  # on a client's value: anything above one site's cost
-_NEWCOMER = 0.02  # of an even share of k, so that clients new to the packing can rise
-_START_QUANTILE = 0.98  # of the sites' sums, which the start is scaled to make just feasible
-_SAMPLE_MARGIN = 1.1  # a sample of the sites flatters a packing, which must then pass k by this
-_TARGET = (1.03, 0.3)  # times the goal, and plus: steps aim past it so that they stay long
-_BURST = 100  # steps
-_AVERAGING_DECAY = 0.7  # after each burst
-_PATIENCE = 200  # steps before an ascent may be given up,
-_OUTLOOK = 5  # if this many more bursts like the last would not reach the goal
 
 
 class Attempt(NamedTuple):
@@ -56,14 +41,46 @@ class SetCover:
         self.problem = problem
         self.limit = limit
         self.k = problem.k - int(problem.fixed.sum())
-        if problem.fixed.any():
-            near = problem.costs.take(clients=clients).nearest(np.flatnonzero(problem.fixed)).near
-            clients = clients[problem.weights[clients] * near >= limit]
-        self.clients = clients
         self.sites = np.arange(problem.m) if sites is None else sites
-        pairs = weighted_pairs(problem, clients, sites, limit)
-        self.pairs = listed(pairs, np.full(len(clients), limit))
-        self.uncoverable = clients[self.pairs.source.stop == self.pairs.source.start]
+        self._costs: Costs | None = None  # to the sites, with the tree over them if there is one
+        self.clients = self._unserved(clients)
+        self.pairs = self._listed(self.clients)
+
+    def _unserved(self, clients: Ints) -> Ints:
+        problem = self.problem
+        if not problem.fixed.any():
+            return clients
+        near = problem.costs.take(clients=clients).nearest(np.flatnonzero(problem.fixed)).near
+        return clients[problem.weights[clients] * near >= self.limit]
+
+    def _listed(self, clients: Ints) -> Costs:
+        problem = self.problem
+        sites = None if len(self.sites) == problem.m else self.sites
+        if problem.costs.is_pruned and sites is not None:
+            self._costs = self._costs or problem.costs.take(sites=sites)
+            problem = problem.for_clients(self._costs, problem.weights)
+            sites = None
+        if problem.unweighted:
+            pairs = problem.costs.take(clients, sites)
+        else:
+            pairs = weighted_pairs(problem, clients, sites, self.limit)
+        return listed(pairs, np.full(len(clients), self.limit))
+
+    @property
+    def uncoverable(self) -> Ints:
+        """The clients that none of the sites covers."""
+        return self.clients[self.pairs.source.stop == self.pairs.source.start]
+
+    def tighten(self, problem: Problem, clients: Ints, limit: float) -> None:
+        """Ask of these `clients` too, whose pairs `problem` has, and at a `limit` that is no higher."""
+        self.problem = problem
+        if limit < self.limit:
+            self.limit = limit
+            self.pairs = listed(self.pairs, np.full(self.pairs.n, limit))
+        new = self._unserved(np.setdiff1d(clients, self.clients, assume_unique=True))
+        if len(new):
+            self.clients = np.append(self.clients, new)
+            self.pairs = stacked(self.pairs, self._listed(new))
 
     def search(
         self, start: Ints, weight: Ints, budget: float, rng: np.random.Generator, monitor: Monitor
@@ -90,32 +107,6 @@ class SetCover:
                 return Attempt(sites, not uncovered, work)
             each = min(2 * each, _LONGEST_SLICE_WORK)
 
-    def pack(self, u: Floats, steps: int, monitor: Monitor) -> tuple[Floats, float]:
-        """Raise the packing `u` (per client of the problem); return it and the sites it shows needed."""
-        n = len(self.clients)
-        m = len(self.sites)
-        out = np.zeros(self.problem.n)
-        if len(self.uncoverable) or n == 0:
-            out[self.uncoverable[:1]] = 1.0
-            return out, np.inf if n else 0.0
-        # The covering program is facility location with free service and sites that cost 1.
-        columns = self.pairs.by_site.source
-        columns = columns._replace(value=np.zeros(len(columns.value)))
-        core = Core(columns, columns, np.full(n, _CAP), np.ones(m), np.zeros(m, bool), 0, False)
-        u = u[self.clients] + _NEWCOMER * self.k / n
-        rho = column_surplus(columns, np.ones(n), u)
-        ascent = start_ascent(u / np.quantile(rho[rho > 0], _START_QUANTILE), np.ones(n), m)
-        goal = self.k * (1.0 if m == self.problem.m else _SAMPLE_MARGIN) + 1e-4
-        value = -np.inf
-        for done in range(0, steps, _BURST):
-            before = value
-            value = ascend(core, ascent, _BURST, _TARGET[0] * goal + _TARGET[1], goal, monitor)
-            ascent.control[AVERAGING] *= _AVERAGING_DECAY
-            if value >= goal or (done >= _PATIENCE and value + _OUTLOOK * (value - before) < goal):
-                break
-        out[self.clients] = ascent.best
-        return out, value
-
     def decide(self, monitor: Monitor) -> tuple[Ints | None, str]:
         """With HiGHS: sites that cover or None, and why it stopped; "optimal" proves None."""
         from scipy import sparse
@@ -140,18 +131,3 @@ class SetCover:
         if answer.x is None:
             return None, answer.stopped
         return self.problem.fill_up(self.sites[answer.x > 0.5]), "optimal"
-
-
-def cover_sums(problem: Problem, u: Floats, limit: float) -> Floats:
-    """The k-center certificate's `rho` over all sites: the sum of `u` served below `limit`."""
-    support = np.flatnonzero(u)
-    rho = np.zeros(problem.m)
-    pairs = problem.costs.take(clients=support).pairs_within(problem.radius(limit)[support])
-    for part in np.array_split(support, 1 + int(pairs / _CHUNK_PAIRS)):
-        add_below(weighted_pairs(problem, part, None, limit).source, limit, u[part], rho)
-    return rho
-
-
-def certifies(problem: Problem, u: Floats, rho: Floats) -> bool:
-    """Whether the packing `u`, with sums `rho`, outweighs any `k` sites by more than rounding."""
-    return bool(u.sum() > top(rho, problem.fixed, problem.k) * ROUNDING_MARGIN)

@@ -104,17 +104,36 @@ def require_table(shape: tuple[int, ...], name: str) -> None:
         raise ValueError(f"{name} is empty: it has shape {shape}")
 
 
+def _bad_coordinate(name: str, row: int, column: int, value: float) -> ValueError:
+    found = "NaN" if np.isnan(value) else value
+    fault = f"{name} has {found} at row {row}, column {column}"
+    return ValueError(f"{fault}; coordinates must be finite (and below 1e70)")
+
+
 def coordinates(value: Any, name: str, first_row: int = 0) -> Floats:
     """`value` as finite float64 points."""
-    points = np.asarray(table(value, name), np.float64)
-    if not max(points.max(), -points.min()) <= _FARTHEST:
+    given = table(value, name)
+    points = np.asarray(given, np.float64)
+    if not max(float(given.max()), -float(given.min())) <= _FARTHEST:
         row, column = np.argwhere(~(np.abs(points) <= _FARTHEST))[0]
-        found = "NaN" if np.isnan(points[row, column]) else points[row, column]
-        raise ValueError(
-            f"{name} has {found} at row {row + first_row}, column {column}; "
-            "coordinates must be finite (and below 1e70)"
-        )
+        raise _bad_coordinate(name, row + first_row, column, points[row, column])
     return points
+
+
+def sparse_coordinates(value: Any, name: str) -> Any:
+    """A copy of `value` as finite float64 CSR rows, with sorted indices and no stored zero."""
+    from scipy import sparse
+
+    given = value if is_sparse(value) else table(value, name)
+    require_table(given.shape, name)
+    rows = sparse.csr_array(given, copy=True)
+    rows.sum_duplicates()
+    rows.eliminate_zeros()
+    rows.data = numeric(rows.data, name).astype(np.float64, copy=False)
+    if (at := first(~(np.abs(rows.data) <= _FARTHEST))) is not None:
+        row = int(np.searchsorted(rows.indptr, at, "right")) - 1
+        raise _bad_coordinate(name, row, rows.indices[at], rows.data[at])
+    return rows
 
 
 def require_same_axes(dimensions: int, sites: Floats) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fastfl.costs import build
+from fastfl.costs.base import Costs
 from fastfl.costs.build import Source
 from fastfl.costs.dense import bad_cost
 from fastfl.inputs import checks, matrices
@@ -44,22 +45,36 @@ def _from_matrix(data: Any, squared: bool) -> Source:
         return Source(build.dense_costs(matrices.without_noise(matrix), squared))
 
 
-def _points(value: Any, name: str) -> Array:
+def _dense(value: Any, name: str) -> Array:
     if checks.is_sparse(value):
         instead = 'pass fewer features, or distances with metric="precomputed"'
         require_memory(16.0 * value.shape[0] * value.shape[-1], f"making {name} dense", instead)
         value = value.toarray()
-    return checks.coordinates(value, name)
+    return checks.table(value, name)
+
+
+def _from_sparse(tables: Tables, metric: MetricLike, squared: bool) -> Costs | None:
+    clients = sites = checks.sparse_coordinates(tables.data, "data")
+    if tables.sites is not None:
+        sites = checks.sparse_coordinates(tables.sites, "sites")
+        checks.require_same_axes(clients.shape[1], sites)
+    return build.feature_costs(clients, sites, metric, squared)
 
 
 def source_of(tables: Tables, metric: MetricLike, squared: bool, few_queries: bool) -> Source:
     """The distances. A solve with `few_queries` does not repay reordering, or a good tree."""
     if metric == "precomputed":
         return _from_matrix(tables.data, squared)
-    clients = _points(tables.data, "data")
+    if checks.is_sparse(tables.data) and (costs := _from_sparse(tables, metric, squared)):
+        return Source(costs)
+    clients = _dense(tables.data, "data")
+    sites = clients if tables.sites is None else _dense(tables.sites, "sites")
+    checks.require_same_axes(clients.shape[1], sites)
+    if costs := build.set_costs(clients, sites, metric, squared):
+        return Source(costs)
+    clients = checks.coordinates(clients, "data")
     if tables.sites is None:
         matrices.warn_if_distances(clients)
         return build.point_costs(clients, None, metric, squared, few_queries)
-    sites = _points(tables.sites, "sites")
-    checks.require_same_axes(clients.shape[1], sites)
+    sites = checks.coordinates(sites, "sites")
     return build.point_costs(clients, sites, metric, squared, few_queries)

@@ -47,7 +47,9 @@ def fractional_of(problem: Problem, lp_solution: Any) -> Fractional:
         x = x[problem.client_ids][:, problem.site_ids]
         y = y[problem.site_ids]
     pairs = from_csr(x.indptr, x.indices, np.empty(x.nnz))
-    run(read_entries, problem.n, 8 * x.nnz, problem.costs.source, pairs)
+    for at, band in problem.costs.bands():
+        here = pairs._replace(start=pairs.start[at], stop=pairs.stop[at])
+        run(read_entries, band.n, 8 * x.nnz * band.n / problem.n, band.source, here)
     clients, _, costs = triples(pairs)
     allowed = costs < np.inf
     clients = clients[allowed]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastfl.covering.feasible import refuse_unreachable
 from fastfl.inputs import checks, tables
 from fastfl.inputs.arguments import Arguments, Settings, SiteList
 from fastfl.inputs.distances import source_of
@@ -92,10 +93,9 @@ def _refuse_large_program(problem: Problem) -> None:
 
 
 def _refuse_unsolvable(problem: Problem) -> None:
-    if problem.costs.may_forbid and len(stranded := problem.unserved_by(None)):
-        why = "every site is forbidden for them, so it is proved that no solution exists"
-        raise problem.infeasible(stranded, why, proved=True)
-    if problem.costs.is_computed:  # its points are known to be of moderate size
+    if problem.costs.may_forbid:
+        refuse_unreachable(problem, problem.unserved_by(None))
+    if problem.costs.is_computed:  # its distances are known to be moderate, or checked as they come
         return
     with np.errstate(over="ignore"):
         if not problem.big_m < _GREATEST_SUM:
@@ -103,6 +103,14 @@ def _refuse_unsolvable(problem: Problem) -> None:
                 "data and weights give costs too large to add up in float64; "
                 "rescale them, and use inf to forbid a pair"
             )
+
+
+def _at_its_fastest(problem: Problem, settings: Settings) -> Problem:
+    method = settings.method
+    if method.few_passes or (method.samples and problem.costs.is_dear):
+        return problem
+    seconds = (settings.time_limit or np.inf) + _BUILD_GRACE
+    return replace(problem, costs=problem.costs.fastest(seconds))
 
 
 def prepare(arguments: Arguments, settings: Settings) -> Task:
@@ -114,10 +122,8 @@ def prepare(arguments: Arguments, settings: Settings) -> Task:
     start = None
     if arguments.init is not None and not from_centers:
         start = _start(problem, arguments.init)
+    problem = _at_its_fastest(problem, settings)
     _refuse_unsolvable(problem)
-    if problem.costs.is_computed and not settings.method.few_passes:
-        seconds = (settings.time_limit or np.inf) + _BUILD_GRACE
-        problem = replace(problem, costs=problem.costs.fastest(seconds))
     fractional = None
     if arguments.lp_solution is not None:
         fractional = fractional_of(problem, arguments.lp_solution)

@@ -8,7 +8,7 @@ from fastfl.kernels.lists import row_of
 from fastfl.kernels.select import partition
 from fastfl.kernels.swaps import Core
 from fastfl.runtime.arrays import Array, Floats, Ints
-from fastfl.runtime.jit import helper, kernel, parallel
+from fastfl.runtime.jit import helper, kernel, parallel_step
 
 BLOCK = 512
 """Clients whose terms are summed together, whatever the number of threads."""
@@ -60,7 +60,7 @@ def _column_sum(clients: Array, costs: Floats, u: Floats) -> float:
     return even + odd
 
 
-@parallel
+@parallel_step
 def _dual_sums(
     lo: int, hi: int, lane: int, core: Core, sites: Ints, scratch: AscentScratch
 ) -> None:
@@ -69,7 +69,7 @@ def _dual_sums(
         scratch.rho[i] = _column_sum(clients, costs, scratch.trial)
 
 
-@parallel
+@parallel_step
 def _count_cover(lo: int, hi: int, lane: int, core: Core, scratch: AscentScratch) -> None:
     cover = scratch.cover[lane]
     for i in scratch.chosen[lo:hi]:
@@ -78,7 +78,7 @@ def _count_cover(lo: int, hi: int, lane: int, core: Core, scratch: AscentScratch
             cover[clients[e]] += costs[e] < scratch.trial[clients[e]]
 
 
-@parallel
+@parallel_step
 def _slopes(
     lo: int, hi: int, lane: int, cap: Floats, ascent: Ascent, scratch: AscentScratch
 ) -> None:
@@ -109,7 +109,7 @@ def _slopes(
         out[_OLD] = old
 
 
-@parallel
+@parallel_step
 def _step(
     lo: int,
     hi: int,
@@ -191,7 +191,7 @@ def take_steps(
 ) -> None:
     """Take up to `steps` steps towards the value `target`, or until the bound reaches `enough`.
 
-    Only `sites` may open, and the first `forced` of them must.
+    Only `sites` may open, and the first `forced` of them must. One that is listed twice may open twice.
     """
     control = ascent.control
     control[VALUE] = -np.inf
@@ -216,7 +216,7 @@ def take_steps(
         mix = min(max(mix, _LEAST_AVERAGING * control[AVERAGING]), control[AVERAGING])
         if control[STEPS] == 0 or new == 0:  # with no slope, the relaxation's sites are optimal
             mix = 1.0
-        for i in sites:
+        for i in range(len(ascent.y)):
             ascent.y[i] *= 1 - mix
         for i in scratch.chosen[:count]:
             ascent.y[i] += mix

@@ -10,7 +10,7 @@ from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.jit import helper, kernel, parallel
 
 # A step looks at no more than this many sites to add, and to remove, so that its work is bounded.
-_CANDIDATES = 192
+_CANDIDATES = 48
 _REMOVALS = 256
 _STEP_WORK = 30  # operations, beside those of its candidates
 _CANDIDATE_WORK = 8

@@ -13,7 +13,7 @@ from fastfl.kernels.point_source import PointTree
 from fastfl.kernels.sources import row_segment, two_nearest
 from fastfl.kernels.tree import LEAF, after, box_gap
 from fastfl.runtime.arrays import Floats, Ints, Mask
-from fastfl.runtime.jit import by_source, helper, kernel, parallel
+from fastfl.runtime.jit import by_source, helper, kernel, parallel, parallel_step
 
 BLOCK = 4 * LEAF
 
@@ -77,7 +77,7 @@ def _rank(weight: float, distance: float) -> int:
     return np.float64(abs(weight * distance)).view(np.int64) if weight > 0 else -1  # type: ignore
 
 
-@parallel
+@parallel_step
 def _approach(
     lo: int, hi: int, lane: int, by_site: Any, scratch: Floats, i: int, step: int, f: Frontier
 ) -> None:
@@ -136,7 +136,7 @@ def _farthest(f: Frontier, count: int) -> int:
 
 @kernel
 def traverse(
-    teams: Ints,
+    teams: tuple[Ints, Ints],
     few: int,
     own: bool,
     by_client: Any,

@@ -14,6 +14,7 @@ from fastfl.runtime.arrays import Floats
 from fastfl.runtime.jit import helper, kernel
 
 SQUARES, SUM, MAXIMUM = range(3)
+NORMS = {SQUARES: 2, SUM: 1, MAXIMUM: np.inf}  # as NumPy names them
 PLAIN, ROOT, ARC = range(3)
 
 # asin(h) / h as a series in h^2, exact to rounding below the limit. Unlike math.asin, it vectorises.
@@ -28,6 +29,21 @@ class Metric(NamedTuple):
     curve: int
     scale: float
     squared: bool
+
+    @property
+    def is_square(self) -> bool:
+        """Whether the distance, before any squaring, is a multiple of the squared length."""
+        return self.norm == SQUARES and self.curve == PLAIN
+
+    @property
+    def power(self) -> int:
+        """The power of a short length to which the distance is proportional."""
+        return (2 if self.is_square else 1) * (2 if self.squared else 1)
+
+    def of_squares(self, squares: Floats) -> Floats:
+        """About the distances of short steps with these squared Euclidean lengths."""
+        distances = self.scale * (squares if self.is_square else np.sqrt(squares))
+        return distances**2 if self.squared else distances
 
 
 @helper

@@ -64,11 +64,11 @@ def _best_per_group(score: Floats, group: Ints, table: Ints) -> None:
             row[at] = i
 
 
-def shortlist(score: Floats, group: Ints, groups: int, ranks: Sequence[int]) -> Ints:
-    """The members that have these `ranks` by score, in every group."""
-    table = np.full((groups, ranks[-1] + 1), -1)
+def shortlist(score: Floats, group: Ints, groups: int, places: Sequence[int]) -> Ints:
+    """The members that have these `places` by score, in every group."""
+    table = np.full((groups, places[-1] + 1), -1)
     _best_per_group(score, group, table)
-    table = table[:, ranks]
+    table = table[:, places]
     return table[table >= 0]
 
 
@@ -86,3 +86,12 @@ def grouped(group: Ints, groups: int) -> tuple[Ints, Ints]:
     order = np.empty(len(group), np.int64)
     _order_by_group(group, cuts.copy(), order)
     return order, cuts
+
+
+def ranks(score: Floats, group: Ints, groups: int) -> Ints:
+    """Each member's place in its group, from the least score up."""
+    rising = np.argsort(score)
+    order, cuts = grouped(group[rising], groups)
+    rank = np.empty(len(score), np.int64)
+    rank[rising[order]] = np.arange(len(order)) - cuts[:-1].repeat(np.diff(cuts))
+    return rank

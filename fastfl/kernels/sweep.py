@@ -10,7 +10,7 @@ import numpy as np
 from fastfl.kernels.lists import Lists, row_of
 from fastfl.kernels.matrix_source import Matrix
 from fastfl.kernels.metrics import Metric, raw_limit
-from fastfl.kernels.point_source import PointTree
+from fastfl.kernels.point_source import PointTree, raw_segment
 from fastfl.kernels.sources import row_segment
 from fastfl.kernels.tree import LEAF, after, box_gap
 from fastfl.runtime.arrays import Array, Floats, Ints
@@ -72,7 +72,7 @@ def _all_clients(source: Any, rows: Ints, reach: Reach, first: int, span: int, o
 
 
 @helper
-def _near_clients(
+def near_clients(
     tree: PointTree, rows: Ints, reach: Reach, first: int, span: int, out: Ints
 ) -> int:
     tile = tree.boxes[max(1, (len(tree.boxes) // 2 * LEAF + first) // span)]
@@ -149,7 +149,7 @@ def _add_in_place(
     _add_four(a[:width], b, c, d, scratch[_TERMS:], swaps, scratch)
 
 
-_clients_near = by_source({PointTree: _near_clients}, otherwise=_all_clients)
+_clients_near = by_source({PointTree: near_clients}, otherwise=_all_clients)
 _add = by_source({Matrix: _add_in_place}, otherwise=_add_read)
 
 
@@ -231,3 +231,29 @@ def sparse_surplus(
 
 
 NO_REACH = Reach(np.empty((0, 2, 3)), np.empty(0), np.empty(0))
+
+
+@parallel
+def cover_tiles(
+    lo: int,
+    hi: int,
+    lane: int,
+    tree: PointTree,
+    rows: Ints,
+    u: Floats,
+    reach: Reach,
+    visits: Ints,
+    scratch: Floats,
+    out: Floats,
+) -> None:
+    """Add the `u` of each of `rows` to every site in its reach. A row of `scratch` is a tile long."""
+    span = scratch.shape[1]
+    for first in range(lo * span, hi * span, span):
+        sums = out[first : first + span]
+        raw = scratch[lane][: len(sums)]
+        for at in visits[lane][: near_clients(tree, rows, reach, first, span, visits[lane])]:
+            raw_segment(tree, rows[at], first, raw)
+            limit = reach.client[at]
+            value = u[at]
+            for e in range(len(sums)):
+                sums[e] += value if raw[e] <= limit else 0.0

@@ -7,7 +7,7 @@ that would cancel. A pair's distance does not depend on the tile that it falls i
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -20,9 +20,10 @@ cgutils = private("cgutils")
 LINE = 64  # bytes in a cache line
 TILE = 64  # points along each side of a tile, whose distances then fit the first-level cache
 NARROW_RANGE = 255
-"""Whole numbers that span at most this add up exactly in float32, over `_DEPTH` axes at a time."""
-_DEPTH = 256
-_ROWS = 4  # whose sums against one panel fill half the vector registers
+"""Whole numbers that span at most this add up exactly in float32, over `DEPTH` axes at a time."""
+DEPTH = 256
+# Rows whose sums against one panel keep the multipliers busy, and fit in half the vector registers.
+_ROWS = 8 if binding.get_host_cpu_features().get("avx512f") else 4
 SCRATCH = TILE * (TILE + _ROWS)
 _PRODUCTS = -1  # stands beside the norms of `Metric`
 _MANY_AXES = 16  # from which products repay the pass that turns them into distances
@@ -35,22 +36,36 @@ class Packed(NamedTuple):
     panels: Array
     norms: Floats  # squared
 
+    def part(self, first: int, count: int) -> "Packed":
+        """The panels with `count` points from `first` on, which must begin one."""
+        width = self.panels.shape[2]
+        panels = self.panels[first // width : -(-(first + count) // width)]
+        return Packed(panels, self.norms[first : first + len(panels) * width])
 
-def _step(builder: Any, norm: int, raw: Any, x: Any, y: Any) -> Any:
+
+def vector_call(builder: Any, name: str, *values: Any) -> Any:
+    """LLVM's function `name` of vectors."""
+    line = values[0].type
+    suffix = f"v{line.count}{line.element.intrinsic_name}"
+    kind = ir.FunctionType(line, [line] * len(values))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}")
+    return builder.call(function, values)
+
+
+def splat(builder: Any, line: Any, value: Any) -> Any:
+    """A vector of the type `line` with `value` in every lane."""
+    one = builder.insert_element(line(ir.Undefined), value, ir.IntType(64)(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), line.count)(None))
+
+
+def extended(builder: Any, norm: int, raw: Any, x: Any, y: Any) -> Any:
     """`raw` extended by the coordinates `x` and `y`."""
-
-    def native(name: str, *values: Any) -> Any:
-        suffix = f"v{raw.type.count}{raw.type.element.intrinsic_name}"
-        kind = ir.FunctionType(raw.type, [raw.type] * len(values))
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}")
-        return builder.call(function, values)
-
     if norm == _PRODUCTS:
-        return native("fmuladd", x, y, raw)
+        return vector_call(builder, "fmuladd", x, y, raw)
     apart = builder.fsub(x, y)
     if norm == SQUARES:
-        return native("fmuladd", apart, apart, raw)
-    return _joined(builder, norm, raw, native("fabs", apart))
+        return vector_call(builder, "fmuladd", apart, apart, raw)
+    return _joined(builder, norm, raw, vector_call(builder, "fabs", apart))
 
 
 def _joined(builder: Any, norm: int, raw: Any, more: Any) -> Any:
@@ -72,7 +87,6 @@ def _in_registers(norm: int) -> Any:
             number = ir.IntType(64)
             line = ir.VectorType(context.get_data_type(x.dtype), width)
             wide = ir.VectorType(ir.DoubleType(), width)
-            first = ir.VectorType(ir.IntType(32), width)
             sums = [cgutils.alloca_once_value(builder, line(None)) for _ in range(_ROWS)]
             with cgutils.for_range(builder, values[2]) as loop:
                 at = builder.mul(loop.index, number(width))
@@ -81,9 +95,8 @@ def _in_registers(norm: int) -> Any:
                 )
                 for r, total in enumerate(sums):
                     one = builder.load(builder.gep(rows, [builder.add(at, number(r))]))
-                    one = builder.insert_element(line(ir.Undefined), one, number(0))
-                    one = builder.shuffle_vector(one, one, first(None))
-                    builder.store(_step(builder, norm, builder.load(total), one, sites), total)
+                    one = splat(builder, line, one)
+                    builder.store(extended(builder, norm, builder.load(total), one, sites), total)
             for r, total in enumerate(sums):
                 to = builder.bitcast(builder.gep(tile, [number(r * TILE)]), wide.as_pointer())
                 part = builder.load(total)
@@ -126,9 +139,9 @@ def _fold_block(kind: int, x: Array, j: int, panel: Array, out: Floats) -> None:
     for r in range(_ROWS):
         for e in range(width):
             out[np.uint64(r * TILE + e)] = 0.0
-    for t in range(0, len(panel), _DEPTH):
+    for t in range(0, len(panel), DEPTH):
         rows = x[j // width, t][j % width :]
-        depth = min(_DEPTH, len(panel) - t)
+        depth = min(DEPTH, len(panel) - t)
         if kind == _PRODUCTS:
             _products(rows, panel[t], depth, out)
         elif kind == SQUARES:

@@ -17,6 +17,8 @@ class Method:
     """Whether it can solve the summary of a Dask input."""
     few_passes: bool = False
     """Whether it reads too few distances to repay a matrix of them."""
+    samples: bool = False
+    """Whether the same holds where a pass is dear, as a sample then stands in."""
 
     @property
     def stoppable(self) -> bool:
@@ -27,7 +29,7 @@ class Method:
 _ALL = (
     Method("auto", ("init", "time_limit", "gap"), tight=True, partitioned=True),
     Method("exact", ("init", "time_limit"), tight=True, branches=True),
-    Method("local_search", ("init", "time_limit", "eps"), partitioned=True),
+    Method("local_search", ("init", "time_limit", "eps"), partitioned=True, samples=True),
     Method("greedy", ("eps",)),
     Method("primal_dual", ("eps",)),
     Method("lp_rounding", ("eps", "lp_solution")),

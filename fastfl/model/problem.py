@@ -1,13 +1,14 @@
 """The checked instance that drivers receive, and what they hand back."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastfl.costs.base import Costs
+from fastfl.costs.shortcuts import Shortcuts
 from fastfl.model.objectives import Objective
 from fastfl.runtime.arrays import Floats, Ints, Mask
 
@@ -83,6 +84,11 @@ class Problem:
         return self.costs.m
 
     @cached_property
+    def shortcuts(self) -> Shortcuts:
+        """Cheaper stand-ins for passes over all pairs."""
+        return self.costs.shortcuts(self.weights)
+
+    @cached_property
     def unweighted(self) -> bool:
         """Whether every weight is 1."""
         return bool((self.weights == 1).all())
@@ -106,6 +112,15 @@ class Problem:
         if self.costs.symmetric:
             return float(opening)
         return float(opening + self.weighted(self.costs.nearest().near).sum())
+
+    def for_clients(self, costs: Costs, weights: Floats) -> "Problem":
+        """The problem with the same sites and other clients."""
+        return replace(self, costs=costs, weights=weights)
+
+    def on_sites(self, sites: Ints) -> "Problem":
+        """The problem with only these `sites`, which include the fixed ones."""
+        terms = (self.weights, self.opening[sites], self.fixed[sites], self.k, self.client_ids)
+        return Problem(self.objective, self.costs.take(sites=sites), *terms)
 
     def at_stake(self, cost: float) -> float:
         """What tolerances are shares of: `cost`, unless nearly all of it must be paid anyway."""

@@ -31,6 +31,7 @@ def greedy(problem: Problem, eps: float, rng: np.random.Generator, monitor: Moni
     alpha = np.zeros(problem.n)
     rounds = steps = 0
     while stars.demand.any():
+        monitor.advance(stars.share_served)
         monitor.poll()
         rounds += 1
         # 1, 2. Price the stars. All that cost less than gamma / m^2 go in one preprocessing round.

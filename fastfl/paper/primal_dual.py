@@ -34,6 +34,7 @@ def primal_dual(
     rounds = 0
     level = -1.0
     while stars.demand.any():
+        monitor.advance(stars.share_served)
         monitor.poll()
         rounds += 1
         # 1. Go to the first level at which a site is paid for or a client reaches an open one.

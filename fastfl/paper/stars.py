@@ -44,9 +44,15 @@ class Stars:
         self.demand = problem.weights.copy()
         self.opening = np.where(problem.fixed, 0.0, problem.opening)
         self.price = np.zeros(problem.m)
+        self._clients = np.count_nonzero(self.demand)
         self.horizon = 0.0
         self.view = problem.costs
         self.rows = np.arange(problem.n)
+
+    @property
+    def share_served(self) -> float:
+        """The share of the clients that have left."""
+        return 1 - np.count_nonzero(self.demand) / self._clients
 
     def _widen(self, slack: float, least: float) -> None:
         """Move the horizon past the price of a few likely sites, and so past the cheapest."""

@@ -20,6 +20,14 @@ class Proof(NamedTuple):
     dual: Any
 
 
+class Sums(NamedTuple):
+    """The sum of a dual; at least that of `rho` over the fixed sites; and at least any site's `rho`."""
+
+    dual: float
+    forced: float
+    most: float
+
+
 def _levelled(block: Block, cells: Floats, level: Floats) -> Floats:
     return block.weights * level[block.space.between(block.points, cells).nearest().first]
 
@@ -88,17 +96,23 @@ def without_sites(
     level = np.maximum(level, 0.0)
     rho, demand, radius = parts.reduce(_net_sums, _merge_net, cells, level, net.points)
     level = drawn_in(formula(*parts.space), level, radius)
-    most = float(rho.max()) * (1 + _MARGIN)
     forced = float(rho[np.isin(net.rows, fixed)].sum())
-    # Scaling the levels down scales rho down by at least as much.
+    sums = Sums(float(demand @ level), forced, float(rho.max()))
+    lower, scale = from_greatest(sums, opening, len(fixed), k)
+    return Proof(lower, parts.lazy(_levelled, np.float64, cells, level * scale))
+
+
+def from_greatest(sums: Sums, opening: float, fixed: int, k: int) -> tuple[float, float]:
+    """A bound where every client is a site, of which so many are `fixed`; and the dual's scale."""
+    most = sums.most * (1 + _MARGIN)
+    # Scaling the dual down scales rho down by at least as much.
     scale = 1.0 if k or most <= opening else opening / most
-    gained = float(demand @ level) * (1 - _MARGIN) - forced * (1 + _MARGIN)
-    gained *= scale
-    if k:
-        gained -= (k - len(fixed)) * most
-    level = level * scale if gained > 0 else np.zeros_like(level)
-    lower = max(gained, 0.0) + opening * len(fixed) * (1 - ROUNDING)
-    return Proof(lower, parts.lazy(_levelled, np.float64, cells, level))
+    gained = scale * (sums.dual * (1 - _MARGIN) - sums.forced * (1 + _MARGIN))
+    if k > fixed:
+        gained -= (k - fixed) * most
+    if not gained > 0:
+        gained = scale = 0.0
+    return gained + opening * fixed * (1 - ROUNDING), scale
 
 
 def _marked(block: Block, rows: Ints, u: Floats) -> Floats:

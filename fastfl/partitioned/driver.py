@@ -23,7 +23,7 @@ def solve(parts: Partitions, arguments: Arguments, settings: Settings) -> Soluti
         job = Job(parts, arguments, settings, monitor)
         proof = _DRIVERS[arguments.objective.certificate](job)
         lower = min(float(proof.lower), job.cost)
-        monitor.report(job.cost, lower)
+        monitor.finish(job.cost, lower)
     stats = {
         "rounds": parts.passes,
         "moves": 0,

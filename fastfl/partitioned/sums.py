@@ -4,6 +4,7 @@ import numpy as np
 
 from fastfl.partitioned import bound, refine
 from fastfl.partitioned.job import PASSES, Job, Solved
+from fastfl.partitioned.on_cells import OnCells
 from fastfl.partitioned.sketch import Sketch, joined
 from fastfl.runtime.arrays import Floats, Ints, mask_of
 
@@ -17,6 +18,8 @@ _TIME_SHARE = 0.4  # for the summary's solve; the passes need the rest
 _NET_EACH = 400
 _NET_MOST = 200_000
 _NET_DIMENSIONS = 4
+# Up to three dimensions: cells per facility, by dimension, which lose about 1% of the bound.
+_CELLS_EACH = {1: 100, 2: 300, 3: 1200}
 
 
 def _solved_summary(job: Job) -> tuple[Sketch, Solved]:
@@ -50,10 +53,9 @@ def _snapped(
     return new_rows, new_places
 
 
-def _refine(job: Job, solved: Solved, whole: bool) -> None:
+def _refine(job: Job, rows: Ints, places: Floats, whole: bool) -> None:
     """Measure the sites, and move them towards their clients, unless the summary is the `whole`."""
-    rows = solved.rows
-    places = targets = solved.places
+    targets = places
     free = np.flatnonzero(~np.isin(rows, job.fixed))
     for _ in range(PASSES):
         found = job.parts.reduce(refine.survey, refine.merge_surveys, places, targets)
@@ -74,11 +76,28 @@ def _net(job: Job, sketch: Sketch, facilities: int) -> Sketch:
     return joined(sketch, parts.reduce(spread.of_places, spread.merge))
 
 
+def _anchors(job: Job, sketch: Sketch, solved: Solved) -> Sketch | None:
+    """Rows around which cells are small, if the tighter bound is wanted and can be had."""
+    parts = job.parts
+    is_wanted = job.sites is None and job.settings.method.tight and job.may_go_on
+    is_sample = len(sketch.rows) < parts.n and solved.solution.cost > 0 and sketch.weights.any()
+    if not (is_wanted and is_sample and parts.dimensions in _CELLS_EACH):
+        return None
+    size = min(_CELLS_EACH[parts.dimensions] * len(solved.rows), _NET_MOST)
+    if size <= _SIZE:
+        return sketch
+    return joined(job.summarise(size), sketch.take(solved.solution.facilities))
+
+
 def solve_sum(job: Job) -> bound.Proof:
     """Leave the best sites in `job`, and return the bound."""
     parts = job.parts
     sketch, solved = _solved_summary(job)
-    _refine(job, solved, whole=len(sketch.rows) == parts.n)
+    if (anchors := _anchors(job, sketch, solved)) is not None:
+        on_cells = OnCells(job, anchors, solved.rows)
+        _refine(job, on_cells.answer.rows, on_cells.answer.points, whole=False)
+        return on_cells.proof()
+    _refine(job, solved.rows, solved.places, whole=len(sketch.rows) == parts.n)
     dual = solved.solution.dual
     level = np.divide(dual, sketch.weights, out=np.zeros(len(dual)), where=sketch.weights > 0)
     if job.sites is not None:

@@ -19,13 +19,26 @@ from numba.extending import overload
 
 from fastfl.runtime.arrays import Ints
 from fastfl.runtime.cache import attach
-from fastfl.runtime.native import call, entry_point, fetch_add, on_stack
+from fastfl.runtime.native import call, entry_point, fetch_add, nanoseconds, on_stack
+from fastfl.runtime.pipeline import pipeline
 from fastfl.runtime.support import obstacle, private
 
 # Without Numba's runtime a slice costs no atomic reference count, which threads would fight over.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": False}
-_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "fastmath": False,
+    "no_cfunc_wrapper": True,
+}
+_WHOLE = _OPTIONS | pipeline(whole_kernel=True) | {"nogil": True}
+_INNER = _OPTIONS | pipeline(whole_kernel=False) | {"no_cpython_wrapper": True}
 _RANGES_PER_LANE = 16  # enough to even out uneven rows, and few enough not to contend
+
+LOOP, LANES, CREDIT, CLOCK, WALL, BUSY = range(6)
+"""The entries of a team: the address of the `prange` loop; its lanes; the nanoseconds that they have
+saved of late; and the address of C's `clock_gettime` (or 0), with its clocks of time and of work."""
+_MOST_CREDIT = 50_000_000  # outlasts a stall now and then, and is soon spent on a busy machine
+_NEXT, _END, _TEAM, _FAILURES, _WORKED = range(0, 40, 8)  # the bytes at which a job holds these
 
 
 def require_compiler(*_: Any) -> None:
@@ -34,27 +47,25 @@ def require_compiler(*_: Any) -> None:
         raise ImportError(fault)
 
 
-def _compile(function: Any, **options: Any) -> Any:
-    if obstacle():
-        return require_compiler
-    dispatcher = numba.njit(**(_OPTIONS | options))(function)
-    attach(dispatcher)
-    return dispatcher
+def _compile(function: Any, options: dict[str, Any]) -> Any:
+    return require_compiler if obstacle() else numba.njit(**options)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that drivers call."""
-    return _compile(function, nogil=True, no_cfunc_wrapper=True)
+    dispatcher = _compile(function, _WHOLE)
+    attach(dispatcher, function)
+    return dispatcher
 
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call, and inline it there."""
-    return _compile(function, forceinline=True, **_INNER)
+    return _compile(function, _INNER | {"forceinline": True})
 
 
 def summing(function: Callable[..., Any]) -> Any:
     """Compile a helper whose sums may be reordered into vector lanes."""
-    return _compile(function, fastmath={"reassoc", "nsz", "contract"}, **_INNER)
+    return _compile(function, _INNER | {"fastmath": {"reassoc", "nsz", "contract"}})
 
 
 def by_source(choices: dict[type, Any], otherwise: Any = None) -> Any:
@@ -66,7 +77,7 @@ def by_source(choices: dict[type, Any], otherwise: Any = None) -> Any:
     def choose(*arguments: Any) -> Any:
         return choices.get(arguments[0].instance_class, otherwise).py_func
 
-    overload(chosen, jit_options=_OPTIONS | {"forceinline": True}, strict=False)(choose)
+    overload(chosen, jit_options=_INNER | {"forceinline": True}, strict=False)(choose)
     return chosen
 
 
@@ -76,63 +87,90 @@ _body: Any = None  # each copy of `_launch` sees its own kernel under this name
 def _launch(team: Ints, lo: int, hi: int, *arguments: Any) -> None:
     entry = entry_point(_body, arguments)
     frame = on_stack(arguments)
-    if team[1] == 1 or hi - lo < 2:
+    lanes = team[LANES]
+    if lanes == 1 or hi - lo < 2 or team[CREDIT] < 0:
         failures = call(entry, frame, lo, hi, 0)
     else:
-        failures = call(team[0], entry, frame, on_stack((lo, hi, team[0] * 0)), team[1])
+        zero = 0 * lanes
+        job = on_stack((lo, hi, numba.int64(team.ctypes.data), zero, zero))
+        failures = call(team[LOOP], entry, frame, job, lanes)
     if failures:
         raise RuntimeError("a fastfl kernel failed; please report the input that caused this")
 
 
-def parallel(body: Callable[..., None]) -> Any:
-    """Turn `body(lo, hi, lane, ...)` into the kernel `(team, lo, hi, ...)`."""
-    if obstacle():
-        return require_compiler
-    scope = globals() | {"_body": numba.njit(**_OPTIONS, **_INNER)(body)}
+def _launcher(body: Callable[..., None]) -> Callable[..., None]:
+    scope = globals() | {"_body": _compile(body, _INNER)}
     launch = FunctionType(_launch.__code__, scope, body.__name__)
     launch.__qualname__ = f"{body.__name__}_launch"
     launch.__module__ = body.__module__
     launch.__doc__ = body.__doc__
-    return kernel(launch)
+    return launch
+
+
+def parallel(body: Callable[..., None]) -> Any:
+    """Turn `body(lo, hi, lane, ...)` into the kernel `(team, lo, hi, ...)`."""
+    return kernel(_launcher(body))
+
+
+def parallel_step(body: Callable[..., None]) -> Any:
+    """As `parallel`, for a step that only kernels launch."""
+    return _compile(_launcher(body), _INNER)
+
+
+@helper
+def _now(team: int, clock: int) -> int:
+    function = fetch_add(team + 8 * CLOCK, 0)
+    return nanoseconds(function, fetch_add(team + 8 * clock, 0)) if function else 0
 
 
 def _fan_out(entry: int, frame: int, job: int, lanes: int) -> int:
-    """Run `entry` over the job `(next, end, failures)` on `lanes` threads."""
-    end = fetch_add(job + 8, 0)
-    grain = max(1, (end - fetch_add(job, 0)) // (_RANGES_PER_LANE * lanes))
+    """Run `entry` over the `job` on `lanes` threads, and credit its team with the time saved."""
+    end = fetch_add(job + _END, 0)
+    team = fetch_add(job + _TEAM, 0)
+    grain = max(1, (end - fetch_add(job + _NEXT, 0)) // (_RANGES_PER_LANE * lanes))
+    began = _now(team, WALL)
     for lane in numba.prange(lanes):
-        lo = fetch_add(job, grain)
+        joined = _now(team, BUSY)
+        lo = fetch_add(job + _NEXT, grain)
         while lo < end:
             if call(entry, frame, lo, min(lo + grain, end), lane):
-                fetch_add(job + 16, 1)
-            lo = fetch_add(job, grain)
-    return fetch_add(job + 16, 0)
+                fetch_add(job + _FAILURES, 1)
+            lo = fetch_add(job + _NEXT, grain)
+        fetch_add(job + _WORKED, _now(team, BUSY) - joined)
+    saved = fetch_add(job + _WORKED, 0) - (_now(team, WALL) - began)
+    credit = team + 8 * CREDIT
+    fetch_add(credit, min(saved, _MOST_CREDIT - fetch_add(credit, 0)))
+    return fetch_add(job + _FAILURES, 0)
 
 
 @functools.cache
 def prange_loop() -> Any:
     """The compiled `_fan_out`."""
-    signature = "int64(int64, int64, int64, int64)"
+    kinds = (numba.int64,) * 4
     try:
-        return numba.cfunc(signature, parallel=True, cache=True)(_fan_out)
-    except Exception:  # no writable cache folder, or a damaged cache
-        return numba.cfunc(signature, parallel=True)(_fan_out)
+        loop = private("ccallback", "CFunc")(_fan_out, (kinds, numba.int64), {}, {"parallel": True})
+    except TypeError:  # this Numba has moved it, so the loop cannot be cached
+        return numba.cfunc(numba.int64(*kinds), parallel=True)(_fan_out)
+    attach(loop, _fan_out)
+    loop.compile()
+    return loop
 
 
 @contextlib.contextmanager
-def on_compile(notify: Callable[[bool], None]) -> Iterator[None]:
-    """Tell `notify` when Numba starts and stops compiling. Loading from the cache is silent."""
+def on_compile(notify: Callable[[bool], None], loading: bool = False) -> Iterator[None]:
+    """Tell `notify` when Numba starts and stops compiling, or also `loading` from the cache."""
     depth = 0
 
     def step(by: int) -> None:
         nonlocal depth
-        depth += by
+        depth = max(depth + by, 0)  # another thread may have begun before anyone listened
         notify(depth > 0)
 
     hooks = {"on_start": lambda *_: step(1), "on_end": lambda *_: step(-1)}
     install = private("event", "install_listener")
     listener = private("event", "Listener")
+    event = "numba:compiler_lock" if loading else "numba:compile"
     with contextlib.ExitStack() as stack:
         if install and listener:
-            stack.enter_context(install("numba:compile", type("Notice", (listener,), hooks)()))
+            stack.enter_context(install(event, type("Notice", (listener,), hooks)()))
         yield

@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from fastfl.runtime.jit import on_compile
+
 _REPORT_SECONDS = 0.1  # the longest that a callback waits for news
 
 
@@ -58,6 +60,11 @@ class Monitor:
         self.reserve = 0.0  # seconds kept back for the work that follows a stop
         self._armed = False
         self._told = 0.0
+        self._compiled = 0.0  # seconds
+        self._compiling_since: float | None = None
+        self._steps: tuple[float, float] | None = None  # when they began, and the share done
+        self._stepped = 0.0
+        self._finished = False
 
     @property
     def seconds(self) -> float:
@@ -65,9 +72,45 @@ class Monitor:
         return time.perf_counter() - self.began
 
     @property
+    def spent(self) -> float:
+        """`seconds`, less those in which kernels were compiled or loaded."""
+        since = self._compiling_since
+        return (self.seconds if since is None else since) - self._compiled
+
+    @property
     def remaining(self) -> float:
         """The time left for searching."""
-        return math.inf if self.limit is None else self.limit - self.reserve - self.seconds
+        return math.inf if self.limit is None else self.limit - self.reserve - self.spent
+
+    def note_compiling(self, busy: bool) -> None:
+        """Stop the clock of `spent` while the compiler is `busy`."""
+        since = self._compiling_since
+        if busy and since is None:
+            self._compiling_since = self.seconds
+        elif not busy and since is not None:
+            self._compiled += self.seconds - since
+            self._compiling_since = None
+
+    def advance(self, share: float | None) -> None:
+        """Note the `share` of a driver's steps that is done: 0 as they begin, None if they have no end."""
+        self._stepped = self.spent
+        if share is None:
+            self._steps = None
+        else:
+            began = self._steps[0] if share and self._steps else self._stepped
+            self._steps = (began, share)
+
+    @property
+    def expected(self) -> float:
+        """The most seconds still to come, by the time limit or at the pace so far; infinite if unknown."""
+        if self._finished:
+            return 0.0
+        if self.limit is not None:
+            return max(self.limit - self.spent, 0.0)
+        if self._steps is None or self._steps[1] == 0:
+            return math.inf
+        began, share = self._steps
+        return max(began + (self._stepped - began) / share - self.spent, 0.0)
 
     def report(self, cost: float = math.inf, lower: float = 0.0) -> None:
         """Note an answer or a bound, and tell the callback."""
@@ -78,6 +121,11 @@ class Monitor:
             news = Progress(self.cost, self.lower, relative_gap(self.cost, self.lower), self._told)
             if self.callback(news) is True:
                 self.reason = self.reason or "stopped"
+
+    def finish(self, cost: float, lower: float) -> None:
+        """Report the final answer, with no time still to come."""
+        self._finished = True
+        self.report(cost, lower)
 
     def poll(self) -> None:
         """Raise `Stop` if it is time to, and the caller is inside `stoppable`."""
@@ -101,16 +149,35 @@ class Monitor:
             self._armed = before
 
 
+class Inner(Monitor):
+    """For a solve within a solve, which stops with the `outer` one. Its bounds do not hold there."""
+
+    def __init__(self, outer: Monitor, true_costs: bool = False) -> None:
+        super().__init__()
+        self.outer = outer
+        self.true_costs = true_costs
+
+    def report(self, cost: float = math.inf, lower: float = 0.0) -> None:
+        if self.true_costs:
+            self.outer.report(cost)
+
+    def poll(self) -> None:
+        self.outer.poll()
+
+
 @contextlib.contextmanager
 def monitoring(
     time_limit: float | None, progress: bool | Callable[[Progress], object]
 ) -> Iterator[Monitor]:
     """The monitor of a solve, with a bar if `progress` is true."""
     limit = None if time_limit == math.inf else time_limit
-    if callable(progress) or not progress:
-        yield Monitor(limit, progress if callable(progress) else None)
-        return
-    from fastfl.runtime.bar import progress_bar
+    monitor = Monitor(limit, progress if callable(progress) else None)
+    has_bar = bool(progress) and not callable(progress)
+    with contextlib.ExitStack() as stack:
+        if has_bar:
+            from fastfl.runtime.bar import progress_bar
 
-    with progress_bar(limit) as show:
-        yield Monitor(limit, show)
+            monitor.callback = stack.enter_context(progress_bar(monitor))
+        if has_bar or limit is not None:
+            stack.enter_context(on_compile(monitor.note_compiling, loading=True))
+        yield monitor

@@ -71,6 +71,33 @@ def trailing_zeros(_: Any, word: Any) -> Any:
 
 
 @intrinsic
+def set_bits(_: Any, word: Any) -> Any:
+    """The number of bits that are set in a word."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.ctpop(values[0])
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
+def nanoseconds(_: Any, function: Any, clock: Any) -> Any:
+    """What C's `clock_gettime`, at the address `function`, reads on `clock`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pair = ir.ArrayType(_WORD, 2)
+        reading = cgutils.alloca_once_value(builder, pair(None))
+        number = ir.IntType(32)
+        kind = ir.FunctionType(number, [number, pair.as_pointer()])
+        read = builder.inttoptr(values[0], kind.as_pointer())
+        builder.call(read, [builder.trunc(values[1], number), reading])
+        seconds, rest = cgutils.unpack_tuple(builder, builder.load(reading))
+        return builder.add(builder.mul(seconds, _WORD(10**9)), rest)
+
+    return types.int64(types.int64, types.int64), generate
+
+
+@intrinsic
 def on_stack(_: Any, value: Any) -> Any:
     """The address of a copy of `value` that lives until the calling function returns."""
 

@@ -1,6 +1,8 @@
 """Which threads a solve gets, and running a kernel on them in slices."""
 
 import contextlib
+import ctypes
+import functools
 import multiprocessing
 import os
 import threading
@@ -14,7 +16,7 @@ import numba
 import numpy as np
 
 from fastfl.runtime.arrays import Ints
-from fastfl.runtime.jit import prange_loop, require_compiler
+from fastfl.runtime.jit import CREDIT, LANES, prange_loop, require_compiler
 from fastfl.runtime.machine import has_gnu_openmp, is_forked, usable_cores
 
 _PARALLEL_WORK = 30_000  # operations below which waking a thread costs more than it saves
@@ -22,8 +24,15 @@ _SLICE_SECONDS = 0.05  # so that Ctrl-C and the time limit are noticed at once
 _SLICE_WORK = 1e8  # operations in the first slice, before its pace is known
 _SLICE_GROWTH = 3  # at most, since rows can be uneven
 
-SOLO = np.array([0, 1])
-"""The team of one thread. A team is `[address of the prange loop, lanes]`."""
+# On a busy machine each launch may wait milliseconds for a lane that is not running. A team that has
+# so lost more than its allowance rests, and its short kernels run on one thread.
+_ALLOWANCE = 4_000_000  # nanoseconds, about one time slice
+_REST_PER_LOSS = 40  # so that trying again costs a few percent at most
+_LONGEST_REST = 2.0  # seconds
+_LONG_WORK = 2e7  # operations that outlast such a wait
+
+SOLO = np.array([0, 1, 0, 0, 0, 0])
+"""The team of one thread."""
 
 
 def _layer() -> str | None:
@@ -54,6 +63,40 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
 
 
+@functools.cache
+def _clocks() -> tuple[int, int, int]:
+    """A team's last three entries. Some sandboxes count a thread's own time only in coarse ticks."""
+    if not hasattr(time, "CLOCK_THREAD_CPUTIME_ID"):
+        return 0, 0, 0
+    function = ctypes.cast(ctypes.CDLL(None).clock_gettime, ctypes.c_void_p).value or 0
+    is_fine = len({time.thread_time_ns() for _ in range(20)}) > 2
+    busy = time.CLOCK_THREAD_CPUTIME_ID if is_fine else time.CLOCK_MONOTONIC
+    return function, time.CLOCK_MONOTONIC, busy
+
+
+@dataclass
+class _Standing:
+    """How this process's teams have fared. One solve passes it on to the next."""
+
+    credit: int = _ALLOWANCE
+    rest_until: float | None = None
+
+    def review(self, team: Ints) -> None:
+        """Begin the rest of a team in debt, or end one that is over."""
+        if team[CREDIT] < 0:
+            now = time.perf_counter()
+            if self.rest_until is None:
+                lost = (_ALLOWANCE - int(team[CREDIT])) * 1e-9
+                self.rest_until = now + min(_REST_PER_LOSS * lost, _LONGEST_REST)
+            elif now > self.rest_until:
+                self.rest_until = None
+                team[CREDIT] = _ALLOWANCE
+        self.credit = int(team[CREDIT])
+
+
+_standing = _Standing()
+
+
 @dataclass
 class _Session:
     lanes: int
@@ -74,7 +117,9 @@ class _Session:
             self.undo.callback(_workqueue.release)
         self.undo.callback(numba.set_num_threads, before)
         numba.set_num_threads(self.lanes)
-        return np.array([loop.address, self.lanes])
+        team = np.array([loop.address, self.lanes, _standing.credit, *_clocks()])
+        self.undo.callback(_standing.review, team)
+        return team
 
 
 _session: ContextVar[_Session] = ContextVar("fastfl_session")
@@ -106,12 +151,18 @@ def team_for(work: float) -> Ints:
         return SOLO
     if session.team is None:
         session.team = session.start()
-    return session.team
+    team = session.team
+    if team[CREDIT] < 0:
+        _standing.review(team)
+        if work >= _LONG_WORK:
+            team = team.copy()
+            team[CREDIT] = _ALLOWANCE
+    return team
 
 
 def lanes_for(work: float) -> int:
     """How many sets of scratch space a kernel of about `work` operations needs."""
-    return int(team_for(work)[1])
+    return int(team_for(work)[LANES])
 
 
 def poll() -> None:
@@ -123,12 +174,13 @@ def poll() -> None:
 def run(launch: Any, count: int, work: float, *arguments: Any) -> None:
     """Run a parallel kernel over `range(count)`, in slices short enough to notice Ctrl-C."""
     team = team_for(work)
-    lanes = int(team[1])
+    lanes = int(team[LANES])
     done = 0
     size = max(lanes, int(count * _SLICE_WORK / max(work, 1)))
     while done < count:
         if done:
             poll()
+            team = team_for(work)
         began = time.perf_counter()
         end = min(done + size, count)
         launch(team, done, end, *arguments)

@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 
 from fastfl.bounds.certificate import rounded_up
-from fastfl.covering.feasible import serve_everyone
-from fastfl.model.problem import Outcome, Problem
-from fastfl.runtime.arrays import Ints
-from fastfl.runtime.monitor import GapProved, Monitor, relative_gap
+from fastfl.model.problem import Outcome
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.monitor import GapProved, Inner, Monitor, relative_gap
 from fastfl.sums import effort
 from fastfl.sums.bound import Bound
 from fastfl.sums.improve import CoreSearch
 from fastfl.sums.incumbent import Incumbent
-from fastfl.sums.swap_search import search
+from fastfl.sums.swap_search import Search, search
 
 _OPTIMAL = 1e-9  # the share of what is at stake within which an answer counts as optimal
 _LEAST_GAP = 1e-11  # of what is at stake; bounds give up about this much for rounding
@@ -32,22 +31,12 @@ class Auto:
     """The best answer and bound so far, and the steps that improve them."""
 
     def __init__(
-        self,
-        problem: Problem,
-        init: Ints | None,
-        gap: float,
-        rng: np.random.Generator,
-        monitor: Monitor,
-        thorough: bool = False,
+        self, found: Search, gap: float, rng: np.random.Generator, monitor: Monitor
     ) -> None:
-        self.problem = problem
+        self.problem = found.problem
         self.gap = gap
         self.rng = rng
         self.monitor = monitor
-        found = search(problem, init, None, rng, monitor)
-        if found.best.true_cost == np.inf:
-            start = serve_everyone(problem, found.best.sites, rng, monitor, thorough)
-            found = search(problem, start, None, rng, monitor)
         self.best = found.best
         self.bound = Bound(found.best, found.gain)
         self.list_margin = _FIRST_LIST_MARGIN
@@ -65,10 +54,19 @@ class Auto:
         """The share of the best cost that is at stake."""
         return self.problem.at_stake(self.best.cost) / self.best.cost if self.best.cost else 1.0
 
+    @property
+    def step_scale(self) -> Floats:
+        """The steps of the ascent, or the natural ones if none was needed."""
+        return self.bound.step_scale if self.bound.stages else self.best.step_scale
+
+    def keep(self, found: Incumbent) -> None:
+        """Keep `found` if it is better."""
+        if found.cost < self.best.cost:
+            self.best = found
+
     def offer(self, found: Incumbent | None = None) -> None:
         """Keep `found` if it is better, report, and end the search if the gap is proved."""
-        if found is not None and found.cost < self.best.cost:
-            self.best = found
+        self.keep(found or self.best)
         lower = rounded_up(self.problem, self.bound.lower)
         self.monitor.report(self.best.cost, lower)
         wanted = max(self.share * max(self.gap, _LEAST_GAP), _ROUNDING)
@@ -122,29 +120,37 @@ class Auto:
         self._collect(searched)
         return self.best.cost < before
 
-    def converge(self) -> None:
-        """Raise the bound until it settles."""
+    def converge(self, stages: int = effort.STAGES) -> None:
+        """Raise the bound until it settles, in so many `stages` at most."""
         self.offer()
         idle = 0
-        for stage in range(effort.STAGES):
+        for stage in range(stages):
             idle = 0 if self.raise_bound() else idle + 1
+            self.monitor.advance(effort.ASCENT_SHARE * (stage + 1) / stages)
             if stage in effort.RESTART_AFTER:
                 self.restart(effort.restarts(self.problem.n))
             lower = self.bound.lower
             overstated = (self.bound.in_core - lower) / (self.best.cost - lower)
             if effort.ascent_has_settled(stage + 1, idle, overstated):
                 break
-        self.restart(1)
+        if stage not in effort.RESTART_AFTER:
+            self.restart(1)
 
-    def evolve(self) -> None:
-        """Run generations until several in a row bring nothing."""
+    def evolve(self, generations: int | None = None) -> None:
+        """Run generations until several in a row bring nothing; by default, as many as suit the size."""
+        most = generations or effort.generations(self.problem.n)
         idle = 0
-        for _ in range(effort.generations(self.problem.n)):
+        for turn in range(most):
             idle = 0 if self.generation() else idle + 1
+            self.monitor.advance(1 - (1 - effort.ASCENT_SHARE) * (1 - (turn + 1) / most))
             if idle >= effort.IDLE_GENERATIONS:
                 break
-        if effort.ends_with_full_search(self.problem.n):
-            self.offer(search(self.problem, self.best.sites, None, self.rng, self.monitor).best)
+        if generations is None and effort.ends_with_full_search(self.problem.n):
+            self.offer(
+                search(
+                    self.problem, self.best.sites, None, self.rng, Inner(self.monitor, True)
+                ).best
+            )
 
     def until_stopped(self) -> None:
         """Go on, with growing effort."""

@@ -4,19 +4,22 @@ A stage ascends on a core: the pairs a little beyond the present dual, for as ma
 affordable. A pass over all pairs then gives the true bound and shows which sites the core lacked.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fastfl.bounds.ascent import FIRST_STEP_SIZE, ascend, reduced_costs, start_ascent
 from fastfl.bounds.certificate import proved
+from fastfl.bounds.sums import dual_sums, rough_sums
 from fastfl.costs.base import closed
-from fastfl.kernels.ascent import AVERAGING, STEP_SIZE
+from fastfl.kernels.ascent import AVERAGING, STEP_SIZE, Ascent
 from fastfl.kernels.select import shortlist
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor
 from fastfl.sums import effort
 from fastfl.sums.core import build_core
 from fastfl.sums.incumbent import Incumbent
-from fastfl.sums.start import first_dual
+from fastfl.sums.start import first_dual, trimmed
 
 _TRUST_REGION = 0.4  # how far a stage may raise a client's dual, in units of its step scale
 # A core has every site up to this many pairs in all, or per client.
@@ -28,13 +31,23 @@ _USE_DECAY = 0.9  # by which a stage forgets how much a site was open
 # Each stage averages over more steps than the last, as the ascent nears the top.
 _AVERAGING_DECAY = 0.8
 _LEAST_AVERAGING = 0.01
+_RESUMED_AT = 4  # stages, which another ascent's dual is worth
+_LIKELY_EACH = 3  # sites per facility that lead in a core, and that no guess may overlook
+_IN_USE = 0.01  # the least fractional opening that counts
 
 
 class Bound:
     """`dual` proves `lower`, and `rho` is its sums. `y` estimates the fractional openings."""
 
-    def __init__(self, best: Incumbent, gain: Floats | None) -> None:
+    def __init__(
+        self,
+        best: Incumbent,
+        gain: Floats | None,
+        guess: Callable[[Floats, Ints], Floats] | None = None,
+    ) -> None:
+        """With a `guess` in place of a dual's sums, `lower` too is only a guess."""
         problem = self.problem = best.problem
+        self._guess = guess
         self.dual = np.zeros(problem.n)
         self.rho = np.zeros(problem.m)
         self.lower = proved(problem, self.dual, self.rho)
@@ -43,18 +56,20 @@ class Bound:
         self.stages = 0
         self.step_scale = np.zeros(problem.n)  # known from the first stage on
         self._gain = gain
+        self._ascent: Ascent | None = None
         self._latest_rho = self.rho
         self._recent_use = np.zeros(problem.m)
         self._territories: tuple[Ints, int] | None = None
         if gain is not None:
-            self._offer(best.paid, gain)
+            self.offer(best.paid, gain)
 
     @property
     def steps(self) -> int:
         """The steps that the stages were allowed."""
         return self.stages * effort.STEPS_PER_STAGE
 
-    def _offer(self, u: Floats, rho: Floats) -> None:
+    def offer(self, u: Floats, rho: Floats) -> None:
+        """Keep the dual `u`, whose sums are at most `rho`, if it proves more."""
         self._latest_rho = rho
         value = proved(self.problem, u, rho)
         if value > self.lower:
@@ -62,13 +77,33 @@ class Bound:
             self.rho = rho
             self.lower = value
 
-    def _begin(self, best: Incumbent) -> None:
+    def correct(self, u: Floats, rho: Floats) -> None:
+        """Put the true sums `rho` of the dual `u` in place of all guesses so far."""
+        self.lower = -np.inf
+        self.offer(u, rho)
+
+    def _begin(self, best: Incumbent) -> Ascent:
         gain = self._gain
         if gain is None:
-            gain = self.problem.costs.surplus(self.problem.weights, best.paid)
-            self._offer(best.paid, gain)
+            gain = (
+                self._guess(best.paid, best.sites)
+                if self._guess
+                else rough_sums(self.problem, best.paid)
+            )
+            self.offer(best.paid, gain)
         start, self.step_scale = first_dual(best, gain)
-        self._ascent = start_ascent(start, self.step_scale, 0)
+        return start_ascent(start, self.step_scale, 0)
+
+    def resume(self, u: Floats, step_scale: Floats, y: Floats) -> None:
+        """Let the next stage go on from another ascent's dual, steps and fractional openings."""
+        self.step_scale = step_scale
+        self._ascent = start_ascent(u, self.step_scale, 0)
+        self._ascent.control[STEP_SIZE] = FIRST_STEP_SIZE / _RESUMED_AT
+        self._ascent.control[AVERAGING] *= _AVERAGING_DECAY**_RESUMED_AT
+        self.stages = max(self.stages, _RESUMED_AT)
+        self.y = y.copy()
+        self._recent_use = np.where(self.y > _IN_USE, self.y, 0.0)
+        self._territories = None
 
     def _sites(self, best: Incumbent, radius: Floats, rng: np.random.Generator) -> Ints | None:
         """The sites of the next core: those of use lately, and those that now earn too much."""
@@ -84,7 +119,7 @@ class Bound:
         most = min((_KEPT_EACH + 2 * each) * len(best.sites), np.count_nonzero(self._recent_use))
         kept = np.argsort(-self._recent_use)[:most]
         leaders = shortlist(profit, territory, groups, [0])
-        if self.stages:
+        if self._latest_rho.any() and self.stages:
             level = float(np.median(profit[best.sites])) if problem.k else 0.0
             drawn = _drawn(np.maximum(profit - level, 0.0), territory, groups, each, rng)
         else:
@@ -96,8 +131,8 @@ class Bound:
         self, best: Incumbent, enough: float, rng: np.random.Generator, monitor: Monitor
     ) -> None:
         """Ascend on one core, and price the result against all pairs."""
-        if self.stages == 0:
-            self._begin(best)
+        if self._ascent is None:
+            self._ascent = self._begin(best)
         problem = self.problem
         highest = self._ascent.best + _TRUST_REGION * self.step_scale
         radius = np.where(problem.weights > 0, closed(problem.radius(highest)), 0.0)
@@ -115,7 +150,21 @@ class Bound:
         self.y[at] = ascent.y
         self._recent_use = _USE_DECAY * self._recent_use + self.y
         del core
-        self._offer(ascent.best, problem.costs.surplus(problem.weights, ascent.best))
+        if sites is None:  # the core held every pair that the dual reaches
+            self.offer(ascent.best, ascent.rho)
+            return
+        u = ascent.best
+        u[:] = trimmed(best, u, self._spread(ascent.rho, sites), problem.opening)
+        if self._guess is None:
+            self.offer(u, dual_sums(problem, u))
+            return
+        leading = np.argsort(problem.opening[sites] - ascent.rho)[: _LIKELY_EACH * len(best.sites)]
+        self.offer(u, self._guess(u, np.union1d(sites[leading], best.sites)))
+
+    def _spread(self, values: Floats, sites: Ints) -> Floats:
+        out = np.zeros(self.problem.m)
+        out[sites] = values
+        return out
 
     def if_forced(self) -> tuple[Floats, Floats]:
         """Per site: a bound on the solutions that open it, and on those that close it."""

@@ -29,6 +29,31 @@ _HARDNESS = (0.5, 5.0)
 _MOST_WORK = 3e8
 _MOST_OVERTIME = 30  # times the usual work, in the generations that fill a time limit
 
+ASCENT_SHARE = 0.7
+"""Of the time, for the estimate on the progress bar; the generations take the rest."""
+
+# Large instances in few dimensions.
+_CLIENTS_PER_GENERATION = 20_000  # on a summary, which so take a fraction of the time
+CORRECTIONS = 6
+"""The most stages of the corrected ascent."""
+_USEFUL_CORRECTION = 0.08  # of the gap
+_SUMMARY_FLOOR = 5e-4  # a gap that cells seldom get below
+FINE_STAGES = 5
+FINE_RESTART = 1
+IDLE_FINE_STAGES = 3
+
+# Large instances in many dimensions.
+_GUIDING_SHARES = (1 / 16, 1 / 3)  # of the clients, from whom the sites' promise is judged,
+_GUIDING_EACH = 60  # and per facility
+_SUMMED_SHARE = 0.03  # of the sites, at which all clients are then summed,
+_SUMMED_EACH = 10  # or per facility
+_LEAST_SUMMED = 600
+GUESSED_STAGES = 6
+"""Between two passes over all pairs,"""
+PROOFS = 2
+"""of which there are at most so many."""
+_WIDE_GAP = 0.008  # only a wider one is worth a second pass over all pairs
+
 # Branching, where that is likely to end the search at once.
 _BRANCHING_INSTANCE = 2_000_000  # pairs
 _BRANCHING_SITES = 60
@@ -88,6 +113,37 @@ def annealing_work(clients: int, facilities: int, gap: float) -> float:
 def overtime(turn: int) -> int:
     """The multiple of the usual work in each further generation, under a time limit."""
     return min(2 + turn, _MOST_OVERTIME)
+
+
+def summary_generations(clients: int) -> int:
+    """The most generations on the summary of so many `clients`."""
+    return min(1 + clients // _CLIENTS_PER_GENERATION, generations(0))
+
+
+def correction_has_settled(stages: int, gained: float, gap: float, cost: float) -> bool:
+    """Whether the corrected ascent should stop. Its first stage may only find its feet."""
+    return gap < _SUMMARY_FLOOR * cost or (stages > 1 and gained < _USEFUL_CORRECTION * gap)
+
+
+def is_worth_all_clients(gap: float, summary_gap: float) -> bool:
+    """Whether the gap is mostly the summary's fault, so that an ascent on all clients can close it."""
+    return gap > 3 * summary_gap or gap > _WIDE_GAP
+
+
+def guiding_clients(clients: int, facilities: int) -> int:
+    """The size of the sample that shows which sites are promising."""
+    fewest, most = (int(share * clients) for share in _GUIDING_SHARES)
+    return min(max(_GUIDING_EACH * facilities, fewest), most)
+
+
+def summed_sites(sites: int, facilities: int) -> int:
+    """How many of the promising sites get their whole sum."""
+    return max(int(_SUMMED_SHARE * sites), _SUMMED_EACH * facilities, _LEAST_SUMMED)
+
+
+def is_worth_another_proof(gap: float) -> bool:
+    """Whether to go on, at the price of one more pass over all pairs."""
+    return gap > _WIDE_GAP
 
 
 def may_branch(clients: int, sites: int) -> bool:

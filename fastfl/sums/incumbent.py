@@ -53,6 +53,18 @@ class Incumbent:
                 whole[lost] = part
         return cls(problem, opened, found, problem.unweighted)
 
+    def renamed(self, problem: Problem, names: Ints) -> "Incumbent":
+        """This solution in a `problem` with the same clients, in which site `i` is `names[i]`."""
+        known = np.append(names, -1)
+        found = self.found._replace(first=known[self.found.first], second=known[self.found.second])
+        return Incumbent(problem, names[self.sites], found, self.exact)
+
+    def among(self, sites: Ints) -> "Incumbent":
+        """This solution in the problem that has only these sorted `sites`."""
+        position = np.full(self.problem.m, -1)
+        position[sites] = np.arange(len(sites))
+        return self.renamed(self.problem.on_sites(sites), position)
+
     def served(self) -> tuple[Ints, Floats] | None:
         """Each client's site and distance, unless a weight has rounded the distance."""
         return (self.found.first, self.found.near) if self.exact else None
@@ -123,6 +135,8 @@ class Incumbent:
     def territories(self) -> Ints:
         """For every site, the position in `sites` of the facility in whose territory it lies."""
         costs = self.problem.costs
+        if costs.symmetric and self.problem.unweighted:
+            return self.facility
         if costs.is_computed:
             return costs.between_sites().nearest(self.sites).first
         return self.price_all()[2]

@@ -53,13 +53,15 @@ def seed(problem: Problem, rng: np.random.Generator) -> tuple[Ints, Nearest]:
     else:
         found = Nearest(np.full(n, -1), np.full(n, np.inf), np.full(n, -1), np.full(n, np.inf))
     while count < (problem.k or problem.m):
-        paid = np.minimum(problem.weighted(found.near), problem.big_m) if count else problem.weights
+        paid = problem.weighted(found.near) if count else problem.weights
+        if paid.max() == np.inf:
+            paid = np.minimum(paid, problem.big_m)
         batch = max(1, (_GROWTH - 1) * count)
         if problem.k:
             batch = min(max(batch, problem.k // _FIRST_SHARE), problem.k - count)
         elif count and 2 * problem.opening[chosen].sum() >= paid.sum():
             break
-        new = problem.costs.take(clients=sample(paid, batch, rng)).nearest().first
+        new = problem.costs.closest_sites(sample(paid, batch, rng))
         new = np.unique(new[(new >= 0) & ~chosen[new]])
         if _LEAST_YIELD * len(new) < batch:
             if count and not problem.k:

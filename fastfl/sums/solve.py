@@ -2,12 +2,16 @@
 
 import numpy as np
 
+from fastfl.covering.feasible import serve_everyone
 from fastfl.model.problem import Outcome, Problem
 from fastfl.runtime.arrays import Ints
 from fastfl.runtime.monitor import GapProved, Monitor
 from fastfl.sums import effort
 from fastfl.sums.auto import Auto
 from fastfl.sums.exact import Reduced
+from fastfl.sums.large import LargeAuto
+from fastfl.sums.summary import is_large
+from fastfl.sums.swap_search import search
 
 
 def solve_sum(
@@ -19,7 +23,13 @@ def solve_sum(
     monitor: Monitor,
 ) -> Outcome:
     """Raise the bound and improve the answer; then, if `exact` or if it is quick, close the gap."""
-    auto = Auto(problem, init, gap, rng, monitor, thorough=exact)
+    found = search(problem, init, None, rng, monitor)
+    if found.best.true_cost == np.inf:
+        start = serve_everyone(problem, found.best.sites, rng, monitor, thorough=exact)
+        found = search(problem, start, None, rng, monitor)
+    kind = LargeAuto if not exact and is_large(found.best) else Auto
+    auto = kind(found, gap, rng, monitor)
+    monitor.advance(0.0)
     reduced = None
     optimal = False
     try:
@@ -32,6 +42,7 @@ def solve_sum(
             if not optimal:
                 auto.evolve()
             if exact and not optimal:
+                monitor.advance(None)
                 reduced = Reduced(auto)
                 optimal = reduced.close()
             elif monitor.limit is not None and not optimal:

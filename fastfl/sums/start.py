@@ -1,4 +1,4 @@
-"""Where the ascent starts, and how far each client steps."""
+"""Where the ascent starts, how far each client steps, and what it can give back at no loss."""
 
 import numpy as np
 
@@ -52,3 +52,22 @@ def first_dual(best: Incumbent, gain: Floats) -> tuple[Floats, Floats]:
     extra = (room - step) * stretch[facility]
     share = np.divide(value, earned, out=np.ones(count), where=earned > value)
     return best.paid + step * share[facility] + extra, scale + extra / 2
+
+
+def trimmed(best: Incumbent, u: Floats, rho: Floats, opening: Floats) -> Floats:
+    """`u`, less what a facility's own clients pay it beyond the worth of one more site.
+
+    That proves no less. It proves more where the facility has twins or close neighbours, which would
+    each count the excess again.
+    """
+    problem = best.problem
+    worth = 0.0
+    if problem.k:
+        free = (rho - opening)[~problem.fixed]
+        rank = min(problem.k - (problem.m - len(free)), len(free) - 1)
+        worth = float(-np.partition(-free, rank)[rank]) if len(free) else np.inf
+    excess = np.maximum(u - best.paid, 0.0)
+    earned = np.bincount(best.facility, excess, len(best.sites))
+    surplus = np.clip((rho - opening)[best.sites] - worth, 0.0, earned)
+    over = np.divide(surplus, earned, out=np.zeros(len(earned)), where=earned > 0)
+    return u - excess * over[best.facility]

@@ -1,24 +1,91 @@
 """Small weighted stand-ins for a large set of clients whose distances are computed."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fastfl.costs.base import Costs
+from fastfl.costs.shortcuts import Summary
+from fastfl.kernels.select import shortlist
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
+from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.seeding import sample
 
 _THINNING = 8  # neighbours that one client stands for
+# A summary has this many cells per facility, or in all, but is at least so much smaller than the whole.
+_CELLS_EACH = 100
+_LEAST_CELLS = 3000
+_LEAST_REDUCTION = 4
+_SPARE_SITES = 4  # cells for each site that is taken wherever it stands
+_CROWDED = 600  # clients within a site's reach, from which cells are small beside that reach
 
 
 class Coarse(NamedTuple):
-    """A summary of the clients with all the sites, and with just the `sites` nearest to it."""
+    """The problem on a summary's cells, and about as many `sites` that stand for all."""
 
-    all_sites: Problem
-    few_sites: Problem
+    problem: Problem
     sites: Ints
+    summary: Summary
+
+
+def is_large(best: Incumbent) -> bool:
+    """Whether a search from `best` should go through a stand-in."""
+    costs = best.problem.costs
+    if best.cost == 0:
+        return False
+    if not costs.is_pruned or costs.n < _LEAST_REDUCTION * _LEAST_CELLS:
+        return costs.is_dear
+    return costs.pairs_within(best.list_radius) > _CROWDED * costs.m
+
+
+def summary_size(problem: Problem, facilities: int) -> int:
+    """The number of cells on which so many facilities can be placed well."""
+    return min(max(_LEAST_CELLS, _CELLS_EACH * facilities), problem.n // _LEAST_REDUCTION)
+
+
+def on_cells(problem: Problem, size: int) -> Problem | None:
+    """The problem on `size` cells; None if the source has no cells."""
+    summary = problem.shortcuts.summary(size)
+    return summary and problem.for_clients(summary.costs, summary.demand)
+
+
+def coarsen(problem: Problem, size: int) -> Coarse | None:
+    """As `on_cells`, with the sites that are nearest to the cells, cheapest near them, or spread out."""
+    summary = problem.shortcuts.summary(size)
+    if summary is None:
+        return None
+    cells = problem.for_clients(summary.costs, summary.demand)
+    chosen = [np.arange(problem.m) if problem.m <= size else cells.costs.nearest().first]
+    if not problem.costs.symmetric:
+        chosen.append(np.arange(0, problem.m, 1 + _SPARE_SITES * problem.m // size))
+    chosen.append(cheapest_sites(problem, size))
+    return Coarse(cells, problem.fill_up(np.concatenate(chosen)), summary)
+
+
+def cheapest_sites(problem: Problem, count: int) -> Ints:
+    """The cheapest to open in each of `count` runs of sites, which in tree order lie together."""
+    if np.ptp(problem.opening) == 0:
+        return np.empty(0, np.int64)
+    return shortlist(-problem.opening, np.arange(problem.m) * count // problem.m, count, [0])
+
+
+def on_sample(best: Incumbent, size: int, rng: np.random.Generator) -> tuple[Ints, Problem]:
+    """About `size` clients, and the problem in which they stand for all. No distance is computed.
+
+    Half are drawn by what they pay, and half evenly from each facility, so that outliers and small
+    clusters are represented too.
+    """
+    weights = best.problem.weights
+    served = np.bincount(best.facility, weights, len(best.sites))[best.facility]
+    evenly = np.divide(weights, served, out=np.zeros(len(weights)), where=weights > 0)
+    chance = evenly / evenly.sum() + best.paid / (best.paid.sum() or 1.0)
+    chance = np.minimum(chance * size / chance.sum(), 1.0)
+    # One draw along the running total leaves each facility its due share.
+    passed = np.floor(np.append(0.0, chance[best.by_facility].cumsum()) + rng.random())
+    rows = np.sort(best.by_facility[np.diff(passed) > 0])
+    costs = best.problem.costs.take(clients=rows)
+    return rows, best.problem.for_clients(costs, weights[rows] / chance[rows])
 
 
 def summarise(
@@ -43,25 +110,9 @@ def summarise(
     return np.flatnonzero(demand), demand[demand > 0]
 
 
-def coarsen(problem: Problem, size: int, rng: np.random.Generator) -> Coarse:
-    """The problem on a summary of about `size` clients."""
-    rows, demand = summarise(problem.costs, problem.weights, size, rng)
-    costs = problem.costs.take(clients=rows)
-    sites = problem.fill_up(rows if problem.costs.symmetric else costs.nearest().first)
-    few_sites = Problem(
-        problem.objective,
-        costs.take(sites=sites).fastest(),
-        demand,
-        problem.opening[sites],
-        problem.fixed[sites],
-        problem.k,
-    )
-    return Coarse(replace(problem, costs=costs, weights=demand), few_sites, sites)
-
-
 def thinned(problem: Problem) -> Problem:
     """One client for each short run, with the run's demand. In tree order they lie together."""
     starts = np.arange(0, problem.n, _THINNING)
     rows = np.minimum(starts + _THINNING // 2, problem.n - 1)
     demand = np.add.reduceat(problem.weights, starts)
-    return replace(problem, costs=problem.costs.take(clients=rows), weights=demand)
+    return problem.for_clients(problem.costs.take(clients=rows), demand)

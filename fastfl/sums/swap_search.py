@@ -1,21 +1,23 @@
 """The `local_search` method: the paper's rounds on cores, between passes over all pairs."""
 
+import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fastfl.bounds.certificate import proved
-from fastfl.costs.base import Costs
 from fastfl.kernels.select import shortlist
 from fastfl.model.problem import Outcome, Problem
 from fastfl.paper.local_search import descend, least_saving
 from fastfl.runtime.arrays import Floats, Ints
-from fastfl.runtime.monitor import Monitor
+from fastfl.runtime.monitor import Inner, Monitor
+from fastfl.sums.candidates import centrality, pool
 from fastfl.sums.core import build_core, lengthen
 from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.seeding import locate, sample, seed
-from fastfl.sums.summary import coarsen, thinned
+from fastfl.sums.summary import coarsen, is_large, on_cells, on_sample, summary_size, thinned
 
 # The first core is a sample of sites. With few facilities it is cheap, and can be richer.
 _SAMPLED_EACH = 8
@@ -31,17 +33,19 @@ _IMPRECISE = 1e-3  # a cost this far below the ceiling of its core has lost digi
 # From this many clients per facility, a thinned set of them points to the same sites.
 _CROWDED = 400
 _THINNED_PASSES = 4
-# Where one pass takes more operations than this, a summary is solved and then refined.
-_LARGE = 1.5e8
-_LEAST_REDUCTION = 3  # clients per row of the summary, below which it saves too little
-_REFINING_PASSES = 2
-_REFINING_RANKS = _RANKS[:5]
-# The least rows of a summary, and its rows per facility. Unpruned ones cost their square.
-_PRUNED_SUMMARY = (8_000, 40)
-_UNPRUNED_SUMMARY = (5_000, 8)
-_CHEAP_BOUND = 4e9  # operations that the bound may take, about a second
-_PRODUCT_SPEEDUP = 10  # how much faster those are in a matrix product
-_HALVINGS = 12  # of the dual, after which it would prove nothing
+_USUAL_PASSES = 10  # or fewer; for the time left on the progress bar
+# A large instance is solved on a summary, then on a finer one, and at last on all clients.
+_FINER = 6
+_LEAST_REDUCTION = 3
+_WIDE_PASSES = 4
+_LAST_RANKS = _RANKS[:6]
+_LAST_PASSES = 2
+_SETTLED = 3e-4  # of the cost: after a pass that saves less, the next is not worth its time
+# Where a source has no cells, a sample stands in: so many clients in all, or per facility.
+_SAMPLE = 1500
+_SAMPLE_EACH = 6
+_UNPRICED = 3  # sites per facility that all clients are then offered
+_CHEAP_BOUND = 2e9  # operations that the bound may take where nothing is pruned
 _RESERVE = 0.5  # of the time that seeding took, kept back for the final assignment
 
 
@@ -125,11 +129,12 @@ class Search:
         few = len(self.best.sites) < _FEW_FACILITIES
         self.improve(self._sampled(rng, _SAMPLED_EACH_OF_FEW if few else _SAMPLED_EACH))
         if self.problem.costs.is_computed and self.problem.n >= _CROWDED * len(self.best.sites):
-            self.refine(thinned(self.problem), _RANKS, _THINNED_PASSES)
+            self._guided(thinned(self.problem), _RANKS, _THINNED_PASSES)
 
     def to_local_optimum(self, rng: np.random.Generator, warm: bool) -> None:
         """Alternate passes over all pairs and descents on cores, until a pass finds nothing."""
-        while True:
+        for turn in itertools.count():
+            self.monitor.advance(turn / max(_USUAL_PASSES, turn + 1))
             if self._lists_everything(warm):
                 ceiling = self.best.ceiling
                 self.improve(None)
@@ -143,36 +148,78 @@ class Search:
                     return
             warm = True
 
-    def refine(self, summary: Problem, ranks: Sequence[int], passes: int) -> None:
-        """Improve on all clients, among the sites that look best to the `summary`."""
+    def _guided(
+        self, guide: Problem, ranks: Sequence[int], passes: int, settled: float = 0.0
+    ) -> None:
+        """Improve among the sites that look best to the clients of `guide`, until that saves little."""
         for _ in range(passes):
-            profit, _, rival = Incumbent.of(summary, self.best.sites).price_all()
-            if not self.improve(shortlist(profit, rival, len(self.best.sites), ranks)):
+            before = self.best.cost
+            own = guide is self.problem
+            profit, _, rival = (
+                self.best if own else Incumbent.of(guide, self.best.sites)
+            ).price_all()
+            self.improve(shortlist(profit, rival, len(self.best.sites), ranks))
+            if self.best.cost >= (1 - settled) * before:
                 break
 
-    def coarse_to_fine(self, rng: np.random.Generator, warm: bool) -> None:
-        """Solve a summary, unless the start is `warm` already, and refine on all clients."""
+    def _in_pool(self, wide: bool, rng: np.random.Generator) -> None:
+        """Improve among the sites in the middle of each facility's clients; if `wide`, far ones too."""
+        rank = centrality(self.best)
+        if rank is None:
+            self._guided(self._sample(rng)[1], _LAST_RANKS[:_UNPRICED], 1)
+        elif not self.problem.costs.is_pruned:
+            self.improve(np.flatnonzero(rank < _UNPRICED))
+        else:
+            sites = pool(self.best, rank, wide, rng)
+            inner = Search(self.best.among(sites), None, Inner(self.monitor, true_costs=True))
+            try:
+                inner._guided(
+                    inner.problem, _LAST_RANKS, _WIDE_PASSES if wide else _LAST_PASSES, _SETTLED
+                )
+            finally:
+                self.best = inner.best.renamed(self.problem, sites)
+                self.gain = None
+
+    def _sample(self, rng: np.random.Generator) -> tuple[Ints, Problem]:
+        return on_sample(self.best, max(_SAMPLE, _SAMPLE_EACH * len(self.best.sites)), rng)
+
+    def refine(self, sites: Ints, rng: np.random.Generator) -> None:
+        """Go from the answer to a stand-in to one for all clients, and keep it if it is better."""
         problem = self.problem
-        coarse = coarsen(problem, _summary_size(problem.costs, len(self.best.sites)), rng)
+        start = self.best
+        size = _FINER * summary_size(problem, len(sites))
+        finer = on_cells(problem, size) if _LEAST_REDUCTION * size <= problem.n else None
+        if finer is not None:
+            between = Search(Incumbent.of(finer, sites), None, Inner(self.monitor))
+            between._in_pool(True, rng)
+            sites = between.best.sites
+        self.best = Incumbent.of(problem, sites)
+        try:
+            self._in_pool(finer is None, rng)
+        finally:
+            self.best = min(self.best, start, key=lambda found: found.cost)
+
+    def coarse_to_fine(self, rng: np.random.Generator, warm: bool) -> None:
+        """Solve a stand-in, unless the start is `warm` already, and refine its answer."""
+        problem = self.problem
+        sites = self.best.sites
         if not warm:
-            start = Incumbent(coarse.few_sites, *seed(coarse.few_sites, rng))
-            small = Search(start, None, Monitor())
-            small.to_local_optimum(rng, warm=False)
-            self.stats = small.stats
-            self.best = Incumbent.of(problem, coarse.sites[small.best.sites])
-        self.refine(coarse.all_sites, _REFINING_RANKS, _REFINING_PASSES)
-
-
-def _summary_size(costs: Costs, facilities: int) -> int:
-    least, each = _PRUNED_SUMMARY if costs.is_pruned else _UNPRUNED_SUMMARY
-    return max(least, each * facilities)
-
-
-def _is_large(costs: Costs, facilities: int) -> bool:
-    if not costs.is_computed or costs.n < _LEAST_REDUCTION * _summary_size(costs, facilities):
-        return False
-    one_pass = costs.work / facilities if costs.is_pruned else costs.work
-    return one_pass > _LARGE
+            coarse = coarsen(problem, summary_size(problem, len(sites)))
+            if coarse is None:
+                rows, clients = self._sample(rng)
+                offered = problem.costs.closest_sites(rows)
+            else:
+                clients = coarse.problem
+                offered = coarse.sites
+            offered = np.union1d(offered, sites)
+            small = clients.on_sites(offered)
+            small = replace(small, costs=small.costs.fastest())
+            start = Incumbent.of(small, np.searchsorted(offered, sites))
+            found = Search(start, None, Inner(self.monitor))
+            found.to_local_optimum(rng, warm=False)
+            self.stats = found.stats
+            sites = offered[found.best.sites]
+        self.refine(sites, rng)
 
 
 def search(
@@ -183,13 +230,13 @@ def search(
     monitor: Monitor,
 ) -> Search:
     """Search from `init`, or from a seeded sample, for as long as `monitor` allows."""
-    began = monitor.seconds
+    began = monitor.spent
     sites, found = seed(problem, rng) if init is None else (init, locate(problem, init))
     state = Search(Incumbent(problem, sites, found), eps, monitor)
-    monitor.reserve = max(monitor.reserve, _RESERVE * (monitor.seconds - began))
+    monitor.reserve = max(monitor.reserve, _RESERVE * (monitor.spent - began))
     monitor.report(state.best.true_cost)
     with monitor.stoppable():
-        if eps is None and _is_large(problem.costs, len(sites)):
+        if eps is None and is_large(state.best):
             state.coarse_to_fine(rng, warm=init is not None)
             state.stats["stopped"] = "refined_summary"
         else:
@@ -198,18 +245,12 @@ def search(
     return state
 
 
-def _affordable(problem: Problem, u: Floats) -> Floats:
-    """`u`, halved until its dual sums are cheap; zero where pruning cannot make them so."""
+def _loose_sums(problem: Problem, u: Floats) -> tuple[Floats, Floats]:
+    """`u` and the cheapest bound on its sums; or zeros, if even that would outlast the search."""
     costs = problem.costs
-    if not costs.is_computed or costs.work <= _CHEAP_BOUND:
-        return u
-    if not costs.is_pruned:
-        return u if costs.work <= _PRODUCT_SPEEDUP * _CHEAP_BOUND else np.zeros_like(u)
-    for _ in range(_HALVINGS):
-        if costs.pairs_within(problem.radius(u)) <= _CHEAP_BOUND:
-            return u
-        u = u / 2
-    return np.zeros_like(u)
+    if costs.is_computed and costs.work > _CHEAP_BOUND and not costs.has_small_cells:
+        return np.zeros(problem.n), np.zeros(problem.m)
+    return u, problem.shortcuts.ladder(u, slack=np.inf)[0].sums(None)
 
 
 def local_search(
@@ -221,6 +262,7 @@ def local_search(
 ) -> Outcome:
     """The search, with what each client pays as the dual: its sums come with the last pricing."""
     state = search(problem, init, eps, rng, monitor)
+    monitor.advance(1.0)
     best = state.best
     outcome = Outcome(best.sites, np.zeros(problem.n), 0.0, state.stats, best.served())
     with monitor.stoppable():
@@ -228,8 +270,7 @@ def local_search(
         gain = state.gain
         if gain is None:
             monitor.poll()
-            u = _affordable(problem, u)
-            gain = problem.costs.surplus(problem.weights, u)
+            u, gain = _loose_sums(problem, u)
         outcome.dual = u
         outcome.lower = proved(problem, u, gain)
     return outcome

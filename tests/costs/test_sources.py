@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 import fastfl
-from fastfl.costs import contiguous, tiled
+from fastfl.costs import banded, contiguous
 from fastfl.costs.base import Costs
 from fastfl.costs.build import between
 from fastfl.runtime.threads import using_threads
@@ -107,7 +107,7 @@ def many_dimensions(name, rng, n):
 @pytest.mark.parametrize("metric", ["euclidean", "manhattan", "chebyshev"])
 @pytest.mark.parametrize("name", ["pixels", "near-duplicates", "offsets"])
 def test_tiles_lose_no_precision_and_do_not_depend_on_their_bands(name, metric, monkeypatch):
-    monkeypatch.setattr(tiled, "_BAND", 1000)
+    monkeypatch.setattr(banded, "_BAND", 1000)
     rng = np.random.default_rng(10)
     points, weights = many_dimensions(name, rng, 601), rng.integers(0, 3, 601) * 1.0
     for sites in (points, points[::7].copy()):
@@ -127,8 +127,8 @@ def test_tiles_lose_no_precision_and_do_not_depend_on_their_bands(name, metric, 
 
 @pytest.mark.parametrize(("problem", "method"), EVERY)
 def test_every_method_on_tiles_with_no_matrix(problem, method, monkeypatch):
-    monkeypatch.setattr(tiled, "_BAND", 1000)
-    monkeypatch.setattr(tiled, "_MATRIX_BYTES", 0)
+    monkeypatch.setattr(banded, "_BAND", 1000)
+    monkeypatch.setattr(banded.Banded, "matrix_bytes", 0)
     monkeypatch.setattr(swap_search, "_WHOLE_EACH", 0)
     rng, n = np.random.default_rng(11), 70 if method in ("exact", "lp_rounding") else 700
     points, weights = cloud(rng, n, "clusters", 20) + rng.random((n, 20)) / 3, rng.integers(0, 3, n)

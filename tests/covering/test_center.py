@@ -4,9 +4,14 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import fastfl
+from fastfl.costs import banded
+from fastfl.costs.sparse import of_edges
 from fastfl.covering import site_pool
+from fastfl.kernels.dominance import dominated
+from fastfl.paper import k_center
 from tests.instances import cloud, stored
 from tests.reference import Instance, distances
 
@@ -42,9 +47,53 @@ def test_farthest_first_follows_the_plain_traversal(n, form):
 
 
 def test_k_center_on_a_sample_of_sites_is_certified_against_all(monkeypatch):
-    monkeypatch.setattr(site_pool, "_PAIRS", 0)
-    monkeypatch.setattr(site_pool, "_PAIRS_EACH", 0)
+    for name in ("_FEW_PAIRS", "_WEIGHED_PAIRS", "_WEIGHED_EACH", "_PROOF_PAIRS"):
+        monkeypatch.setattr(site_pool, name, 0)
     points = np.random.default_rng(4).random((800, 2))
     found = fastfl.k_center(points, 5, fixed=[3])
     Instance("k_center", distances(points), 5, fixed=[3]).check(found)
     assert found.gap < 0.15
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_dominated_rows_against_sets(seed):
+    rng = np.random.default_rng(seed)
+    rows = rng.random((70, rng.choice([4, 9, 600]))) < rng.choice([0.02, 0.5, 0.9])
+    rows[rng.integers(70, size=20)] &= rows[rng.integers(70, size=20)]
+    pairs = of_edges(sparse.csr_array(rows))
+    sets = [set(np.flatnonzero(row)) for row in rows]
+    expected = [
+        not own or any(own < other or (own == other and b < a) for b, other in enumerate(sets))
+        for a, own in enumerate(sets)
+    ]
+    assert dominated(pairs.source, pairs.by_site.source).tolist() == expected
+
+
+@pytest.mark.parametrize("dimensions", [2, 12])
+@pytest.mark.parametrize("seed", range(4))
+def test_pools_of_sites_prove_only_what_holds_for_all(seed, dimensions, monkeypatch):
+    rng = np.random.default_rng(seed)
+    points = rng.random((700, dimensions))[rng.integers(700, size=800)]
+    weights = rng.integers(0, 3, 800) if seed % 2 else None
+    options = {"weights": weights, "fixed": [3] if seed > 1 else []}
+    whole = fastfl.k_center(points, 6, **options)
+    for name in ("_FEW_PAIRS", "_WEIGHED_PAIRS", "_PROOF_PAIRS", "_KEPT_PAIRS"):
+        monkeypatch.setattr(site_pool, name, 500)
+    monkeypatch.setattr(site_pool, "_WEIGHED_EACH", 30)
+    monkeypatch.setattr(banded.Banded, "matrix_bytes", 0)
+    found = fastfl.k_center(points, 6, **options)
+    Instance("k_center", distances(points), 6, **options).check(found, 1e-8)
+    assert 0.95 * whole.lower_bound <= found.lower_bound <= whole.cost
+    assert found.cost <= 1.05 * whole.cost
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_dominator_sets_by_prefixes_keep_the_guarantee(seed, monkeypatch):
+    monkeypatch.setattr(k_center, "_PREFIX_PAIRS", 200)
+    monkeypatch.setattr(k_center, "_PREFIX_EACH", 0)
+    rng = np.random.default_rng(seed)
+    points = rng.standard_cauchy((600, 2)) if seed % 2 else np.floor(20 * rng.random((600, 2)))
+    sites = rng.random((300, 2)) * 20 if seed > 3 else None
+    found = fastfl.k_center(points, 9, sites=sites, method="dominator", seed=seed)
+    Instance("k_center", distances(points, sites), 9).check(found)
+    assert found.cost <= (2 if sites is None else 3) * found.lower_bound * (1 + 1e-9)

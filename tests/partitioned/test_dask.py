@@ -99,3 +99,30 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_answer(small_summaries):
             client, lambda: fastfl.k_median(points, 6), after_tasks=25
         )
         assert killed and identical(threaded, survived)
+
+
+@pytest.mark.parametrize(
+    ("problem", "size", "metric", "axes"),
+    [
+        ("k_median", 6, "euclidean", 2),
+        ("k_means", 4, "euclidean", 3),
+        ("k_median", 5, "great_circle", 2),
+        ("k_median", 5, "manhattan", 1),
+        ("facility_location", 300.0, "chebyshev", 2),
+        ("facility_location", 20.0, "cosine", 3),
+    ],
+)
+def test_without_sites_the_bound_is_close_in_few_dimensions(
+    problem, size, metric, axes, monkeypatch
+):
+    monkeypatch.setattr(sums, "_SIZE", 1500)
+    rng = np.random.default_rng(axes)
+    points = rng.normal(size=(4000, axes))
+    points[:3] *= 20
+    points[100:200] = points[99]
+    weights = rng.integers(0, 3, 4000) * 1.0
+    lazy = {"weights": da.from_array(weights, 1500), "metric": metric, "fixed": [50]}
+    found = getattr(fastfl, problem)(da.from_array(points, (1500, axes)), size, **lazy)
+    instance = Instance(problem, distances(points, metric=metric), size, weights, [50])
+    assert found.cost == pytest.approx(instance.cost(found.facilities))
+    assert 0.96 * found.cost <= found.lower_bound <= instance.proves(np.asarray(found.dual))

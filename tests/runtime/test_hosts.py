@@ -128,6 +128,55 @@ def test_compiling_at_once_then_damage_then_an_upgrade(installed, python):
     assert len(list(installed.rglob("*.nbc"))) == len(files)
 
 
+def test_a_cache_that_cannot_be_written_is_still_read(installed, python, tmp_path):
+    refuse = "import pathlib\ndef refuse(*_):\n    raise PermissionError\n"
+    refuse += "pathlib.Path.write_bytes = refuse\n"  # permissions alone would not stop root
+    noted = "from fastfl.runtime.jit import on_compile\nseen = []\n"
+    noted += f"with on_compile(seen.append):\n    {SMALL}\nprint(any(seen))"
+    places = {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": tmp_path / "home"}
+    assert python(noted, **places) == "[0, 1]\nTrue\n"
+    assert python(refuse + noted, **places) == "[0, 1]\nFalse\n"
+    command = "import sys, fastfl.cli\nsys.stderr = sys.stdout\nprint(fastfl.cli.main(['compile']))"
+    said = python(refuse + command, **places)
+    assert "set NUMBA_CACHE_DIR" in said and said.endswith("2\n")
+
+
+def test_compiling_does_not_count_against_the_time_limit(python, tmp_path):
+    script = """
+    import numpy as np, fastfl
+    towns = np.random.default_rng(0).random((7, 2))
+    found = fastfl.k_median(towns, 3, time_limit=0.5)
+    print(found.stats["seconds"] > 0.5, found.gap < 1e-4, found.stats["stopped"] != "time_limit")
+    """
+    cold = {"NUMBA_CACHE_DIR": tmp_path / "cache", "XDG_CACHE_HOME": tmp_path / "home"}
+    assert python(script, **cold) == "True True True\n"
+
+
+def test_after_the_compile_command_no_solve_compiles(python):
+    script = """
+    import contextlib, io, numpy as np, fastfl, fastfl.cli
+    from fastfl.runtime.jit import on_compile
+    from scipy import sparse
+    from tests.instances import EVERY, solve
+    with contextlib.redirect_stdout(io.StringIO()):
+        assert fastfl.cli.main(["compile"]) == 0
+    rng = np.random.default_rng(7)
+    loaded = []
+    with on_compile(loaded.append, loading=True):
+        for problem, method in EVERY:
+            size = 0.3 if problem == "facility_location" else 4
+            solve(problem, rng.random((30, 2)), size, method=method)
+            solve(problem, rng.random((30, 9), np.float32), size, method=method, metric="precomputed")
+        fastfl.k_median(rng.random((2000, 2)) * 80, 40, metric="great_circle", fixed=[3])
+        fastfl.k_means(rng.random((15_000, 3)), 8)
+        fastfl.k_center(rng.random((15_000, 2)), 8, gap=0.1)
+        fastfl.k_median(rng.normal(size=(900, 50)), 8, metric="cosine")
+        fastfl.k_center(rng.random((1500, 70)) < 0.3, 8, metric="hamming", gap=0.2)
+    print(any(loaded))
+    """
+    assert python(script) == "False\n"
+
+
 def test_kernels_stay_within_bounds(python, tmp_path):
     script = """
     import numpy as np, fastfl
@@ -148,6 +197,9 @@ def test_kernels_stay_within_bounds(python, tmp_path):
     fastfl.k_median(rng.random((1300, 2)), 3), fastfl.k_median(rng.random((1300, 2)), 90, gap=0)
     fastfl.k_median(rng.random((700, 601)), 4, metric="precomputed", gap=0.2)
     fastfl.k_center(rng.random((301, 14)), 7, gap=0.2)
+    fastfl.k_median(rng.random((12_001, 2)), 3, gap=0.003)
+    fastfl.k_center(rng.random((4001, 2)), 5, gap=0.1)
+    fastfl.k_median(rng.random((1100, 70)) < 0.3, 4, metric="jaccard", gap=0.2)
     """
     assert python(script, NUMBA_BOUNDSCHECK=1) == "checked\n"
 

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 import fastfl
-from fastfl.runtime import monitor
-from tests.instances import identical, solve
+from fastfl.runtime import monitor, threads
+from fastfl.runtime.bar import progress_bar
+from fastfl.runtime.jit import CREDIT
+from tests.instances import EVERY, identical, solve
 from tests.reference import Instance
 
 HARD = np.random.default_rng(0).integers(1, 1000, (150, 150)).astype(float)
@@ -50,3 +52,44 @@ def test_the_progress_bar_shows_cost_and_gap(capsys):
     fastfl.k_median([[0], [1], [5]], 1, progress=True)
     out, err = capsys.readouterr()
     assert out == "" and "cost 5" in err and "gap" in err
+
+
+def test_a_long_solve_says_how_long(monkeypatch, capsys):
+    clock = itertools.count()
+    monkeypatch.setattr(monitor.Monitor, "seconds", property(lambda _: float(next(clock))))
+    watch = monitor.Monitor()
+    assert watch.expected == np.inf
+    watch.advance(0.0)
+    for _ in range(100):
+        next(clock)
+    watch.advance(0.25)
+    assert 290 < watch.expected < 310
+    with progress_bar(watch) as show:
+        show(monitor.Progress(5.0, 4.0, 0.2, 100.0))
+    assert "up to 5 min left" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("problem", "method"),
+    [pair for pair in EVERY if pair[1] not in ("exact", "lp_rounding") and pair[0] != "k_means"],
+)
+def test_every_search_tells_how_far_it_is(problem, method, monkeypatch):
+    shares = []
+    monkeypatch.setattr(monitor.Monitor, "advance", lambda _, share: shares.append(share))
+    size = 700 if problem == "facility_location" else 9
+    solve(problem, HARD, size, method=method, **MATRIX)
+    assert all(0 <= share <= 1 for share in shares) and max(shares) > 0
+
+
+def test_a_team_that_loses_time_rests_and_tries_again(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(threads.time, "perf_counter", lambda: now[0])
+    standing = threads._Standing()
+    team = np.array([0, 2, -1_000_000, 0, 0, 0])
+    standing.review(team)
+    now[0] = 0.1
+    standing.review(team)
+    assert team[CREDIT] < 0
+    now[0] = 3.0
+    standing.review(team)
+    assert team[CREDIT] > 0

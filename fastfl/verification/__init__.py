@@ -1,25 +1,21 @@
 """Rechecks a solution in plain NumPy. No kernel and no search is trusted, or used."""
 
 import math
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.inputs import checks, matrices, tables
+from fastfl.inputs import checks, tables
 from fastfl.inputs.site_lists import site_numbers
 from fastfl.model.methods import METHODS
 from fastfl.model.objectives import OBJECTIVES, Certificate, Objective
 from fastfl.model.problem import Labels
 from fastfl.runtime.arrays import Array, Floats, Ints
 from fastfl.solution import Solution
+from fastfl.verification.distances import Distances, distances_of
 
 _TOLERANCE = 1e-9
-_BLOCK = 1 << 21  # numbers in one temporary
-_NORMS = {"euclidean": 2, "l2": 2, "manhattan": 1, "cityblock": 1, "l1": 1, "chebyshev": np.inf}
-_RADII = {"great_circle": 6371.0088, "haversine": 1.0}
-# SciPy scales these by the points of each call, so they cannot be computed in blocks.
-_SCALED = ("seuclidean", "se", "s", "mahalanobis", "mahal", "mah")
+_ROOTED = 1e-12
 
 
 class VerificationError(ValueError):
@@ -46,76 +42,9 @@ def _require_none(faulty: Ints, names: Any, complaint: str) -> None:
         raise VerificationError(complaint.format(repr(label[0]) if label else at))
 
 
-def _between(a: Floats, b: Floats, metric: Any) -> Floats:
-    if metric in _NORMS:
-        return np.linalg.norm(a[:, None] - b[None], _NORMS[metric], axis=2)
-    if metric == "cosine":
-        a, b = (p / np.linalg.norm(p, axis=1, keepdims=True) for p in (a, b))
-        return _between(a, b, "euclidean") ** 2 / 2
-    if metric in _RADII:
-        a, b = (np.radians(p) if metric == "great_circle" else p for p in (a, b))
-        north, east = (np.sin((a[:, None, t] - b[None, :, t]) / 2) ** 2 for t in (0, 1))
-        h = north + np.cos(a[:, :1]) * np.cos(b[:, 0]) * east
-        return 2 * _RADII[metric] * np.arcsin(np.sqrt(np.clip(h, 0, 1)))
-    from scipy.spatial.distance import cdist
-
-    distances = cdist(a, b, metric)
-    if isinstance(metric, str):  # SciPy's formulas can round a zero to just below it
-        distances[(distances < 0) & (distances > -1e-12)] = 0.0
-    return distances
-
-
-class _Distances:
-    """Blocks of the distance matrix, from a matrix or from points."""
-
-    def __init__(self, data: Any, metric: Any, sites: Any) -> None:
-        self.metric = metric
-        self.noise = 0.0
-        if metric == "precomputed":
-            if checks.is_sparse(data):
-                self.matrix: Any = data.tocsr(copy=True)
-                self.matrix.data = matrices.without_noise(self.matrix.data)
-            else:
-                self.matrix = matrices.without_noise(checks.table(data, "data"))
-            (self.n, self.m) = self.matrix.shape
-            self.depth = 1
-            return
-        self.points = checks.coordinates(data.toarray() if checks.is_sparse(data) else data, "data")
-        self.sites = self.points if sites is None else checks.coordinates(sites, "sites")
-        (self.n, self.depth) = self.points.shape
-        self.m = len(self.sites)
-        self.noise = 1e-15 * _RADII.get(metric, 1.0 if metric == "cosine" else 0.0)
-        if str(getattr(metric, "__name__", metric)).lower().removeprefix("test_") in _SCALED:
-            self.matrix = _between(self.points, self.sites, metric)
-            self.metric = "precomputed"
-
-    def blocks(self, rows: Ints, columns: Ints) -> Iterator[tuple[Ints, Floats]]:
-        step = max(1, _BLOCK // max(1, len(columns) * self.depth))
-        for part in (rows[at : at + step] for at in range(0, len(rows), step)):
-            if self.metric != "precomputed":
-                yield part, _between(self.points[part], self.sites[columns], self.metric)
-            elif checks.is_sparse(self.matrix):
-                stored = self.matrix[part][:, columns].tocoo()
-                block = (len(part), len(columns))
-                dense = np.full(block, np.inf)
-                dense[stored.row, stored.col] = stored.data
-                yield part, dense
-            else:
-                yield part, self.matrix[np.ix_(part, columns)].astype(np.float64)
-
-    def within(self, rows: Ints, facility: int, reach: float) -> Ints:
-        """A superset of the sites that `rows` reach; on a metric they lie within `reach` of `facility`."""
-        if self.metric in _NORMS or self.metric in _RADII:
-            apart = _between(self.sites[[facility]], self.sites, self.metric)[0]
-            return np.flatnonzero(apart <= reach * (1 + 1e-6) + 1e3 * self.noise)
-        if self.metric == "precomputed" and checks.is_sparse(self.matrix):
-            return np.unique(self.matrix[rows].indices)
-        return np.arange(self.m)
-
-
 class _Instance(NamedTuple):
     objective: Objective
-    source: _Distances
+    source: Distances
     weights: Floats
     opening: Floats
     pinned: Ints
@@ -165,7 +94,7 @@ def verify(
 
         data, weights = gathered(data, weights, solution.stats.get("row_order"))
     data, sites, labels = tables.understood(data, metric, sites)
-    source = _Distances(data, metric, sites)
+    source = distances_of(data, metric, sites)
     objective = OBJECTIVES[solution.problem]
     opening = np.zeros(source.m)
     k = len(solution.facilities) if k_or_opening_costs is None else k_or_opening_costs
@@ -222,7 +151,7 @@ def _checked_plan(instance: _Instance, solution: Solution, labels: Labels) -> _P
 
 def _unmet(instance: _Instance, plan: _Plan, limit: float | None) -> float:
     """The sum of the dual, less the most that a permitted set of sites collects of it."""
-    rho = _dual_sums(instance.source, instance.weights, instance.objective.power, *plan[:3], limit)
+    rho = _dual_sums(instance.source, instance.weights, instance.objective.power, plan, limit)
     profit = rho - instance.opening
     others = np.delete(profit, instance.pinned)
     if instance.k:
@@ -240,9 +169,7 @@ def _check_packing(instance: _Instance, plan: _Plan, claimed: float) -> None:
 def _check_dual_sums(instance: _Instance, plan: _Plan, claimed: float) -> None:
     value = _unmet(instance, plan, None)
     value -= 1e-15 * float(np.abs(plan.u).sum())  # a huge dual must not pass by rounding error
-    if claimed > value + plan.room and _is_whole(
-        instance.source, instance.weights, instance.opening
-    ):
+    if claimed > value + plan.room and _is_whole(instance):
         value = float(math.ceil(value - plan.room))
     _require(
         claimed <= max(value, 0) + plan.room, f"the certificate proves {value!r}, not {claimed!r}"
@@ -253,52 +180,56 @@ _CERTIFICATES = {Certificate.DUAL_SUMS: _check_dual_sums, Certificate.PACKING: _
 
 
 def _nearest(
-    source: _Distances, opened: Ints, assignment: Array, distances: Array, names: Any
+    source: Distances, opened: Ints, assignment: Array, distances: Array, names: Any
 ) -> Floats:
-    near = np.empty(source.n)
-    assigned = np.empty(source.n)
+    near = np.full(source.n, np.inf)
+    assigned = np.full(source.n, np.inf)
     astray = np.flatnonzero(~np.isin(assignment, [*opened, -1]))
     _require_none(astray, names, "client {} is assigned to a closed site")
-    for rows, block in source.blocks(np.arange(source.n), opened):
-        near[rows] = block.min(1)
-        at = np.searchsorted(opened, assignment[rows])
-        assigned[rows] = np.where(assignment[rows] < 0, np.inf, block[np.arange(len(rows)), at])
-    slack = 2e-8 if source.metric in _RADII else _TOLERANCE  # antipodes lose half the digits
+    for rows, columns, block in source.blocks(np.arange(source.n), opened):
+        near[rows] = np.minimum(near[rows], block.min(1))
+        at = np.searchsorted(columns[:-1], assignment[rows])
+        here = np.flatnonzero(columns[at] == assignment[rows])
+        assigned[rows[here]] = block[here, at[here]]
     for values, what in ((assigned, "site"), (distances, "distance")):
-        wrong = np.flatnonzero(~np.isclose(values, near, rtol=slack, atol=4 * source.noise))
-        _require_none(wrong, names, f"the {what} of client {{}} is not its nearest")
+        right = np.isclose(values, near, rtol=source.tolerance, atol=4 * source.noise)
+        _require_none(
+            np.flatnonzero(~right), names, f"the {what} of client {{}} is not its nearest"
+        )
     return near
 
 
 def _dual_sums(
-    source: _Distances,
-    w: Floats,
-    power: int,
-    u: Array,
-    assignment: Array,
-    near: Floats,
-    limit: float | None,
+    source: Distances, w: Floats, power: int, plan: _Plan, limit: float | None
 ) -> Floats:
-    """`rho`; with a `limit`, that of k-center. Clients are taken facility by facility."""
+    """`rho`; with a `limit`, that of k-center."""
+    u = plan.u
     rho = np.zeros(source.m) + (u[(w == 0) & (u > 0)].sum() if limit != 0 else 0.0)
     live = np.flatnonzero((w > 0) & (u > 0))
-    live = live[np.argsort(assignment[live], kind="stable")]
+    live = live[np.argsort(plan.assignment[live], kind="stable")]  # so that groups share sites
     if len(live) == 0:
         return rho
-    for group in np.split(live, np.flatnonzero(np.diff(assignment[live])) + 1):
-        radius = ((u[group] if limit is None else limit) / w[group]) ** (1 / power)
-        columns = source.within(group, assignment[group[0]], (near[group] + radius).max())
-        for rows, block in source.blocks(group, columns):
-            costs = w[rows, None] * block**power
+    reach = np.zeros(source.n)
+    with np.errstate(over="ignore"):
+        reach[live] = (u[live] if limit is None else limit) / w[live]
+    for group, near in source.groups(live, reach ** (1 / power)):
+        for rows, columns, block in source.blocks(group, near):
+            if power == 2:
+                block *= block
             if limit is None:
-                rho[columns] += np.maximum(u[rows, None] - costs, 0).sum(0)
+                np.subtract(reach[rows, None], block, out=block)
+                rho[columns] += w[rows] @ np.maximum(block, 0.0, out=block)
             else:
-                rho[columns] += u[rows] @ (costs < limit)
+                rho[columns] += u[rows] @ (w[rows, None] * block < limit)
     return rho
 
 
-def _is_whole(source: _Distances, *amounts: Floats) -> bool:
-    blocks = (block for _, block in source.blocks(np.arange(source.n), np.arange(source.m)))
-    stored = source.metric == "precomputed" and checks.is_sparse(source.matrix)
-    groups: Any = (amounts, [source.matrix.data] if stored else blocks)
-    return all((np.floor(a) == a).all() for group in groups for a in group)
+def _is_whole(instance: _Instance) -> bool:
+    """Whether every cost is a whole number, but for the rounding of a root that was squared again."""
+    if not all(
+        (np.floor(amounts) == amounts).all() for amounts in (instance.weights, instance.opening)
+    ):
+        return False
+    power = instance.objective.power
+    costs = (block**power for block in instance.source.values())
+    return all(np.allclose(c, np.round(c), _ROOTED * (power - 1), 0.0) for c in costs)

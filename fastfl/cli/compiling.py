@@ -1,0 +1,72 @@
+"""Filling the cache of kernels, by solving a small instance from every kind of source."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import fastfl
+from fastfl.model.objectives import OBJECTIVES
+from fastfl.runtime.cache import folders, writable_folder
+from fastfl.runtime.jit import prange_loop
+from fastfl.solvers import SOLVERS
+
+_SMALL = 400  # points: too many for every pair to be listed
+_LARGE = 17_000  # too many for a matrix to be built
+_K = 30
+
+
+def _small_inputs(rng: np.random.Generator) -> Iterator[tuple[Any, str]]:
+    from scipy import sparse
+
+    points = rng.random((_SMALL, 2))
+    matrix = np.linalg.norm(points[:, None] - points, axis=2)
+    yield points, "euclidean"
+    for kind in (np.float64, np.float32):
+        yield matrix.astype(kind), "precomputed"
+        yield np.asfortranarray(matrix[:, 1:], kind), "precomputed"
+    yield sparse.csr_array(np.where(matrix < 0.4, matrix + 1e-3, 0.0)), "precomputed"
+    yield rng.random((_SMALL, 20)), "euclidean"
+    yield rng.integers(256, size=(_SMALL, 20)), "euclidean"
+    yield rng.random((_SMALL, 20)) < 0.5, "jaccard"
+    yield sparse.csr_array(rng.random((_SMALL, 300)) < 0.1), "cosine"
+
+
+def _every_method(data: Any, metric: str, rng: np.random.Generator) -> None:
+    weights = 1 + rng.random(_SMALL)
+    for objective in OBJECTIVES.values():
+        size = 0.5 if objective.has_opening_costs else _K
+        for method in objective.methods:
+            if method != "exact" and not objective.squared:
+                SOLVERS[objective.name](data, size, metric=metric, weights=weights, method=method)
+
+
+def _large_inputs(rng: np.random.Generator) -> Iterator[Any]:
+    for axes in (2, 12, 48):
+        centres = rng.normal(size=(_K, axes))
+        yield centres[rng.integers(_K, size=_LARGE)] + rng.normal(size=(_LARGE, axes))
+    yield rng.integers(256, size=(_LARGE, 12))
+
+
+def compile_all() -> None:
+    """The `compile` command."""
+    from scipy import sparse
+
+    folder = writable_folder()
+    if folder is None:
+        tried = ", ".join(map(str, folders()))
+        raise ValueError(f"no cache folder can be written ({tried}); set NUMBA_CACHE_DIR to one")
+    print(f"Compiling kernels into {folder}; this can take a few minutes.", flush=True)
+    rng = np.random.default_rng(0)
+    prange_loop()
+    for data, metric in _small_inputs(rng):
+        _every_method(data, metric, rng)
+    for points in _large_inputs(rng):
+        fastfl.k_median(points, 3, gap=1e-3)
+        fastfl.k_center(points, 3, gap=0.1)
+    fastfl.k_median(rng.random((_LARGE, 2)), _LARGE // 5, method="local_search")
+    fastfl.k_median(rng.random((_K, 2)), 3, method="exact")
+    graph = sparse.csr_array(np.eye(_K, k=1) + np.eye(_K, k=-1))
+    fastfl.max_dominator_set(graph)
+    fastfl.max_u_dominator_set(graph)
+    print("Done: solves on this machine now start at once.")

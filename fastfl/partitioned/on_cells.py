@@ -1,0 +1,129 @@
+"""A close answer and a tight bound where every client is a site, in up to three dimensions.
+
+One pass tallies the clients of many small cells, and notes a box around each. The search and the
+ascent then run on the cells, in memory. No site earns more than the most that it can anywhere in a box.
+"""
+
+import contextlib
+import functools
+
+import numpy as np
+
+from fastfl.costs import build
+from fastfl.costs.boxes import TalliedCells, Tally
+from fastfl.costs.metrics import formula
+from fastfl.model.problem import Problem
+from fastfl.partitioned.bound import Proof, Sums, from_greatest
+from fastfl.partitioned.job import Job
+from fastfl.partitioned.passes import Block
+from fastfl.partitioned.sketch import Sketch
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.monitor import GapProved, Inner
+from fastfl.runtime.threads import using_threads
+from fastfl.sums.auto import Auto
+from fastfl.sums.incumbent import Incumbent
+from fastfl.sums.lift import CorrectedAscent, Trial
+from fastfl.sums.summary import coarsen, summary_size
+from fastfl.sums.swap_search import Search
+
+_CELL_GAP = 0.002  # at which the search ends, since the cells themselves lose more
+_GENERATIONS = 4
+_CLOSE = 0.003  # the share of the cost that the boxes' size may take off the bound
+
+
+def _tally(block: Block, anchors: Floats) -> Tally:
+    space = block.space
+    owner = space.between(block.points, anchors).nearest().first
+    return Tally.of(space.embedded(block.points), block.weights, owner, space.embedded(anchors))
+
+
+def _merge(*tallies: Tally) -> Tally:
+    return functools.reduce(Tally.joined, tallies)
+
+
+def _bent(block: Block, anchors: Floats, level: Floats, centres: Floats, bend: float) -> Floats:
+    """The dual. Pickled solutions name this task."""
+    owner = block.space.between(block.points, anchors).nearest().first
+    squares = ((block.space.embedded(block.points) - centres[owner]) ** 2).sum(axis=1)
+    return block.weights * (level[owner] + bend * squares)
+
+
+class OnCells:
+    """The problem on the cells around the `anchors`, which are its sites. It starts from the `rows`."""
+
+    def __init__(self, job: Job, anchors: Sketch, rows: Ints) -> None:
+        space = job.parts.space
+        self.job = job
+        self.anchors = anchors
+        self.monitor = Inner(job.monitor)
+        self.places = space.embedded(anchors.points)
+        tally = job.parts.reduce(_tally, _merge, anchors.points)
+        self.boxes = tally.boxes
+        self.cells = TalliedCells(tally, self.places, formula(*space))
+        costs = build.between_embedded(self.cells.centre, self.places, *space)
+        terms = (np.full(costs.m, job.opening[0]), np.isin(anchors.rows, job.fixed), job.k)
+        self.problem = Problem(job.arguments.objective, costs, self.cells.demand, *terms)
+        with using_threads(job.settings.threads):
+            self._search(np.searchsorted(anchors.rows, rows))
+
+    def _search(self, start: Ints) -> None:
+        """Solve a summary of the cells, and get ready to ascend on all."""
+        problem = self.problem
+        coarse = coarsen(problem, max(summary_size(problem, len(start)), 1))
+        assert coarse is not None
+        sites = np.union1d(coarse.sites, start)
+        first = Incumbent.of(coarse.problem.on_sites(sites), np.searchsorted(sites, start))
+        rng = np.random.default_rng(self.job.settings.seed)
+        rough = Auto(Search(first, None, self.monitor), _CELL_GAP, rng, self.monitor)
+        with contextlib.suppress(GapProved), self.job.monitor.stoppable():
+            rough.converge()
+            rough.evolve(_GENERATIONS)
+        self.answer = self.anchors.take(sites[rough.best.sites])
+        best = Incumbent.of(problem.on_sites(sites), rough.best.sites)
+        self.ascent = CorrectedAscent.after(rough, best, coarse.summary.owner, problem, sites)
+
+    def _total(self, level: Floats) -> float:
+        return float(self.cells.demand @ level) + self.cells.bonus
+
+    def _trial(self, level: Floats) -> Trial:
+        """What `level` would prove if the anchors were all the sites, each many times over."""
+        problem = self.problem
+        level = np.maximum(level, 0.0)
+        earned = self.cells.at_places(level, self.places) - problem.opening
+        profit = np.full(self.ascent.group.max() + 1, -np.inf)
+        np.maximum.at(profit, self.ascent.group, earned)
+        free = len(self.job.rows) - len(self.job.fixed)
+        taken = earned[problem.fixed].sum() + free * earned[~problem.fixed].max(initial=0.0)
+        return Trial(self._total(level) - taken, profit, self._total(level), level)
+
+    def _sums(self) -> tuple[Floats, Sums]:
+        """The best levels, and what they give the sites."""
+        job = self.job
+        count = len(job.rows)
+        slack = _CLOSE * job.cost / count
+        best = self._trial(self.ascent.levels)
+        with job.monitor.stoppable():
+            for trial in self.ascent.trials(best, self._trial, job.cost, self.monitor):
+                best = max(best, trial, key=lambda each: each.value)
+        level = best.levels
+        most = self.cells.greatest(level, self.boxes, slack if job.may_go_on else np.inf)
+        if not job.k and job.opening[0] < most < np.inf and job.may_go_on:
+            # A site's sum falls about as fast as its share of the whole dual does.
+            level = level * max(1 - (most - job.opening[0]) * count / best.total, 0.5)
+            most = self.cells.greatest(level, self.boxes, slack)
+        fixed = self.places[self.problem.fixed]
+        forced = float(self.cells.at_places(level, fixed).sum()) if len(fixed) else 0.0
+        return level, Sums(self._total(level), forced, most)
+
+    def proof(self) -> Proof:
+        """The bound, once the job has its answer."""
+        job = self.job
+        with using_threads(job.settings.threads):
+            level, sums = self._sums()
+        lower, scale = from_greatest(sums, float(job.opening[0]), len(job.fixed), job.k)
+        levels = np.zeros(len(self.places))
+        centres = self.places.copy()
+        levels[self.cells.live] = scale * level
+        centres[self.cells.live] = self.cells.centre
+        terms = (self.anchors.points, levels, centres, scale * self.cells.bend)
+        return Proof(lower, job.parts.lazy(_bent, np.float64, *terms))

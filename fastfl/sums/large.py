@@ -1,0 +1,167 @@
+"""`auto` where a pass over all pairs is dear: most of the work is done on a smaller problem.
+
+In few dimensions that has fewer clients, the cells of a summary. In many, where no cell is small, it has
+fewer sites. Either way the answer is measured on all clients, and the bound proved for all sites.
+"""
+
+import contextlib
+import functools
+
+import numpy as np
+
+from fastfl.bounds.certificate import proved
+from fastfl.bounds.sums import close_sums, dual_sums, rough_sums
+from fastfl.costs.shortcuts import Summary
+from fastfl.kernels.select import shortlist
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.monitor import GapProved, Inner, relative_gap
+from fastfl.sums import effort
+from fastfl.sums.auto import Auto
+from fastfl.sums.bound import Bound
+from fastfl.sums.candidates import GuessedSums
+from fastfl.sums.incumbent import Incumbent
+from fastfl.sums.lift import CorrectedAscent, Trial, handed_down
+from fastfl.sums.summary import Coarse, coarsen, summary_size
+from fastfl.sums.swap_search import Search
+
+_FAITHFUL = 0.32  # the blur of a summary beyond which its dual is no guide to ours
+_SHARP = 0.12  # and below which it costs the bound under half a percent
+_CORRECTED_PAIRS = 25  # per client, in the core of the corrected ascent
+_SUMMARY_GAP = 1e-4  # no summary is more faithful than this
+
+
+class LargeAuto(Auto):
+    """The same steps, on stand-ins first."""
+
+    @property
+    def _gap(self) -> float:
+        return relative_gap(self.best.cost, self.bound.lower) / self.share
+
+    def converge(self, stages: int = effort.STAGES) -> None:
+        self.offer()
+        coarse = coarsen(self.problem, summary_size(self.problem, len(self.best.sites)))
+        if coarse is not None:
+            inner = self._solve_summary(coarse)
+            if coarse.summary.blur(float(self.best.paid.sum())) <= _FAITHFUL:
+                self._from_summary(coarse, inner)
+                return
+        self._by_guessing()
+
+    def evolve(self, generations: int | None = None) -> None:
+        """The stand-ins have had the generations."""
+
+    def _solve_summary(self, coarse: Coarse) -> Auto:
+        """Solve it, and offer its answer once that is refined."""
+        sites = np.union1d(coarse.sites, self.best.sites)
+        start = np.searchsorted(sites, self.best.sites)
+        monitor = Inner(self.monitor)
+        found = Search(Incumbent.of(coarse.problem.on_sites(sites), start), None, monitor)
+        found.to_local_optimum(self.rng, warm=True)
+        inner = Auto(found, max(self.gap, _SUMMARY_GAP), self.rng, monitor)
+        with contextlib.suppress(GapProved):
+            inner.converge()
+            self.monitor.advance(0.1)
+            inner.evolve(effort.summary_generations(self.problem.n))
+        self.stats["generations"] = inner.stats["generations"]
+        self.monitor.advance(0.3)
+        if not np.array_equal(inner.best.sites, start):
+            refined = Search(self.best, None, self.monitor)
+            try:
+                refined.refine(sites[inner.best.sites], self.rng)
+            finally:
+                self.keep(refined.best)
+        self.offer()
+        self.monitor.advance(0.4)
+        return inner
+
+    def _from_summary(self, coarse: Coarse, inner: Auto) -> None:
+        """Hand the summary's dual down, and go on with all clients if that has lost much."""
+        problem = self.problem
+        best = self.best
+        sites = np.union1d(coarse.sites, best.sites)
+        fine = self._sharper(coarse.summary, len(sites))
+        cells = problem.for_clients(fine.costs, fine.demand).on_sites(sites)
+        on_cells = Incumbent.of(cells, np.searchsorted(sites, best.sites))
+        parent = np.zeros(len(fine.demand), np.int64)
+        live = problem.weights > 0
+        parent[fine.owner[live]] = coarse.summary.owner[live]
+        ascent = CorrectedAscent.after(inner, on_cells, parent, problem, sites)
+        dual = self._corrected(ascent, fine.owner)
+        self.bound.offer(dual, dual_sums(problem, dual))
+        y = np.zeros(problem.m)
+        y[sites] = ascent.ascent.y
+        self.bound.resume(dual, problem.weights * (ascent.scale / fine.demand)[fine.owner], y)
+        self.offer()
+        left = relative_gap(inner.best.cost, inner.bound.lower) / inner.share
+        if effort.is_worth_all_clients(self._gap, left):
+            self._on_all_clients()
+
+    def _trial(self, ascent: CorrectedAscent, owner: Ints, parallel: bool, levels: Floats) -> Trial:
+        """A close guess at what `levels` prove, from the site in each group that seems to earn most."""
+        problem = self.problem
+        group = ascent.group
+        u = handed_down(self.best, ascent.coarse, owner, levels, parallel)
+        rho = rough_sums(problem, u)
+        self.bound.offer(u, rho)
+        self.offer()
+        witnesses = np.sort(shortlist(rho - problem.opening, group, group.max() + 1, [0]))
+        close = close_sums(problem, u, witnesses)
+        overstated = np.zeros(len(witnesses))
+        overstated[group[witnesses]] = rho[witnesses] - close
+        profit = np.empty(len(witnesses))
+        profit[group[witnesses]] = close - problem.opening[witnesses]
+        return Trial(proved(problem, u, rho - overstated[group]), profit, float(u.sum()), levels)
+
+    def _corrected(self, ascent: CorrectedAscent, owner: Ints) -> Floats:
+        """The best dual for all clients that the stages of `ascent` reach."""
+        firsts = {way: self._trial(ascent, owner, way, ascent.levels) for way in (False, True)}
+        parallel = firsts[True].value > firsts[False].value
+        best = firsts[parallel]
+        measure = functools.partial(self._trial, ascent, owner, parallel)
+        for stage, trial in enumerate(ascent.trials(best, measure, self.best.cost, self.monitor)):
+            best = max(best, trial, key=lambda each: each.value)
+            self.monitor.advance(0.4 + 0.3 * (stage + 1) / effort.CORRECTIONS)
+        return handed_down(self.best, ascent.coarse, owner, best.levels, parallel)
+
+    def _sharper(self, summary: Summary, sites: int) -> Summary:
+        """`summary`, or a finer one if that is blurred and an ascent with so many `sites` can afford it."""
+        n = self.problem.n
+        most = min(n // 4, _CORRECTED_PAIRS * n * len(self.best.sites) // sites)
+        size = len(summary.demand)
+        while summary.blur(float(self.best.paid.sum())) > _SHARP and (size := 2 * size) <= most:
+            summary = self.problem.shortcuts.summary(size) or summary
+        return summary
+
+    def _on_all_clients(self) -> None:
+        idle = 0
+        for stage in range(effort.FINE_STAGES):
+            idle = 0 if self.raise_bound() else idle + 1
+            if stage == effort.FINE_RESTART:
+                self.restart(1)
+            self.monitor.advance(0.7 + 0.3 * (stage + 1) / effort.FINE_STAGES)
+            if idle >= effort.IDLE_FINE_STAGES:
+                break
+
+    def _by_guessing(self) -> None:
+        """Let guessed sums steer the search, and prove only the dual that it ends with."""
+        problem = self.problem
+        monitor = Inner(self.monitor, true_costs=True)
+        inner = Auto(Search(self.best, None, monitor), self.gap / 2, self.rng, monitor)
+        guessed = GuessedSums(self.best, self.rng)
+        inner.bound = Bound(self.best, None, guessed)
+        for turn in range(effort.PROOFS):
+            try:
+                with contextlib.suppress(GapProved):
+                    inner.converge(effort.GUESSED_STAGES)
+            finally:
+                self.keep(inner.best)
+            self.monitor.advance(0.6 + 0.2 * turn)
+            guess = inner.bound
+            self.bound.offer(guess.dual, dual_sums(problem, guess.dual))
+            self.bound.resume(guess.dual, inner.step_scale, guess.y)
+            self.bound.stages = guess.stages
+            self.offer()
+            if not effort.is_worth_another_proof(self._gap):
+                break
+            guessed.learn(self.bound.dual, self.bound.rho)
+            guess.correct(self.bound.dual, self.bound.rho)
