@@ -25,8 +25,9 @@ from fastfl.runtime.monitor import Monitor, monitoring
 from fastfl.runtime.threads import run, using_threads
 from fastfl.solution import Solution
 from fastfl.sums.linear_program import relax
+from fastfl.sums.quick import local_search
 from fastfl.sums.solve import solve_sum
-from fastfl.sums.swap_search import local_search, search
+from fastfl.sums.swap_search import search
 
 _PAPER_EPS = 0.1
 _DOMINATOR_WORK = 2e7  # pairs up to which the paper's k-center start is quick

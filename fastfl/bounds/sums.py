@@ -6,6 +6,7 @@ bound, and those in the lead get closer ones, until the leaders are exact or the
 
 import numpy as np
 
+from fastfl.bounds.certificate import proved
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
 
@@ -15,6 +16,12 @@ _CLOSE = 0.003
 _REFINING_WORK = 1500  # pairs per point
 _BATCHES = 12  # at most, since each also reads every client
 _BATCH_GROWTH = 3
+_TRIAL_SITES = 32
+# A rung is left out if it could close less than this share of the gap. If it could close
+_NEGLIGIBLE = 0.03
+_MUCH = 0.25  # it gets more work,
+_PATIENCE = 4  # by this factor
+_TINY_GAP = 1e-13
 
 
 def rough_sums(problem: Problem, u: Floats, sites: Ints | None = None) -> Floats:
@@ -39,27 +46,35 @@ def _leaders(problem: Problem, rho: Floats) -> Ints:
     return np.flatnonzero(profit > 0)
 
 
-def dual_sums(problem: Problem, u: Floats, slack: float = _CLOSE) -> Floats:
-    """At least `rho` at every site."""
-    ladder = problem.shortcuts.ladder(u, slack)
+def dual_sums(problem: Problem, u: Floats, cost: float) -> Floats:
+    """At least `rho` at every site, and as close as is worth while for a bound on this `cost`."""
+    ladder = problem.shortcuts.ladder(u, _CLOSE)
     rho = ladder[0].sums(None)
-    if len(ladder) == 1:
-        return rho
     rung = np.zeros(problem.m, np.int64)
-    left = float(_REFINING_WORK * max(problem.n, problem.m))
-    batch = least = left / _BATCHES
+    gain = np.full(len(ladder), np.inf)  # what a leader was last found to lose by each rung
+    usual = float(_REFINING_WORK * max(problem.n, problem.m))
+    spent = batch = 0.0
     previous = 0
-    while left > 0:
-        level = int(rung[_leaders(problem, rho)].min(initial=len(ladder))) + 1
+    while True:
+        leaders = _leaders(problem, rho)
+        level = int(rung[leaders].min(initial=len(ladder))) + 1
         if level >= len(ladder):
-            break
-        batch = _BATCH_GROWTH * batch if level == previous else least
+            return rho
+        gap = min(max(cost - proved(problem, u, rho), _TINY_GAP * cost), cost) or 1.0
+        share = gain[level] * np.count_nonzero(rung[leaders] < level) / gap
+        if share < _NEGLIGIBLE or spent > usual * (_PATIENCE if share > _MUCH else 1):
+            return rho
+        batch = _BATCH_GROWTH * batch if level == previous else usual / _BATCHES
+        batch = min(batch, usual)
         previous = level
         behind = np.flatnonzero(rung < level)
-        count = min(len(behind), 1 + int(min(batch, left) / ladder[level].site_work))
-        best = np.argpartition(-_profit(problem, rho)[behind], count - 1)[:count]
-        sites = np.sort(behind[best])
-        rho[sites] = np.minimum(rho[sites], ladder[level].sums(sites))
+        count = 1 + int(batch / ladder[level].site_work)
+        if gain[level] == np.inf:  # first see whether this rung is of use
+            count = min(count, max(len(leaders), _TRIAL_SITES))
+        count = min(count, len(behind))
+        sites = np.sort(behind[np.argpartition(-_profit(problem, rho)[behind], count - 1)[:count]])
+        closer = np.minimum(rho[sites], ladder[level].sums(sites))
+        gain[level] = float(np.mean(np.minimum(rho[sites], closer + cost) - closer))
+        rho[sites] = closer
         rung[sites] = level
-        left -= batch
-    return rho
+        spent += batch

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from fastfl.costs import narrow
+from fastfl.costs import drift, narrow
 from fastfl.costs.cells import CELL_WORK, Cells
 from fastfl.costs.shortcuts import Rung, Shortcuts, Summary
 from fastfl.costs.twins import Twins
 from fastfl.kernels.metrics import SQUARES
-from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.arrays import Floats, Ints, Mask
 
 # Exact sums are as quick as any ladder up to this many pairs in all, or per point.
 _EXACT_PAIRS = 5e7
@@ -110,12 +110,10 @@ class PointShortcuts(Shortcuts):
         return Summary(costs, cells.demand, owner, error, metric.power)
 
     def centres(self, group: Ints, groups: int, near: Floats) -> object:
-        from scipy import sparse
+        places, has_demand = drift.middles(self.costs, self.weights, group, groups, near)
+        return self.costs.from_places(places[has_demand])
 
-        pull = self.weights
-        if self.costs.metric.power == 1:  # a step of Weiszfeld's, which resists outliers
-            pull = pull / (near + (np.median(near) or 1.0))
-        pull = pull / np.maximum(np.bincount(group, pull, groups), 1e-300)[group]
-        mixing = sparse.csc_array((pull, group, np.arange(len(group) + 1)), (groups, len(group)))
-        places = mixing @ self.costs.clients.points
-        return self.costs.from_places(places[np.bincount(group, pull, groups) > 0])
+    def drifted(self, sites: Ints, free: Mask, steps: int) -> Ints:
+        costs = self.costs
+        places = drift.drifted(costs, self.weights, costs.sites.points[sites], free, steps)
+        return np.where(free, costs.from_places(places).nearest().first, sites)

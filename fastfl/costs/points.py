@@ -113,6 +113,10 @@ class Points(Contiguous):
         """The distances to the sites from other embedded `places`."""
         return self._with(PointSet(places), self.sites)
 
+    def to_places(self, places: Floats) -> "Points":
+        """The distances from the clients to other embedded `places`."""
+        return self._with(self.clients, PointSet(places))
+
     def exclusive_radius(self) -> Floats:
         # Each distance is a power of a true metric, so the triangle inequality holds up to a factor.
         apart = self.between_clients().nearest().far

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.arrays import Floats, Ints, Mask
 
 
 class Rung(NamedTuple):
@@ -57,3 +57,7 @@ class Shortcuts:
         `near` is each client's distance from the facility that its group has now.
         """
         return None
+
+    def drifted(self, sites: Ints, free: Mask, steps: int) -> Ints:
+        """The sites nearest to where the `free` ones of these come to rest, if they can move freely."""
+        return sites

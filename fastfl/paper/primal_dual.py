@@ -27,7 +27,7 @@ def primal_dual(
 ) -> Outcome:
     """Raise the duals in steps of `1 + eps`, then keep facilities that share no paying client."""
     stars = Stars(problem)
-    base = free_level(problem)
+    base = floor = free_level(problem)
     # `offer` is (1 + eps) alpha_j, and `opened_at` is (1 + eps) t_i or -1.
     offer = np.zeros(problem.n)
     opened_at = np.where(problem.fixed, 0.0, -1.0)
@@ -55,7 +55,7 @@ def primal_dual(
         stars.opening[unopened] = np.maximum(owed, 0.0)
         offer[stars.rows[frozen]] = level
         stars.demand[stars.rows[frozen]] = 0.0
-    free = (opened_at >= 0) & (opened_at <= free_level(problem))
+    free = (opened_at >= 0) & (opened_at <= floor)
     chosen, luby_rounds = _prune(problem, offer, np.where(free, -1.0, opened_at), rng)
     dual = problem.weights * np.where(offer > base, offer / (1 + eps), 0.0)
     lower = proved(problem, dual, problem.costs.surplus(problem.weights, dual))

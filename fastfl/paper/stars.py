@@ -21,7 +21,7 @@ _HEADROOM = 1.2  # of the horizon over the level, so that it lasts a few rounds
 _MOSTLY_BUSY = 0.8  # the share of clients above which leaving out the idle ones saves too little
 # Gamma is taken over a sample of at least this many clients, or of about this many pairs.
 _GAMMA_CLIENTS = 16
-_GAMMA_PAIRS = 200_000
+_GAMMA_PAIRS = 30_000
 
 
 def _price(by_site: Costs, horizon: float, demand: Floats, opening: Floats) -> Floats:

@@ -23,11 +23,13 @@ from fastfl.runtime.threads import using_threads
 from fastfl.sums.auto import Auto
 from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.lift import CorrectedAscent, Trial
+from fastfl.sums.relocate import relocated
 from fastfl.sums.summary import coarsen, summary_size
 from fastfl.sums.swap_search import Search
 
 _CELL_GAP = 0.002  # at which the search ends, since the cells themselves lose more
-_GENERATIONS = 4
+_CELLS_PER_SITE = 6  # at most, in the ascent: a site stands in poorly for neighbours that are far
+_RELOCATIONS = 20
 _CLOSE = 0.003  # the share of the cost that the boxes' size may take off the bound
 
 
@@ -69,16 +71,18 @@ class OnCells:
     def _search(self, start: Ints) -> None:
         """Solve a summary of the cells, and get ready to ascend on all."""
         problem = self.problem
-        coarse = coarsen(problem, max(summary_size(problem, len(start)), 1))
+        size = max(summary_size(problem, len(start)), problem.n // _CELLS_PER_SITE, 1)
+        coarse = coarsen(problem, size)
         assert coarse is not None
+        rng = np.random.default_rng(self.job.settings.seed)
+        if self.job.may_go_on:
+            start = relocated(coarse.problem, start, problem, _RELOCATIONS, rng)
         sites = np.union1d(coarse.sites, start)
         first = Incumbent.of(coarse.problem.on_sites(sites), np.searchsorted(sites, start))
-        rng = np.random.default_rng(self.job.settings.seed)
         rough = Auto(Search(first, None, self.monitor), _CELL_GAP, rng, self.monitor)
         with contextlib.suppress(GapProved), self.job.monitor.stoppable():
             rough.converge()
-            rough.evolve(_GENERATIONS)
-        self.answer = self.anchors.take(sites[rough.best.sites])
+        self.answer = self.anchors.take(min(sites[rough.best.sites], start, key=problem.cost_of))
         best = Incumbent.of(problem.on_sites(sites), rough.best.sites)
         self.ascent = CorrectedAscent.after(rough, best, coarse.summary.owner, problem, sites)
 

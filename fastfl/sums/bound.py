@@ -22,6 +22,7 @@ from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.start import first_dual, trimmed
 
 _TRUST_REGION = 0.4  # how far a stage may raise a client's dual, in units of its step scale
+_RESUMED_TRUST_REGION = 0.2  # for a dual that is close already
 # A core has every site up to this many pairs in all, or per client.
 _WHOLE_PAIRS = 600_000
 _WHOLE_EACH = 40
@@ -33,6 +34,7 @@ _AVERAGING_DECAY = 0.8
 _LEAST_AVERAGING = 0.01
 _RESUMED_AT = 4  # stages, which another ascent's dual is worth
 _LIKELY_EACH = 3  # sites per facility that lead in a core, and that no guess may overlook
+_NEARLY_USED = 1e-3  # the use credited to a site for what it earns, so that it stays in the core
 _IN_USE = 0.01  # the least fractional opening that counts
 
 
@@ -56,6 +58,7 @@ class Bound:
         self.stages = 0
         self.step_scale = np.zeros(problem.n)  # known from the first stage on
         self._gain = gain
+        self._is_resumed = False
         self._ascent: Ascent | None = None
         self._latest_rho = self.rho
         self._recent_use = np.zeros(problem.m)
@@ -97,6 +100,7 @@ class Bound:
     def resume(self, u: Floats, step_scale: Floats, y: Floats) -> None:
         """Let the next stage go on from another ascent's dual, steps and fractional openings."""
         self.step_scale = step_scale
+        self._is_resumed = True
         self._ascent = start_ascent(u, self.step_scale, 0)
         self._ascent.control[STEP_SIZE] = FIRST_STEP_SIZE / _RESUMED_AT
         self._ascent.control[AVERAGING] *= _AVERAGING_DECAY**_RESUMED_AT
@@ -134,7 +138,8 @@ class Bound:
         if self._ascent is None:
             self._ascent = self._begin(best)
         problem = self.problem
-        highest = self._ascent.best + _TRUST_REGION * self.step_scale
+        trust = _RESUMED_TRUST_REGION if self._is_resumed else _TRUST_REGION
+        highest = self._ascent.best + trust * self.step_scale
         radius = np.where(problem.weights > 0, closed(problem.radius(highest)), 0.0)
         sites = self._sites(best, radius, rng)
         core = build_core(problem, sites, radius, best.ceiling)
@@ -155,8 +160,13 @@ class Bound:
             return
         u = ascent.best
         u[:] = trimmed(best, u, self._spread(ascent.rho, sites), problem.opening)
+        if self._is_resumed:
+            # Near the top, each core's dual overpays other sites, and the mean of two overpays far less.
+            u += (self.dual - u) / 2
+            place = np.argsort(np.argsort(problem.opening[sites] - ascent.rho)) / len(sites)
+            self._recent_use[sites] += _NEARLY_USED * np.exp(-place)
         if self._guess is None:
-            self.offer(u, dual_sums(problem, u))
+            self.offer(u, dual_sums(problem, u, best.cost))
             return
         leading = np.argsort(problem.opening[sites] - ascent.rho)[: _LIKELY_EACH * len(best.sites)]
         self.offer(u, self._guess(u, np.union1d(sites[leading], best.sites)))

@@ -34,13 +34,18 @@ ASCENT_SHARE = 0.7
 
 # Large instances in few dimensions.
 _CLIENTS_PER_GENERATION = 20_000  # on a summary, which so take a fraction of the time
+_LEAST_RELOCATIONS = 10
+_MOST_RELOCATIONS = 60
+_FACILITIES_PER_RELOCATION = 20
+_DENSE_SITES = 2  # per cell
+_BEFORE_RELOCATIONS = 2  # generations
 CORRECTIONS = 6
 """The most stages of the corrected ascent."""
 _USEFUL_CORRECTION = 0.08  # of the gap
 _SUMMARY_FLOOR = 5e-4  # a gap that cells seldom get below
 FINE_STAGES = 5
 FINE_RESTART = 1
-IDLE_FINE_STAGES = 3
+IDLE_FINE_STAGES = 2
 
 # Large instances in many dimensions.
 _GUIDING_SHARES = (1 / 16, 1 / 3)  # of the clients, from whom the sites' promise is judged,
@@ -52,7 +57,7 @@ GUESSED_STAGES = 6
 """Between two passes over all pairs,"""
 PROOFS = 2
 """of which there are at most so many."""
-_WIDE_GAP = 0.008  # only a wider one is worth a second pass over all pairs
+_WIDE_GAP = 0.009  # only a wider one is worth a second pass over all pairs
 
 # Branching, where that is likely to end the search at once.
 _BRANCHING_INSTANCE = 2_000_000  # pairs
@@ -115,9 +120,19 @@ def overtime(turn: int) -> int:
     return min(2 + turn, _MOST_OVERTIME)
 
 
-def summary_generations(clients: int) -> int:
-    """The most generations on the summary of so many `clients`."""
-    return min(1 + clients // _CLIENTS_PER_GENERATION, generations(0))
+def relocations(clients: int, sites: int, cells: int, facilities: int) -> int:
+    """The trials of relocation: none if sites are too few to drift among, or facilities too many to try."""
+    trials = min(clients // cells, _MOST_RELOCATIONS)
+    is_of_use = (
+        sites >= _DENSE_SITES * cells and 1 < facilities <= _FACILITIES_PER_RELOCATION * trials
+    )
+    return max(trials, _LEAST_RELOCATIONS) if is_of_use else 0
+
+
+def summary_generations(clients: int, cells: int, relocations: int) -> int:
+    """The most generations on so many `cells` of so many `clients`; fewer if `relocations` follow."""
+    most = _BEFORE_RELOCATIONS if relocations else generations(cells)
+    return min(1 + clients // _CLIENTS_PER_GENERATION, most)
 
 
 def correction_has_settled(stages: int, gained: float, gap: float, cost: float) -> bool:

@@ -21,11 +21,13 @@ from fastfl.sums.bound import Bound
 from fastfl.sums.candidates import GuessedSums
 from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.lift import CorrectedAscent, Trial, handed_down
-from fastfl.sums.summary import Coarse, coarsen, summary_size
+from fastfl.sums.relocate import relocated
+from fastfl.sums.summary import Coarse, coarsen, on_finer_cells, summary_size
 from fastfl.sums.swap_search import Search
 
 _FAITHFUL = 0.32  # the blur of a summary beyond which its dual is no guide to ours
 _SHARP = 0.12  # and below which it costs the bound under half a percent
+_MEANINGLESS = 0.55  # and beyond which even its answer says little
 _CORRECTED_PAIRS = 25  # per client, in the core of the corrected ascent
 _SUMMARY_GAP = 1e-4  # no summary is more faithful than this
 
@@ -58,18 +60,27 @@ class LargeAuto(Auto):
         found = Search(Incumbent.of(coarse.problem.on_sites(sites), start), None, monitor)
         found.to_local_optimum(self.rng, warm=True)
         inner = Auto(found, max(self.gap, _SUMMARY_GAP), self.rng, monitor)
-        with contextlib.suppress(GapProved):
+        trials = effort.relocations(self.problem.n, self.problem.m, coarse.problem.n, len(start))
+        blur = coarse.summary.blur(float(self.best.paid.sum()))
+        try:
             inner.converge()
             self.monitor.advance(0.1)
-            inner.evolve(effort.summary_generations(self.problem.n))
+            inner.evolve(effort.summary_generations(self.problem.n, coarse.problem.n, trials))
+        except GapProved:
+            if not _SHARP < blur < _MEANINGLESS:
+                trials = 0
         self.stats["generations"] = inner.stats["generations"]
         self.monitor.advance(0.3)
-        if not np.array_equal(inner.best.sites, start):
-            refined = Search(self.best, None, self.monitor)
-            try:
-                refined.refine(sites[inner.best.sites], self.rng)
-            finally:
-                self.keep(refined.best)
+        answer = sites[inner.best.sites]
+        if trials:
+            judge = on_finer_cells(self.problem, coarse.problem.n) or self.problem
+            answer = min(answer, self.best.sites, key=judge.cost_of)
+            answer = relocated(coarse.problem, answer, judge, trials, self.rng)
+        refined = Search(self.best, None, self.monitor)
+        try:
+            refined.refine(answer, self.rng, thorough=True)
+        finally:
+            self.keep(refined.best)
         self.offer()
         self.monitor.advance(0.4)
         return inner
@@ -87,7 +98,7 @@ class LargeAuto(Auto):
         parent[fine.owner[live]] = coarse.summary.owner[live]
         ascent = CorrectedAscent.after(inner, on_cells, parent, problem, sites)
         dual = self._corrected(ascent, fine.owner)
-        self.bound.offer(dual, dual_sums(problem, dual))
+        self.bound.offer(dual, dual_sums(problem, dual, best.cost))
         y = np.zeros(problem.m)
         y[sites] = ascent.ascent.y
         self.bound.resume(dual, problem.weights * (ascent.scale / fine.demand)[fine.owner], y)
@@ -124,7 +135,7 @@ class LargeAuto(Auto):
         return handed_down(self.best, ascent.coarse, owner, best.levels, parallel)
 
     def _sharper(self, summary: Summary, sites: int) -> Summary:
-        """`summary`, or a finer one if that is blurred and an ascent with so many `sites` can afford it."""
+        """`summary`, or a finer one if that is blurred and so many `sites` allow it."""
         n = self.problem.n
         most = min(n // 4, _CORRECTED_PAIRS * n * len(self.best.sites) // sites)
         size = len(summary.demand)
@@ -157,7 +168,7 @@ class LargeAuto(Auto):
                 self.keep(inner.best)
             self.monitor.advance(0.6 + 0.2 * turn)
             guess = inner.bound
-            self.bound.offer(guess.dual, dual_sums(problem, guess.dual))
+            self.bound.offer(guess.dual, dual_sums(problem, guess.dual, self.best.cost))
             self.bound.resume(guess.dual, inner.step_scale, guess.y)
             self.bound.stages = guess.stages
             self.offer()

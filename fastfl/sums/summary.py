@@ -17,6 +17,8 @@ _THINNING = 8  # neighbours that one client stands for
 _CELLS_EACH = 100
 _LEAST_CELLS = 3000
 _LEAST_REDUCTION = 4
+_FINER = 6  # times as many cells, in a step towards all clients,
+_LEAST_STEP = 3  # or this many times
 _SPARE_SITES = 4  # cells for each site that is taken wherever it stands
 _CROWDED = 600  # clients within a site's reach, from which cells are small beside that reach
 
@@ -48,6 +50,12 @@ def on_cells(problem: Problem, size: int) -> Problem | None:
     """The problem on `size` cells; None if the source has no cells."""
     summary = problem.shortcuts.summary(size)
     return summary and problem.for_clients(summary.costs, summary.demand)
+
+
+def on_finer_cells(problem: Problem, size: int) -> Problem | None:
+    """The problem on several times `size` cells, if those are still far fewer than the clients."""
+    finer = min(_FINER * size, problem.n // _LEAST_STEP)
+    return on_cells(problem, finer) if finer >= _LEAST_STEP * size else None
 
 
 def coarsen(problem: Problem, size: int) -> Coarse | None:

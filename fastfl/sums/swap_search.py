@@ -1,23 +1,31 @@
-"""The `local_search` method: the paper's rounds on cores, between passes over all pairs."""
+"""The swap search: the paper's rounds on cores, between passes over all pairs."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from fastfl.bounds.certificate import proved
 from fastfl.kernels.select import shortlist
-from fastfl.model.problem import Outcome, Problem
+from fastfl.model.problem import Problem
 from fastfl.paper.local_search import descend, least_saving
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Inner, Monitor
 from fastfl.sums.candidates import centrality, pool
 from fastfl.sums.core import build_core, lengthen
 from fastfl.sums.incumbent import Incumbent
+from fastfl.sums.relocate import drifted
 from fastfl.sums.seeding import locate, sample, seed
-from fastfl.sums.summary import coarsen, is_large, on_cells, on_sample, summary_size, thinned
+from fastfl.sums.summary import (
+    coarsen,
+    is_large,
+    on_cells,
+    on_finer_cells,
+    on_sample,
+    summary_size,
+    thinned,
+)
 
 # The first core is a sample of sites. With few facilities it is cheap, and can be richer.
 _SAMPLED_EACH = 8
@@ -35,8 +43,6 @@ _CROWDED = 400
 _THINNED_PASSES = 4
 _USUAL_PASSES = 10  # or fewer; for the time left on the progress bar
 # A large instance is solved on a summary, then on a finer one, and at last on all clients.
-_FINER = 6
-_LEAST_REDUCTION = 3
 _WIDE_PASSES = 4
 _LAST_RANKS = _RANKS[:6]
 _LAST_PASSES = 2
@@ -45,8 +51,11 @@ _SETTLED = 3e-4  # of the cost: after a pass that saves less, the next is not wo
 _SAMPLE = 1500
 _SAMPLE_EACH = 6
 _UNPRICED = 3  # sites per facility that all clients are then offered
-_CHEAP_BOUND = 2e9  # operations that the bound may take where nothing is pruned
 _RESERVE = 0.5  # of the time that seeding took, kept back for the final assignment
+
+
+Polish = Callable[["Search"], Ints]
+"""Gives the sites to go on from, after a search on a stand-in."""
 
 
 class Search:
@@ -183,12 +192,19 @@ class Search:
     def _sample(self, rng: np.random.Generator) -> tuple[Ints, Problem]:
         return on_sample(self.best, max(_SAMPLE, _SAMPLE_EACH * len(self.best.sites)), rng)
 
-    def refine(self, sites: Ints, rng: np.random.Generator) -> None:
+    def refine(self, sites: Ints, rng: np.random.Generator, thorough: bool = False) -> None:
         """Go from the answer to a stand-in to one for all clients, and keep it if it is better."""
         problem = self.problem
         start = self.best
-        size = _FINER * summary_size(problem, len(sites))
-        finer = on_cells(problem, size) if _LEAST_REDUCTION * size <= problem.n else None
+        coarse = summary_size(problem, len(sites))
+        finer = on_finer_cells(problem, coarse)
+        if (cells := on_cells(problem, coarse)) is not None:
+            judge = finer or problem
+            moved = drifted(judge if thorough else cells, sites, judge)
+            if moved is not None and problem.costs.has_small_cells and not thorough:
+                self.best = min(Incumbent.of(problem, moved), start, key=lambda found: found.cost)
+                return
+            sites = sites if moved is None else moved
         if finer is not None:
             between = Search(Incumbent.of(finer, sites), None, Inner(self.monitor))
             between._in_pool(True, rng)
@@ -199,7 +215,7 @@ class Search:
         finally:
             self.best = min(self.best, start, key=lambda found: found.cost)
 
-    def coarse_to_fine(self, rng: np.random.Generator, warm: bool) -> None:
+    def coarse_to_fine(self, rng: np.random.Generator, warm: bool, polish: Polish | None) -> None:
         """Solve a stand-in, unless the start is `warm` already, and refine its answer."""
         problem = self.problem
         sites = self.best.sites
@@ -218,7 +234,7 @@ class Search:
             found = Search(start, None, Inner(self.monitor))
             found.to_local_optimum(rng, warm=False)
             self.stats = found.stats
-            sites = offered[found.best.sites]
+            sites = offered[polish(found) if polish else found.best.sites]
         self.refine(sites, rng)
 
 
@@ -228,6 +244,7 @@ def search(
     eps: float | None,
     rng: np.random.Generator,
     monitor: Monitor,
+    polish: Polish | None = None,
 ) -> Search:
     """Search from `init`, or from a seeded sample, for as long as `monitor` allows."""
     began = monitor.spent
@@ -237,40 +254,9 @@ def search(
     monitor.report(state.best.true_cost)
     with monitor.stoppable():
         if eps is None and is_large(state.best):
-            state.coarse_to_fine(rng, warm=init is not None)
+            state.coarse_to_fine(rng, init is not None, polish)
             state.stats["stopped"] = "refined_summary"
         else:
             state.to_local_optimum(rng, warm=init is not None)
             state.stats["stopped"] = "local_optimum"
     return state
-
-
-def _loose_sums(problem: Problem, u: Floats) -> tuple[Floats, Floats]:
-    """`u` and the cheapest bound on its sums; or zeros, if even that would outlast the search."""
-    costs = problem.costs
-    if costs.is_computed and costs.work > _CHEAP_BOUND and not costs.has_small_cells:
-        return np.zeros(problem.n), np.zeros(problem.m)
-    return u, problem.shortcuts.ladder(u, slack=np.inf)[0].sums(None)
-
-
-def local_search(
-    problem: Problem,
-    init: Ints | None,
-    eps: float | None,
-    rng: np.random.Generator,
-    monitor: Monitor,
-) -> Outcome:
-    """The search, with what each client pays as the dual: its sums come with the last pricing."""
-    state = search(problem, init, eps, rng, monitor)
-    monitor.advance(1.0)
-    best = state.best
-    outcome = Outcome(best.sites, np.zeros(problem.n), 0.0, state.stats, best.served())
-    with monitor.stoppable():
-        u = best.paid
-        gain = state.gain
-        if gain is None:
-            monitor.poll()
-            u, gain = _loose_sums(problem, u)
-        outcome.dual = u
-        outcome.lower = proved(problem, u, gain)
-    return outcome

@@ -127,7 +127,9 @@ def test_the_ladder_with_twins_merged(metric, shape, monkeypatch):
         problem = Problem(K_MEDIAN, case.costs, case.weights, np.zeros(m), np.zeros(m, bool), 5)
         for rung in problem.shortcuts.ladder(case.u, 0.1):
             assert case.holds(rung.sums(None)), seed
-        bound = sums.dual_sums(problem, case.u)
+        bound = sums.dual_sums(
+            problem, case.u, case.u.sum() - np.sort(case.rho)[-5:].sum() + 1e-4 * case.u.sum()
+        )
         assert case.holds(bound)
         assert np.sort(bound)[-5:].sum() <= np.sort(case.rho)[-5:].sum() + 1e-3 * case.u.sum()
 

@@ -1,0 +1,60 @@
+"""The `local_search` method: the swap search, and a bound that costs next to nothing."""
+
+import contextlib
+import functools
+
+import numpy as np
+
+from fastfl.bounds.certificate import proved
+from fastfl.model.problem import Outcome, Problem
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.monitor import GapProved, Monitor
+from fastfl.sums.auto import Auto
+from fastfl.sums.swap_search import Search, search
+
+_CHEAP_BOUND = 2e9  # operations that the bound may take where nothing is pruned
+# A stand-in this much smaller than the whole repays a few stages of ascent, and a restart from them.
+_SMALL_STAND_IN = 20
+_STAGES = 2
+_GAP = 1e-3
+
+
+def _restarted(clients: int, rng: np.random.Generator, found: Search) -> Ints:
+    """The sites of a search on a stand-in for so many `clients`, or better ones."""
+    if _SMALL_STAND_IN * found.problem.n > clients or not found.problem.costs.has_small_cells:
+        return found.best.sites
+    auto = Auto(found, _GAP, rng, found.monitor)
+    with contextlib.suppress(GapProved):
+        auto.converge(_STAGES)
+    return auto.best.sites
+
+
+def _loose_sums(problem: Problem, u: Floats) -> tuple[Floats, Floats]:
+    """`u` and the cheapest bound on its sums; or zeros, if even that would outlast the search."""
+    costs = problem.costs
+    if costs.is_computed and costs.work > _CHEAP_BOUND and not costs.has_small_cells:
+        return np.zeros(problem.n), np.zeros(problem.m)
+    return u, problem.shortcuts.ladder(u, slack=np.inf)[0].sums(None)
+
+
+def local_search(
+    problem: Problem,
+    init: Ints | None,
+    eps: float | None,
+    rng: np.random.Generator,
+    monitor: Monitor,
+) -> Outcome:
+    """The search, with what each client pays as the dual: its sums come with the last pricing."""
+    state = search(problem, init, eps, rng, monitor, functools.partial(_restarted, problem.n, rng))
+    monitor.advance(1.0)
+    best = state.best
+    outcome = Outcome(best.sites, np.zeros(problem.n), 0.0, state.stats, best.served())
+    with monitor.stoppable():
+        u = best.paid
+        gain = state.gain
+        if gain is None:
+            monitor.poll()
+            u, gain = _loose_sums(problem, u)
+        outcome.dual = u
+        outcome.lower = proved(problem, u, gain)
+    return outcome
