@@ -44,8 +44,8 @@ def run() -> Iterator[Table]:
         "import sklearn.cluster": ("import sklearn.cluster", False),
         "fastfl, warm cache": (_FIRST, False),
     }
-    times = race({name: functools.partial(_python, *how) for name, how in starts.items()}, 5)
-    times |= race({"fastfl, no cache": functools.partial(_python, _FIRST, True)}, 1, warm=False)
+    starts["fastfl, no cache"] = (_FIRST, True)
+    times = race({name: functools.partial(_python, *how) for name, how in starts.items()}, 3)
     base = times["import sklearn.cluster"].seconds
     rows = [
         {"process": name, "seconds": t.seconds, "ratio": t.seconds / base}
@@ -53,8 +53,7 @@ def run() -> Iterator[Table]:
     ]
     yield Table(
         "Start-up",
-        "A whole process that imports fastfl and solves `k_median` on 100 points; medians"
-        " of 5, and one cold run.",
+        "A whole process that imports fastfl and solves `k_median` on 100 points; medians of 3.",
         rows,
     )
     matrix = datasets.matrix(datasets.cities(100))

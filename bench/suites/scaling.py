@@ -45,6 +45,10 @@ def _solve(problem: str, method: str, points: Floats, threads: int | None, _: in
     SOLVERS[problem](points, size, method=method, threads=threads, lp_solution=given)
 
 
+def _on_sites(data: Any, options: dict[str, Any], threads: int | None, _: int) -> None:
+    fastfl.facility_location(data, 10.0, threads=threads, **options)
+
+
 def _dominators(graph: Any, threads: int, _: int) -> None:
     fastfl.max_u_dominator_set(graph, threads=threads)
 
@@ -57,6 +61,18 @@ def run() -> Iterator[Table]:
     }
     digits = functools.partial(_solve, "k_center", "farthest_first", datasets.mnist())
     work["k_center, farthest_first, 784 dimensions"] = 5000, digits
+    points = datasets.uniform(12_000)
+    for solver in ("greedy", "primal_dual"):
+        for name, data, options in (
+            ("points", points[:10_000], {"sites": points[10_000:]}),
+            (
+                "matrix",
+                datasets.matrix(points[:10_000], points[10_000:]),
+                {"metric": "precomputed"},
+            ),
+        ):
+            solve = functools.partial(_on_sites, data, options | {"method": solver})
+            work[f"facility_location, {solver}, {name} of 2,000 sites"] = 10_000, solve
     graph = sparse.random_array((300_000, 300_000), density=1e-4, rng=0, format="csr")
     work["max_u_dominator_set"] = 300_000, functools.partial(_dominators, graph)
     for name, (n, solve) in work.items():
@@ -78,7 +94,7 @@ def run() -> Iterator[Table]:
             )
     method = (
         "Cities as points, k = 50 or an opening cost of 5 km per client; the 784 dimensions are "
-        "MNIST's, and the graph is random with 9 million edges. Whole calls, medians of 5."
+        "MNIST's, the 2,000 sites are uniform and cost 10, and the graph is random with 9 million edges. Whole calls, medians of 5."
     )
     yield Table("Threads", method, rows, ("method", "threads", "speed-up"))
     rows = []

@@ -13,7 +13,7 @@ from fastfl.costs.point_shortcuts import PointShortcuts
 from fastfl.costs.shortcuts import Shortcuts
 from fastfl.kernels import tree
 from fastfl.kernels.curve import curve_order
-from fastfl.kernels.metrics import MAXIMUM, SQUARES, Metric, finish_all
+from fastfl.kernels.metrics import ARC, MAXIMUM, SQUARES, Metric, finish_all
 from fastfl.kernels.point_source import PointTree
 from fastfl.kernels.sweep import Reach, cover_tiles, fill_reach
 from fastfl.kernels.tiles import Packed
@@ -103,6 +103,8 @@ class Points(Contiguous):
         apart = np.abs(self.clients.points[:, None] - self.sites.points)
         apart = apart**2 if self.metric.norm == SQUARES else apart
         raw = apart.max(axis=2) if self.metric.norm == MAXIMUM else apart.sum(axis=2)
+        if self.metric.norm == SQUARES and self.metric.curve != ARC:
+            return Dense.of_computed(self.metric.of_squares(raw), self.rounding)
         finish_all(self.metric, raw.reshape(-1))
         return Dense.of_computed(raw, self.rounding)
 

@@ -197,9 +197,12 @@ def take_steps(
     control[VALUE] = -np.inf
     blocks = len(scratch.sums)
     mix = by = 0.0
-    keep = False
-    for _ in range(steps):
+    keep = steps < 0  # false; a literal would have the step compiled twice
+    left = steps
+    while True:
         _step(client_team, 0, blocks, core.cap, ascent, scratch, keep, mix, by)
+        if left == 0:  # that step only recorded the last trial
+            return
         _dual_sums(site_team, 0, len(sites), core, sites, scratch)
         count, value = _choose(core, sites, forced, scratch)
         _count_cover(client_team, 0, count, core, scratch)
@@ -227,7 +230,5 @@ def take_steps(
         _adapt(control, value, cross)
         control[STEPS] += 1
         length = mix * mix * new + 2 * mix * (1 - mix) * cross + (1 - mix) ** 2 * old
-        if control[VALUE] >= enough or length <= 0:
-            break
-        by = control[STEP_SIZE] * max(target - control[VALUE], 0.0) / length
-    _step(client_team, 0, blocks, core.cap, ascent, scratch, keep, mix, 0.0)
+        left = 0 if control[VALUE] >= enough or length <= 0 else left - 1
+        by = control[STEP_SIZE] * max(target - control[VALUE], 0.0) / length if left else 0.0

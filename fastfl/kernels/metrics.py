@@ -41,7 +41,7 @@ class Metric(NamedTuple):
         return (2 if self.is_square else 1) * (2 if self.squared else 1)
 
     def of_squares(self, squares: Floats) -> Floats:
-        """About the distances of short steps with these squared Euclidean lengths."""
+        """The distances at these squared lengths; for arcs and other norms, roughly."""
         distances = self.scale * (squares if self.is_square else np.sqrt(squares))
         return distances**2 if self.squared else distances
 

@@ -186,7 +186,7 @@ def close_site(core: Core, plan: Plan, r: int, exact: bool) -> None:
             if plan.first[j] != none:
                 plan.loss[plan.first[j]] -= plan.far[j] - plan.near[j]
             if exact:
-                _cheapest_two(core, plan, j)
+                _cheapest_two(core, plan, np.int64(j))
             else:
                 if plan.first[j] == r:
                     plan.first[j] = plan.second[j]

@@ -13,6 +13,8 @@ from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.threads import run
 
+_FEW_PAIRS = 40_000  # up to which building afresh is as quick, and spares a first call two kernels
+
 
 def _weigh(problem: Problem, rows: Lists) -> Lists:
     if not problem.unweighted:
@@ -38,6 +40,8 @@ def build_core(
 
 def lengthen(core: Core, problem: Problem, sites: Ints | None, old: Floats, new: Floats) -> Core:
     """`core`, built for the radius `old`, at the radius `new`."""
+    if problem.n * problem.m <= _FEW_PAIRS:
+        return build_core(problem, sites, new, np.inf)
     extra = problem.costs.take(sites=sites).lists(np.where(new > old, new, 0.0))
     run(keep_beyond, problem.n, entries(extra), extra, old)
     columns = extend(core.columns, transpose(_weigh(problem, extra), len(core.opening)))

@@ -10,6 +10,7 @@ from fastfl.runtime.threads import run
 _GROWTH = 4  # the factor by which a batch grows the solution, so that a few passes suffice
 _FIRST_SHARE = 16  # a batch has at least one in this many of the k sites
 _FEW_OF_MANY = 50  # positions per draw from which drawing with replacement seldom repeats
+_FEW_PAIRS = 4000  # up to which starting afresh is as quick as merging, and compiles a kernel less
 _LEAST_YIELD = 4  # draws per new site beyond which the dearest clients are served already
 
 
@@ -69,5 +70,8 @@ def seed(problem: Problem, rng: np.random.Generator) -> tuple[Ints, Nearest]:
             new = _topped_up(new, chosen, batch, rng)
         chosen[new] = True
         count += len(new)
-        run(merge_nearest, n, 8 * n, found, problem.costs.nearest(new), new)
+        if n * count <= _FEW_PAIRS:
+            found = locate(problem, np.flatnonzero(chosen))
+        else:
+            run(merge_nearest, n, 8 * n, found, problem.costs.nearest(new), new)
     return np.flatnonzero(chosen), found
