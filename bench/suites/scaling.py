@@ -94,7 +94,8 @@ def run() -> Iterator[Table]:
             )
     method = (
         "Cities as points, k = 50 or an opening cost of 5 km per client; the 784 dimensions are "
-        "MNIST's, the 2,000 sites are uniform and cost 10, and the graph is random with 9 million edges. Whole calls, medians of 5."
+        "MNIST's, the 2,000 sites are uniform and cost 10, and the graph is random with 9 million edges. "
+        "Whole calls, medians of 5."
     )
     yield Table("Threads", method, rows, ("method", "threads", "speed-up"))
     rows = []

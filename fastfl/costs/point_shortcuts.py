@@ -88,6 +88,8 @@ class PointShortcuts(Shortcuts):
         with np.errstate(over="ignore"):
             radius = np.divide(u, self.weights, out=np.zeros(costs.n), where=self.weights > 0)
         pairs = float(costs.n * costs.m)
+        if costs.is_pruned:  # with each axis a pair takes longer, and more beyond reach are visited
+            few /= (costs.dimensions / 3) ** 2
         if pairs > few and costs.is_pruned:
             pairs = costs.pairs_within(radius)
         in_reach = pairs / costs.m

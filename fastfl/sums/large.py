@@ -27,7 +27,6 @@ from fastfl.sums.swap_search import Search
 
 _FAITHFUL = 0.32  # the blur of a summary beyond which its dual is no guide to ours
 _SHARP = 0.12  # and below which it costs the bound under half a percent
-_MEANINGLESS = 0.55  # and beyond which even its answer says little
 _CORRECTED_PAIRS = 25  # per client, in the core of the corrected ascent
 _SUMMARY_GAP = 1e-4  # no summary is more faithful than this
 
@@ -61,14 +60,12 @@ class LargeAuto(Auto):
         found.to_local_optimum(self.rng, warm=True)
         inner = Auto(found, max(self.gap, _SUMMARY_GAP), self.rng, monitor)
         trials = effort.relocations(self.problem.n, self.problem.m, coarse.problem.n, len(start))
-        blur = coarse.summary.blur(float(self.best.paid.sum()))
         try:
             inner.converge()
             self.monitor.advance(0.1)
             inner.evolve(effort.summary_generations(self.problem.n, coarse.problem.n, trials))
         except GapProved:
-            if not _SHARP < blur < _MEANINGLESS:
-                trials = 0
+            trials = 0
         self.stats["generations"] = inner.stats["generations"]
         self.monitor.advance(0.3)
         answer = sites[inner.best.sites]

@@ -14,14 +14,14 @@ from fastfl.sums.swap_search import Search, search
 
 _CHEAP_BOUND = 2e9  # operations that the bound may take where nothing is pruned
 # A stand-in this much smaller than the whole repays a few stages of ascent, and a restart from them.
-_SMALL_STAND_IN = 20
+_SMALL_STAND_IN = 16
 _STAGES = 2
 _GAP = 1e-3
 
 
 def _restarted(clients: int, rng: np.random.Generator, found: Search) -> Ints:
     """The sites of a search on a stand-in for so many `clients`, or better ones."""
-    if _SMALL_STAND_IN * found.problem.n > clients or not found.problem.costs.has_small_cells:
+    if _SMALL_STAND_IN * found.problem.n > clients:
         return found.best.sites
     auto = Auto(found, _GAP, rng, found.monitor)
     with contextlib.suppress(GapProved):

@@ -51,6 +51,10 @@ _SETTLED = 3e-4  # of the cost: after a pass that saves less, the next is not wo
 _SAMPLE = 1500
 _SAMPLE_EACH = 6
 _UNPRICED = 3  # sites per facility that all clients are then offered
+_CHEAP_PAIR = 22  # operations, as in 64 dimensions, up to which there is time for
+_AMPLE_ROUNDS = 4
+_SAMPLED_OF = 20  # and for a sample of one client in so many,
+_AMPLE_SAMPLE = 4000  # up to this size
 _RESERVE = 0.5  # of the time that seeding took, kept back for the final assignment
 
 
@@ -177,7 +181,7 @@ class Search:
         if rank is None:
             self._guided(self._sample(rng)[1], _LAST_RANKS[:_UNPRICED], 1)
         elif not self.problem.costs.is_pruned:
-            self.improve(np.flatnonzero(rank < _UNPRICED))
+            self._around_middles(rank, rng)
         else:
             sites = pool(self.best, rank, wide, rng)
             inner = Search(self.best.among(sites), None, Inner(self.monitor, true_costs=True))
@@ -189,8 +193,30 @@ class Search:
                 self.best = inner.best.renamed(self.problem, sites)
                 self.gain = None
 
+    def _around_middles(self, rank: Ints, rng: np.random.Generator) -> None:
+        """Offer all clients the most central sites; if distances are cheap, those of rivals too."""
+        if not self._is_ample:
+            self.improve(np.flatnonzero(rank < _UNPRICED))
+            return
+        for turn in range(_AMPLE_ROUNDS):
+            best = self.best
+            own = centrality(best) if turn else rank
+            rivals = sample((best.paid / (best.cost or 1.0)) ** 2, len(best.sites) // 2 + 1, rng)
+            wider = np.union1d(best.sites, self.problem.costs.closest_sites(rivals))
+            other = centrality(Incumbent.of(self.problem, wider))
+            assert own is not None and other is not None
+            self.improve(np.flatnonzero((own < _UNPRICED) | (other < _UNPRICED)))
+
+    @property
+    def _is_ample(self) -> bool:
+        costs = self.problem.costs
+        return costs.work <= _CHEAP_PAIR * costs.n * costs.m
+
     def _sample(self, rng: np.random.Generator) -> tuple[Ints, Problem]:
-        return on_sample(self.best, max(_SAMPLE, _SAMPLE_EACH * len(self.best.sites)), rng)
+        size = max(_SAMPLE, _SAMPLE_EACH * len(self.best.sites))
+        if self._is_ample:
+            size = max(size, min(self.problem.n // _SAMPLED_OF, _AMPLE_SAMPLE))
+        return on_sample(self.best, size, rng)
 
     def refine(self, sites: Ints, rng: np.random.Generator, thorough: bool = False) -> None:
         """Go from the answer to a stand-in to one for all clients, and keep it if it is better."""
