@@ -5,7 +5,8 @@ from typing import NamedTuple
 _WORK_PER_CLIENT = 2e4
 _ENOUGH_SITES = 50  # with fewer there is less to search
 _MOST_WORK = 2e8
-# A pool holds no useless site, and so needs less: this much per pair, or in all.
+# A pool holds no useless site. Beyond so many clients it gets less: this much per pair, or in all.
+_MANY_CLIENTS = 5000
 _WORK_PER_POOLED = 90
 _LEAST_POOLED_WORK = 2e7
 _USUAL_GAP = 0.14  # after the first phase; a wider one leaves more to gain
@@ -39,7 +40,9 @@ AFTER_HIGHS = Phase(0.0, 0.0, 0.5, 0, 1.0)
 
 def usual_work(clients: int, sites: int, pooled_pairs: float) -> float:
     """The operations in one attempt at a radius."""
-    most = min(max(_WORK_PER_POOLED * pooled_pairs, _LEAST_POOLED_WORK), _MOST_WORK)
+    most = _MOST_WORK
+    if clients > _MANY_CLIENTS:
+        most = min(max(_WORK_PER_POOLED * pooled_pairs, _LEAST_POOLED_WORK), most)
     return min(_WORK_PER_CLIENT * clients * min(1.0, sites / _ENOUGH_SITES), most)
 
 

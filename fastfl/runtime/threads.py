@@ -117,7 +117,8 @@ class _Session:
             self.undo.callback(_workqueue.release)
         self.undo.callback(numba.set_num_threads, before)
         numba.set_num_threads(self.lanes)
-        team = np.array([loop.address, self.lanes, _standing.credit, *_clocks()])
+        credit = min(_standing.credit, _ALLOWANCE)  # a debt is passed on, but not savings
+        team = np.array([loop.address, self.lanes, credit, *_clocks()])
         self.undo.callback(_standing.review, team)
         return team
 
