@@ -24,10 +24,10 @@ from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor, monitoring
 from fastfl.runtime.threads import run, using_threads
 from fastfl.solution import Solution
+from fastfl.sums.coarse_to_fine import search
 from fastfl.sums.linear_program import relax
 from fastfl.sums.quick import local_search
 from fastfl.sums.solve import solve_sum
-from fastfl.sums.swap_search import search
 
 _PAPER_EPS = 0.1
 _DOMINATOR_WORK = 2e7  # pairs up to which the paper's k-center start is quick

@@ -29,6 +29,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E40
 __all__ = ["FacilityLocation", "KCenter", "KMedoids"]
 _METHODS = {"alternate": "local_search", "pam": "local_search"}
 _SAMPLED = ("k-medoids++", "heuristic", "build")
+_MANY = 3000  # samples, below which a local search builds the matrix anyway
 _NARROW = 256  # sparse features up to which making them dense beats a distance matrix
 
 
@@ -175,7 +176,9 @@ class _Siting(
         """The solver's `data` and `metric`: the features where it can take them, or else a matrix."""
         metric = self.metric
         method = METHODS.get(_METHODS.get(self.method, self.method))
-        is_quick = method is not None and (method.few_passes or method.samples)
+        is_quick = method is not None and (
+            method.few_passes or (method.samples and x.shape[0] >= _MANY)
+        )
         if metric == "precomputed":
             return x, metric
         if callable(metric) and is_quick:

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastfl.kernels import boxes as box_kernels
 from fastfl.kernels import moments as kernels
 from fastfl.kernels import tree
 from fastfl.kernels.cells import CellTable, measure_cells, split_cells
@@ -127,7 +128,7 @@ class CellBounds(NamedTuple):
         work = CELL_WORK * len(cells) * len(order) * len(axes) / 3
         lanes = lanes_for(work)
         visits = np.empty((lanes, len(cells) + 8), np.int64)
-        scratch = np.zeros((lanes, kernels.SCRATCH_ROWS, _TILE))
+        scratch = np.zeros((lanes, max(kernels.SCRATCH_ROWS, box_kernels.SCRATCH_ROWS), _TILE))
         sums = np.zeros(len(order))
         given: tuple[Any, ...] = (
             PointTree(self.centre, *index, self.metric),
@@ -137,7 +138,7 @@ class CellBounds(NamedTuple):
         )
         if half is not None:
             given += (half[order].T.copy(),)
-        kernel = kernels.bound_tiles if half is None else kernels.bound_boxes
+        kernel = kernels.bound_tiles if half is None else box_kernels.bound_boxes
         run(kernel, -(-len(order) // _TILE), work, *given, visits, scratch, sums)
         out = np.empty(len(order))
         out[order] = np.where(sums >= 0, sums, np.inf)  # a sum that overflowed bounds nothing

@@ -5,13 +5,11 @@ built-in distance is convex in the client's position, so it is at least its valu
 centre `c` plus `g . y`, for a gradient `g`. The cell so gives at most its demand times the mean of
 `max(0, a + e)`, where `a` is the mean radius less `d`, and `e = (r - mean r) - g . y` has mean 0.
 Given the variance and the range of `e`, that mean is greatest for a distribution on two points
-(Scarf, 1958), which `_mean_excess` takes.
+(Scarf, 1958), which `mean_excess` takes.
 """
 
 import math
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from fastfl.kernels.cells import CellTable
 from fastfl.kernels.metrics import ARC, PLAIN, SQUARES, SUM, Metric, finish, fold, raw_limit
@@ -22,8 +20,8 @@ from fastfl.runtime.jit import helper, parallel
 
 SAFETY = 1e-9
 """The share by which each moment is distrusted, which is more than summing can lose."""
-SCRATCH_ROWS = 12
-_TINY = 1e-300
+SCRATCH_ROWS = 4
+TINY = 1e-300  # keeps a quotient of two zeros at 0
 
 
 class Moments(NamedTuple):
@@ -149,14 +147,14 @@ def _slopes(metric: Metric, length: Floats, distance: Floats, out: Floats) -> No
 
 
 @helper
-def _mean_excess(a: float, variance: float, spread: float) -> float:
+def mean_excess(a: float, variance: float, spread: float) -> float:
     """The most that `max(0, a + e)` can average, if `e` has mean 0 and these variance and range."""
     far = min(abs(a) + math.sqrt(a * a + variance), spread)
-    return max(a, 0.0) + variance / (variance + far * far + _TINY) * max(far - abs(a), 0.0)
+    return max(a, 0.0) + variance / (variance + far * far + TINY) * max(far - abs(a), 0.0)
 
 
 @helper
-def _measure(tree: PointTree, c: int, first: int, width: int, rows: Floats) -> Any:
+def measure(tree: PointTree, c: int, first: int, width: int, rows: Floats) -> Any:
     """From cell `c` to the sites from position `first` on: distances, lengths and slopes."""
     distance = rows[0][:width]
     length = rows[1][:width]
@@ -176,7 +174,7 @@ def _add_cell(
     """Add cell `c` to the bounds `out` of the sites from position `first` on."""
     metric = tree.metric
     width = len(out)
-    distance, length, slope = _measure(tree, c, first, width, rows)
+    distance, length, slope = measure(tree, c, first, width, rows)
     along = rows[3][:width]
     for e in range(width):
         along[e] = 0.0
@@ -199,10 +197,10 @@ def _add_cell(
     extent = moments.extent[c] + drift
     reach = moments.reach[c]
     for e in range(width):
-        shared = 2.0 * along[e] / (length[e] + _TINY)
+        shared = 2.0 * along[e] / (length[e] + TINY)
         total = max(radius_variance + slope[e] * (slope[e] * variance - shared), 0.0)
         a = radius - distance[e] + slope[e] * drift
-        excess = _mean_excess(a, total, radius_range + slope[e] * extent)
+        excess = mean_excess(a, total, radius_range + slope[e] * extent)
         out[e] += demand * excess if length[e] <= reach else 0.0
 
 
@@ -228,98 +226,3 @@ def bound_tiles(
     for first in range(lo * span, hi * span, span):
         for c in visits[lane][: near_clients(tree, cells, reach, first, span, visits[lane])]:
             _add_cell(tree, moments, c, first, rows, out[first : first + span])
-
-
-@helper
-def _gradients(tree: PointTree, c: int, first: int, length: Floats, out: Floats) -> None:
-    """A gradient of the length from cell `c` at each site, by axis. `out` has a spare last row."""
-    unused = out[-1]
-    for e in range(len(length)):
-        unused[e] = 1.0
-    for axis in range(3):
-        centre = tree.points[c, axis]
-        at = tree.axes[axis][first:]
-        part = out[axis]
-        if tree.metric.norm == SQUARES:
-            for e in range(len(length)):
-                part[e] = (at[e] - centre) / (length[e] + _TINY)
-        elif tree.metric.norm == SUM:
-            for e in range(len(length)):
-                part[e] = np.sign(at[e] - centre)
-        else:
-            for e in range(len(length)):
-                is_longest = abs(at[e] - centre) == length[e]
-                part[e] = np.sign(at[e] - centre) * unused[e] if is_longest else 0.0
-                unused[e] -= abs(part[e])
-
-
-@helper
-def _add_cell_to_boxes(
-    tree: PointTree, moments: Moments, c: int, first: int, half: Floats, rows: Floats, out: Floats
-) -> None:
-    """Add a plane that lies above what cell `c` gives in each box: to `out`, and to the last 3 `rows`."""
-    width = len(out)
-    distance, length, slope = _measure(tree, c, first, width, rows)
-    gradient = rows[5:9]
-    _gradients(tree, c, first, length, gradient)
-    swing = rows[3]
-    tilt = rows[4]
-    for e in range(width):
-        swing[e] = 0.0
-    for axis in range(3):
-        part = gradient[axis]
-        side = half[axis][first:]
-        for e in range(width):
-            swing[e] += abs(part[e]) * side[e]
-    radius = moments.radius[c]
-    variance = moments.variance[c]
-    drift = moments.drift[c]
-    extent = moments.extent[c] + drift
-    demand = moments.demand[c]
-    reach = moments.reach[c]
-    for e in range(width):
-        a = radius - distance[e] + slope[e] * drift
-        high = _mean_excess(a + slope[e] * swing[e], slope[e] ** 2 * variance, slope[e] * extent)
-        low = _mean_excess(a - slope[e] * swing[e], slope[e] ** 2 * variance, slope[e] * extent)
-        share = 0.5 * demand if length[e] <= reach else 0.0
-        out[e] += share * (high + low)
-        tilt[e] = share * (high - low) / (swing[e] + _TINY)
-    for axis in range(3):
-        part = gradient[axis]
-        total = rows[9 + axis]
-        for e in range(width):
-            total[e] += tilt[e] * part[e]
-
-
-@parallel
-def bound_boxes(
-    lo: int,
-    hi: int,
-    lane: int,
-    tree: PointTree,
-    moments: Moments,
-    cells: Ints,
-    reach: Reach,
-    half: Floats,
-    visits: Ints,
-    scratch: Floats,
-    out: Floats,
-) -> None:
-    """As `bound_tiles`, for anywhere within `half`, by axis, of each site in three dimensions.
-
-    Every client of a cell must have the same radius. What the cell gives is then at most a convex
-    function of the site's step along the gradient, and so at most that function's chord. The chords
-    add up to a plane, which is highest at a corner.
-    """
-    rows = scratch[lane]
-    span = rows.shape[1]
-    for first in range(lo * span, hi * span, span):
-        sums = out[first : first + span]
-        for axis in range(3):
-            for e in range(span):
-                rows[9 + axis, e] = 0.0
-        for c in visits[lane][: near_clients(tree, cells, reach, first, span, visits[lane])]:
-            _add_cell_to_boxes(tree, moments, c, first, half, rows, sums)
-        for axis in range(3):
-            for e in range(len(sums)):
-                sums[e] += abs(rows[9 + axis, e]) * half[axis, first + e]

@@ -11,9 +11,10 @@ from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import GapProved, Inner, Monitor, relative_gap
 from fastfl.sums import effort
 from fastfl.sums.bound import Bound
+from fastfl.sums.coarse_to_fine import search
 from fastfl.sums.improve import CoreSearch
 from fastfl.sums.incumbent import Incumbent
-from fastfl.sums.swap_search import Search, search
+from fastfl.sums.swap_search import Search
 
 _OPTIMAL = 1e-9  # the share of what is at stake within which an answer counts as optimal
 _LEAST_GAP = 1e-11  # of what is at stake; bounds give up about this much for rounding

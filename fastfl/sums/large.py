@@ -19,6 +19,7 @@ from fastfl.sums import effort
 from fastfl.sums.auto import Auto
 from fastfl.sums.bound import Bound
 from fastfl.sums.candidates import GuessedSums
+from fastfl.sums.coarse_to_fine import CoarseToFine
 from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.lift import CorrectedAscent, Trial, handed_down
 from fastfl.sums.relocate import relocated
@@ -73,7 +74,7 @@ class LargeAuto(Auto):
             judge = on_finer_cells(self.problem, coarse.problem.n) or self.problem
             answer = min(answer, self.best.sites, key=judge.cost_of)
             answer = relocated(coarse.problem, answer, judge, trials, self.rng)
-        refined = Search(self.best, None, self.monitor)
+        refined = CoarseToFine(self.best, None, self.monitor)
         try:
             refined.refine(answer, self.rng, thorough=True)
         finally:

@@ -10,7 +10,8 @@ from fastfl.model.problem import Outcome, Problem
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import GapProved, Monitor
 from fastfl.sums.auto import Auto
-from fastfl.sums.swap_search import Search, search
+from fastfl.sums.coarse_to_fine import search
+from fastfl.sums.swap_search import Search
 
 _CHEAP_BOUND = 2e9  # operations that the bound may take where nothing is pruned
 # A stand-in this much smaller than the whole repays a few stages of ascent, and a restart from them.

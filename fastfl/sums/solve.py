@@ -8,10 +8,10 @@ from fastfl.runtime.arrays import Ints
 from fastfl.runtime.monitor import GapProved, Monitor
 from fastfl.sums import effort
 from fastfl.sums.auto import Auto
+from fastfl.sums.coarse_to_fine import search
 from fastfl.sums.exact import Reduced
 from fastfl.sums.large import LargeAuto
 from fastfl.sums.summary import is_large
-from fastfl.sums.swap_search import search
 
 
 def solve_sum(

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from fastfl.costs import banded, point_shortcuts
-from fastfl.sums import effort, summary, swap_search
+from fastfl.sums import coarse_to_fine, effort, summary
 from tests.instances import cloud, identical, solve
 from tests.reference import SUMS, Instance
 
@@ -15,7 +15,7 @@ def shrink(monkeypatch):
     monkeypatch.setattr(summary, "_LEAST_CELLS", 300)
     monkeypatch.setattr(summary, "_CELLS_EACH", 40)
     monkeypatch.setattr(summary, "_CROWDED", 0)
-    monkeypatch.setattr(swap_search, "_SAMPLE", 400)
+    monkeypatch.setattr(coarse_to_fine, "_SAMPLE", 400)
     monkeypatch.setattr(effort, "_LEAST_SUMMED", 200)
     monkeypatch.setattr(point_shortcuts, "_EXACT_PAIRS", 0)
     monkeypatch.setattr(point_shortcuts, "_EXACT_EACH", 0)

@@ -1,0 +1,157 @@
+"""The swap search from its start. A large instance is solved on a stand-in, and that answer refined."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from fastfl.model.problem import Problem
+from fastfl.runtime.arrays import Ints
+from fastfl.runtime.monitor import Inner, Monitor
+from fastfl.sums.candidates import centrality, pool
+from fastfl.sums.incumbent import Incumbent
+from fastfl.sums.relocate import drifted
+from fastfl.sums.seeding import locate, sample, seed
+from fastfl.sums.summary import (
+    coarsen,
+    is_large,
+    on_cells,
+    on_finer_cells,
+    on_sample,
+    summary_size,
+)
+from fastfl.sums.swap_search import RANKS, Search
+
+_WIDE_PASSES = 4  # over a pool of sites, on the finer cells;
+_LAST_PASSES = 2  # and on all clients
+_LAST_RANKS = RANKS[:6]
+_SETTLED = 3e-4  # of the cost: after a pass that saves less, the next is not worth its time
+# Where a source has no cells, a sample stands in: so many clients in all, or per facility.
+_SAMPLE = 1500
+_SAMPLE_EACH = 6
+_UNPRICED = 3  # sites per facility that all clients are then offered
+_CHEAP_PAIR = 22  # operations, as in 64 dimensions, up to which there is time for
+_AMPLE_ROUNDS = 4  # such offers,
+_SAMPLED_OF = 20  # and for a sample of one client in so many,
+_AMPLE_SAMPLE = 4000  # up to this size
+_RESERVE = 0.5  # of the time that seeding took, kept back for the final assignment
+
+
+Polish = Callable[[Search], Ints]
+"""Gives the sites to go on from, after a search on a stand-in."""
+
+
+class CoarseToFine(Search):
+    """A search that can go from cells, or from a sample, to all clients."""
+
+    def _in_pool(self, wide: bool, rng: np.random.Generator) -> None:
+        """Improve among the sites in the middle of each facility's clients; if `wide`, far ones too."""
+        rank = centrality(self.best)
+        if rank is None:
+            self.guided(self._sample(rng)[1], _LAST_RANKS[:_UNPRICED], 1)
+        elif not self.problem.costs.is_pruned:
+            self._around_middles(rank, rng)
+        else:
+            sites = pool(self.best, rank, wide, rng)
+            inner = Search(self.best.among(sites), None, Inner(self.monitor, true_costs=True))
+            try:
+                inner.guided(
+                    inner.problem, _LAST_RANKS, _WIDE_PASSES if wide else _LAST_PASSES, _SETTLED
+                )
+            finally:
+                self.best = inner.best.renamed(self.problem, sites)
+                self.gain = None
+
+    def _around_middles(self, rank: Ints, rng: np.random.Generator) -> None:
+        """Offer all clients the most central sites; if distances are cheap, those of rivals too."""
+        if not self._is_ample:
+            self.improve(np.flatnonzero(rank < _UNPRICED))
+            return
+        for turn in range(_AMPLE_ROUNDS):
+            best = self.best
+            own = centrality(best) if turn else rank
+            rivals = sample((best.paid / (best.cost or 1.0)) ** 2, len(best.sites) // 2 + 1, rng)
+            wider = np.union1d(best.sites, self.problem.costs.closest_sites(rivals))
+            other = centrality(Incumbent.of(self.problem, wider))
+            assert own is not None and other is not None
+            self.improve(np.flatnonzero((own < _UNPRICED) | (other < _UNPRICED)))
+
+    @property
+    def _is_ample(self) -> bool:
+        costs = self.problem.costs
+        return costs.work <= _CHEAP_PAIR * costs.n * costs.m
+
+    def _sample(self, rng: np.random.Generator) -> tuple[Ints, Problem]:
+        size = max(_SAMPLE, _SAMPLE_EACH * len(self.best.sites))
+        if self._is_ample:
+            size = max(size, min(self.problem.n // _SAMPLED_OF, _AMPLE_SAMPLE))
+        return on_sample(self.best, size, rng)
+
+    def refine(self, sites: Ints, rng: np.random.Generator, thorough: bool = False) -> None:
+        """Go from the answer to a stand-in to one for all clients, and keep it if it is better."""
+        problem = self.problem
+        start = self.best
+        coarse = summary_size(problem, len(sites))
+        finer = on_finer_cells(problem, coarse)
+        if (cells := on_cells(problem, coarse)) is not None:
+            judge = finer or problem
+            moved = drifted(judge if thorough else cells, sites, judge)
+            if moved is not None and problem.costs.has_small_cells and not thorough:
+                self.best = min(Incumbent.of(problem, moved), start, key=lambda found: found.cost)
+                return
+            sites = sites if moved is None else moved
+        if finer is not None:
+            between = CoarseToFine(Incumbent.of(finer, sites), None, Inner(self.monitor))
+            between._in_pool(True, rng)
+            sites = between.best.sites
+        self.best = Incumbent.of(problem, sites)
+        try:
+            self._in_pool(finer is None, rng)
+        finally:
+            self.best = min(self.best, start, key=lambda found: found.cost)
+
+    def through_stand_in(self, rng: np.random.Generator, warm: bool, polish: Polish | None) -> None:
+        """Solve a stand-in, unless the start is `warm` already, and refine its answer."""
+        problem = self.problem
+        sites = self.best.sites
+        if not warm:
+            coarse = coarsen(problem, summary_size(problem, len(sites)))
+            if coarse is None:
+                rows, clients = self._sample(rng)
+                offered = problem.costs.closest_sites(rows)
+            else:
+                clients = coarse.problem
+                offered = coarse.sites
+            offered = np.union1d(offered, sites)
+            small = clients.on_sites(offered)
+            small = replace(small, costs=small.costs.fastest())
+            start = Incumbent.of(small, np.searchsorted(offered, sites))
+            found = Search(start, None, Inner(self.monitor))
+            found.to_local_optimum(rng, warm=False)
+            self.stats = found.stats
+            sites = offered[polish(found) if polish else found.best.sites]
+        self.refine(sites, rng)
+
+
+def search(
+    problem: Problem,
+    init: Ints | None,
+    eps: float | None,
+    rng: np.random.Generator,
+    monitor: Monitor,
+    polish: Polish | None = None,
+) -> Search:
+    """Search from `init`, or from a seeded sample, for as long as `monitor` allows."""
+    began = monitor.spent
+    sites, found = seed(problem, rng) if init is None else (init, locate(problem, init))
+    state = CoarseToFine(Incumbent(problem, sites, found), eps, monitor)
+    monitor.reserve = max(monitor.reserve, _RESERVE * (monitor.spent - began))
+    monitor.report(state.best.true_cost)
+    with monitor.stoppable():
+        if eps is None and is_large(state.best):
+            state.through_stand_in(rng, init is not None, polish)
+            state.stats["stopped"] = "refined_summary"
+        else:
+            state.to_local_optimum(rng, warm=init is not None)
+            state.stats["stopped"] = "local_optimum"
+    return state
