@@ -53,6 +53,7 @@ def dual_sums(problem: Problem, u: Floats, cost: float) -> Floats:
     rung = np.zeros(problem.m, np.int64)
     gain = np.full(len(ladder), np.inf)  # what a leader was last found to lose by each rung
     usual = float(_REFINING_WORK * max(problem.n, problem.m))
+    most = max(cost, float(u.sum()))  # no true sum is more; it stands in for one that overflowed
     spent = batch = 0.0
     previous = 0
     while True:
@@ -60,7 +61,7 @@ def dual_sums(problem: Problem, u: Floats, cost: float) -> Floats:
         level = int(rung[leaders].min(initial=len(ladder))) + 1
         if level >= len(ladder):
             return rho
-        gap = min(max(cost - proved(problem, u, rho), _TINY_GAP * cost), cost) or 1.0
+        gap = min(max(cost - proved(problem, u, rho), _TINY_GAP * most), most) or 1.0
         share = gain[level] * np.count_nonzero(rung[leaders] < level) / gap
         if share < _NEGLIGIBLE or spent > usual * (_PATIENCE if share > _MUCH else 1):
             return rho
@@ -74,7 +75,7 @@ def dual_sums(problem: Problem, u: Floats, cost: float) -> Floats:
         count = min(count, len(behind))
         sites = np.sort(behind[np.argpartition(-_profit(problem, rho)[behind], count - 1)[:count]])
         closer = np.minimum(rho[sites], ladder[level].sums(sites))
-        gain[level] = float(np.mean(np.minimum(rho[sites], closer + cost) - closer))
+        gain[level] = float(np.mean(np.minimum(rho[sites], closer + most) - closer))
         rho[sites] = closer
         rung[sites] = level
         spent += batch

@@ -17,8 +17,8 @@ from fastfl.formats.cells import spaced
 from fastfl.formats.dataset import Request
 from fastfl.formats.text import error, quoted
 from fastfl.model.methods import METHODS
-from fastfl.runtime.bar import progress_bar
 from fastfl.runtime.extras import need
+from fastfl.runtime.monitor import WithBar
 from fastfl.solvers import SOLVERS
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -75,19 +75,10 @@ class _Run:
         data = self.data
         names = ("method", "gap", "eps", "time_limit", "seed", "threads")
         options = {name: getattr(given, name) for name in names} | data.arguments
-        bar: Any = (
-            progress_bar(given.time_limit) if sys.stderr.isatty() else contextlib.nullcontext(id)
-        )
-
-        def progress(news: fastfl.Progress) -> bool:
-            show(news)
-            return self.interrupted
-
+        stopping = WithBar(lambda: self.interrupted)
+        options["progress"] = stopping if sys.stderr.isatty() else lambda _: self.interrupted
         try:
-            with bar as show:
-                return SOLVERS[self.problem](
-                    data.data, size, fixed=self.fixed, progress=progress, **options
-                )
+            return SOLVERS[self.problem](data.data, size, fixed=self.fixed, **options)
         except fastfl.InfeasibleError as failure:
             ids = [data.client_ids[client] for client in failure.clients]
             message = str(error(self.path, str(failure.naming(list(map(quoted, ids))))))
