@@ -125,7 +125,8 @@ def between_embedded(clients: Array, sites: Array, name: str, squared: bool) -> 
 
 def set_costs(clients: Array, sites: Array, metric: Any, squared: bool) -> Costs | None:
     """Packed bits, if the metric is one for sets and both tables hold only zeros and ones."""
-    if metric in bits.METRICS and bits.is_binary(clients) and bits.is_binary(sites):
+    tables = [clients] if sites is clients else [clients, sites]
+    if metric in bits.METRICS and all(map(bits.is_binary, tables)):
         return bits.Bits(clients, sites, metric, squared)
     return None
 

@@ -56,6 +56,11 @@ class Auto:
         return self.problem.at_stake(self.best.cost) / self.best.cost if self.best.cost else 1.0
 
     @property
+    def gap_left(self) -> float:
+        """The proved gap, as a share of what is at stake."""
+        return relative_gap(self.best.cost, self.bound.lower) / self.share
+
+    @property
     def step_scale(self) -> Floats:
         """The steps of the ascent, or the natural ones if none was needed."""
         return self.bound.step_scale if self.bound.stages else self.best.step_scale
@@ -110,8 +115,7 @@ class Auto:
     def generation(self, multiple: int = 1) -> bool:
         """Restart, anneal and recombine once; say whether the answer improved."""
         before = self.best.cost
-        gap = relative_gap(before, self.bound.lower) / self.share
-        work = effort.annealing_work(self.problem.n, len(self.best.sites), gap) * multiple
+        work = effort.annealing_work(self.problem.n, len(self.best.sites), self.gap_left) * multiple
         breadth = effort.BREADTHS[self.stats["generations"] % len(effort.BREADTHS)]
         self.stats["generations"] += 1
         searched = self._core_search(breadth)

@@ -14,7 +14,7 @@ from fastfl.bounds.sums import close_sums, dual_sums, rough_sums
 from fastfl.costs.shortcuts import Summary
 from fastfl.kernels.select import shortlist
 from fastfl.runtime.arrays import Floats, Ints
-from fastfl.runtime.monitor import GapProved, Inner, relative_gap
+from fastfl.runtime.monitor import GapProved, Inner
 from fastfl.sums import effort
 from fastfl.sums.auto import Auto
 from fastfl.sums.bound import Bound
@@ -34,10 +34,6 @@ _SUMMARY_GAP = 1e-4  # no summary is more faithful than this
 
 class LargeAuto(Auto):
     """The same steps, on stand-ins first."""
-
-    @property
-    def _gap(self) -> float:
-        return relative_gap(self.best.cost, self.bound.lower) / self.share
 
     def converge(self, stages: int = effort.STAGES) -> None:
         self.offer()
@@ -101,8 +97,7 @@ class LargeAuto(Auto):
         y[sites] = ascent.ascent.y
         self.bound.resume(dual, problem.weights * (ascent.scale / fine.demand)[fine.owner], y)
         self.offer()
-        left = relative_gap(inner.best.cost, inner.bound.lower) / inner.share
-        if effort.is_worth_all_clients(self._gap, left):
+        if effort.is_worth_all_clients(self.gap_left, inner.gap_left):
             self._on_all_clients()
 
     def _trial(self, ascent: CorrectedAscent, owner: Ints, parallel: bool, levels: Floats) -> Trial:
@@ -170,7 +165,7 @@ class LargeAuto(Auto):
             self.bound.resume(guess.dual, inner.step_scale, guess.y)
             self.bound.stages = guess.stages
             self.offer()
-            if not effort.is_worth_another_proof(self._gap):
+            if not effort.is_worth_another_proof(self.gap_left):
                 break
             guessed.learn(self.bound.dual, self.bound.rho)
             guess.correct(self.bound.dual, self.bound.rho)
