@@ -19,6 +19,7 @@ SUITES = (
     "shapes",
     "quality",
     "exact",
+    "covering",
     "paper",
     "scaling",
     "large",

@@ -19,7 +19,8 @@ _PROBLEMS = {"kmedian": "k_median", "kcenter": "k_center", "ufl": "facility_loca
 
 
 @functools.lru_cache(maxsize=1)
-def _load(family: str, file: str, rule: str) -> formats.Dataset:
+def load(family: str, file: str, rule: str) -> formats.Dataset:
+    """An instance, under the distance rule of a published value."""
     from scipy.spatial.distance import cdist
 
     path = DATA / family / file
@@ -48,7 +49,7 @@ class Case(NamedTuple):
     @property
     def data(self) -> formats.Dataset:
         """The instance."""
-        return _load(self.family, self.file, self.rule)
+        return load(self.family, self.file, self.rule)
 
     @property
     def group(self) -> str:
@@ -93,3 +94,12 @@ def cases() -> list[Case]:
             )
             for r in csv.DictReader(file)
         ]
+
+
+def published(*families: str) -> list[dict[str, str]]:
+    """The rows for these families in the table of values for capacities and covering."""
+    path = DATA / "optima-capacities-covering.csv"
+    if not path.exists():
+        raise SystemExit(f"This suite needs the public instances: no {path} (set FASTFL_DATA)")
+    with path.open() as file:
+        return [row for row in csv.DictReader(file) if row["family"] in families]

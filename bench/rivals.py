@@ -29,3 +29,37 @@ def fastest_peer(timings: dict[Any, Timing]) -> Timing:
 def matrix_cost(matrix: Array, sites: Array) -> float:
     """The k-median cost of a peer's sites."""
     return float(matrix[:, np.asarray(sites, np.int64)].min(1).sum(dtype=np.float64))
+
+
+def textbook_cover(covers: Any, weights: Any, k: int, limit: float) -> np.ndarray:
+    """HiGHS's sites on the textbook model: of maximal covering or, if `k` is 0, of set covering."""
+    from scipy import sparse
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    n, m = covers.shape
+    options = {"time_limit": limit, "mip_rel_gap": 0.0}
+    if not k:
+        rows = [LinearConstraint(covers, lb=1)]
+        cost = np.ones(m)
+    else:
+        count = np.append(np.ones(m), np.zeros(n))
+        rows = [
+            LinearConstraint(sparse.hstack([covers, -sparse.eye_array(n)]), lb=0),
+            LinearConstraint(count, k, k),
+        ]
+        cost = np.append(np.zeros(m), -weights)
+    whole = np.ones(len(cost))
+    found = milp(cost, constraints=rows, integrality=whole, bounds=Bounds(0, 1), options=options)
+    return np.flatnonzero(found.x[:m] > 0.5)
+
+
+def cft(covers: Any, opening: np.ndarray) -> np.ndarray:
+    """The sites of pycft, which is Caprara, Fischetti and Toth's heuristic for set covers."""
+    from pycft import SetCoverSolver
+
+    solver = SetCoverSolver()
+    columns = covers.tocsc()
+    for cost, clients in zip(opening, np.split(columns.indices, columns.indptr[1:-1]), strict=True):
+        solver.add_set(clients.tolist(), cost=float(cost))
+    solver.solve(verbose=0)
+    return np.array(solver.get_solution())

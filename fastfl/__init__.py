@@ -1,13 +1,13 @@
-"""Facility location, k-median, k-means and k-center on all cores, with a proof on every answer."""
+"""Facility location, k-median, k-means, k-center and covering on all cores, with a proof on every answer."""
 
 import importlib
 from typing import Any
 
 from fastfl.graphs import max_dominator_set, max_u_dominator_set
-from fastfl.model.problem import InfeasibleError
+from fastfl.model.infeasible import InfeasibleError
 from fastfl.runtime.monitor import Progress
 from fastfl.solution import Solution
-from fastfl.solvers import facility_location, k_center, k_means, k_median
+from fastfl.solvers import facility_location, k_center, k_means, k_median, max_coverage, set_cover
 from fastfl.verification import VerificationError, verify
 
 __version__ = "0.1.0"
@@ -20,8 +20,10 @@ __all__ = [
     "k_center",
     "k_means",
     "k_median",
+    "max_coverage",
     "max_dominator_set",
     "max_u_dominator_set",
+    "set_cover",
     "verify",
 ]
 

@@ -1,34 +1,37 @@
-"""One solve in memory: prepare the task, run its method's driver, and build the `Solution`."""
+"""One solve in memory: prepare the task, and run its method's driver."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.bounds.certificate import proved, rounded_up
 from fastfl.covering.center import solve_center
 from fastfl.covering.farthest_first import farthest_first
 from fastfl.covering.feasible import serve_everyone
 from fastfl.inputs.arguments import Arguments, Settings
 from fastfl.inputs.task import Task, prepare
-from fastfl.kernels.rows import put_back
-from fastfl.model.methods import Method
 from fastfl.model.objectives import K_CENTER, Certificate
 from fastfl.model.problem import Outcome, Problem
 from fastfl.paper.greedy import greedy
 from fastfl.paper.k_center import dominator
 from fastfl.paper.lp_rounding import lp_rounding
 from fastfl.paper.primal_dual import primal_dual
-from fastfl.runtime.arrays import Floats, Ints
-from fastfl.runtime.monitor import Monitor, monitoring
-from fastfl.runtime.threads import run, using_threads
+from fastfl.results import served, solution_of
+from fastfl.runtime.arrays import Ints
+from fastfl.runtime.monitor import Inner, Monitor, monitoring
+from fastfl.runtime.threads import using_threads
 from fastfl.solution import Solution
 from fastfl.sums.coarse_to_fine import search
 from fastfl.sums.linear_program import relax
 from fastfl.sums.quick import local_search
 from fastfl.sums.solve import solve_sum
+from fastfl.unserved.center import OutlierCenter
+from fastfl.unserved.sums import search_with_allowance, solve_with_allowance
+from fastfl.unserved.travel import with_less_travel
 
+_TRAVEL_SHARE = 0.1  # of a time limit, kept back for choosing among equal covers
 _PAPER_EPS = 0.1
 _DOMINATOR_WORK = 2e7  # pairs up to which the paper's k-center start is quick
 
@@ -50,17 +53,23 @@ class _Run(NamedTuple):
         return self.settings.eps or _PAPER_EPS
 
 
-_SEARCHES = {Certificate.DUAL_SUMS: solve_sum, Certificate.PACKING: solve_center}
+# For each certificate: the driver of `auto` and `exact`, and the one under an allowance.
+_SEARCHES: dict[Certificate, tuple[Callable[..., Outcome], ...]] = {
+    Certificate.DUAL_SUMS: (solve_sum, solve_with_allowance),
+    Certificate.PACKING: (solve_center, functools.partial(solve_center, kind=OutlierCenter)),
+}
 
 
 def _certified(r: _Run) -> Outcome:
     exact = r.settings.method.branches
     gap = 0.0 if exact else r.settings.gap
-    driver = _SEARCHES[r.problem.objective.certificate]
+    driver = _SEARCHES[r.problem.objective.certificate][r.problem.allowance is not None]
     return driver(r.problem, r.task.start, gap, exact, r.rng, r.monitor)
 
 
 def _local_search(r: _Run) -> Outcome:
+    if r.problem.allowance is not None:
+        return search_with_allowance(r.problem, r.task.start, r.rng, r.monitor)
     return local_search(r.problem, r.task.start, r.settings.eps, r.rng, r.monitor)
 
 
@@ -96,29 +105,85 @@ def _starting_at(r: _Run, start: Ints) -> _Run:
     return r._replace(task=r.task._replace(start=start))
 
 
+def _on(r: _Run, problem: Problem) -> _Run:
+    return r._replace(task=r.task._replace(problem=problem))
+
+
 def _center_start(r: _Run) -> Ints:
     """The paper's start; farthest-first has the same guarantee where its graph would be large."""
-    centers = r._replace(task=r.task._replace(problem=replace(r.problem, objective=K_CENTER)))
-    driver = _dominator if r.problem.costs.work <= _DOMINATOR_WORK else _farthest_first
-    return driver(centers).sites
+    driver = _dominator if r.task.plain.costs.work <= _DOMINATOR_WORK else _farthest_first
+    return driver(_on(r, replace(r.task.plain, objective=K_CENTER))).sites
 
 
-def _served(problem: Problem, outcome: Outcome) -> tuple[Ints, Floats]:
-    """Each client's site and distance, which are kept in `outcome`."""
-    if outcome.served is None:
-        found = problem.costs.nearest(outcome.sites)
-        outcome.served = np.append(outcome.sites, -1)[found.first], found.near
-    return outcome.served
-
-
-def _feasible(r: _Run, outcome: Outcome) -> Outcome:
-    """`outcome`, repaired if forbidden pairs have left a client unserved."""
-    if r.problem.cost_at(outcome.sites, _served(r.problem, outcome)[1]) < np.inf:
+def _drive(r: _Run) -> Outcome:
+    """The method's outcome, repaired if forbidden pairs have left a client unserved."""
+    driver = _DRIVERS[r.settings.method.name]
+    outcome = driver(r)
+    if served(r.task, outcome).cost < np.inf:
         return outcome
     sites = serve_everyone(r.problem, outcome.sites, r.rng, r.monitor, thorough=False)
     if r.settings.method.stoppable:  # a search, which can go on from there
-        return _DRIVERS[r.settings.method.name](_starting_at(r, sites))
+        return driver(_starting_at(r, sites))
     return replace(outcome, sites=sites, served=None)
+
+
+def _with_cutoff(r: _Run) -> Outcome:
+    """If a quick answer happens to obey the cutoff, solve without it: that has all the shortcuts."""
+    problem = r.problem
+    monitor = Inner(r.monitor, true_bounds=True)
+    loose = _on(r, replace(problem, costs=problem.costs.unrestricted))._replace(monitor=monitor)
+
+    def obeys(sites: Ints) -> bool:
+        return problem.cost_of(sites) <= loose.problem.cost_of(sites)
+
+    found = _local_search(loose)
+    if obeys(found.sites) and r.settings.method.tight:
+        monitor.limit = r.monitor.limit
+        r = _starting_at(r, found.sites)
+        found = _certified(_starting_at(loose, found.sites))
+    if obeys(found.sites):
+        return found
+    outcome = _drive(r)
+    if found.lower > outcome.lower:
+        return replace(outcome, dual=found.dual, lower=found.lower)
+    return outcome
+
+
+def _covering(r: _Run) -> Outcome:
+    r.monitor.reserve = _TRAVEL_SHARE * (r.monitor.limit or 0.0)
+    outcome = _drive(r)
+    with r.monitor.using_reserve():
+        sites = with_less_travel(
+            r.problem, r.task.plain, r.task.radius, outcome.sites, r.rng, r.monitor
+        )
+    return replace(outcome, sites=sites)
+
+
+def _cost_of_no_site(problem: Problem) -> float:
+    """Infinite, unless a plan may open nothing."""
+    may_go_without = problem.penalty is not None or problem.allowance or problem.objective.covers
+    if problem.k or problem.fixed.any() or not may_go_without:
+        return np.inf
+    return problem.cost_at(np.empty(0, np.int64), np.full(problem.n, np.inf))
+
+
+def _outcome(r: _Run) -> Outcome:
+    problem = r.problem
+    nothing = np.empty(0, np.int64)
+    idle = _cost_of_no_site(problem)
+    if idle == 0:
+        return Outcome(nothing, np.zeros(problem.n), 0.0, {"stopped": "optimal"})
+    if r.task.from_centers:
+        r = _starting_at(r, _center_start(r))
+    if problem.objective.covers:
+        outcome = _covering(r)
+    elif problem.costs.unrestricted is not problem.costs and not problem.objective.minimax:
+        outcome = _with_cutoff(r)
+    else:
+        outcome = _drive(r)
+    if idle < np.inf and idle < served(r.task, outcome).cost:
+        return replace(outcome, sites=nothing)
+    return outcome
 
 
 def solve(arguments: Arguments, settings: Settings) -> Solution:
@@ -128,69 +193,7 @@ def solve(arguments: Arguments, settings: Settings) -> Solution:
         using_threads(settings.threads, monitor.poll) as threads,
     ):
         rng = np.random.default_rng(int(settings.seed))
-        r = _Run(prepare(arguments, settings), settings, rng, monitor)
-        if r.task.from_centers:
-            r = _starting_at(r, _center_start(r))
-        outcome = _feasible(r, _DRIVERS[settings.method.name](r))
+        task = prepare(arguments, settings)
+        outcome = _outcome(_Run(task, settings, rng, monitor))
         outcome.stats["threads"] = threads
-        return _solution(r.problem, outcome, settings.method, monitor)
-
-
-def _tightened(problem: Problem, outcome: Outcome, method: Method) -> Outcome:
-    """`outcome` with a bound no worse than that of a zero dual, and rounded up where that holds."""
-    if problem.objective.certificate is not Certificate.DUAL_SUMS:
-        return outcome
-    trivial = proved(problem, np.zeros(1), np.zeros(problem.m))
-    if outcome.lower <= trivial:
-        outcome = replace(outcome, dual=np.zeros(problem.n), lower=max(trivial, 0.0))
-    if method.tight:
-        outcome.lower = rounded_up(problem, outcome.lower)
-        outcome.branched = rounded_up(problem, outcome.branched)
-    return outcome
-
-
-def _in_callers_order(problem: Problem, outcome: Outcome) -> tuple[Ints, Ints, Floats, Floats]:
-    """The sites, the assignment, the distances and the dual."""
-    assignment, distances = _served(problem, outcome)
-    if problem.site_ids is None:
-        return outcome.sites, assignment, distances, outcome.dual
-    inner = (problem.site_ids.take(assignment), distances, outcome.dual)
-    outer = (np.empty(problem.n, np.int64), np.empty(problem.n), np.empty(problem.n))
-    run(put_back, problem.n, 4 * problem.n, problem.client_ids, inner, outer)
-    return np.sort(problem.site_ids[outcome.sites]), *outer
-
-
-def _stats(problem: Problem, outcome: Outcome, sites: Ints) -> dict[str, Any]:
-    stats: dict[str, Any] = {"rounds": 0, "moves": 0, "stopped": "finished"} | outcome.stats
-    if "order" in stats:
-        picked = np.array(stats["order"], np.int64)
-        if problem.site_ids is not None:
-            picked = problem.site_ids[picked]
-        stats["order"] = [*picked.tolist(), *np.setdiff1d(sites, picked).tolist()]
-    return stats
-
-
-def _solution(problem: Problem, outcome: Outcome, method: Method, monitor: Monitor) -> Solution:
-    cost = problem.cost_at(outcome.sites, _served(problem, outcome)[1])
-    outcome = _tightened(problem, outcome, method)
-    certified = min(outcome.lower, cost)
-    lower = cost if outcome.optimal else min(max(certified, outcome.branched), cost)
-    sites, assignment, distances, dual = _in_callers_order(problem, outcome)
-    stats = _stats(problem, outcome, sites)
-    if monitor.reason and method.stoppable and not outcome.optimal:
-        stats["stopped"] = monitor.reason
-    monitor.finish(cost, lower)
-    labels = problem.labels
-    return Solution(
-        sites,
-        assignment,
-        np.sqrt(distances) if problem.objective.squared else distances,
-        cost,
-        float(lower),
-        dual,
-        method.name,
-        stats | {"dual_bound": float(certified), "seconds": monitor.seconds},
-        problem.objective.name,
-        client_labels=None if labels.clients is None else tuple(labels.clients.tolist()),
-        site_labels=None if labels.sites is None else tuple(labels.sites.tolist()),
-    )
+        return solution_of(task, outcome, settings.method, monitor)

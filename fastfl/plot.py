@@ -9,6 +9,7 @@ import numpy as np
 from fastfl.formats.text import printable
 from fastfl.inputs import checks
 from fastfl.inputs.tables import understood
+from fastfl.model.objectives import OBJECTIVES
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.extras import need
 from fastfl.solution import Solution
@@ -18,8 +19,9 @@ need("matplotlib")
 
 _COLOURS = np.array([
     "#4477aa", "#ee6677", "#228833", "#ccbb44", "#66ccee",
-    "#aa3377", "#ee8833", "#44aa99", "#8866cc", "#997755", "#bbbbbb",
+    "#aa3377", "#ee8833", "#44aa99", "#8866cc", "#997755",
 ])  # fmt: skip
+_UNSERVED = -1  # in place of a colour
 _MOST_NAMES = 60
 
 
@@ -40,6 +42,8 @@ def solution(
 ) -> Any:
     """Draw the clients, coloured by facility and sized by weight, and the open sites with names.
 
+    Clients that are not served are black rings.
+
     `data`, `sites`, `weights` and `metric` are as the solver took them; only the first two
     coordinates are drawn. `names` has one per candidate site, and defaults to the pandas labels.
     Returns the matplotlib axes.
@@ -56,7 +60,7 @@ def solution(
     data, sites, labels = understood(data, metric, sites)
     clients = checks.coordinates(data, "data")
     places = clients if sites is None else checks.coordinates(sites, "sites")
-    if len(clients) != len(result.assignment) or len(places) <= result.facilities.max():
+    if len(clients) != len(result.assignment) or len(places) <= result.facilities.max(initial=0):
         raise ValueError("data and sites must be the points that the solution was found for")
     demand = checks.demand(weights, len(clients), labels.clients)
     shown = result.site_labels or range(len(places)) if names is None else list(names)
@@ -78,7 +82,7 @@ def _colour_classes(centres: Floats) -> Ints:
     """A colour per facility that its nearest neighbours do not share."""
     from scipy.spatial import KDTree
 
-    count = len(_COLOURS) - 1
+    count = len(_COLOURS)
     colours = np.full(len(centres), -1)
     nearest = KDTree(centres).query(centres, list(range(1, min(len(centres), 30) + 1)))[1]
     for at, others in enumerate(nearest):
@@ -115,16 +119,16 @@ def draw(
     weights = np.ones(len(assignment)) if weights is None else weights
     slot = np.where(assignment < 0, len(opened), np.searchsorted(opened, assignment))
     classes = (
-        np.arange(len(opened)) % (len(_COLOURS) - 1)
-        if places is None
+        np.arange(len(opened)) % len(_COLOURS)
+        if places is None or len(opened) == 0
         else _colour_classes(places[opened])
     )
     if dots is not None:
-        _draw_clients(ax, dots, weights, np.append(classes, len(_COLOURS) - 1)[slot])
+        _draw_clients(ax, dots, weights, np.append(classes, _UNSERVED)[slot])
     if places is not None:
         if len(places) <= 2000 and (dots is None or not np.array_equal(dots, places)):
             ax.scatter(*np.delete(places, opened, 0).T, s=18, marker="x", c="0.45", linewidths=0.8)
-        size = float(np.clip(4000 / len(opened), 12, 130))
+        size = float(np.clip(4000 / max(len(opened), 1), 12, 130))
         ax.scatter(
             *places[opened].T,
             s=size,
@@ -138,10 +142,18 @@ def draw(
             np.argsort(-np.bincount(slot, weights, len(opened) + 1)[:-1], kind="stable")
         ]
         _name_sites(ax, [(places[site], names[site]) for site in busiest[: 3 * _MOST_NAMES]])
-    ax.set_title(
-        f"{len(opened):,} facilities, cost {result.cost:,.6g}, proved gap {result.gap:.2%}"
-    )
+    ax.set_title(_title(result))
     return ax
+
+
+def _title(result: Solution) -> str:
+    served = ""
+    if OBJECTIVES[result.problem].covers or result.served_share < 1:
+        served = f" serve {math.floor(round(result.served_share * 1e3, 6)) / 10:g}% of the demand"
+    cost = f"{result.cost:,.0f}" if 1e5 <= result.cost < 1e15 else f"{result.cost:,.6g}"
+    return (
+        f"{len(result.facilities):,} facilities{served}, cost {cost}, proved gap {result.gap:.2%}"
+    )
 
 
 def _draw_clients(ax: Any, dots: Floats, weights: Floats, classes: Ints) -> None:
@@ -149,14 +161,14 @@ def _draw_clients(ax: Any, dots: Floats, weights: Floats, classes: Ints) -> None
     area = usual * np.clip(np.sqrt(weights / (weights.mean() or 1.0)), 0.4, 6 + 20 / usual)
     for colour in np.unique(classes):
         mine = classes == colour
-        ax.scatter(
-            *dots[mine].T,
-            s=area[mine],
-            c=_COLOURS[colour],
-            alpha=0.65,
-            linewidths=0,
-            rasterized=len(dots) > 5000,
-        )
+        style = {"c": _COLOURS[colour], "linewidths": 0}
+        if colour == _UNSERVED:
+            style = {"facecolors": "none", "edgecolors": "black", "linewidths": min(usual / 8, 0.8)}
+            style["label"] = "unserved"
+        ax.scatter(*dots[mine].T, s=area[mine], alpha=0.65, rasterized=len(dots) > 5000, **style)
+    if (classes == _UNSERVED).any():
+        [ring] = ax.legend(loc="lower left").legend_handles
+        ring.set(sizes=[40], linewidth=0.8)
 
 
 def _name_sites(ax: Any, labels: list[tuple[Floats, Any]]) -> None:
@@ -188,8 +200,10 @@ def _name_sites(ax: Any, labels: list[tuple[Floats, Any]]) -> None:
             text.remove()
 
 
-def curve(results: Sequence[Solution], *, ax: Any = None) -> Any:
-    """Draw cost and lower bound against the number of facilities; return the matplotlib axes.
+def curve(
+    results: Sequence[Solution], *, radii: Sequence[float] | None = None, ax: Any = None
+) -> Any:
+    """Draw cost and lower bound against the number of facilities, or `radii`; return the axes.
 
     Examples
     --------
@@ -199,12 +213,19 @@ def curve(results: Sequence[Solution], *, ax: Any = None) -> Any:
     [5.0, 1.0]
     """
     ax = ax or need("matplotlib.pyplot").subplots()[1]
-    k, cost, lower = np.array(sorted((len(r.facilities), r.cost, r.lower_bound) for r in results)).T
-    ax.plot(k, cost, "o-", color=_COLOURS[0], label="cost")
-    ax.plot(k, lower, "--", color=_COLOURS[1], label="nothing costs less")
-    ax.fill_between(k, lower, cost, color=_COLOURS[1], alpha=0.15)
-    ax.set(xlabel="facilities (k)", ylabel="cost", ylim=(0, None))
-    ax.xaxis.get_major_locator().set_params(integer=True)
+    places = [len(result.facilities) for result in results] if radii is None else radii
+    points = [
+        (x, result.cost, result.lower_bound) for x, result in zip(places, results, strict=True)
+    ]
+    x, cost, lower = np.array(sorted(points)).T
+    objective = OBJECTIVES[results[0].problem]
+    ax.plot(x, cost, "o-", color=_COLOURS[0], label="cost")
+    ax.plot(x, lower, "--", color=_COLOURS[1], label="nothing costs less")
+    ax.fill_between(x, lower, cost, color=_COLOURS[1], alpha=0.15)
+    ax.set(xlabel="radius", ylabel=objective.total if objective.covers else "cost", ylim=(0, None))
+    if radii is None:
+        ax.set_xlabel("facilities (k)")
+        ax.xaxis.get_major_locator().set_params(integer=True)
     ax.grid(alpha=0.3)
     ax.legend()
     return ax

@@ -22,9 +22,9 @@ class Solution:
     facilities : ndarray of int
         The open sites, sorted.
     assignment : ndarray of int
-        Per client, its nearest open site; -1 for a client without demand that can reach none.
+        Per client, its nearest open site; -1 for one that is unserved, left out or uncovered.
     distances : ndarray of float
-        Per client, the unweighted distance to that site.
+        Per client, the unweighted distance to that site, or infinity.
     cost : float
         The objective, over all clients.
     lower_bound : float
@@ -40,6 +40,10 @@ class Solution:
         The name of the solver function.
     client_labels, site_labels : tuple or None
         The labels of pandas inputs.
+    served_share : float
+        The share of all weight that is served, from 0 to 1.
+    loads : ndarray of float
+        The demand on each of `facilities`; None in a solution that was stored without it.
 
     For Dask input the three per-client fields are lazy Dask arrays.
     """
@@ -55,11 +59,13 @@ class Solution:
     problem: str
     client_labels: tuple[Any, ...] | None = field(default=None, kw_only=True)
     site_labels: tuple[Any, ...] | None = field(default=None, kw_only=True)
+    served_share: float = field(default=1.0, kw_only=True)
+    loads: Floats | None = field(default=None, kw_only=True)
 
     _table = None  # for a Dask DataFrame, a function that gives `to_frame()` with its labels
 
     def __post_init__(self) -> None:
-        for array in (self.facilities, self.assignment, self.distances, self.dual):
+        for array in (self.facilities, self.assignment, self.distances, self.dual, self.loads):
             if isinstance(array, np.ndarray):
                 array.flags.writeable = False
 

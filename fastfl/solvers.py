@@ -1,4 +1,4 @@
-"""The four solver functions."""
+"""The solver functions."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,7 +8,15 @@ from fastfl import dispatch
 from fastfl.inputs import checks
 from fastfl.inputs.arguments import DEFAULT_GAP, Arguments, Settings, check
 from fastfl.inputs.frames import DEFAULT_METRIC
-from fastfl.model.objectives import FACILITY_LOCATION, K_CENTER, K_MEANS, K_MEDIAN
+from fastfl.inputs.terms import Terms
+from fastfl.model.objectives import (
+    FACILITY_LOCATION,
+    K_CENTER,
+    K_MEANS,
+    K_MEDIAN,
+    MAX_COVERAGE,
+    SET_COVER,
+)
 from fastfl.runtime.monitor import Progress
 from fastfl.solution import Solution
 
@@ -31,6 +39,9 @@ def k_median(
     sites: Any = None,
     weights: Any = None,
     fixed: Any = None,
+    max_distance: Any = None,
+    penalty: Any = None,
+    outliers: int | None = None,
     method: str = "auto",
     eps: float | None = None,
     init: Any = None,
@@ -60,6 +71,12 @@ def k_median(
         Each client's demand, >= 0. A Series is aligned by label with a DataFrame.
     fixed : indices, labels or boolean mask, optional
         Sites that must be open. They count towards `k`.
+    max_distance : float or array, optional
+        One number, or one per client. Pairs beyond it are forbidden.
+    penalty : float or array, optional
+        One number, or one per client. A client may go unserved, at its weight times this.
+    outliers : int, optional
+        Up to so many clients, the dearest, are left out. Not with `penalty`.
     method : {"auto", "exact", "local_search"}
         The best answer and a tight bound in bounded effort; a proved optimum; or the fastest good
         answer, with a loose bound.
@@ -96,7 +113,10 @@ def k_median(
     >>> best.facilities.tolist(), best.cost, best.gap <= 1e-4
     ([1, 4], 4.0, True)
     """
-    arguments = Arguments(K_MEDIAN, data, metric, sites, weights, fixed, init, lp_solution, k)
+    terms = Terms(max_distance, penalty, outliers)
+    arguments = Arguments(
+        K_MEDIAN, data, metric, sites, weights, fixed, init, lp_solution, k, terms=terms
+    )
     return _solve(arguments, Settings(method, eps, gap, time_limit, seed, threads, progress))
 
 
@@ -108,6 +128,9 @@ def k_means(
     sites: Any = None,
     weights: Any = None,
     fixed: Any = None,
+    max_distance: Any = None,
+    penalty: Any = None,
+    outliers: int | None = None,
     method: str = "auto",
     eps: float | None = None,
     init: Any = None,
@@ -129,7 +152,10 @@ def k_means(
     >>> best.facilities.tolist(), best.cost
     ([3], 135.0)
     """
-    arguments = Arguments(K_MEANS, data, metric, sites, weights, fixed, init, lp_solution, k)
+    terms = Terms(max_distance, penalty, outliers)
+    arguments = Arguments(
+        K_MEANS, data, metric, sites, weights, fixed, init, lp_solution, k, terms=terms
+    )
     return _solve(arguments, Settings(method, eps, gap, time_limit, seed, threads, progress))
 
 
@@ -141,6 +167,9 @@ def k_center(
     sites: Any = None,
     weights: Any = None,
     fixed: Any = None,
+    max_distance: Any = None,
+    penalty: Any = None,
+    outliers: int | None = None,
     method: str = "auto",
     eps: float | None = None,
     init: Any = None,
@@ -153,8 +182,8 @@ def k_center(
 ) -> Solution:
     """Open `k` sites to minimise the greatest weighted distance (p-center).
 
-    Arguments are those of `k_median`. `method` is "auto", "exact", "dominator" (the paper's binary
-    search) or "farthest_first" (Gonzalez).
+    Arguments are those of `k_median`, but for `penalty`. `method` is "auto", "exact", "dominator"
+    (the paper's binary search) or "farthest_first" (Gonzalez).
 
     Examples
     --------
@@ -162,7 +191,10 @@ def k_center(
     >>> best.cost
     3.0
     """
-    arguments = Arguments(K_CENTER, data, metric, sites, weights, fixed, init, lp_solution, k)
+    terms = Terms(max_distance, penalty, outliers)
+    arguments = Arguments(
+        K_CENTER, data, metric, sites, weights, fixed, init, lp_solution, k, terms=terms
+    )
     return _solve(arguments, Settings(method, eps, gap, time_limit, seed, threads, progress))
 
 
@@ -174,6 +206,9 @@ def facility_location(
     sites: Any = None,
     weights: Any = None,
     fixed: Any = None,
+    max_distance: Any = None,
+    penalty: Any = None,
+    outliers: int | None = None,
     method: str = "auto",
     eps: float | None = None,
     init: Any = None,
@@ -207,10 +242,91 @@ def facility_location(
         init,
         lp_solution,
         opening_costs=opening_costs,
+        terms=Terms(max_distance, penalty, outliers),
     )
     return _solve(arguments, Settings(method, eps, gap, time_limit, seed, threads, progress))
 
 
-SOLVERS: dict[str, Callable[..., Solution]] = {
-    solver.__name__: solver for solver in (k_median, k_means, k_center, facility_location)
-}
+def max_coverage(
+    data: Any,
+    k: int,
+    radius: Any,
+    *,
+    metric: str | Callable[..., float] = DEFAULT_METRIC,
+    sites: Any = None,
+    weights: Any = None,
+    fixed: Any = None,
+    method: str = "auto",
+    init: Any = None,
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: bool | Callable[[Progress], object] = False,
+) -> Solution:
+    """Open `k` sites to leave the least demand with no site within `radius` (maximal covering).
+
+    `radius` is one number or one per client, and a client at exactly that distance is covered. The
+    `cost` is the demand left uncovered. The other arguments are those of `k_median`.
+
+    Examples
+    --------
+    >>> best = max_coverage([[0], [1], [2], [10], [11], [20]], 1, radius=1)
+    >>> best.facilities.tolist(), best.cost, best.served_share
+    ([1], 3.0, 0.5)
+    """
+    terms = Terms(radius=radius)
+    arguments = Arguments(
+        MAX_COVERAGE, data, metric, sites, weights, fixed, init, None, k, terms=terms
+    )
+    return _solve(arguments, Settings(method, None, gap, time_limit, seed, threads, progress))
+
+
+def set_cover(
+    data: Any,
+    radius: Any,
+    *,
+    opening_costs: Any = 1,
+    share: float = 1,
+    metric: str | Callable[..., float] = DEFAULT_METRIC,
+    sites: Any = None,
+    weights: Any = None,
+    fixed: Any = None,
+    method: str = "auto",
+    init: Any = None,
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: bool | Callable[[Progress], object] = False,
+) -> Solution:
+    """Open the cheapest sites that have a `share` of the demand within `radius` (set covering).
+
+    `radius` is as in `max_coverage`, and `opening_costs` as in `facility_location`; by default the
+    `cost` is the number of sites. The other arguments are those of `k_median`.
+
+    Examples
+    --------
+    >>> points = [[0], [1], [2], [10], [11], [12], [20]]
+    >>> set_cover(points, 2).facilities.tolist()
+    [1, 4, 6]
+    >>> set_cover(points, 2, share=0.8).assignment.tolist()
+    [1, 1, 1, 4, 4, 4, -1]
+    """
+    arguments = Arguments(
+        SET_COVER,
+        data,
+        metric,
+        sites,
+        weights,
+        fixed,
+        init,
+        None,
+        opening_costs=opening_costs,
+        terms=Terms(radius=radius, share=share),
+    )
+    return _solve(arguments, Settings(method, None, gap, time_limit, seed, threads, progress))
+
+
+_ALL = (k_median, k_means, k_center, facility_location, max_coverage, set_cover)
+SOLVERS: dict[str, Callable[..., Solution]] = {solver.__name__: solver for solver in _ALL}

@@ -10,6 +10,7 @@ import pytest
 
 import fastfl
 from fastfl.costs.base import Costs
+from fastfl.model.objectives import OBJECTIVES
 from fastfl.runtime.extras import need
 from tests.conftest import ROOT
 
@@ -23,8 +24,10 @@ LAYERS = [
     "paper",
     "covering",
     "sums",
+    "unserved",
     "inputs",
     "solution",
+    "results",
     "dispatch graphs verification",
     "partitioned",
     "solvers",
@@ -34,7 +37,9 @@ LAYERS = [
     "cli",
     "__main__",
 ]
-DRIVERS = "model bounds paper covering sums inputs dispatch graphs partitioned".split()
+DRIVERS = (
+    "model bounds paper covering sums unserved inputs results dispatch graphs partitioned".split()
+)
 
 
 def modules(*parts):
@@ -95,7 +100,7 @@ def test_problems_are_told_apart_only_where_they_are_stated():
             for part in ast.walk(node)
             if isinstance(part, ast.Constant)
         }
-        assert not words & {"k_median", "k_means", "facility_location"}, file
+        assert not words & (set(OBJECTIVES) - {"k_center"}), file
 
 
 def test_the_architecture_page_names_code_that_exists():
@@ -109,7 +114,7 @@ def test_the_architecture_page_names_code_that_exists():
 def test_the_public_names():
     assert " ".join(fastfl.__all__) == (
         "InfeasibleError Progress Solution VerificationError facility_location k_center k_means "
-        "k_median max_dominator_set max_u_dominator_set verify"
+        "k_median max_coverage max_dominator_set max_u_dominator_set set_cover verify"
     )
 
 

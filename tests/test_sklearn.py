@@ -80,3 +80,11 @@ def test_a_pipeline_in_a_parallel_grid_search():
         pipeline, grid, scoring="adjusted_rand_score", n_jobs=2, cv=2, error_score="raise"
     )
     assert search.fit(x, y).best_params_ == {"kmedoids__n_clusters": 3}
+
+
+@pytest.mark.parametrize("model", [KMedoids(2), KCenter(2), FacilityLocation(5)], ids=repr)
+def test_outliers_are_labelled_minus_one(model):
+    rows = [[0], [1], [2], [10], [11], [12], [90]]
+    model.set_params(outliers=1).fit(rows)
+    assert model.labels_.tolist() == model.predict(rows).tolist() == [0, 0, 0, 1, 1, 1, -1]
+    assert -model.score(rows) == model.inertia_

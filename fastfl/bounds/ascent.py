@@ -65,6 +65,39 @@ def ascend(
     return float(ascent.control[VALUE])
 
 
+def ascend_merged(
+    core: Core,
+    kind: Ints,
+    cap: Floats,
+    ascent: Ascent,
+    goal: tuple[int, float, float],
+    monitor: Monitor,
+) -> float:
+    """`ascend`, on a core of a cover whose client `kind[j]` stands for `j`, which has this `cap`.
+
+    The clients of a kind share a fall by what they hold, and a rise by the room that they have.
+    """
+
+    def summed(values: Floats) -> Floats:
+        return np.bincount(kind, values).astype(np.float64)
+
+    def ratio(part: Floats, whole: Floats) -> Floats:
+        return np.divide(part, whole, out=np.zeros(len(part)), where=whole > 0)
+
+    u = np.minimum(ascent.best, cap, out=ascent.best)
+    before = summed(u)
+    scale = summed(ascent.scale)
+    direction = ratio(summed(ascent.scale * ascent.direction), scale)
+    merged = ascent._replace(best=before.copy(), direction=direction, scale=scale)
+    value = ascend(core, merged, *goal, monitor)
+    change = merged.best - before
+    share = ratio(change, np.where(change > 0, summed(cap - u), before))[kind]
+    u += share * np.where(share > 0, cap - u, u)
+    np.clip(u, 0.0, cap, out=u)
+    ascent.direction[:] = direction[kind]
+    return value
+
+
 def with_twins(core: Core, profit: Floats, facilities: int) -> tuple[Ints, Ints]:
     """A `choice` in which the most profitable sites may open several times.
 

@@ -38,9 +38,16 @@ def lagrangian(total: float, rho: Floats, opening: Floats, fixed: Mask, k: int) 
     return float(total - taken - ROUNDING * (abs(total) + size))
 
 
+def waived(problem: Problem, u: Floats) -> float:
+    """At least the part of `u` that the clients who are left out may hold."""
+    return 0.0 if problem.allowance is None else problem.allowance.holds(u) * (1 + ROUNDING)
+
+
 def proved(problem: Problem, u: Floats, rho: Floats) -> float:
     """The bound from `u` and its sums `rho` over all pairs."""
-    return lagrangian(float(u.sum()), rho, problem.opening, problem.fixed, problem.k)
+    return lagrangian(float(u.sum()), rho, problem.opening, problem.fixed, problem.k) - waived(
+        problem, u
+    )
 
 
 def rounded_up(problem: Problem, bound: float) -> float:
@@ -80,17 +87,20 @@ def far_apart(problem: Problem, clients: Ints, ceiling: float) -> tuple[Floats, 
 
     Below the least cost at which one site serves two of them, or a fixed site serves one, they need
     a site each. One client alone proves its nearest site's cost. Nothing above `ceiling` is sought.
+    Each outlier takes one more client.
     """
     clients = np.unique(clients[problem.weights[clients] > 0])
+    outliers = 0 if problem.allowance is None else int(problem.allowance.total)
     u = np.zeros(problem.n)
     bound = 0.0
-    if len(clients):
+    if len(clients) > outliers:
         part = problem.costs.take(clients=clients)
         weights = problem.weights[clients]
         alone = np.zeros_like(weights) if problem.costs.symmetric else weights * part.nearest().near
-        support = clients[[alone.argmax()]]
-        bound = float(alone.max())
-        if len(clients) > problem.k - problem.fixed.sum():
+        remotest = np.argsort(-alone, kind="stable")[: outliers + 1]
+        support = clients[remotest]
+        bound = float(alone[remotest[-1]])
+        if len(clients) > problem.k - problem.fixed.sum() + outliers:
             shared = least_shared(part, weights, problem.fixed, ceiling)
             if shared > bound:
                 support = clients

@@ -2,11 +2,13 @@
 
 import argparse
 import csv
+import math
 import re
-from typing import NoReturn
+from decimal import Decimal
+from typing import Any, NoReturn
 
 import fastfl
-from fastfl.formats.dataset import CHOICES
+from fastfl.formats.dataset import CHOICES, flag
 from fastfl.inputs.arguments import DEFAULT_GAP
 from fastfl.model.objectives import OBJECTIVES, Objective
 
@@ -16,6 +18,7 @@ _EXAMPLES = """examples:
   fastfl {command} times.csv --demand patients.csv {size} --output plan.json
   fastfl {command} routes.csv.gz --columns from_id,to_id,minutes {size}
 """
+_MOST_RADII = 200
 _CHECK_EXAMPLE = "  fastfl verify plan.json times.csv\n"
 
 
@@ -46,7 +49,29 @@ def _column_or_number(text: str) -> str | float:
         return text
 
 
-def _gap(text: str) -> float:
+def _limit(text: str) -> str | float:
+    """A column, or a number that JSON can hold."""
+    value = _column_or_number(text)
+    if isinstance(value, float) and not 0 <= value < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a finite number of at least 0")
+    if re.fullmatch(r"[\d.]*,[\d.,]+", text):
+        raise argparse.ArgumentTypeError(f"the comma in {text!r} is unclear; write 1500 or 1.5")
+    return value
+
+
+def _radii(text: str) -> str | float | list[float]:
+    number = r"(\d+(?:\.\d*)?|\.\d+)"
+    found = re.fullmatch(f"{number}:{number}(?::{number})?", text)
+    if not found:
+        return _limit(text)
+    first, last, step = (Decimal(part or 1) for part in found.groups())
+    if first > last or not step or (last - first) / step >= _MOST_RADII:
+        complaint = f"{text!r} is not a rising range of at most {_MOST_RADII} radii, such as 5:30:5"
+        raise argparse.ArgumentTypeError(complaint)
+    return [float(first + step * at) for at in range(int((last - first) / step) + 1)]
+
+
+def _fraction(text: str) -> float:
     try:
         return float(text[:-1]) / 100 if text.endswith("%") else float(text)
     except ValueError:
@@ -85,6 +110,21 @@ def _add_input(command: argparse.ArgumentParser, objective: Objective) -> None:
     add("--rounding", choices=CHOICES["rounding"], help="of distances between TSPLIB coordinates")
 
 
+def _add_terms(command: argparse.ArgumentParser, objective: Objective) -> None:
+    each: dict[str, Any] = {"metavar": "COLUMN_OR_NUMBER", "type": _limit}
+    options: dict[str, dict[str, Any]] = {
+        "radius": each
+        | {"type": _radii, "help": "within which a site covers; 5:30:5 compares a range"},
+        "share": {"type": _fraction, "help": "of the demand that must be covered: 0.9, or 90%%"},
+        "max_distance": each | {"help": "no client may go further"},
+        "penalty": each | {"help": "what a unit of weight costs if it is not served"},
+        "outliers": {"type": int, "metavar": "N", "help": "leave out the N dearest clients"},
+    }
+    group = command.add_argument_group("who is served")
+    for name in objective.terms:
+        group.add_argument(flag(name), **options[name])
+
+
 def _add_solver(command: argparse.ArgumentParser, objective: Objective) -> None:
     kinds = "CSV, a workbook, GeoJSON, Parquet, .npy or a benchmark file; - for standard input"
     command.add_argument("file", metavar="FILE", help=kinds)
@@ -96,13 +136,15 @@ def _add_solver(command: argparse.ArgumentParser, objective: Objective) -> None:
     else:
         words = "how many sites; 2:20 or 10:100:10 compares a range"
         command.add_argument("-k", type=_sizes, help=words)
+    _add_terms(command, objective)
     _add_input(command, objective)
 
     add = command.add_argument_group("solver").add_argument
     add("--method", choices=objective.methods, default="auto")
     add("--metric", help="great_circle for latitude and longitude, otherwise euclidean")
-    add("--gap", type=_gap, default=DEFAULT_GAP, help="stop at this proved gap: 0.01, or 1%%")
-    add("--eps", type=float, help="the slack of the paper's methods")
+    add("--gap", type=_fraction, default=DEFAULT_GAP, help="stop at this proved gap: 0.01, or 1%%")
+    if not objective.covers:
+        add("--eps", type=float, help="the slack of the paper's methods")
     add("--time-limit", type=float, metavar="SECONDS", help="for each solve")
     add("--seed", type=int, default=0)
     add("--threads", type=int, help="all usable cores by default")
@@ -114,7 +156,7 @@ def _add_solver(command: argparse.ArgumentParser, objective: Objective) -> None:
         metavar="FILE",
         help="assignments (.csv, .geojson) or the whole solution (.json)",
     )
-    add("--plot", metavar="FILE", help="a map, or the curve of a range of k (.png, .svg, .pdf)")
+    add("--plot", metavar="FILE", help="a map, or the curve of a range (.png, .svg, .pdf)")
 
 
 def parser() -> argparse.ArgumentParser:
@@ -131,6 +173,8 @@ def parser() -> argparse.ArgumentParser:
             if objective.has_opening_costs
             else ("k sites", "-k 3")
         )
+        if objective.covers:
+            size += " --radius 15"
         goal = f"open {sites} for {objective.in_words()}"
         examples = _EXAMPLES.format(command=name, size=size)
         command = commands.add_parser(name, help=goal, description=goal, epilog=examples, **style)

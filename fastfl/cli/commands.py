@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import dataclasses
+import re
 import signal
 import sys
 import threading
@@ -14,12 +15,14 @@ import fastfl
 from fastfl.cli import report
 from fastfl.formats import Dataset, read, saved, writers
 from fastfl.formats.cells import spaced
-from fastfl.formats.dataset import Request
+from fastfl.formats.dataset import CLIENT_TERMS, Request, flag
+from fastfl.formats.question import Question
+from fastfl.formats.summary import heading, summary
 from fastfl.formats.text import error, quoted
 from fastfl.model.methods import METHODS
+from fastfl.model.objectives import OBJECTIVES
 from fastfl.runtime.extras import need
 from fastfl.runtime.monitor import WithBar
-from fastfl.solvers import SOLVERS
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
@@ -33,10 +36,25 @@ class _Run:
         self.interrupted = False
         fields = dataclasses.fields(Request)
         options: dict[str, Any] = {field.name: getattr(given, field.name, None) for field in fields}
+        options |= {name: None for name in CLIENT_TERMS if not isinstance(options[name], str)}
         self.request = Request(**options)
         self.problem = given.command.replace("-", "_")
         self.data = read(self.path, **options)
         self.fixed = [self._site(spaced(name)) for name in given.fixed]
+
+    def question(self, k: int | None, radius: float | None) -> Question:
+        """What is asked, at this point of any range."""
+        objective = OBJECTIVES[self.problem]
+        values = {name: getattr(self.given, name) for name in objective.terms} | {"radius": radius}
+        terms = {name: value for name, value in values.items() if isinstance(value, int | float)}
+        question = Question(self.problem, k, self.fixed, terms)
+        if objective.has_opening_costs and question.opening_costs(self.data) is None:
+            raise ValueError("--opening-cost is required")
+        if not objective.has_opening_costs and k is None:
+            raise ValueError("-k is required")
+        if objective.covers and radius is None:
+            raise ValueError("--radius is required")
+        return question
 
     def _site(self, name: str) -> int:
         """The site with this id or, failing that, the only one with this name."""
@@ -69,22 +87,28 @@ class _Run:
         finally:
             signal.signal(signal.SIGINT, before)
 
-    def solve(self, size: Any) -> fastfl.Solution:
-        """Solve for this k or these opening costs."""
+    def solve(self, question: Question) -> fastfl.Solution:
+        """Answer the question, with errors in the command line's words."""
         given = self.given
         data = self.data
         names = ("method", "gap", "eps", "time_limit", "seed", "threads")
-        options = {name: getattr(given, name) for name in names} | data.arguments
+        options = {name: getattr(given, name) for name in names if name in given}
         stopping = WithBar(lambda: self.interrupted)
         options["progress"] = stopping if sys.stderr.isatty() else lambda _: self.interrupted
         try:
-            return SOLVERS[self.problem](data.data, size, fixed=self.fixed, **options)
+            return question.solve(data, **options)
         except fastfl.InfeasibleError as failure:
             ids = [data.client_ids[client] for client in failure.clients]
-            message = str(error(self.path, str(failure.naming(list(map(quoted, ids))))))
+            plain = fastfl.InfeasibleError(_with_flags(str(failure)))
+            message = str(error(self.path, str(plain.naming(list(map(quoted, ids))))))
             raise fastfl.InfeasibleError(message, failure.clients, failure.proved) from None
         except ValueError as failure:
             raise error(self.path, str(failure)) from None
+
+
+def _with_flags(message: str) -> str:
+    terms = r"max_distance|(?<=with )(penalty|outliers)|(?<=or )outliers"
+    return re.sub(terms, lambda found: flag(found[0]), message)
 
 
 def _check_outputs(given: argparse.Namespace, curve: bool) -> None:
@@ -110,20 +134,29 @@ def _write(name: str, content: Any) -> None:
 
 
 def solve(given: argparse.Namespace) -> None:
-    """One of the four solving commands."""
-    _check_outputs(given, isinstance(getattr(given, "k", None), range))
+    """One of the solving commands."""
+    k = getattr(given, "k", None)
+    radius = getattr(given, "radius", None)
+    if isinstance(k, range) and isinstance(radius, list):
+        raise ValueError("-k and --radius are both ranges; give one number for one of them")
+    _check_outputs(given, isinstance(k, range) or isinstance(radius, list))
     run = _Run(given)
-    size = (given.k or run.data.k) if "k" in given else run.data.opening_costs
-    if size is None:
-        raise ValueError("-k is required" if "k" in given else "--opening-cost is required")
+    if "k" in given:
+        k = k or run.data.k
+    if "radius" in given and radius is None:
+        radius = run.data.radius
     with run.catching_ctrl_c():
-        if isinstance(size, range):
-            _curve(run, size)
+        if isinstance(k, range):
+            if k[-1] > (sites := len(run.data.site_ids)):
+                raise error(run.path, f"-k goes up to {k[-1]}, but there are {sites} sites")
+            _curve(run, "k", {each: run.question(each, radius) for each in k})
+        elif isinstance(radius, list):
+            _curve(run, "radius", {each: run.question(k, each) for each in radius})
         else:
-            _single(run, size)
+            _single(run, run.question(k, radius))
 
 
-def _single(run: _Run, size: Any) -> None:
+def _single(run: _Run, question: Question) -> None:
     given = run.given
     data = run.data
     suffix = Path(given.output or "").suffix.lower()
@@ -133,19 +166,19 @@ def _single(run: _Run, size: Any) -> None:
         )
     if given.plot and data.client_xy is None and data.site_xy is None:
         raise error(run.path, "--plot needs coordinates; give them in a --sites or --demand file")
-    solution = run.solve(size)
-    summary = writers.summary(solution, data, run.fixed)
+    solution = run.solve(question)
+    figures = summary(solution, data, question)
     if suffix == ".json":
         folder = Path(given.output).parent
-        _write(given.output, saved.document(solution, data, run.request, run.fixed, folder))
+        _write(given.output, saved.document(solution, data, run.request, question, folder))
     elif suffix == ".csv":
         _write(given.output, writers.to_csv(writers.assignments(solution, data)))
     elif suffix:
-        _write(given.output, writers.to_geojson(solution, data, run.fixed))
+        _write(given.output, writers.to_geojson(solution, data, question))
     if given.json:
-        sys.stdout.write(writers.to_json(summary))
+        sys.stdout.write(writers.to_json(figures))
     else:
-        report.solution(summary, data)
+        report.solution(figures, question, data)
     if given.plot:
         _save_picture(_map(solution, data), given.plot)
 
@@ -162,31 +195,28 @@ def _map(solution: fastfl.Solution, data: Dataset) -> Any:
     return plot.draw(solution, clients, sites, data.weights, names, metric, plot.new_axes())
 
 
-def _curve(run: _Run, sizes: range) -> None:
+def _curve(run: _Run, varied: str, questions: dict[Any, Question]) -> None:
+    """Solve for each value of k or of the radius."""
     given = run.given
     data = run.data
     rows = list[dict[str, Any]]()
-    found = list[fastfl.Solution]()
-    if sizes[-1] > len(data.site_ids):
-        raise error(
-            run.path, f"-k goes up to {sizes[-1]}, but there are {len(data.site_ids)} sites"
-        )
-    for k in sizes:
+    found = dict[float, fastfl.Solution]()
+    for value, question in questions.items():
         try:
-            solution = run.solve(k)
+            found[value] = run.solve(question)
         except fastfl.InfeasibleError as failure:
-            if k == sizes[-1] and not found:
+            if value == max(questions) and not found:
                 raise
-            rows.append(
-                {"k": k, "cost": None, "infeasible": "proved" if failure.proved else "not proved"}
-            )
+            proof = "proved" if failure.proved else "not proved"
+            rows.append({varied: value, "cost": None, "infeasible": proof})
         else:
-            found.append(solution)
-            rows.append({"k": k} | writers.summary(solution, data, run.fixed))
+            rows.append({varied: value} | summary(found[value], data, question))
         if run.interrupted:
             break
-    columns = ("k", "cost", "lower_bound", "gap", "mean_distance", "worst_distance")
-    whole = {"format_version": writers.FORMAT_VERSION, "problem": run.problem, "curve": rows}
+    whole = heading(question, data) | {"curve": rows}
+    columns = [varied, "cost", "lower_bound", "gap", "mean_distance", "worst_distance"]
+    if whole.pop("terms", None):
+        columns.append("served_share")
     if given.output:
         table = [{name: row.get(name) for name in columns} for row in rows]
         _write(
@@ -195,11 +225,12 @@ def _curve(run: _Run, sizes: range) -> None:
     if given.json:
         sys.stdout.write(writers.to_json(whole))
     else:
-        report.curve(run.problem, rows, [data.site_ids[site] for site in run.fixed], data)
+        report.curve(varied, rows, question, data)
     if given.plot and found:
         from fastfl import plot
 
-        _save_picture(plot.curve(found, ax=plot.new_axes()), given.plot)
+        radii = list(found) if varied == "radius" else None
+        _save_picture(plot.curve(list(found.values()), radii=radii, ax=plot.new_axes()), given.plot)
 
 
 def verify(given: argparse.Namespace) -> None:

@@ -12,6 +12,7 @@ from fastfl.runtime.jit import prange_loop
 from fastfl.solvers import SOLVERS
 
 _SMALL = 400  # points: too many for every pair to be listed
+_MIDDLING = 4000  # too many for the pairs within a radius to be listed
 _LARGE = 17_000  # too many for a matrix to be built
 _K = 30
 
@@ -37,7 +38,7 @@ def _every_method(data: Any, metric: str, rng: np.random.Generator) -> None:
     for objective in OBJECTIVES.values():
         size = 0.5 if objective.has_opening_costs else _K
         for method in objective.methods:
-            if method != "exact" and not objective.squared:
+            if method != "exact" and not (objective.squared or objective.covers):
                 SOLVERS[objective.name](data, size, metric=metric, weights=weights, method=method)
 
 
@@ -66,6 +67,8 @@ def compile_all() -> None:
         fastfl.k_center(points, 3, gap=0.1)
     fastfl.k_median(rng.random((_LARGE, 2)), _LARGE // 5, method="local_search")
     fastfl.k_median(rng.random((_K, 2)), 3, method="exact")
+    points = rng.random((_MIDDLING, 2))
+    fastfl.max_coverage(points, _K, 0.1)
     graph = sparse.csr_array(np.eye(_K, k=1) + np.eye(_K, k=-1))
     fastfl.max_dominator_set(graph)
     fastfl.max_u_dominator_set(graph)

@@ -7,10 +7,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from fastfl.cli import statement
+from fastfl.cli.statement import cost_unit, figure, percent, with_unit
 from fastfl.formats import Dataset
+from fastfl.formats.question import Question
 from fastfl.formats.saved import Checked
 from fastfl.formats.text import counted, printable, quoted
-from fastfl.model.objectives import OBJECTIVES
 from fastfl.runtime.monitor import relative_gap
 
 _CUT_SHORT = {
@@ -21,27 +23,7 @@ _CUT_SHORT = {
     "solution_limit": "HiGHS reached its limit on solutions; this is the best answer so far.",
     "solver_error": "HiGHS failed; this is the best answer so far.",
 }
-_NAMED_SITES = 10
 _BAR = 24  # characters
-
-
-def _figure(value: float) -> str:
-    return f"{value:,.2f}".removesuffix(".00") if 100 <= value < 1e15 else f"{value:.6g}"
-
-
-def _with_unit(value: float, unit: str) -> str:
-    return printable(f"{_figure(value)} {unit}".rstrip())
-
-
-def _cost_unit(problem: str, data: Dataset) -> str:
-    """Such as "km" or "people x km"."""
-    objective = OBJECTIVES[problem]
-    unit = data.unit
-    if objective.power != 1 and unit:
-        unit += f"^{objective.power}"
-    if data.weights is None:
-        return unit
-    return f"{data.weight_name or 'weight'} x {unit or objective.length}"
 
 
 def _table(header: list[str], rows: list[list[str]], words: set[int]) -> None:
@@ -66,97 +48,108 @@ def _print_input(data: Dataset) -> None:
         print(f"  {printable(note)}")
 
 
-def _print_problem(problem: str, sizes: str | None, fixed: list[str], data: Dataset) -> None:
-    """State what is minimised, and over which plans."""
-    goal = OBJECTIVES[problem].in_words(weighted=data.weights is not None)
-    choice = "any number of sites" if sizes is None else f"k = {sizes} of the sites"
-    print(f"Problem: open {choice} for {goal}.")
-    if fixed:
-        more = f" and {len(fixed) - _NAMED_SITES:,} more" if len(fixed) > _NAMED_SITES else ""
-        named = ", ".join(map(quoted, fixed[:_NAMED_SITES]))
-        print(printable(f"  fixed, and so open in every plan: {named}{more}"))
-    if data.weights is None:
-        print("  every client has weight 1")
-    else:
-        total = _figure(float(data.weights.sum()))
-        print(printable(f"  weights are {quoted(data.weight_name)}, {total} in all"))
-    if sizes is None and isinstance(data.opening_costs, float):
-        print(f"  each site costs {_figure(data.opening_costs)} to open")
-
-
-def _print_problem_of(summary: dict[str, Any], data: Dataset) -> None:
-    sizes = None if summary["k"] is None else f"{summary['k']:,}"
-    _print_problem(summary["problem"], sizes, summary["fixed"], data)
-
-
 def _print_sites(summary: dict[str, Any], named: bool) -> None:
-    total = sum(site["demand"] for site in summary["served"]) or 1.0
+    total = sum(site["demand"] for site in summary["served"]) + summary["unserved_demand"] or 1.0
     header = ["site", "id"] if named else ["site"]
     rows = []
     for site in summary["served"]:
         labels = [site["name"], site["id"]] if named else [site["id"]]
         share = f"{site['demand'] / total:.1%}"
         mark = "fixed" if site["fixed"] else ""
-        rows.append([*labels, _figure(site["demand"]), share, f"{site['clients']:,}", mark])
+        rows.append([*labels, figure(site["demand"]), share, f"{site['clients']:,}", mark])
     _table([*header, "demand", "share", "clients", ""], rows, set(range(len(header))))
 
 
-def solution(summary: dict[str, Any], data: Dataset) -> None:
-    """Print the problem, the chosen sites and the figures."""
-    _print_input(data)
-    _print_problem_of(summary, data)
-    _print_sites(summary, named=data.site_names is not None)
-    unit = _cost_unit(summary["problem"], data)
-    worst = _with_unit(summary["worst_distance"], data.unit)
+def _print_service(summary: dict[str, Any], data: Dataset) -> None:
+    if summary["unserved"]:
+        count = counted(len(summary["unserved"]), "client")
+        share = percent(1 - summary["served_share"], up=True)
+        print(
+            f"Unserved        {share} of the demand, {count}: {statement.some_of(summary['unserved'])}"
+        )
+    if summary["within"]:
+        steps = (
+            f"{with_unit(s['distance'], data.unit)}: {percent(s['share'])}"
+            for s in summary["within"]
+        )
+        print(f"Demand within   {';  '.join(steps)}")
+    worst = with_unit(summary["worst_distance"], data.unit)
     if summary["worst_client"] is not None and summary["worst_distance"] > 0:
         worst += printable(f" (client {quoted(summary['worst_client'])})")
-    print(f"Mean distance   {_with_unit(summary['mean_distance'], data.unit)}")
+    print(f"Mean distance   {with_unit(summary['mean_distance'], data.unit)}")
     print(f"Worst distance  {worst}")
-    if summary["k"] is None:
-        print(f"Opening cost    {_figure(summary['opening_cost'])}")
-        print(f"Travel cost     {_with_unit(summary['travel_cost'], unit)}")
-    print(f"Cost            {_with_unit(summary['cost'], unit)}")
-    print(f"Lower bound     {_with_unit(summary['lower_bound'], unit)}")
+
+
+def _print_costs(summary: dict[str, Any], question: Question, data: Dataset) -> None:
+    unit = cost_unit(question, data)
+    if not question.objective.covers and (question.k is None or summary["unserved_cost"]):
+        if question.k is None:
+            print(f"Opening cost    {figure(summary['opening_cost'])}")
+        print(f"Travel cost     {with_unit(summary['travel_cost'], unit)}")
+        if summary["unserved_cost"]:
+            print(f"Penalties       {with_unit(summary['unserved_cost'], unit)}")
+    print(f"Cost            {with_unit(summary['cost'], unit)}")
+    print(f"Lower bound     {with_unit(summary['lower_bound'], unit)}")
     print(f"Proved gap      {summary['gap']:.4%}")
+
+
+def solution(summary: dict[str, Any], question: Question, data: Dataset) -> None:
+    """Print the problem, the chosen sites and the figures."""
+    _print_input(data)
+    print(*statement.problem(question, data), sep="\n")
+    _print_sites(summary, named=data.site_names is not None)
+    _print_service(summary, data)
+    _print_costs(summary, question, data)
+    if question.objective.covers:
+        print(statement.coverage(summary, summary["lower_bound"], question, data))
     if words := _CUT_SHORT.get(summary["stats"]["stopped"]):
         print(words)
 
 
-def curve(problem: str, rows: list[dict[str, Any]], fixed: list[str], data: Dataset) -> None:
-    """Print cost and bound by k, with a bar for each."""
+def curve(varied: str, rows: list[dict[str, Any]], question: Question, data: Dataset) -> None:
+    """Print cost and bound for each value of k or of the radius, with a bar for each."""
     _print_input(data)
-    _print_problem(problem, f"{rows[0]['k']:,} to {rows[-1]['k']:,}", fixed, data)
-    if unit := _cost_unit(problem, data):
+    sizes = f"{rows[0]['k']:,} to {rows[-1]['k']:,}" if varied == "k" else None
+    print(*statement.problem(question, data, sizes, varied), sep="\n")
+    if unit := cost_unit(question, data):
         print(printable(f"  costs are in {unit}"))
     most = max((row["cost"] or 0 for row in rows), default=0) or 1.0
+    header = [varied, "cost", "lower bound", "gap", "mean", "worst"]
+    has_terms = bool(question.terms or data.term_columns)
+    if has_terms:
+        header += ["sites", "served"]
     lines = []
     for row in rows:
+        cells = [f"{row[varied]:.10g}"]
         if row["cost"] is None:
-            lines.append([str(row["k"]), *["-"] * 5, f"infeasible ({row['infeasible']})"])
+            lines.append([*cells, *["-"] * (len(header) - 1), f"infeasible ({row['infeasible']})"])
             continue
+        cells += [figure(row["cost"]), figure(row["lower_bound"]), f"{row['gap']:.3%}"]
+        cells += [figure(row["mean_distance"]), figure(row["worst_distance"])]
+        if has_terms:
+            cells += [f"{len(row['facilities']):,}", percent(row["served_share"])]
         proved = round(_BAR * row["lower_bound"] / most)
-        bar = "#" * proved + "+" * (round(_BAR * row["cost"] / most) - proved)
-        costs = [_figure(row["cost"]), _figure(row["lower_bound"]), f"{row['gap']:.3%}"]
-        distances = [_figure(row["mean_distance"]), _figure(row["worst_distance"])]
-        lines.append([str(row["k"]), *costs, *distances, bar])
-    _table(["k", "cost", "lower bound", "gap", "mean", "worst", "# bound, + gap"], lines, {6})
+        lines.append([*cells, "#" * proved + "+" * (round(_BAR * row["cost"] / most) - proved)])
+    _table([*header, "# bound, + gap"], lines, {len(header)})
 
 
 def verified(checked: Checked) -> None:
     """Print what a check has shown, and of which problem."""
-    (cost, lower), summary, data = checked
-    unit = _cost_unit(summary["problem"], data)
+    (cost, lower), summary, question, data = checked
+    unit = cost_unit(question, data)
     plans = "plan" if summary["k"] is None else f"plan of {counted(summary['k'], 'site')}"
     if summary["fixed"]:
         plans += " that keeps the fixed ones open"
     print(
-        f"Verified: the cost is {_with_unit(cost, unit)}, and the certificate proves that no "
-        f"{plans} costs less than {_with_unit(lower, unit)} (gap {relative_gap(cost, lower):.4%})."
+        f"Verified: the cost is {with_unit(cost, unit)}, and the certificate proves that no "
+        f"{plans} costs less than {with_unit(lower, unit)} (gap {relative_gap(cost, lower):.4%})."
     )
+    if question.objective.covers:
+        print(statement.coverage(summary, lower, question, data))
     if summary["lower_bound"] > lower * (1 + 1e-9):
         print(
-            f"The file's bound of {_figure(summary['lower_bound'])} rests on an exact search, which "
+            f"The file's bound of {figure(summary['lower_bound'])} rests on an exact search, which "
             "leaves no certificate; a fresh search found nothing below it."
         )
-    _print_problem_of(summary, data)
+    print(*statement.problem(question, data), sep="\n")
     _print_input(data)

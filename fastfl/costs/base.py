@@ -125,6 +125,11 @@ class Costs(ABC):
         """Whether client `j` is known to stand at site `j`."""
         return False
 
+    @property
+    def unrestricted(self) -> "Costs":
+        """These distances without their cutoff, if they have one."""
+        return self
+
     @cached_property
     def by_site(self) -> "Costs":
         """The transpose."""

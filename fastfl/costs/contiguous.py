@@ -24,8 +24,7 @@ class Contiguous(Costs):
         """The tile width and the pruning data."""
 
     def sweep(self, clients: Clients) -> Prices:
-        costs = clients.far if len(clients.far) else clients.near
-        span, reach = self._tiling(clients.row, costs / clients.weight)
+        span, reach = self._tiling(clients.row, clients.radius)
         lanes = lanes_for(self.work)
         visits = np.empty((lanes, len(clients.row) + _PADDING), np.int64)
         scratch = np.zeros((lanes, SCRATCH_ROWS, span + _ROW_PADDING))
@@ -43,6 +42,4 @@ class Contiguous(Costs):
             return np.zeros(self.m)
         if self.n * self.m <= _FEW_PAIRS:
             return super().surplus(weights, u)
-        one_group = np.zeros_like(rows)
-        clients = Clients(rows, weights[rows], u[rows], np.empty(0), one_group, np.zeros(1))
-        return self.sweep(clients).gain
+        return self.sweep(Clients.of_dual(rows, weights, u)).gain

@@ -64,7 +64,9 @@ class Dense(Contiguous):
             greatest = greatest[clients]
         if sites is not None:
             source = source._replace(column_at=source.column_at[sites], contiguous=False)
-        return Dense(source, greatest)
+        part = Dense(source, greatest)
+        part.may_forbid = self.may_forbid
+        return part
 
     def _transpose(self) -> "Dense":
         source = self.source

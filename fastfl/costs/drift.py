@@ -37,7 +37,9 @@ def middles(
     return (mixing @ costs.clients.points) / np.where(total > 0, total, 1.0)[:, None], total > 0
 
 
-def drifted(costs: Any, weights: Floats, places: Floats, free: Mask, steps: int) -> Floats:
+def drifted(
+    costs: Any, weights: Floats, penalty: Floats | None, places: Floats, free: Mask, steps: int
+) -> Floats:
     """The cheapest places that the `free` ones pass through in so many `steps`."""
     stride = _STRIDES[costs.metric.power == 1]
     velocity = np.zeros_like(places)
@@ -46,14 +48,16 @@ def drifted(costs: Any, weights: Floats, places: Floats, free: Mask, steps: int)
     for step in range(steps):
         poll()
         found = costs.to_places(places).nearest()
-        if (cost := float((weights * found.near).sum())) < least:
+        near = found.near if penalty is None else np.minimum(found.near, penalty)
+        served = weights if penalty is None else weights * (near < penalty)
+        if (cost := float((weights * near).sum())) < least:
             best = places
             least = cost
         if step % _CHECK_EVERY == 0:
             if least > (1 - _SETTLED) * checked:
                 break
             checked = least
-        targets, has_demand = middles(costs, weights, found.first, len(places), found.near)
+        targets, has_demand = middles(costs, served, found.first, len(places), found.near)
         velocity = _MOMENTUM * velocity + stride * (targets - places)
         velocity[~(free & has_demand)] = 0.0
         places = places + velocity

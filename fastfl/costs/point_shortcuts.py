@@ -115,7 +115,7 @@ class PointShortcuts(Shortcuts):
         places, has_demand = drift.middles(self.costs, self.weights, group, groups, near)
         return self.costs.from_places(places[has_demand])
 
-    def drifted(self, sites: Ints, free: Mask, steps: int) -> Ints:
+    def drifted(self, sites: Ints, free: Mask, steps: int, penalty: Floats | None) -> Ints:
         costs = self.costs
-        places = drift.drifted(costs, self.weights, costs.sites.points[sites], free, steps)
+        places = drift.drifted(costs, self.weights, penalty, costs.sites.points[sites], free, steps)
         return np.where(free, costs.from_places(places).nearest().first, sites)

@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from fastfl.costs.base import Costs
+from fastfl.costs.base import Costs, closed
 from fastfl.costs.contiguous import Contiguous
 from fastfl.costs.dense import Dense
+from fastfl.costs.metrics import lengths_of
 from fastfl.costs.packing import Packing, fill
 from fastfl.costs.point_shortcuts import PointShortcuts
 from fastfl.costs.shortcuts import Shortcuts
 from fastfl.kernels import tree
 from fastfl.kernels.curve import curve_order
-from fastfl.kernels.metrics import ARC, MAXIMUM, SQUARES, Metric, finish_all
+from fastfl.kernels.metrics import ARC, MAXIMUM, PLAIN, SQUARES, Metric, finish_all
 from fastfl.kernels.point_source import PointTree
-from fastfl.kernels.sweep import Reach, cover_tiles, fill_reach
+from fastfl.kernels.sweep import Clients, Prices, Reach, cover_tiles, fill_reach
 from fastfl.kernels.tiles import Packed
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.threads import lanes_for, run
@@ -25,6 +26,7 @@ TINY_PAIRS = 40_000
 _WALK = 64  # distances that a walk down the tree costs as much as
 # Wide tiles spread the cost of a visit; narrow ones waste fewer pairs at a ball's rim.
 _TILE_WIDTHS = ((600, 64), (3000, 128), (np.inf, 256))  # below so many pairs per client, this width
+_HAIR = 1 + 1e-13  # widens a reach by more than its conversion can lose
 _FEW_SITES = 1024  # for which the narrowest will do
 
 
@@ -142,6 +144,16 @@ class Points(Contiguous):
         spread[rows] = radius
         per_client = self.pairs_within(spread) / len(rows) if self.m > _FEW_SITES else 0
         return next(width for most, width in _TILE_WIDTHS if per_client < most), reach
+
+    def sweep(self, clients: Clients) -> Prices:
+        if not clients.flat:
+            return super().sweep(clients)
+        # Only being in reach matters, and that shows before any root or arc is taken.
+        norm = self.metric.norm
+        raw = Points(self.clients, self.sites, Metric(norm, PLAIN, 1.0, False), self.rounding)
+        with np.errstate(over="ignore"):
+            reach = lengths_of(self.metric, clients.reach) ** (2 if norm == SQUARES else 1)
+        return Contiguous.sweep(raw, clients._replace(reach=closed(reach * _HAIR)))
 
     def covered(self, radius: Floats, u: Floats) -> Floats:
         rows = np.flatnonzero(u)

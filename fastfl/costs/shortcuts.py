@@ -58,6 +58,6 @@ class Shortcuts:
         """
         return None
 
-    def drifted(self, sites: Ints, free: Mask, steps: int) -> Ints:
+    def drifted(self, sites: Ints, free: Mask, steps: int, penalty: Floats | None) -> Ints:
         """The sites nearest to where the `free` ones of these come to rest, if they can move freely."""
         return sites

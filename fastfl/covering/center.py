@@ -1,6 +1,7 @@
 """The `auto` and `exact` methods for k-center: covering on a growing subset of clients."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,7 +29,7 @@ _PROBE_PAIRS = 3_000_000  # from which a radius to probe is drawn
 _RESERVE = 0.3  # of the time that farthest-first took, kept back for the final assignment
 
 
-class _Center:
+class Center:
     """The best radius and bound so far, and the critical clients: those that were ever worst served."""
 
     def __init__(
@@ -90,6 +91,12 @@ class _Center:
         self.near.update(self.critical, self.cost)
         return cost
 
+    def make_feasible(self, thorough: bool) -> None:
+        """Find sites that serve all who must be, or raise `InfeasibleError`."""
+        self.evaluate(
+            serve_everyone(self.problem, self.sites, self.rng, self.monitor, thorough), 0.0
+        )
+
     def report(self) -> None:
         """Tell the monitor, and end the search if the gap is proved."""
         self.monitor.report(self.cost, self.lower)
@@ -111,7 +118,7 @@ class _Center:
         self.cover = pool.question(clients, limit, keep)
         return self.cover
 
-    def _get_below(self, limit: float, budget: float) -> bool:
+    def get_below(self, limit: float, budget: float) -> bool:
         """Search for a solution that costs less than `limit`."""
         sites = self.sites
         self.weight = -(-self.weight // _WEIGHT_DECAY)
@@ -147,7 +154,7 @@ class _Center:
             if step <= phase.finest and phase is effort.COARSE and self.pool.sites is not None:
                 return  # with so many costs, going down one at a time is left to the next phase
             limit = self.cost * (1 - step) if step > phase.finest else self.cost
-            if not self._get_below(max(limit, float(closed(self.floor))), phase.budget):
+            if not self.get_below(max(limit, float(closed(self.floor))), phase.budget):
                 if step <= phase.finest:
                     return
                 step /= _STEP_DECAY
@@ -222,14 +229,16 @@ def solve_center(
     exact: bool,
     rng: np.random.Generator,
     monitor: Monitor,
+    kind: type[Center] = Center,
 ) -> Outcome:
     """Start from farthest-first, lower the radius by covering, and raise the bound by packing."""
-    state = _Center(problem, farthest_first(problem, rng, monitor), gap, rng, monitor)
+    start = farthest_first(replace(problem, costs=problem.costs.unrestricted), rng, monitor)
+    state = kind(problem, start, gap, rng, monitor)
     monitor.reserve = _RESERVE * monitor.spent
     if init is not None:
         state.evaluate(init, np.inf)
     if state.cost == np.inf:
-        state.evaluate(serve_everyone(problem, state.sites, rng, monitor, exact), 0.0)
+        state.make_feasible(exact)
     stopped = "effort"
     try:
         with monitor.stoppable():

@@ -36,6 +36,8 @@ COARSE = Phase(0.1, 0.004, 0.25, 200, 1.05)
 FINE = Phase(0.01, 0.002, 1.0, 500, 1.006)
 AFTER_HIGHS = Phase(0.0, 0.0, 0.5, 0, 1.0)
 """The attempts to go below a cover that HiGHS has found."""
+LAST_SITE = 4.0
+"""The budget for a set cover with one site less, as a multiple of the usual work."""
 
 
 def usual_work(clients: int, sites: int, pooled_pairs: float) -> float:

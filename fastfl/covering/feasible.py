@@ -4,7 +4,8 @@ import numpy as np
 
 from fastfl.covering.packing import Packing, certifies, cover_sums, pack
 from fastfl.covering.set_cover import SetCover
-from fastfl.model.problem import InfeasibleError, Problem
+from fastfl.model.infeasible import InfeasibleError
+from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Ints
 from fastfl.runtime.monitor import Monitor
 
@@ -12,38 +13,55 @@ _SMALL = 1000  # pairs up to which HiGHS settles the question for every method
 # A short search, and after a try at a proof a long one: operations in all, plus so many per pair.
 _BUDGETS = ((1e5, 10), (1e8, 300))
 _PACKING_STEPS = 1000
+_FEW_PAIRS = 3_000_000
+_NEW_CLIENTS = 50  # that join the question at a time, beside one for each facility
 
 
-def _failure(problem: Problem, sites: Ints, proved: bool) -> InfeasibleError:
+def _remedies(problem: Problem, first: str) -> str:
+    """What the caller can do, beginning with `first`."""
+    terms = problem.objective.terms
+    if problem.objective.covers:
+        return f"{first}, raise the radius, or ask for a lower share"
+    further = "raise max_distance" if problem.has_cutoff else "allow more pairs"
+    if problem.allowance is not None:
+        return f"{first}, {further}, or allow more outliers"
+    ways = " or ".join(name for name in ("penalty", "outliers") if name in terms)
+    return f"{first}, {further}, or let clients go unserved with {ways}"
+
+
+def failure(problem: Problem, sites: Ints, proved: bool) -> InfeasibleError:
+    """The error for k `sites` that strand too many clients, when no better ones are known."""
     choice = f"k={problem.k} sites"
     if problem.fixed.any():
         choice += " that include the fixed ones"
+    whom = "every client" if problem.allowance is None else "all but the outliers"
     if proved:
-        why = f"it is proved that no {choice} reach every client; raise k or allow more pairs"
+        why = f"it is proved that no {choice} reach {whom}; {_remedies(problem, 'raise k')}"
     else:
-        why = f"no {choice} that reach every client were found, which is not proved impossible; "
-        why += 'raise k, or use method="exact" with enough time'
+        why = f"no {choice} that reach {whom} were found, which is not proved impossible; "
+        why += _remedies(problem, 'raise k, use method="exact" with enough time')
     return problem.infeasible(problem.unserved_by(sites), why, proved)
 
 
 def refuse_unreachable(problem: Problem, clients: Ints) -> None:
-    """Refuse a problem that has any such `clients`, which reach no site at all."""
-    if len(clients):
-        why = "every site is forbidden for them, so it is proved that no solution exists"
-        raise problem.infeasible(clients, why, proved=True)
+    """Refuse a problem with more such `clients`, which reach no site at all, than it may leave out."""
+    allowance = problem.allowance
+    if len(clients) and (allowance is None or allowance.size[clients].sum() > allowance.total):
+        why = "every site is too far from" if problem.has_cutoff else "every site is forbidden for"
+        why += " them, so it is proved that no solution exists; "
+        raise problem.infeasible(clients, why + _remedies(problem, "add sites"), proved=True)
 
 
-def serve_everyone(
-    problem: Problem, sites: Ints, rng: np.random.Generator, monitor: Monitor, thorough: bool
+def _serve(
+    cover: SetCover,
+    sites: Ints,
+    weight: Ints,
+    rng: np.random.Generator,
+    monitor: Monitor,
+    thorough: bool,
 ) -> Ints:
-    """Sites that can serve every client with demand, found from `sites`; or `InfeasibleError`."""
-    stranded = problem.unserved_by(sites)
-    nearest = problem.costs.take(clients=stranded).nearest().first
-    refuse_unreachable(problem, stranded[nearest < 0])
-    if not problem.k:
-        return np.union1d(sites, nearest)
-    cover = SetCover(problem, np.flatnonzero(problem.weights > 0), None, np.inf)
-    weight = np.ones(problem.n, np.int64)
+    """Sites that answer this question, or `InfeasibleError`."""
+    problem = cover.problem
     pairs = cover.pairs.work
     proved = False
     with monitor.stoppable():
@@ -60,4 +78,28 @@ def serve_everyone(
             if found is not None:
                 return found
             proved = stopped == "optimal"
-    raise _failure(problem, sites, proved)
+    raise failure(problem, sites, proved)
+
+
+def serve_everyone(
+    problem: Problem, sites: Ints, rng: np.random.Generator, monitor: Monitor, thorough: bool
+) -> Ints:
+    """Sites that can serve every client who must be, found from `sites`; or `InfeasibleError`.
+
+    Where pairs are many, only those who were ever stranded are looked at.
+    """
+    stranded = problem.unserved_by(sites)
+    nearest = problem.costs.take(clients=stranded).nearest().first
+    refuse_unreachable(problem, stranded[nearest < 0])
+    if not problem.k:
+        return np.union1d(sites, nearest)
+    must = problem.fines == np.inf
+    has_few_pairs = problem.costs.has_fewer(np.where(must, np.inf, 0.0), _FEW_PAIRS)
+    cover = SetCover(problem, np.flatnonzero(must) if has_few_pairs else stranded[:0], None, np.inf)
+    weight = np.ones(problem.n, np.int64)
+    while len(stranded):
+        newcomers = rng.permutation(stranded)[: _NEW_CLIENTS + problem.k]
+        cover.tighten(problem, newcomers, np.inf)
+        sites = _serve(cover, sites, weight, rng, monitor, thorough)
+        stranded = problem.unserved_by(sites)
+    return sites

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.bounds.certificate import top
+from fastfl.bounds.certificate import top, waived
 from fastfl.costs.base import ROUNDING_MARGIN
 from fastfl.covering.near_pairs import NearPairs
 from fastfl.covering.set_cover import SetCover
@@ -166,4 +166,6 @@ def cover_sums(problem: Problem, u: Floats, limit: float) -> Floats:
 
 def certifies(problem: Problem, u: Floats, rho: Floats) -> bool:
     """Whether the packing `u`, with sums `rho`, outweighs any `k` sites by more than rounding."""
-    return bool(u.sum() > top(rho, problem.fixed, problem.k) * ROUNDING_MARGIN)
+    return bool(
+        u.sum() > (top(rho, problem.fixed, problem.k) + waived(problem, u)) * ROUNDING_MARGIN
+    )

@@ -113,21 +113,26 @@ class SetCover:
 
         n = len(self.clients)
         m = len(self.sites)
-        if n == 0:
+        outliers = 0 if self.problem.allowance is None else self.problem.allowance.total
+        if n <= outliers:
             return self.problem.fill_up(self.sites[:0]), "optimal"
-        if len(self.uncoverable):
+        if len(self.uncoverable) > outliers:
             return None, "optimal"
         clients, sites, _ = triples(self.pairs.source)
         covers = sparse.csr_array((np.ones(len(sites)), (clients, sites)), (n, m))
+        left_out = sparse.eye_array(n, n if outliers else 0)  # a variable for each, if any may be
+        is_site = np.arange(m + left_out.shape[1]) < m
         model = highs.Model(
-            cost=np.ones(m),
-            low=np.zeros(m),
-            matrix=sparse.vstack([covers, np.ones((1, m))]),
-            row_low=np.append(np.ones(n), 0.0),
-            row_high=np.append(np.full(n, np.inf), self.k),
-            integer=np.ones(m, bool),
+            cost=is_site.astype(np.float64),
+            low=np.zeros(len(is_site)),
+            matrix=sparse.vstack(
+                [sparse.hstack([covers, left_out]), 1.0 * np.array([is_site, ~is_site])]
+            ),
+            row_low=np.append(np.ones(n), [0.0, 0.0]),
+            row_high=np.append(np.full(n, np.inf), [self.k, outliers]),
+            integer=is_site,
         )
         answer = highs.solve(model, monitor, gap=float(self.k))
         if answer.x is None:
             return None, answer.stopped
-        return self.problem.fill_up(self.sites[answer.x > 0.5]), "optimal"
+        return self.problem.fill_up(self.sites[answer.x[:m] > 0.5]), "optimal"

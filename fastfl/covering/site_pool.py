@@ -51,7 +51,10 @@ class SitePool:
     def _cells(self) -> Ints:
         """For each site, 1 + the position of the nearest client."""
         if self._cell is None:
-            self._cell = self.problem.costs.take(clients=self._clients).by_site.nearest().first + 1
+            self._cell = (
+                self.problem.costs.unrestricted.take(clients=self._clients).by_site.nearest().first
+                + 1
+            )
         return self._cell
 
     def _sampled(self, share: float) -> Ints:

@@ -5,8 +5,9 @@ from typing import Any
 
 from fastfl.runtime.arrays import Floats
 
+_BENCHMARKS = ("pmed", "orlib", "ufllib", "tsplib", "scp", "rail", "lorena", "maximo")
 CHOICES = {
-    "format": ("points", "matrix", "pairs", "pmed", "orlib", "ufllib", "tsplib"),
+    "format": ("points", "matrix", "pairs", *_BENCHMARKS),
     "rows": ("clients", "sites"),
     "header": ("yes", "no"),
     "missing": ("forbidden", "self", "mirror"),
@@ -15,6 +16,8 @@ CHOICES = {
     "rounding": ("floor", "nearest", "ceil"),
 }
 ROW_NUMBERS = "#"
+CLIENT_TERMS = ("radius", "max_distance", "penalty")
+"""The solvers' arguments that a column may give for each client."""
 
 
 @dataclass
@@ -27,7 +30,7 @@ class Dataset:
         As the solver functions take them.
     client_ids, site_ids : list of str
         The ids of the rows and of the candidate sites.
-    k, opening_costs
+    k, opening_costs, radius
         If the file gives them.
     site_names : list of str or None
         Names to show, where they differ from the ids.
@@ -39,6 +42,8 @@ class Dataset:
         What the user should check. `read` also issues each as a `UserWarning`.
     weight_name : str
         The column that the weights came from.
+    terms, term_columns : dict
+        The solver's arguments that were read from columns, such as `radius`; and those columns' names.
     """
 
     data: Any
@@ -58,11 +63,17 @@ class Dataset:
     warnings: list[str] = field(default_factory=list)
     weight_name: str = ""
     stated_unit: str = ""
+    radius: float | None = None
+    terms: dict[str, Floats] = field(default_factory=dict)
+    term_columns: dict[str, str] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({"terms": {}, "term_columns": {}} | state)
 
     @property
     def arguments(self) -> dict[str, Any]:
         """The solver's keyword arguments."""
-        return {"metric": self.metric, "sites": self.sites, "weights": self.weights}
+        return {"metric": self.metric, "sites": self.sites, "weights": self.weights} | self.terms
 
     @property
     def unit(self) -> str:
@@ -100,6 +111,9 @@ class Request:
     demand_id: str | None = None
     code_page: str | None = None
     """Stands in for the guess, when a saved solution recorded one."""
+    radius: str | None = None
+    max_distance: str | None = None
+    penalty: str | None = None
 
     def __post_init__(self) -> None:
         for name, known in CHOICES.items():
@@ -112,9 +126,19 @@ class Request:
         return None if self.demand else self.weight
 
     @property
+    def client_columns(self) -> dict[str, str]:
+        """The column of each term that has one, in the file that has the demand."""
+        return {name: getattr(self, name) for name in CLIENT_TERMS if getattr(self, name)}
+
+    @property
     def opening_column(self) -> str | None:
         """The main file's column of opening costs."""
         return self.opening_cost if isinstance(self.opening_cost, str) and not self.sites else None
+
+
+def flag(name: str) -> str:
+    """The command line's option for a solver's argument."""
+    return "--" + name.replace("_", "-")
 
 
 def numbered(count: int, first: int = 1) -> list[str]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastfl.formats import missing, positions, quantities
+from fastfl.formats import missing, positions, quantities, term_columns
 from fastfl.formats.cells import as_text, is_missing, is_time, spaced
 from fastfl.formats.dataset import ROW_NUMBERS, Dataset, numbered
 from fastfl.formats.evidence import Evidence
@@ -267,26 +267,34 @@ def _completed(table: Table, data: Dataset, meaning: str | None) -> None:
 
 
 def _add_terms(roles: Roles, data: Dataset, turned: bool, row_ids: list[str]) -> list[str]:
-    """The one kind of amount that the rows can carry: weights, or if turned opening costs."""
+    """The amounts that the rows can carry: those of clients, or if turned those of sites."""
     table = roles.table
     if roles.opening is not None and not turned:
         raise table.fail("a matrix has no column of opening costs; give them in a --sites file")
-    if roles.weight is not None and turned:
+    if (roles.weight is not None or roles.client_terms) and turned:
         raise table.fail(
             "the rows are sites, so no column holds demand; give it in a --demand file"
         )
+    places = data.site_ids if turned else data.client_ids
+
+    def arranged(column: int, values: Floats) -> Floats:
+        row = {name: at for at, name in enumerate(row_ids)}
+        if lacking := [name for name in places if name not in row]:
+            raise table.fail(
+                f"{quoted(lacking[0])} has no row, and so no value here", column=column
+            )
+        return values[[row[name] for name in places]]
+
+    term_columns.add(table, roles.client_terms, data, arranged)
     column = roles.opening if turned else roles.weight
     if column is None:
         return []
-    places = data.site_ids if turned else data.client_ids
-    row = {name: at for at, name in enumerate(row_ids)}
-    if lacking := [name for name in places if name not in row]:
-        raise table.fail(f"{quoted(lacking[0])} has no row, and so no value here", column=column)
-    order = [row[name] for name in places]
     if turned:
-        data.opening_costs = quantities.read(table, column, quantities.OPENING_COST).values[order]
+        data.opening_costs = arranged(
+            column, quantities.read(table, column, quantities.OPENING_COST).values
+        )
         return [f"opening costs from {table.listed([column])}"]
-    data.weights = quantities.weights(table, column)[order]
+    data.weights = arranged(column, quantities.weights(table, column))
     data.weight_name = table.names[column]
     return [f"weights from {table.listed([column])}"]
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.formats import missing, positions, quantities
+from fastfl.formats import missing, positions, quantities, term_columns
 from fastfl.formats.cells import as_text
 from fastfl.formats.dataset import Dataset
 from fastfl.formats.evidence import Evidence
@@ -304,6 +304,12 @@ def read(roles: Roles) -> Dataset:
         weights = quantities.weights(table, roles.weight)
         data.weights = _per_id(table, roles.weight, weights, rows, given.clients)
         data.weight_name = table.names[roles.weight]
+    term_columns.add(
+        table,
+        roles.client_terms,
+        data,
+        lambda at, each: _per_id(table, at, each, rows, given.clients),
+    )
     if roles.opening is not None:
         opening = quantities.read(table, roles.opening, quantities.OPENING_COST).values
         if given.sites != sites:

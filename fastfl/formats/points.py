@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.formats import identity, positions, quantities, systems
+from fastfl.formats import identity, positions, quantities, systems, term_columns
 from fastfl.formats.cells import is_time
 from fastfl.formats.dataset import Dataset
 from fastfl.formats.evidence import Evidence
@@ -197,6 +197,7 @@ def read(roles: Roles, position: Position | None = None, side: bool = False) -> 
         data.opening_costs = quantities.read(table, roles.opening, quantities.OPENING_COST).values
         said.append(f"opening costs from {table.listed([roles.opening])}")
     table.note("; ".join(said) + (" (no header row)" if table.header.absent else ""))
+    term_columns.add(table, roles.client_terms, data)
     unused = [c.index for c in roles.having(Role.DEMAND) if c.index not in position.columns]
     if unused and not (side or request.weight or request.demand):
         table.note(f"{table.listed(unused)} not used; --weight names a column of demand")

@@ -35,6 +35,7 @@ LATITUDE = Quantity("a latitude", -90, 90, "from -90 to 90", "NS")
 LONGITUDE = Quantity("a longitude", -360, 360, "from -360 to 360", "EW")
 WEIGHT = Quantity("a weight", 0, _HUGE, "finite and >= 0")
 OPENING_COST = Quantity("an opening cost", 0, _HUGE, "finite and >= 0")
+LIMIT = Quantity("a number", 0, math.inf, "at least 0")
 DISTANCE = Quantity("a distance", 0, math.inf, "at least 0")
 """The one quantity that may be missing, which gives NaN, or a time, which gives minutes."""
 

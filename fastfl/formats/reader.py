@@ -1,31 +1,22 @@
 """Reading a file, with its side files of sites and demand, into a `Dataset`."""
 
 import os
-import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fastfl.formats import cells, layouts, matrix, npy, orlib, pairs, points, sides
-from fastfl.formats.dataset import Dataset, Request
+from fastfl.formats import benchmarks, cells, layouts, matrix, npy, pairs, points, sides
+from fastfl.formats.dataset import Dataset, Request, flag
 from fastfl.formats.header import Hints
 from fastfl.formats.opening import NPY, as_table, open_table
 from fastfl.formats.raw import read_bytes, require_size
 from fastfl.formats.roles import Roles
 from fastfl.formats.sides import Main
 from fastfl.formats.table import Table
-from fastfl.formats.text import STANDARD_INPUT, FileError, Remarks, error
-from fastfl.formats.tsplib import tsplib
+from fastfl.formats.text import STANDARD_INPUT, Remarks, error
 from fastfl.formats.workbooks import Choice
 
-_BENCHMARKS = {"pmed": orlib.pmed, "orlib": orlib.uncapacitated, "ufllib": orlib.ufllib}
-_SIGNS = {
-    "ufllib": rb"\A\s*+FILE *+:.*\n\s*+\d++[ \t]++\d++[ \t]++0\s",
-    "tsplib": rb"^ *+(DIMENSION|EDGE_WEIGHT_TYPE)[ \t]*+:",
-    "pmed": rb"\A\s*+\d++ ++\d++ ++\d++ *+\n",
-    "orlib": rb"\A\s*+\d++ ++\d++ *+\n",
-}
 _BENCHMARK_GROWTH = 25  # bytes of memory for a byte of text, with each word a Python string
 _FORMATS_OF = {"rounding": ("tsplib",), "rows": ("matrix",), "missing": ("matrix", "pairs")}
 
@@ -111,25 +102,20 @@ def _refuse_column_options(path: Path, request: Request, has_demand: bool = Fals
         "--header": request.header,
         "--missing": request.missing,
     }
+    unusable |= {f"{flag(name)} COLUMN": not request.demand for name in request.client_columns}
     for option, given in unusable.items():
         if given:
             raise error(path, f"this file has no named columns for {option}")
 
 
-def _benchmark(path: Path, raw: bytes, name: str, request: Request) -> Dataset:
+def _benchmark(path: Path, raw: bytes, names: list[str], request: Request) -> Dataset:
     require_size(path, len(raw), _BENCHMARK_GROWTH)
     text = raw.decode()
-    _refuse_column_options(path, request, name == "tsplib" and "DEMAND_SECTION" in text.upper())
-    try:
-        if name == "tsplib":
-            data = tsplib(path, text, request.rounding, request.weight_column)
-        else:
-            data = _BENCHMARKS[name](path, text)
-    except FileError as failure:
-        if request.format:
-            raise
-        raise FileError(f"{failure} (read as {name}; see --format)") from None
-    data.format = name
+    has_demand = "lorena" in names or "DEMAND_SECTION" in text.upper()
+    _refuse_column_options(path, request, has_demand)
+    data = benchmarks.read(names, path, text, request)
+    if request.weight_column and request.weight_column.casefold() != data.weight_name:
+        raise error(path, "this file's only weights are its demands: --weight demand")
     return data
 
 
@@ -155,14 +141,11 @@ def _main_file(path: Path, request: Request, remarks: Remarks) -> Main:
     hints = Hints(None if request.header is None else request.header == "yes", named)
     content = open_table(path, raw, request, Choice(request.sheet), hints, remarks)
     del raw
-    name = request.format
-    if name is None and isinstance(content, bytes):
-        flags = re.MULTILINE | re.IGNORECASE
-        name = next(
-            (f for f, sign in _SIGNS.items() if re.search(sign, content[:4000], flags)), None
-        )
-    if name not in _SIGNS:
+    names = [request.format] if request.format in benchmarks.FORMATS else []
+    if request.format is None and isinstance(content, bytes):
+        names = benchmarks.suggested_by(content)
+    if not names:
         return _from_table(as_table(path, content, request, hints, remarks), request)
     if isinstance(content, Table):
-        raise error(path, f"the {name} format is plain text, and this file is not")
-    return Main(path, _benchmark(path, content, name, request))
+        raise error(path, f"the {names[0]} format is plain text, and this file is not")
+    return Main(path, _benchmark(path, content, names, request))

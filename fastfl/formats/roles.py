@@ -9,7 +9,7 @@ import numpy as np
 
 from fastfl.formats import cells as spelling
 from fastfl.formats.cells import Cell, as_text
-from fastfl.formats.dataset import ROW_NUMBERS, Request
+from fastfl.formats.dataset import ROW_NUMBERS, Request, flag
 from fastfl.formats.table import Table
 from fastfl.inputs import names, vocabulary
 from fastfl.runtime.arrays import Floats
@@ -106,9 +106,10 @@ class Roles:
         self.request = request
         self.weight = self._named(request.weight_column, "--weight")
         self.opening = self._named(request.opening_column, "--opening-cost")
-        self.columns = [
-            Column(table, at, assigned=at in (self.weight, self.opening)) for at in table.columns
-        ]
+        own = {} if request.demand else request.client_columns
+        self.client_terms = {name: table.column(title, flag(name)) for name, title in own.items()}
+        assigned = (self.weight, self.opening, *self.client_terms.values())
+        self.columns = [Column(table, at, assigned=at in assigned) for at in table.columns]
         self._by_index = {column.index: column for column in self.columns}
         own_id = None if request.id in (None, ROW_NUMBERS) else table.find(str(request.id))
         if own_id in self._by_index and self[own_id].role not in (Role.TEXT, Role.ASSIGNED):

@@ -13,12 +13,13 @@ from fastfl.formats import upgrade, writers
 from fastfl.formats.dataset import Dataset, Request
 from fastfl.formats.encoding import to_utf8
 from fastfl.formats.geojson import parse_json
+from fastfl.formats.question import Question
 from fastfl.formats.raw import read_bytes
 from fastfl.formats.reader import read, read_quietly
+from fastfl.formats.summary import FORMAT_VERSIONS, share_within, summary
 from fastfl.formats.text import STANDARD_INPUT, FileError, Remarks, error, quoted
 from fastfl.model.objectives import OBJECTIVES
 from fastfl.solution import Solution
-from fastfl.solvers import SOLVERS
 from fastfl.verification import VerificationError, Verified, verify
 
 _SIDE_FILES = ("sites", "demand")
@@ -41,6 +42,7 @@ class Checked(NamedTuple):
 
     verified: Verified
     summary: dict[str, Any]
+    question: Question
     data: Dataset
 
 
@@ -56,14 +58,14 @@ def _seen_from(folder: Path, name: str) -> str:
 
 
 def document(
-    solution: Solution, data: Dataset, request: Request, fixed: list[int], folder: Path
+    solution: Solution, data: Dataset, request: Request, question: Question, folder: Path
 ) -> dict[str, Any]:
     """The whole solution. Side files are named relative to the `folder` that it is saved in."""
     how = {name: value for name, value in asdict(request).items() if value is not None}
     for name in how.keys() & _SIDE_FILES:
         how[name] = _seen_from(folder, how[name])
     records = writers.assignments(solution, data)
-    return writers.summary(solution, data, fixed) | {
+    return summary(solution, data, question) | {
         "input": how | {"format": data.format},
         "clients": data.client_ids,
         "assignment": [record["facility"] for record in records],
@@ -72,13 +74,17 @@ def document(
     }
 
 
+def _is_term(name: str, value: Any, offered: tuple[str, ...]) -> bool:
+    return name in offered and isinstance(value, int | float | str)
+
+
 def load(path: Path) -> dict[str, Any]:
     """A saved solution, with its fields present and of the right kinds."""
     saved = parse_json(path, to_utf8(path, read_bytes(path), None, Remarks()))
     version = saved.get("format_version") if isinstance(saved, dict) else None
     if version is None:
         raise error(path, "this file is not a fastfl solution")
-    if version != writers.FORMAT_VERSION:
+    if version not in FORMAT_VERSIONS:
         raise error(path, f"this file has format {quoted(version)}; upgrade fastfl")
     for name, kind in _FIELDS.items():
         if name not in saved or not isinstance(saved[name], kind):
@@ -87,6 +93,12 @@ def load(path: Path) -> dict[str, Any]:
     objective = OBJECTIVES.get(saved["problem"])
     if objective is None or saved["method"] not in objective.methods:
         raise error(path, "'problem' or 'method' is damaged")
+    terms = saved.get("terms", {})
+    are_terms = isinstance(terms, dict) and bool(terms) == (version == FORMAT_VERSIONS[1])
+    if not are_terms or not all(
+        _is_term(name, value, objective.terms) for name, value in terms.items()
+    ):
+        raise error(path, "'terms' is missing or damaged")
     for name, value in saved["input"].items():
         known = name in asdict(Request()) and isinstance(value, _OPTION_KINDS.get(name, str))
         parts = value if isinstance(value, list) else []
@@ -95,8 +107,8 @@ def load(path: Path) -> dict[str, Any]:
     return upgrade.with_plain_spaces(saved) if upgrade.is_needed(saved) else saved
 
 
-def restore(saved: dict[str, Any], data: Dataset) -> tuple[Solution, list[int]]:
-    """The `Solution` and its fixed sites, matched to `data` by id and not by row order."""
+def restore(saved: dict[str, Any], data: Dataset) -> tuple[Solution, Question]:
+    """The `Solution` and what was asked, matched to `data` by id and not by row order."""
     site = {name: at for at, name in enumerate(data.site_ids)}
     try:
         row = {name: at for at, name in enumerate(saved["clients"])}
@@ -118,7 +130,14 @@ def restore(saved: dict[str, Any], data: Dataset) -> tuple[Solution, list[int]]:
             client_labels=tuple(data.client_ids),
             site_labels=tuple(data.site_ids),
         )
-        return solution, sorted({site[name] for name in saved["fixed"]})
+        fixed = sorted({site[name] for name in saved["fixed"]})
+        terms = {
+            name: value
+            for name, value in saved.get("terms", {}).items()
+            if not isinstance(value, str)
+        }
+        k = None if OBJECTIVES[saved["problem"]].has_opening_costs else saved["k"]
+        return solution, Question(saved["problem"], k, fixed, terms)
     except KeyError as missing:
         name = quoted(missing.args[0])
         raise VerificationError(f"{name} is in only one of the two files") from None
@@ -139,9 +158,11 @@ def _check_summary(saved: dict[str, Any], truth: dict[str, Any]) -> None:
     if not upgrade.is_needed(saved):
         figures += ["opening_cost", "travel_cost"]
         details += ["name", "fixed"]
+    if "within" in saved or "terms" in saved:
+        figures += ["terms", "unserved_cost", "served_share", "unserved_demand"]
     for name in figures:
-        if not _agree(saved.get(name), truth[name]):
-            raise VerificationError(f"{name} is {truth[name]!r}, not {quoted(saved.get(name))}")
+        if not _agree(saved.get(name), truth.get(name)):
+            raise VerificationError(f"{name} is {truth.get(name)!r}, not {quoted(saved.get(name))}")
     served = saved.get("served")
     entries = served if isinstance(served, list) else []
     listed = {str(entry.get("id")): entry for entry in entries if isinstance(entry, dict)}
@@ -150,6 +171,19 @@ def _check_summary(saved: dict[str, Any], truth: dict[str, Any]) -> None:
     for entry in truth["served"]:
         if not all(_agree(listed.get(entry["id"], {}).get(name), entry[name]) for name in details):
             raise VerificationError(f"what {quoted(entry['id'])} serves is misstated")
+
+
+def _check_service(
+    saved: dict[str, Any], truth: dict[str, Any], found: Solution, data: Dataset
+) -> None:
+    try:
+        if sorted(saved.get("unserved", truth["unserved"])) != sorted(truth["unserved"]):
+            raise VerificationError("the unserved clients are misstated")
+        for step in saved.get("within", []):
+            if not _agree(step["share"], share_within(found, data, float(step["distance"]))):
+                raise VerificationError(f"the share within {quoted(step['distance'])} is misstated")
+    except (TypeError, KeyError, OverflowError):
+        raise VerificationError("'unserved' or 'within' is damaged") from None
 
 
 def _same_numbers(a: Any, b: Any) -> bool:
@@ -183,20 +217,21 @@ def check(solution: Path, path: Path, options: dict[str, Any]) -> Checked:
     """`verify_saved`, with the problem that was checked."""
     saved = load(solution)
     data = _input_of(saved, solution.parent, path, options)
-    found, fixed = restore(saved, data)
-    size = data.opening_costs if OBJECTIVES[found.problem].has_opening_costs else saved["k"]
-    if size is None:
+    found, question = restore(saved, data)
+    has_size = question.objective.has_opening_costs and question.opening_costs(data) is not None
+    if question.k is None and not has_size:
         raise VerificationError("the solution gives neither k nor opening costs")
-    verified = verify(found, data.data, size, fixed=fixed, **data.arguments)
-    summary = writers.summary(found, data, fixed)
-    _check_summary(saved, summary)
+    verified = verify(found, data.data, question.k, **question.arguments(data))
+    truth = summary(found, data, question)
+    _check_summary(saved, truth)
+    _check_service(saved, truth, found, data)
     if found.lower_bound > verified.lower_bound * (1 + 1e-9):
         # The rest of an exact method's bound has no certificate; but one cheaper answer refutes it.
-        rival = SOLVERS[found.problem](data.data, size, fixed=fixed, **data.arguments)
+        rival = question.solve(data)
         if rival.cost < found.lower_bound * (1 - 1e-9):
             complaint = f"a solution costs {rival.cost!r}, which is below the lower bound"
             raise VerificationError(complaint)
-    return Checked(verified, summary, data)
+    return Checked(verified, truth, question, data)
 
 
 def verify_saved(

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.formats import identity, points, positions, quantities, systems
+from fastfl.formats import identity, points, positions, quantities, systems, term_columns
 from fastfl.formats.dataset import ROW_NUMBERS, Dataset, Request
 from fastfl.formats.header import Hints
 from fastfl.formats.opening import as_table, open_table
@@ -113,7 +113,8 @@ def _add_candidates(table: Table, main: Main, request: Request) -> None:
     ):
         own_id = request.id
     own = replace(request, id=own_id, weight=None, sites=None, columns=request.sites_columns)
-    roles = Roles(table, own)
+    of_clients: dict[str, Any] = dict.fromkeys(request.client_columns)
+    roles = Roles(table, replace(own, **of_clients))
     position = None
     if clients and not own.columns:
         shared = all(table.find(name) is not None for name in clients.names)
@@ -178,7 +179,8 @@ def add_demand(main: Main, request: Request, remarks: Remarks) -> None:
     choice = Choice(request.demand_sheet, "--demand-sheet", None, _is_demand_sheet)
     table = _opened(Path(str(request.demand)), main, request, choice, remarks)
     data = main.data
-    roles = Roles(table, Request(weight=request.weight))
+    named: dict[str, Any] = {"weight": request.weight} | request.client_columns
+    roles = Roles(table, Request(**named))
     column = _id_column(table, request.demand_id, request.id, "--demand-id")
     rows, column = _joined(roles, main, column, "client", "--demand-id")
     taken = [column, *positions.evident(roles)]
@@ -196,3 +198,4 @@ def add_demand(main: Main, request: Request, remarks: Remarks) -> None:
     if drawn and (data.site_xy is None or data.geographic == drawn[1]):
         data.client_xy, data.geographic = drawn
     table.note(f"weights from {table.listed(options)}, joined on {table.listed([column])}")
+    term_columns.add(table, roles.client_terms, data, lambda _, values: values[rows])

@@ -35,6 +35,10 @@ class Tokens:
             raise self.fail(at, f"expected the number of {what}, found {quoted(word)}")
         return int(word)
 
+    def everything(self) -> Floats:
+        """All the words, as numbers of at least 0."""
+        return self.body(0, len(self.words), "")
+
     def body(self, skip: int, size: int, promise: str, low: float = 0.0) -> Floats:
         """The `size` finite numbers that follow the first `skip` words and end the stream."""
         words = self.words[skip:]

@@ -26,7 +26,8 @@ _KEYWORD = re.compile(
 )
 
 
-def _parse(path: Path, text: str) -> tuple[dict[str, Tokens], dict[str, Tokens]]:
+def parts_of(path: Path, text: str) -> tuple[dict[str, Tokens], dict[str, Tokens]]:
+    """The fields and the sections, by name."""
     found = list(_KEYWORD.finditer(text))
     fields = {}
     sections = {}
@@ -89,7 +90,7 @@ def _demands(path: Path, section: Tokens, ids: list[str]) -> Floats:
 
 def tsplib(path: Path, text: str, rounding: str | None, weight: str | None) -> Dataset:
     """The file's distances; and its demands, if it has them and `weight` is "demand"."""
-    fields, sections = _parse(path, text)
+    fields, sections = parts_of(path, text)
     data = _distances(path, text, fields, sections, rounding)
     if data.metric == "precomputed" and data.data.diagonal().any():
         np.fill_diagonal(data.data, 0.0)

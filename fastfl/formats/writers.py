@@ -12,15 +12,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from fastfl.formats.dataset import Dataset
+from fastfl.formats.question import Question
+from fastfl.formats.summary import facilities, weights_of
 from fastfl.formats.text import error
-from fastfl.model.objectives import OBJECTIVES
-from fastfl.runtime.arrays import Floats
 from fastfl.solution import Solution
-
-FORMAT_VERSION = 1
 
 
 def check_target(path: Path, others: Iterable[Path], suffixes: Sequence[str]) -> None:
@@ -62,74 +58,10 @@ def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def _served(solution: Solution, data: Dataset, fixed: Sequence[int]) -> list[dict[str, Any]]:
-    reached = solution.assignment >= 0
-    size = len(data.site_ids)
-    demand = np.bincount(solution.assignment[reached], _weights(data)[reached], size)
-    counts = np.bincount(solution.assignment[reached], minlength=size)
-    names = data.site_names or data.site_ids
-    pinned = set(fixed)
-    return [
-        {
-            "id": data.site_ids[site],
-            "name": names[site],
-            "demand": float(demand[site]),
-            "clients": int(counts[site]),
-            "fixed": site in pinned,
-        }
-        for site in solution.facilities.tolist()
-    ]
-
-
-def _weights(data: Dataset) -> Floats:
-    return np.ones(len(data.client_ids)) if data.weights is None else data.weights
-
-
-def summary(solution: Solution, data: Dataset, fixed: Sequence[int]) -> dict[str, Any]:
-    """Everything but the per-client results."""
-    live = np.flatnonzero(_weights(data))
-    weights = _weights(data)[live]
-    distances = solution.distances[live]
-    opening = 0.0
-    travel = solution.cost
-    k: int | None = len(solution.facilities)
-    if OBJECTIVES[solution.problem].has_opening_costs:
-        k = None
-        costs = np.broadcast_to(np.asarray(data.opening_costs), len(data.site_ids))
-        opening = float(costs[solution.facilities].sum())
-        travel = float(weights @ distances)
-    stats = dict(solution.stats)
-    if "order" in stats and solution.site_labels is None:
-        stats["order"] = [data.site_ids[site] for site in stats["order"]]
-    return {
-        "format_version": FORMAT_VERSION,
-        "problem": solution.problem,
-        "method": solution.method,
-        "k": k,
-        "fixed": [data.site_ids[site] for site in fixed],
-        "facilities": [data.site_ids[site] for site in solution.facilities],
-        "cost": solution.cost,
-        "opening_cost": opening,
-        "travel_cost": travel,
-        "lower_bound": solution.lower_bound,
-        "gap": solution.gap,
-        "mean_distance": float(np.average(distances, weights=weights)) if len(live) else 0.0,
-        "worst_distance": float(distances.max(initial=0.0)),
-        "worst_client": data.client_ids[live[distances.argmax()]] if len(live) else None,
-        "metric": data.metric,
-        "unit": data.unit,
-        "weight": None if data.weights is None else data.weight_name,
-        "served": _served(solution, data, fixed),
-        "stats": stats,
-        "notes": data.notes,
-        "warnings": data.warnings,
-    }
-
-
 def assignments(solution: Solution, data: Dataset) -> list[dict[str, Any]]:
     """A record per client."""
     sites = [*data.site_ids, None]
-    columns = (solution.assignment.tolist(), solution.distances.tolist(), _weights(data).tolist())
+    columns = (solution.assignment.tolist(), solution.distances.tolist(), weights_of(data).tolist())
     return [
         {"client": client, "facility": sites[site], "distance": _finite(distance), "weight": weight}
         for client, site, distance, weight in zip(data.client_ids, *columns, strict=True)
@@ -157,7 +89,7 @@ def to_csv(records: list[dict[str, Any]]) -> bytes:
     )
 
 
-def to_geojson(solution: Solution, data: Dataset, fixed: Sequence[int]) -> dict[str, Any]:
+def to_geojson(solution: Solution, data: Dataset, question: Question) -> dict[str, Any]:
     """A point for each client and each facility; `role` tells them apart."""
 
     def feature(xy: Any, at: int, role: str, properties: dict[str, Any]) -> dict[str, Any]:
@@ -165,7 +97,7 @@ def to_geojson(solution: Solution, data: Dataset, fixed: Sequence[int]) -> dict[
         return {"type": "Feature", "geometry": point, "properties": {"role": role} | properties}
 
     clients = enumerate(assignments(solution, data))
-    sites = zip(solution.facilities, _served(solution, data, fixed), strict=True)
+    sites = zip(solution.facilities, facilities(solution, data, question), strict=True)
     features = [feature(data.client_xy, at, "client", record) for at, record in clients]
     features += [feature(data.site_xy, at, "facility", record) for at, record in sites]
     return {"type": "FeatureCollection", "features": features}

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfl.inputs import checks
+from fastfl.inputs.terms import NO_TERMS, Terms
 from fastfl.model.methods import METHODS, Method
 from fastfl.model.objectives import Objective
 from fastfl.runtime.monitor import Progress
@@ -44,6 +45,7 @@ class Arguments:
     lp_solution: tuple[Table, ArrayLike] | None
     k: int = 0
     opening_costs: ArrayLike = 0.0
+    terms: Terms = NO_TERMS
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,8 @@ def _refuse_unused(arguments: Arguments, settings: Settings) -> None:
         "lp_solution": arguments.lp_solution is not None,
         "gap": settings.gap != DEFAULT_GAP and not (method.branches and settings.gap == 0),
         "time_limit": settings.time_limit is not None,
+        "penalty": arguments.terms.penalty is not None,
+        "outliers": arguments.terms.outliers is not None,
     }
     for name, is_given in given.items():
         if is_given and name not in method.takes:
@@ -102,6 +106,7 @@ def check(arguments: Arguments, settings: Settings) -> None:
     if not objective.has_opening_costs:
         checks.whole_number(arguments.k, "k", 1)
     _check_numbers(settings)
+    arguments.terms.check(objective)
     _refuse_unused(arguments, settings)
     init = arguments.init
     if isinstance(init, str) and objective.has_opening_costs:

@@ -10,6 +10,7 @@ import numpy as np
 from fastfl.runtime.arrays import Array, Floats, first
 
 _FARTHEST = 1e70  # a coordinate whose fourth power, as in k-means on squares, is still finite
+_FINITE = sys.float_info.max
 
 
 def is_instance(value: object, module: str, name: str) -> bool:
@@ -161,15 +162,28 @@ def aligned(series: Any, labels: Any, name: str, kind: str) -> Any:
     return series.reindex(labels)
 
 
-def amounts(value: Any, name: str, size: int, kind: str, first_row: int = 0) -> Floats:
-    """A copy of `value` as one finite number >= 0 per client or site."""
+def amounts(
+    value: Any, name: str, size: int, kind: str, first_row: int = 0, most: float = _FINITE
+) -> Floats:
+    """A copy of `value` as one number >= 0 per client or site, which is finite unless `most` is not."""
     array = numeric(value, name).astype(np.float64)
     if array.shape != (size,):
         raise ValueError(f"{name} must hold one value per {kind} ({size}), not shape {array.shape}")
-    if (at := first(~((array >= 0) & (array < math.inf)))) is not None:
+    if (at := first(~((array >= 0) & (array <= most)))) is not None:
         found = "NaN" if np.isnan(array[at]) else f"{array[at]:g}"
-        raise ValueError(f"{name}[{at + first_row}] is {found}; it must be finite and not negative")
+        rule = "at least 0" if most == math.inf else "finite and not negative"
+        raise ValueError(f"{name}[{at + first_row}] is {found}; it must be {rule}")
     return array
+
+
+def one_or_each(
+    value: Any, name: str, size: int, kind: str, labels: Any, most: float = _FINITE
+) -> Floats:
+    """`amounts`, of which one number may stand for all. A Series is aligned with the `labels`."""
+    given = numeric(aligned(value, labels, name, kind), name)
+    if given.ndim == 0 and most == math.inf:
+        real_number(given.item(), name, 0, most, "at least 0")
+    return amounts(given if given.ndim else np.full(size, given), name, size, kind, most=most)
 
 
 def demand(weights: Any, n: int, labels: Any) -> Floats:
@@ -181,5 +195,4 @@ def demand(weights: Any, n: int, labels: Any) -> Floats:
 
 def opening_costs(value: Any, m: int, labels: Any) -> Floats:
     """The checked opening costs, one per site. `labels` is the sites' pandas index, or None."""
-    given = numeric(aligned(value, labels, "opening_costs", "site"), "opening_costs")
-    return amounts(given if given.ndim else np.full(m, given), "opening_costs", m, "site")
+    return one_or_each(value, "opening_costs", m, "site", labels)

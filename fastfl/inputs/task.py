@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastfl.costs.cutoff import all_listed, cut_off, open_radius
 from fastfl.covering.feasible import refuse_unreachable
 from fastfl.inputs import checks, tables
 from fastfl.inputs.arguments import Arguments, Settings, SiteList
 from fastfl.inputs.distances import source_of
 from fastfl.inputs.fractional import fractional_of
 from fastfl.inputs.site_lists import site_numbers
+from fastfl.inputs.terms import Limits
+from fastfl.model.methods import Method
 from fastfl.model.problem import Fractional, Labels, Problem
 from fastfl.runtime.arrays import Array, Floats, Ints, mask_of
 from fastfl.runtime.machine import require_memory
@@ -27,9 +30,21 @@ class Task(NamedTuple):
     """The problem, and where the caller wants its solve to start."""
 
     problem: Problem
+    plain: Problem
+    """With the distances and weights as they came, and none of the terms."""
+    limits: Limits
+    """In the problem's order."""
     start: Ints | None
     from_centers: bool
     fractional: Fractional | None
+
+    @property
+    def radius(self) -> Floats:
+        """The distance of `plain` from which each client's pairs are forbidden."""
+        reach = self.limits.reach
+        if reach is None:
+            return np.full(self.plain.n, np.inf)
+        return open_radius(reach, self.plain.objective.squared)
 
 
 def require_room(k: int, m: int, fixed: int) -> None:
@@ -54,7 +69,7 @@ def _renumbered(values: Array, ids: Ints | None) -> Array:
     return values if ids is None else values.take(ids)
 
 
-def _problem(arguments: Arguments, settings: Settings) -> Problem:
+def _problem(arguments: Arguments, settings: Settings) -> tuple[Problem, Limits]:
     given = tables.understood(arguments.data, arguments.metric, arguments.sites)
     tables.warn_of_doubts(given, arguments.metric)
     objective = arguments.objective
@@ -63,6 +78,7 @@ def _problem(arguments: Arguments, settings: Settings) -> Problem:
     weights = checks.demand(arguments.weights, costs.n, given.labels.clients)
     opening, fixed_sites = site_terms(arguments, costs.m, given.labels)
     fixed = mask_of(fixed_sites, costs.m)
+    limits = arguments.terms.limits(objective, given, arguments.metric, weights)
     # What is the same for all need not be renumbered, which a quick solve would notice.
     if arguments.weights is not None:
         weights = _renumbered(weights, client_ids)
@@ -71,7 +87,29 @@ def _problem(arguments: Arguments, settings: Settings) -> Problem:
     if len(fixed_sites):
         fixed = _renumbered(fixed, site_ids)
     k = int(arguments.k)
-    return Problem(objective, costs, weights, opening, fixed, k, client_ids, site_ids, given.labels)
+    plain = Problem(
+        objective, costs, weights, opening, fixed, k, client_ids, site_ids, given.labels
+    )
+    return plain, limits.reordered(client_ids)
+
+
+def _under(limits: Limits, plain: Problem, method: Method) -> Problem:
+    """The problem with its terms."""
+    objective = plain.objective
+    if all(limit is None for limit in limits):
+        return plain
+    problem = replace(plain, penalty=limits.penalty, allowance=limits.allowance)
+    if objective.covers and objective.has_opening_costs:  # weights only count towards the share
+        problem = replace(problem, weights=(plain.weights > 0).astype(np.float64))
+    if limits.reach is None:
+        return problem
+    radius = open_radius(limits.reach, objective.squared)
+    costs = cut_off(plain.costs, radius, objective.covers)
+    if not objective.covers and (problem.capped(np.full(plain.n, np.inf)) < radius).all():
+        return problem  # every client would sooner pay its penalty than go that far
+    return replace(
+        problem, costs=costs.fastest() if method.stoppable else all_listed(costs), has_cutoff=True
+    )
 
 
 def _start(problem: Problem, init: SiteList) -> Ints:
@@ -93,15 +131,15 @@ def _refuse_large_program(problem: Problem) -> None:
 
 
 def _refuse_unsolvable(problem: Problem) -> None:
-    if problem.costs.may_forbid:
+    if problem.costs.may_forbid and not problem.costs.symmetric:
         refuse_unreachable(problem, problem.unserved_by(None))
-    if problem.costs.is_computed:  # its distances are known to be moderate, or checked as they come
-        return
+    if problem.costs.is_computed and problem.penalty is None:
+        return  # its distances are known to be moderate, or checked as they come
     with np.errstate(over="ignore"):
         if not problem.big_m < _GREATEST_SUM:
             raise ValueError(
                 "data and weights give costs too large to add up in float64; "
-                "rescale them, and use inf to forbid a pair"
+                "rescale them, and use inf to forbid a pair or to allow no penalty"
             )
 
 
@@ -115,16 +153,17 @@ def _at_its_fastest(problem: Problem, settings: Settings) -> Problem:
 
 def prepare(arguments: Arguments, settings: Settings) -> Task:
     """Check everything that depends on the data, and choose the quickest source for the method."""
-    problem = _problem(arguments, settings)
+    problem, limits = _problem(arguments, settings)
     if "lp_solution" in settings.method.takes and arguments.lp_solution is None:
         _refuse_large_program(problem)
     from_centers = isinstance(arguments.init, str)
     start = None
     if arguments.init is not None and not from_centers:
         start = _start(problem, arguments.init)
-    problem = _at_its_fastest(problem, settings)
+    plain = _at_its_fastest(problem, settings)
+    problem = _under(limits, plain, settings.method)
     _refuse_unsolvable(problem)
     fractional = None
     if arguments.lp_solution is not None:
         fractional = fractional_of(problem, arguments.lp_solution)
-    return Task(problem, start, from_centers, fractional)
+    return Task(problem, plain, limits, start, from_centers, fractional)

@@ -1,4 +1,9 @@
-"""Simulated annealing on a core, and the split of a core into independent regions."""
+"""Simulated annealing on a core, and the split of a core into independent regions.
+
+A client that must be served is a wall that no swap can cross. So chains let it go at a soft cap, which
+rises while it is unserved and the plan is cheap, and falls while the plan is dear (as do the penalty
+weights of Yagiura, Kishida and Ibaraki's search for set covers).
+"""
 
 import math
 from typing import NamedTuple
@@ -7,9 +12,12 @@ from fastfl.kernels.lists import Lists, row_of
 from fastfl.kernels.select import uniform
 from fastfl.kernels.swaps import Core, Plan, best_move, close_site, open_site
 from fastfl.runtime.arrays import Array, Floats, Ints, Mask
-from fastfl.runtime.jit import parallel
+from fastfl.runtime.jit import helper, parallel
 
 _HOPELESS = 12  # temperatures uphill at which a move is too unlikely to spend a logarithm on
+# The shares by which a soft cap's height above its floor rises and falls in a sweep.
+_GROWTH = 0.1
+_DECAY = 0.05
 
 
 class Chains(NamedTuple):
@@ -23,8 +31,49 @@ class Chains(NamedTuple):
     cuts: Ints
     sites: Ints
     heat: Floats  # per chain, a multiple of the temperature
-    excess: Floats  # per chain, the cost above that of its best state
+    excess: Floats  # per chain, the cost at its soft caps, above the true one of its best state
     best: Mask  # per row, the best state
+
+
+class SoftCaps(NamedTuple):
+    """Chain `c` adapts the caps of `clients[cuts[c]:cuts[c + 1]]`, up to the core's own."""
+
+    cap: Floats  # per row of plans
+    clients: Ints
+    cuts: Ints
+    floor: Floats  # per client, above all of its listed costs
+    rise: Floats  # per client, the least step up
+    least: float  # the saving below which a plan is not cheap
+
+
+@helper
+def _set_cap(core: Core, plan: Plan, j: int, cap: float) -> float:
+    """Give client `j` this `cap`, and return the change of the plan's cost."""
+    none = len(core.opening)
+    change = cap - core.cap[j]
+    core.cap[j] = cap
+    if plan.second[j] != none:
+        return 0.0
+    plan.far[j] = cap
+    if plan.first[j] != none:
+        plan.loss[plan.first[j]] += change
+        return 0.0
+    plan.near[j] = cap
+    return change
+
+
+@helper
+def _adapt(core: Core, plan: Plan, clients: Ints, soft: SoftCaps, most: Floats, up: bool) -> float:
+    """Raise the caps of the unserved `clients`, or lower those of all; return the change of cost."""
+    change = 0.0
+    for j in clients:
+        height = core.cap[j] - soft.floor[j]
+        if not up:
+            change += _set_cap(core, plan, j, soft.floor[j] + (1 - _DECAY) * height)
+        elif plan.first[j] == len(core.opening):
+            raised = core.cap[j] + _GROWTH * height + soft.rise[j]
+            change += _set_cap(core, plan, j, min(raised, most[j]))
+    return change
 
 
 @parallel
@@ -32,19 +81,30 @@ def anneal(
     lo: int,
     hi: int,
     lane: int,
-    core: Core,
+    whole: Core,
     chains: Chains,
+    soft: SoftCaps,
     temperatures: Floats,
     seed: int,
     extra: Floats,
     touched: Array,
 ) -> None:
     """Sweep each chain's sites once per temperature, offering each its best move (Metropolis)."""
-    none = len(core.opening)
+    none = len(whole.opening)
     plans = chains.plans
     for c in range(lo, hi):
         r = chains.row[c]
         sites = chains.sites[chains.cuts[c] : chains.cuts[c + 1]]
+        clients = soft.clients[soft.cuts[c] : soft.cuts[c + 1]]
+        core = Core(
+            whole.rows,
+            whole.columns,
+            soft.cap[r],
+            whole.opening,
+            whole.fixed,
+            whole.k,
+            whole.ordered,
+        )
         plan = Plan(
             plans.is_open[r],
             plans.first[r],
@@ -86,10 +146,16 @@ def anneal(
                 if out == spare:
                     spare = none
                 excess -= profit
-            if excess <= 0:
-                excess = 0.0
+            owed = 0.0
+            for j in clients:
+                owed += whole.cap[j] - core.cap[j] if plan.first[j] == none else 0.0
+            if excess + owed <= 0:
+                excess = -owed
                 for i in sites:
                     chains.best[r, i] = plan.is_open[i]
+            excess += _adapt(
+                core, plan, clients, soft, whole.cap, owed > 0 and excess < -soft.least
+            )
         chains.excess[c] = excess
 
 

@@ -175,3 +175,24 @@ def sort_rows(lo: int, hi: int, lane: int, rows: Lists) -> None:
                 targets[at] = target
                 values[at] = value
             stride //= 3
+
+
+@parallel
+def _hash_rows(lo: int, hi: int, lane: int, rows: Lists, keys: Ints, out: Ints) -> None:
+    for j in range(lo, hi):
+        total = 0
+        for i in row_of(rows, j)[0]:
+            total ^= keys[i]
+        out[j] = total
+
+
+def alike(rows: Lists, width: int) -> tuple[Ints, Ints]:
+    """The first row with each set of columns, in order, and each row's place among those.
+
+    Rows are told apart by a hash of 63 bits, so no proof may rest on this.
+    """
+    keys = np.random.default_rng(0).integers(1 << 63, size=width)
+    hashes = np.empty(len(rows.start), np.int64)
+    run(_hash_rows, len(hashes), entries(rows), rows, keys, hashes)
+    _, first, kind = np.unique(hashes, return_index=True, return_inverse=True)
+    return np.unique(first[kind], return_inverse=True)

@@ -20,7 +20,7 @@ from fastfl.runtime.jit import by_source, helper, kernel, parallel
 _MOST = 2
 _READ = 3
 _TERMS = 7
-SCRATCH_ROWS = 10
+SCRATCH_ROWS = 11
 
 
 class Clients(NamedTuple):
@@ -35,6 +35,21 @@ class Clients(NamedTuple):
     far: Floats
     facility: Ints
     loss: Floats  # per facility: what closing it costs
+    reach: Floats = np.empty(0)  # if given, a pair that is not nearer is forbidden,
+    flat: bool = False  # and whether one that is costs nothing
+
+    @classmethod
+    def of_dual(cls, rows: Ints, weights: Floats, u: Floats) -> "Clients":
+        """These `rows`, for the sums of the dual `u`."""
+        return cls(rows, weights[rows], u[rows], np.empty(0), np.zeros_like(rows), np.zeros(1))
+
+    @property
+    def radius(self) -> Floats:
+        """The distance beyond which a site is nothing to each client."""
+        radius = (self.far if len(self.far) else self.near) / self.weight
+        if self.flat:
+            return np.where(radius > 0, self.reach, 0.0)
+        return np.minimum(radius, self.reach) if len(self.reach) else radius
 
 
 class Prices(NamedTuple):
@@ -125,28 +140,38 @@ def _add_four(
 
 
 @helper
+def _cut_off(distances: Floats, reach: float, flat: bool) -> None:
+    scale = 0.0 if flat else 1.0
+    for e in range(len(distances)):
+        distances[e] = scale * distances[e] if distances[e] < reach else np.inf
+
+
+@helper
 def _add_read(
-    source: Any, rows: Ints, first: int, width: int, swaps: bool, scratch: Floats
+    source: Any, rows: Ints, first: int, width: int, clients: Clients, scratch: Floats
 ) -> None:
     read = scratch[_READ:]
+    terms = scratch[_TERMS:]
     for slot in range(4):
         row_segment(source, rows[slot], first, read[slot][:width])
-    _add_four(read[0][:width], read[1], read[2], read[3], scratch[_TERMS:], swaps, scratch)
+        if len(clients.reach):
+            _cut_off(read[slot][:width], terms[3, slot], clients.flat)
+    _add_four(read[0][:width], read[1], read[2], read[3], terms, len(clients.far) > 0, scratch)
 
 
 @helper
 def _add_in_place(
-    matrix: Matrix, rows: Ints, first: int, width: int, swaps: bool, scratch: Floats
+    matrix: Matrix, rows: Ints, first: int, width: int, clients: Clients, scratch: Floats
 ) -> None:
-    if not matrix.contiguous or matrix.squared:
-        _add_read(matrix, rows, first, width, swaps, scratch)
+    if not matrix.contiguous or matrix.squared or len(clients.reach):
+        _add_read(matrix, rows, first, width, clients, scratch)
         return
     flat = matrix.flat[first:]
     a = flat[matrix.row_at[rows[0]] :]
     b = flat[matrix.row_at[rows[1]] :]
     c = flat[matrix.row_at[rows[2]] :]
     d = flat[matrix.row_at[rows[3]] :]
-    _add_four(a[:width], b, c, d, scratch[_TERMS:], swaps, scratch)
+    _add_four(a[:width], b, c, d, scratch[_TERMS:], len(clients.far) > 0, scratch)
 
 
 _clients_near = by_source({PointTree: near_clients}, otherwise=_all_clients)
@@ -208,11 +233,12 @@ def sweep_tiles(
                     terms[0, slot] = clients.weight[at]
                     terms[1, slot] = clients.near[at]
                     terms[2, slot] = clients.far[at] if swaps else 0.0
+                    terms[3, slot] = clients.reach[at] if len(clients.reach) else 0.0
                 else:  # a client that adds nothing
                     rows[slot] = rows[0]
                     terms[0, slot] = 1.0
                     terms[1, slot] = terms[2, slot] = 0.0
-            _add(source, rows, first, width, swaps, own)
+            _add(source, rows, first, width, clients, own)
             if step == count or clients.facility[visit[step]] != r:
                 _close_facility(r, clients.loss[r], first, width, own, out)
 

@@ -26,10 +26,11 @@ class Method:
         return "time_limit" in self.takes
 
 
+_SEARCH = ("init", "time_limit", "penalty", "outliers")
 _ALL = (
-    Method("auto", ("init", "time_limit", "gap"), tight=True, partitioned=True),
-    Method("exact", ("init", "time_limit"), tight=True, branches=True),
-    Method("local_search", ("init", "time_limit", "eps"), partitioned=True, samples=True),
+    Method("auto", (*_SEARCH, "gap"), tight=True, partitioned=True),
+    Method("exact", _SEARCH, tight=True, branches=True),
+    Method("local_search", (*_SEARCH, "eps"), partitioned=True, samples=True),
     Method("greedy", ("eps",)),
     Method("primal_dual", ("eps",)),
     Method("lp_rounding", ("eps", "lp_solution")),

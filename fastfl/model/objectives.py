@@ -24,6 +24,10 @@ class Objective:
     """To which distances are raised."""
     has_opening_costs: bool = False
     """Whether sites are paid for; if not, exactly k open."""
+    terms: tuple[str, ...] = ("max_distance", "penalty", "outliers")
+    """The arguments that change who is served."""
+    covers: bool = False
+    """Whether all that matters of a distance is if it lies within a radius."""
 
     @property
     def minimax(self) -> bool:
@@ -42,6 +46,8 @@ class Objective:
 
     def in_words(self, weighted: bool = False) -> str:
         """Such as "the least total weight times distance"."""
+        if self.covers:
+            return f"the least {self.total}"
         paid = f"weight times {self.length}" if weighted else self.length
         return f"the least {self.total} {paid}"
 
@@ -50,7 +56,11 @@ _SEARCHES = ("auto", "exact", "local_search")
 K_MEDIAN = Objective("k_median", Certificate.DUAL_SUMS, _SEARCHES, "total")
 K_MEANS = Objective("k_means", Certificate.DUAL_SUMS, _SEARCHES, "total", power=2)
 K_CENTER = Objective(
-    "k_center", Certificate.PACKING, ("auto", "exact", "dominator", "farthest_first"), "worst"
+    "k_center",
+    Certificate.PACKING,
+    ("auto", "exact", "dominator", "farthest_first"),
+    "worst",
+    terms=("max_distance", "outliers"),
 )
 FACILITY_LOCATION = Objective(
     "facility_location",
@@ -59,4 +69,22 @@ FACILITY_LOCATION = Objective(
     "opening cost plus total",
     has_opening_costs=True,
 )
-OBJECTIVES = {each.name: each for each in (K_MEDIAN, K_MEANS, K_CENTER, FACILITY_LOCATION)}
+MAX_COVERAGE = Objective(
+    "max_coverage",
+    Certificate.DUAL_SUMS,
+    _SEARCHES,
+    "demand left uncovered",
+    terms=("radius",),
+    covers=True,
+)
+SET_COVER = Objective(
+    "set_cover",
+    Certificate.DUAL_SUMS,
+    _SEARCHES,
+    "opening cost",
+    has_opening_costs=True,
+    terms=("radius", "share"),
+    covers=True,
+)
+_ALL = (K_MEDIAN, K_MEANS, K_CENTER, FACILITY_LOCATION, MAX_COVERAGE, SET_COVER)
+OBJECTIVES = {each.name: each for each in _ALL}

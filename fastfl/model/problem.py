@@ -1,6 +1,5 @@
 """The checked instance that drivers receive, and what they hand back."""
 
-from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,44 +7,34 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfl.costs.base import Costs
-from fastfl.costs.shortcuts import Shortcuts
+from fastfl.costs.shortcuts import Shortcuts, Summary
+from fastfl.model.infeasible import InfeasibleError
 from fastfl.model.objectives import Objective
 from fastfl.runtime.arrays import Floats, Ints, Mask
 
 _STAKE = 10  # so tolerances change only where over nine tenths of the cost is unavoidable
 _LEAST_STAKE = 1e-7  # of the cost; a share of less would be lost in rounding
-_NAMED_CLIENTS = 10
-_UNSERVED = " cannot be served: "
 
 
-class InfeasibleError(ValueError):
-    """Some clients cannot be served.
+class Allowance(NamedTuple):
+    """Clients whose `size` adds up to at most `total` may go unserved, at no cost."""
 
-    Attributes
-    ----------
-    clients : list of int
-        The rows that were left without a site.
-    labels : list or None
-        Their labels, if the input had any.
-    proved : bool
-        True if no solution exists; False if the search merely found none.
-    """
+    size: Floats
+    total: float
 
-    labels: list[Hashable] | None = None
+    def left_out(self, paid: Floats) -> Ints:
+        """The dearest clients that fit, of those that pay anything."""
+        paying = np.flatnonzero(paid > 0)
+        paying = paying[np.argsort(-paid[paying], kind="stable")]
+        return paying[self.size[paying].cumsum() <= self.total]
 
-    def __init__(self, message: str, clients: Iterable[Any] = (), proved: bool = False) -> None:
-        super().__init__(message)
-        self.clients = [int(client) for client in clients]
-        self.proved = proved
-
-    def naming(self, names: Sequence[str]) -> "InfeasibleError":
-        """This error, with its clients called by these names."""
-        shown = ", ".join(names[:_NAMED_CLIENTS])
-        if len(names) > _NAMED_CLIENTS:
-            shown += f" and {len(names) - _NAMED_CLIENTS:,} more"
-        noun = "client" if len(names) == 1 else "clients"
-        why = str(self).rpartition(_UNSERVED)[2]
-        return InfeasibleError(f"{noun} {shown}{_UNSERVED}{why}", self.clients, self.proved)
+    def holds(self, u: Floats) -> float:
+        """The most of the dual `u` that such clients hold, taken fractionally."""
+        live = np.flatnonzero((u > 0) & (self.size > 0))
+        live = live[np.argsort(-u[live] / self.size[live], kind="stable")]
+        size = self.size[live]
+        taken = np.clip((self.total - (size.cumsum() - size)) / size, 0.0, 1.0)
+        return float((taken * u[live]).sum() + u[self.size == 0].sum())
 
 
 class Labels(NamedTuple):
@@ -72,6 +61,12 @@ class Problem:
     client_ids: Ints | None = None
     site_ids: Ints | None = None
     labels: Labels = field(default_factory=Labels)
+    penalty: Floats | None = None
+    """What a unit of each client's weight may pay instead of a distance."""
+    allowance: Allowance | None = None
+    """Only `fastfl.unserved` searches with one; it puts a `penalty` in its place for the others."""
+    has_cutoff: bool = False
+    """Whether the caller's limit on distance is what forbids pairs, for the wording of errors."""
 
     @property
     def n(self) -> int:
@@ -94,16 +89,35 @@ class Problem:
         return bool((self.weights == 1).all())
 
     @cached_property
+    def greatest(self) -> Floats:
+        """For each client, a number that none of its finite distances exceeds."""
+        return self.costs.greatest()
+
+    @cached_property
+    def is_flat(self) -> bool:
+        """Whether every pair is either free or forbidden, as in covering."""
+        return self.costs.may_forbid and not self.greatest.any()
+
+    @cached_property
+    def fines(self) -> Floats:
+        """What each client pays if it goes unserved."""
+        return self.weighted(np.full(self.n, np.inf))
+
+    @cached_property
     def big_m(self) -> float:
-        """A cost above that of every solution that serves all clients."""
-        dearest = float((self.weights * self.costs.greatest()).sum() + self.opening.sum())
+        """A cost above that of every solution that serves all clients who must be."""
+        dearest = float((self.weights * self.greatest).sum() + self.opening.sum())
+        if self.penalty is not None:
+            dearest += float(self.fines[self.fines < np.inf].sum())
         return 2 * dearest or 1.0
 
     @cached_property
     def integral(self) -> bool:
         """Whether every solution's cost is a whole number."""
-        whole = all((np.floor(part) == part).all() for part in (self.weights, self.opening))
-        return whole and self.costs.is_integral()
+        parts = [self.opening] if self.is_flat else [self.weights, self.opening]
+        if self.penalty is not None:
+            parts.append(self.fines)
+        return all((np.floor(part) == part).all() for part in parts) and self.costs.is_integral()
 
     @cached_property
     def unavoidable(self) -> float:
@@ -111,26 +125,64 @@ class Problem:
         opening = self.opening[self.fixed].sum() if self.fixed.any() else self.opening.min()
         if self.costs.symmetric:
             return float(opening)
-        return float(opening + self.weighted(self.costs.nearest().near).sum())
+        return float(opening + self.paid_at(self.costs.nearest().near).sum())
 
-    def for_clients(self, costs: Costs, weights: Floats) -> "Problem":
-        """The problem with the same sites and other clients."""
-        return replace(self, costs=costs, weights=weights)
+    def for_clients(self, costs: Costs, weights: Floats, rows: Ints | None = None) -> "Problem":
+        """The problem with other costs and weights, for the clients in `rows` or all."""
+        penalty = self.penalty if self.penalty is None or rows is None else self.penalty[rows]
+        return replace(self, costs=costs, weights=weights, penalty=penalty)
+
+    def on_summary(self, summary: Summary) -> "Problem":
+        """The problem whose clients are the cells of `summary`, each with its clients' mean penalty."""
+        penalty = self.penalty
+        if penalty is not None:
+            penalty = np.bincount(summary.owner, self.fines, len(summary.demand)) / summary.demand
+        return replace(self, costs=summary.costs, weights=summary.demand, penalty=penalty)
 
     def on_sites(self, sites: Ints) -> "Problem":
         """The problem with only these `sites`, which include the fixed ones."""
-        terms = (self.weights, self.opening[sites], self.fixed[sites], self.k, self.client_ids)
-        return Problem(self.objective, self.costs.take(sites=sites), *terms)
+        return replace(
+            self,
+            costs=self.costs.take(sites=sites),
+            opening=self.opening[sites],
+            fixed=self.fixed[sites],
+            site_ids=None,
+        )
 
     def at_stake(self, cost: float) -> float:
         """What tolerances are shares of: `cost`, unless nearly all of it must be paid anyway."""
         return min(cost, max(_STAKE * (cost - self.unavoidable), _LEAST_STAKE * cost))
 
+    def capped(self, distances: Floats) -> Floats:
+        """`distances`, or the penalty where that is less."""
+        return distances if self.penalty is None else np.minimum(distances, self.penalty)
+
+    def completed(self, radius: Floats) -> Floats:
+        """The radius of a list: infinite once it holds every allowed pair, and never past the penalty."""
+        if self.costs.may_forbid:
+            radius = np.where(radius > self.greatest, np.inf, radius)
+        return self.capped(radius)
+
     def weighted(self, distances: Floats) -> Floats:
         """Each client's cost at these distances; without demand it is 0, even at infinity."""
+        distances = self.capped(distances)
         if self.unweighted:
             return distances
         return np.multiply(self.weights, distances, out=np.zeros(self.n), where=self.weights > 0)
+
+    def left_out(self, distances: Floats) -> Ints:
+        """The clients that the allowance leaves out, at these distances."""
+        if self.allowance is None:
+            return np.empty(0, np.int64)
+        return self.allowance.left_out(self.weighted(distances))
+
+    def paid_at(self, distances: Floats) -> Floats:
+        """`weighted`, but nothing for those whom the allowance leaves out."""
+        paid = self.weighted(distances)
+        if self.allowance is not None:
+            paid = paid.copy()
+            paid[self.allowance.left_out(paid)] = 0.0
+        return paid
 
     def radius(self, cost: Floats | float) -> Floats:
         """The distance at which each client pays `cost`; 0 for a client without demand."""
@@ -139,7 +191,7 @@ class Problem:
 
     def cost_at(self, sites: Ints, distances: Floats) -> float:
         """The cost of opening `sites` with the clients at these distances."""
-        paid = self.weighted(distances)
+        paid = self.paid_at(distances)
         if self.objective.minimax:
             return float(paid.max())
         return float(paid.sum() + self.opening[sites].sum())
@@ -159,8 +211,8 @@ class Problem:
         return np.flatnonzero(chosen)
 
     def unserved_by(self, sites: Ints | None) -> Ints:
-        """The clients with demand that reach none of `sites`, or of all sites."""
-        return np.flatnonzero((self.weights > 0) & (self.costs.nearest(sites).first < 0))
+        """The clients that have demand and no penalty, and reach none of `sites`, or of all sites."""
+        return np.flatnonzero(self.weighted(self.costs.nearest(sites).near) == np.inf)
 
     def infeasible(self, clients: Ints, why: str, proved: bool) -> InfeasibleError:
         """The error that names `clients` as the caller does."""

@@ -42,7 +42,8 @@ def _dual_sums(block: Block, cells: Floats, level: Floats, sites: Floats) -> Flo
     return np.append(_surplus(block, u, sites), u.sum())
 
 
-def _total(*parts: Floats) -> Floats:
+def total(*parts: Floats) -> Floats:
+    """The merge of sums."""
     return np.sum(parts, axis=0)
 
 
@@ -56,7 +57,7 @@ def with_sites(
     k: int,
 ) -> Proof:
     """With the sites in memory, `rho` is a map and a sum, and the bound is the certificate's own."""
-    sums = parts.reduce(_dual_sums, _total, cells, level, sites)
+    sums = parts.reduce(_dual_sums, total, cells, level, sites)
     lower = lagrangian(float(sums[-1]), sums[:-1], opening, fixed, k)
     trivial = float(opening[fixed].sum()) * (1 - ROUNDING)
     if lower <= trivial:
@@ -76,7 +77,7 @@ def _net_sums(
 
 def _merge_net(*parts: tuple[Floats, Floats, float]) -> tuple[Floats, Floats, float]:
     rho, demand, radius = zip(*parts, strict=True)
-    return _total(*rho), _total(*demand), max(radius)
+    return total(*rho), total(*demand), max(radius)
 
 
 def without_sites(
@@ -120,6 +121,11 @@ def _marked(block: Block, rows: Ints, u: Floats) -> Floats:
     here = (rows >= block.first) & (rows < block.first + len(block.points))
     out[rows[here] - block.first] = u[here]
     return out
+
+
+def with_extras(block: Block, sketch: Sketch, level: Floats, extra: Floats) -> Floats:
+    """The dual of these levels, in which the summary's own rows have an `extra` too."""
+    return _levelled(block, sketch.points, level) + _marked(block, sketch.rows, extra)
 
 
 def packing(parts: Partitions, rows: Ints, u: Floats, lower: float) -> Proof:

@@ -23,7 +23,7 @@ def solve_center(job: Job) -> bound.Proof:
         found = job.parts.reduce(refine.worst, refine.merge_worst, places)
         radius = float(found.paid.max())
         sketch = joined(found.clients, sketch)
-        job.offer(rows, places, radius)
+        job.offer(rows, places, radius, found.loads)
         if radius <= small.cost or not job.may_go_on:
             break
     if job.sites is not None:

@@ -11,6 +11,7 @@ from fastfl.inputs.advice import warn
 from fastfl.inputs.arguments import Arguments, Settings
 from fastfl.partitioned import driver, labelled
 from fastfl.partitioned.passes import ChangedInputError, Partitions, Piece, Space
+from fastfl.partitioned.service import Service
 from fastfl.runtime.extras import need
 from fastfl.solution import Solution
 
@@ -25,6 +26,11 @@ def _with_known_chunks(array: Any, name: str) -> Any:
 
 
 def _refuse_unusable(arguments: Arguments, settings: Settings) -> None:
+    if arguments.objective.covers:
+        raise ValueError(
+            f"{arguments.objective.name} cannot be used with Dask; load the points first"
+        )
+    Service.of(arguments)
     if built_in(arguments.metric) is None:
         known = ", ".join(BUILT_IN)
         raise ValueError(
@@ -97,7 +103,9 @@ def _solve_rows(
     parts = Partitions(pieces, len(columns), _space(arguments), empty)
     found = driver.solve(parts, arguments, settings)
     found.stats["row_order"] = rows.order
-    table = labelled.Table(cuts, rows, columns, parts, found, own_sites=arguments.sites is None)
+    table = labelled.Table(
+        cuts, rows, columns, parts, found, arguments.sites is None, Service.of(arguments)
+    )
     object.__setattr__(found, "_table", table)
     return found
 

@@ -4,10 +4,11 @@ import numpy as np
 
 from fastfl.inputs.arguments import Arguments, Settings
 from fastfl.model.objectives import Certificate
-from fastfl.partitioned import refine
+from fastfl.partitioned import cutoff, refine
 from fastfl.partitioned.center import solve_center
 from fastfl.partitioned.job import Job
 from fastfl.partitioned.passes import Partitions
+from fastfl.partitioned.service import Service
 from fastfl.partitioned.sums import solve_sum
 from fastfl.runtime.monitor import monitoring
 from fastfl.runtime.threads import granted_threads
@@ -19,9 +20,13 @@ _DRIVERS = {Certificate.DUAL_SUMS: solve_sum, Certificate.PACKING: solve_center}
 def solve(parts: Partitions, arguments: Arguments, settings: Settings) -> Solution:
     """The solution for the whole input, with lazy per-client results."""
     threads = granted_threads(settings.threads)
+    service = Service.of(arguments)
     with monitoring(settings.time_limit, settings.progress) as monitor:
         job = Job(parts, arguments, settings, monitor)
         proof = _DRIVERS[arguments.objective.certificate](job)
+        if not job.are_costs_true:
+            proof = cutoff.enforce(job, service, proof)
+        job.consider_none()
         lower = min(float(proof.lower), job.cost)
         monitor.finish(job.cost, lower)
     stats = {
@@ -38,8 +43,8 @@ def solve(parts: Partitions, arguments: Arguments, settings: Settings) -> Soluti
         stats["order"] = job.orders[tuple(job.rows.tolist())]
     return Solution(
         job.rows,
-        parts.lazy(refine.assignment, np.int64, job.places, job.rows),
-        parts.lazy(refine.distances, np.float64, job.places),
+        parts.lazy(refine.assignment, np.int64, job.places, job.rows, service),
+        parts.lazy(refine.distances, np.float64, job.places, service),
         job.cost,
         lower,
         proof.dual,
@@ -47,4 +52,6 @@ def solve(parts: Partitions, arguments: Arguments, settings: Settings) -> Soluti
         stats | {"seconds": monitor.seconds},
         arguments.objective.name,
         site_labels=None if job.labels.sites is None else tuple(job.labels.sites.tolist()),
+        served_share=float(job.loads[:-1].sum() / job.loads.sum()) if job.loads[-1] else 1.0,
+        loads=job.loads[:-1],
     )

@@ -9,8 +9,10 @@ from fastfl import dispatch
 from fastfl.inputs import checks, task
 from fastfl.inputs.arguments import Arguments, Settings
 from fastfl.inputs.site_lists import site_numbers
+from fastfl.inputs.terms import Terms
 from fastfl.model.problem import Labels
 from fastfl.partitioned.passes import Partitions
+from fastfl.partitioned.service import Service
 from fastfl.partitioned.sketch import Sketch, Summariser, joined
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor
@@ -56,7 +58,11 @@ class Job:
         else:
             checks.require_same_axes(parts.dimensions, self.sites)
             self.opening, self.fixed = task.site_terms(arguments, len(self.sites), self.labels)
+        self.service = Service(penalty=Service.of(arguments).penalty)
+        """Without the cutoff, which `fastfl.partitioned.cutoff` adds afterwards."""
+        self.are_costs_true = arguments.terms.max_distance is None
         self.cost = np.inf
+        self.loads: Floats = np.zeros(1)  # of `rows`, and last the demand that is not served
         self.rows: Ints = np.empty(0, np.int64)
         self.places: Floats = np.empty((0, 0))
         self.orders: dict[tuple[int, ...], list[int]] = {}  # in which each set was picked
@@ -90,8 +96,8 @@ class Job:
             settings = replace(settings, gap=max(settings.gap, _SUMMARY_GAP))
         return settings
 
-    def solve(self, sketch: Sketch, settings: Settings) -> Solved:
-        """Solve the summary."""
+    def solve(self, sketch: Sketch, settings: Settings, terms: Terms | None = None) -> Solved:
+        """Solve the summary; by default without the cutoff. Some site opens, so that passes have one."""
         if self.sites is None:
             rows = sketch.rows
             places = sketch.points
@@ -107,8 +113,11 @@ class Job:
             weights=sketch.weights,
             fixed=fixed,
             opening_costs=np.broadcast_to(self.opening, len(rows)),
+            terms=terms or self.arguments.terms._replace(max_distance=None),
         )
         found = dispatch.solve(arguments, settings)
+        if len(found.facilities) == 0:
+            found = replace(found, facilities=np.array([self.opening.argmin()]))
         if "order" in found.stats:
             picks = rows[found.stats["order"]].tolist()
             self.orders.setdefault(tuple(sorted(picks)), picks)
@@ -118,7 +127,7 @@ class Job:
         self.monitor.poll()  # the caller hears of the whole input only, never of the summary
         return self.monitor.reason is not None
 
-    def offer(self, rows: Ints, places: Floats, service_cost: float) -> None:
+    def offer(self, rows: Ints, places: Floats, service_cost: float, loads: Floats) -> None:
         """Keep these sites if they are the best."""
         opened = np.zeros_like(rows) if self.sites is None else rows
         cost = service_cost + float(self.opening[opened].sum())
@@ -127,4 +136,13 @@ class Job:
             self.cost = cost
             self.rows = rows[order]
             self.places = places[order]
-        self.monitor.report(cost)
+            self.loads = np.append(loads[:-1][order], loads[-1])
+        self.monitor.report(cost if self.are_costs_true else np.inf)
+
+    def consider_none(self) -> None:
+        """Open no site, if penalties alone cost less."""
+        demand = self.loads.sum()
+        if not (self.k or len(self.fixed)) and self.service.penalty < np.inf:
+            self.offer(
+                self.rows[:0], self.places[:0], demand * self.service.penalty, np.array([demand])
+            )

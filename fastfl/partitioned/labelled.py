@@ -7,6 +7,7 @@ import numpy as np
 from fastfl.inputs.dask_frames import Ordered
 from fastfl.partitioned import refine
 from fastfl.partitioned.passes import ChangedInputError, Partitions
+from fastfl.partitioned.service import FULL, Service
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.extras import need
 from fastfl.solution import Solution
@@ -32,6 +33,13 @@ def _united(*indexes: Any) -> Any:
     return indexes[0].append(list(indexes[1:]))
 
 
+def _or_none(names: Any) -> Any:
+    """The names and then None, which is what a client's -1 takes."""
+    import pandas as pd
+
+    return pd.Index([*names, None], object, tupleize_cols=False)
+
+
 def _rows(
     part: Any,
     rows: slice,
@@ -55,6 +63,8 @@ def _rows(
 class Table:
     """Makes `Solution.to_frame()`, under the input's own labels."""
 
+    service = FULL  # for a pickle that has none
+
     def __init__(
         self,
         cuts: list[tuple[Any, slice]],
@@ -63,6 +73,7 @@ class Table:
         parts: Partitions,
         found: Solution,
         own_sites: bool,
+        service: Service,
     ) -> None:
         self.cuts = cuts
         self.rows = rows
@@ -72,13 +83,14 @@ class Table:
         self.places = np.array(found.stats["facility_points"])
         self.site_labels = found.site_labels
         self.own_sites = own_sites
+        self.service = service
 
     def _names(self, nearest: list[Any]) -> tuple[Any, Any]:
         """What the facilities are called, perhaps delayed, and an empty index of that type."""
         import pandas as pd
 
         delayed = need("dask").delayed
-        if not (self.own_sites and self.rows.labelled):
+        if not (self.own_sites and self.rows.labelled and len(self.facilities)):
             labels = self.site_labels
             chosen = self.facilities.tolist()
             names = pd.Index(
@@ -97,9 +109,14 @@ class Table:
         """The Dask DataFrame."""
         delayed = need("dask").delayed
         meta = self.rows.meta
-        nearest = self.parts.map(refine.assignment, self.places, np.arange(len(self.places)))
-        distances = self.parts.map(refine.distances, self.places)
+        nearest = self.parts.map(
+            refine.assignment, self.places, np.arange(len(self.places)), self.service
+        )
+        distances = self.parts.map(refine.distances, self.places, self.service)
         names, no_names = self._names(nearest)
+        if self.service != FULL:
+            names = delayed(_or_none)(names)
+            no_names = _or_none(no_names)[:0]
         numbered = self.rows.order == "values"
         frames = [
             delayed(_rows)(*cut, near, far, names, first if numbered else None, self.columns)

@@ -6,6 +6,7 @@ ascent then run on the cells, in memory. No site earns more than the most that i
 
 import contextlib
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from fastfl.costs import build
 from fastfl.costs.boxes import TalliedCells, Tally
 from fastfl.costs.metrics import formula
 from fastfl.model.problem import Problem
-from fastfl.partitioned.bound import Proof, Sums, from_greatest
+from fastfl.partitioned.bound import Proof, Sums, from_greatest, total
 from fastfl.partitioned.job import Job
 from fastfl.partitioned.passes import Block
 from fastfl.partitioned.sketch import Sketch
@@ -43,11 +44,17 @@ def _merge(*tallies: Tally) -> Tally:
     return functools.reduce(Tally.joined, tallies)
 
 
-def _bent(block: Block, anchors: Floats, level: Floats, centres: Floats, bend: float) -> Floats:
-    """The dual. Pickled solutions name this task."""
+def _bent(
+    block: Block, anchors: Floats, level: Floats, centres: Floats, bend: float, most: float = np.inf
+) -> Floats:
+    """The dual, with no level above `most`. Pickled solutions name this task."""
     owner = block.space.between(block.points, anchors).nearest().first
     squares = ((block.space.embedded(block.points) - centres[owner]) ** 2).sum(axis=1)
-    return block.weights * (level[owner] + bend * squares)
+    return block.weights * np.minimum(level[owner] + bend * squares, most)
+
+
+def _bent_total(block: Block, *terms: Any) -> Floats:
+    return _bent(block, *terms).sum(keepdims=True)
 
 
 class OnCells:
@@ -64,7 +71,10 @@ class OnCells:
         self.cells = TalliedCells(tally, self.places, formula(*space))
         costs = build.between_embedded(self.cells.centre, self.places, *space)
         terms = (np.full(costs.m, job.opening[0]), np.isin(anchors.rows, job.fixed), job.k)
-        self.problem = Problem(job.arguments.objective, costs, self.cells.demand, *terms)
+        penalty = np.full(costs.n, job.service.penalty) if job.service.penalty < np.inf else None
+        self.problem = Problem(
+            job.arguments.objective, costs, self.cells.demand, *terms, penalty=penalty
+        )
         with using_threads(job.settings.threads):
             self._search(np.searchsorted(anchors.rows, rows))
 
@@ -92,7 +102,7 @@ class OnCells:
     def _trial(self, level: Floats) -> Trial:
         """What `level` would prove if the anchors were all the sites, each many times over."""
         problem = self.problem
-        level = np.maximum(level, 0.0)
+        level = np.clip(level, 0.0, self.job.service.penalty)
         earned = self.cells.at_places(level, self.places) - problem.opening
         profit = np.full(self.ascent.group.max() + 1, -np.inf)
         np.maximum.at(profit, self.ascent.group, earned)
@@ -124,10 +134,25 @@ class OnCells:
         job = self.job
         with using_threads(job.settings.threads):
             level, sums = self._sums()
-        lower, scale = from_greatest(sums, float(job.opening[0]), len(job.fixed), job.k)
         levels = np.zeros(len(self.places))
         centres = self.places.copy()
-        levels[self.cells.live] = scale * level
+        levels[self.cells.live] = level
         centres[self.cells.live] = self.cells.centre
-        terms = (self.anchors.points, levels, centres, scale * self.cells.bend)
+        bend = self.cells.bend
+        most = job.service.penalty
+        if (
+            bend and most < np.inf
+        ):  # the bend lifts some duals past the penalty, where they are cut off
+            held = job.parts.reduce(
+                _bent_total, total, self.anchors.points, levels, centres, bend, most
+            )
+            sums = sums._replace(dual=float(held[0]))
+        lower, scale = from_greatest(sums, float(job.opening[0]), len(job.fixed), job.k)
+        terms = (
+            self.anchors.points,
+            scale * levels,
+            centres,
+            scale * bend,
+            scale * most if scale else 0.0,
+        )
         return Proof(lower, job.parts.lazy(_bent, np.float64, *terms))

@@ -6,6 +6,7 @@ import numpy as np
 
 from fastfl.kernels.select import shortlist
 from fastfl.partitioned.passes import Block
+from fastfl.partitioned.service import FULL, Service
 from fastfl.partitioned.sketch import Sketch
 from fastfl.runtime.arrays import Array, Floats, Ints
 
@@ -19,19 +20,18 @@ class Survey(NamedTuple):
     pull: Array  # the weighted sum of the clients' positions, with the weights in a last column
     closest: Sketch  # the client nearest to each target,
     apart: Floats  # and its distance, infinite if there is none
+    loads: Floats  # of the sites
 
 
-def survey(block: Block, sites: Floats, targets: Floats) -> Survey:
+def survey(block: Block, sites: Floats, targets: Floats, service: Service) -> Survey:
     """The cost of `sites`, and a step of Weiszfeld's (for k-means, Lloyd's) iteration on `targets`."""
     costs = block.space.between(block.points, targets)
     count = len(targets)
     owner, near = costs.nearest()[:2]
-    paid = (
-        near
-        if np.array_equal(sites, targets)
-        else block.space.between(block.points, sites).nearest().near
-    )
-    force = block.weights
+    own = (owner, near)
+    if not np.array_equal(sites, targets):
+        own = block.space.between(block.points, sites).nearest()[:2]
+    force = block.weights * service.is_served(near)
     if not block.space.squared and block.space.metric not in ("cosine", "sqeuclidean"):
         force = np.divide(force, near, out=np.zeros(len(near)), where=near > 0)
     by_direction = block.space.metric in (*_SPHERES, "cosine")
@@ -44,7 +44,8 @@ def survey(block: Block, sites: Floats, targets: Floats) -> Survey:
     at[owner[best]] = best
     apart[owner[best]] = near[best]
     closest = Sketch(block.first + at, block.points[at], block.weights[at])
-    return Survey(float((block.weights * paid).sum()), pull, closest, apart)
+    cost = float(service.paid(block, own[1]).sum())
+    return Survey(cost, pull, closest, apart, service.loads(block, *own, count))
 
 
 def merge_surveys(*parts: Survey) -> Survey:
@@ -54,9 +55,9 @@ def merge_surveys(*parts: Survey) -> Survey:
     closest = Sketch(
         *(np.stack(field)[pick] for field in zip(*(p.closest for p in parts), strict=True))
     )
-    return Survey(
-        sum(p.cost for p in parts), np.sum([p.pull for p in parts], axis=0), closest, apart[pick]
-    )
+    pull = np.sum([part.pull for part in parts], axis=0)
+    loads = np.sum([part.loads for part in parts], axis=0)
+    return Survey(sum(part.cost for part in parts), pull, closest, apart[pick], loads)
 
 
 def moved(targets: Floats, pull: Floats, metric: str, free: Ints) -> Floats:
@@ -78,32 +79,44 @@ class Worst(NamedTuple):
     owner: Ints
     paid: Floats
     clients: Sketch
+    loads: Floats
 
     def best_of(self) -> "Worst":
         """Only the worst for each facility."""
         at = shortlist(self.paid, self.owner, int(self.owner.max()) + 1, [0])
-        return Worst(self.owner[at], self.paid[at], self.clients.take(at))
+        return Worst(self.owner[at], self.paid[at], self.clients.take(at), self.loads)
 
 
 def worst(block: Block, sites: Floats) -> Worst:
     """The worst-served clients of a partition."""
     owner, near = block.space.between(block.points, sites).nearest()[:2]
     clients = Sketch(block.first + np.arange(len(near)), block.points, block.weights)
-    return Worst(owner, block.weights * near, clients).best_of()
+    return Worst(
+        owner, block.weights * near, clients, FULL.loads(block, owner, near, len(sites))
+    ).best_of()
 
 
 def merge_worst(*parts: Worst) -> Worst:
     """The worst-served clients of the union."""
-    owner, paid, clients = zip(*parts, strict=True)
+    owner, paid, clients, loads = zip(*parts, strict=True)
     everyone = Sketch(*map(np.concatenate, zip(*clients, strict=True)))
-    return Worst(np.concatenate(owner), np.concatenate(paid), everyone).best_of()
+    return Worst(
+        np.concatenate(owner), np.concatenate(paid), everyone, np.sum(loads, axis=0)
+    ).best_of()
 
 
-def assignment(block: Block, sites: Floats, names: Ints) -> Ints:
-    """Each client's nearest site."""
-    return names[block.space.between(block.points, sites).nearest().first]
+def assignment(block: Block, sites: Floats, names: Ints, service: Service = FULL) -> Ints:
+    """Each client's nearest site, or -1."""
+    if len(sites) == 0:
+        return np.full(len(block.points), -1)
+    found = block.space.between(block.points, sites).nearest()
+    return np.where(service.is_served(found.near), names[found.first], -1)
 
 
-def distances(block: Block, sites: Floats) -> Floats:
-    """Each client's distance to its nearest site."""
-    return block.space._replace(squared=False).between(block.points, sites).nearest().near
+def distances(block: Block, sites: Floats, service: Service = FULL) -> Floats:
+    """Each client's distance to that site, or infinity."""
+    if len(sites) == 0:
+        return np.full(len(block.points), np.inf)
+    near = block.space.between(block.points, sites).nearest().near
+    plain = np.sqrt(near) if block.space.squared else near
+    return np.where(service.is_served(near), np.minimum(plain, service.stated), np.inf)

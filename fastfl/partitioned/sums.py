@@ -58,8 +58,8 @@ def _refine(job: Job, rows: Ints, places: Floats, whole: bool) -> None:
     targets = places
     free = np.flatnonzero(~np.isin(rows, job.fixed))
     for _ in range(PASSES):
-        found = job.parts.reduce(refine.survey, refine.merge_surveys, places, targets)
-        job.offer(rows, places, found.cost)
+        found = job.parts.reduce(refine.survey, refine.merge_surveys, places, targets, job.service)
+        job.offer(rows, places, found.cost, found.loads)
         if whole or not job.may_go_on:
             break
         targets = refine.moved(targets, found.pull, job.parts.space.metric, free)
@@ -100,6 +100,7 @@ def solve_sum(job: Job) -> bound.Proof:
     _refine(job, solved.rows, solved.places, whole=len(sketch.rows) == parts.n)
     dual = solved.solution.dual
     level = np.divide(dual, sketch.weights, out=np.zeros(len(dual)), where=sketch.weights > 0)
+    level = np.minimum(level, job.service.penalty)
     if job.sites is not None:
         fixed = mask_of(job.fixed, len(job.sites))
         return bound.with_sites(parts, sketch.points, level, job.sites, job.opening, fixed, job.k)

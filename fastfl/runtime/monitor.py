@@ -4,7 +4,7 @@ import contextlib
 import math
 import time
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fastfl.runtime.jit import on_compile
 
@@ -137,10 +137,9 @@ class Monitor:
             raise Stop
 
     @contextlib.contextmanager
-    def stoppable(self) -> Iterator[None]:
-        """A block that `poll` may cut short at any kernel."""
+    def _arming(self, armed: bool) -> Iterator[None]:
         before = self._armed
-        self._armed = True
+        self._armed = armed
         try:
             yield
         except Stop:
@@ -148,21 +147,51 @@ class Monitor:
         finally:
             self._armed = before
 
+    def stoppable(self) -> contextlib.AbstractContextManager[None]:
+        """A block that `poll` may cut short at any kernel."""
+        return self._arming(True)
+
+    def unstoppable(self) -> contextlib.AbstractContextManager[None]:
+        """A block within one, which always finishes."""
+        return self._arming(False)
+
+    @contextlib.contextmanager
+    def using_reserve(self) -> Iterator[None]:
+        """A block that may go on after the time for searching is up, for half of what was kept back."""
+        reason = self.reason
+        self.reserve /= 2
+        if reason == "time_limit":
+            self.reason = None
+        try:
+            yield
+        finally:
+            self.reason = reason or self.reason
+
 
 class Inner(Monitor):
-    """For a solve within a solve, which stops with the `outer` one. Its bounds do not hold there."""
+    """For a solve within a solve, which stops with the `outer` one. That hears only what holds there."""
 
-    def __init__(self, outer: Monitor, true_costs: bool = False) -> None:
+    def __init__(self, outer: Monitor, true_costs: bool = False, true_bounds: bool = False) -> None:
         super().__init__()
         self.outer = outer
         self.true_costs = true_costs
+        self.true_bounds = true_bounds
+
+    @property
+    def remaining(self) -> float:
+        return self.outer.remaining
 
     def report(self, cost: float = math.inf, lower: float = 0.0) -> None:
-        if self.true_costs:
-            self.outer.report(cost)
+        if self.true_costs or self.true_bounds:
+            self.outer.report(
+                cost if self.true_costs else math.inf, lower if self.true_bounds else 0.0
+            )
 
     def poll(self) -> None:
         self.outer.poll()
+
+    def _arming(self, armed: bool) -> Any:
+        return self.outer._arming(armed)
 
 
 class WithBar:

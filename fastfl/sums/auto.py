@@ -61,6 +61,12 @@ class Auto:
         return relative_gap(self.best.cost, self.bound.lower) / self.share
 
     @property
+    def is_proved(self) -> bool:
+        """Whether the gap that was asked for is."""
+        wanted = max(self.share * max(self.gap, _LEAST_GAP), _ROUNDING)
+        return relative_gap(self.best.cost, rounded_up(self.problem, self.bound.lower)) <= wanted
+
+    @property
     def step_scale(self) -> Floats:
         """The steps of the ascent, or the natural ones if none was needed."""
         return self.bound.step_scale if self.bound.stages else self.best.step_scale
@@ -73,10 +79,8 @@ class Auto:
     def offer(self, found: Incumbent | None = None) -> None:
         """Keep `found` if it is better, report, and end the search if the gap is proved."""
         self.keep(found or self.best)
-        lower = rounded_up(self.problem, self.bound.lower)
-        self.monitor.report(self.best.cost, lower)
-        wanted = max(self.share * max(self.gap, _LEAST_GAP), _ROUNDING)
-        if relative_gap(self.best.cost, lower) <= wanted:
+        self.monitor.report(self.best.cost, rounded_up(self.problem, self.bound.lower))
+        if self.is_proved:
             raise GapProved
         self.monitor.poll()
 
@@ -96,7 +100,7 @@ class Auto:
         self.offer()
         return effort.stage_was_useful(bound.lower - before, cost - bound.lower, self.share, cost)
 
-    def _core_search(self, breadth: int) -> CoreSearch:
+    def _core_search(self, breadth: float) -> CoreSearch:
         return CoreSearch(self.best, self.bound, breadth, self.list_margin, self.rng, self.monitor)
 
     def _collect(self, searched: CoreSearch) -> None:
@@ -116,7 +120,9 @@ class Auto:
         """Restart, anneal and recombine once; say whether the answer improved."""
         before = self.best.cost
         work = effort.annealing_work(self.problem.n, len(self.best.sites), self.gap_left) * multiple
-        breadth = effort.BREADTHS[self.stats["generations"] % len(effort.BREADTHS)]
+        if self.best.is_walled:
+            work *= effort.walled_share(self.stats["generations"], self.problem.is_flat)
+        breadth = effort.breadth(self.stats["generations"], self.problem.is_flat)
         self.stats["generations"] += 1
         searched = self._core_search(breadth)
         searched.restart(_GENERATION_SHARPNESS)
@@ -148,7 +154,7 @@ class Auto:
         for turn in range(most):
             idle = 0 if self.generation() else idle + 1
             self.monitor.advance(1 - (1 - effort.ASCENT_SHARE) * (1 - (turn + 1) / most))
-            if idle >= effort.IDLE_GENERATIONS:
+            if idle >= effort.idle_generations(self.problem.is_flat):
                 break
         if generations is None and effort.ends_with_full_search(self.problem.n):
             self.offer(

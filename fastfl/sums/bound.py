@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastfl.bounds.ascent import FIRST_STEP_SIZE, ascend, reduced_costs, start_ascent
+from fastfl.bounds.ascent import FIRST_STEP_SIZE, ascend, ascend_merged, reduced_costs, start_ascent
 from fastfl.bounds.certificate import proved
 from fastfl.bounds.sums import dual_sums, rough_sums
 from fastfl.costs.base import closed
@@ -17,7 +17,7 @@ from fastfl.kernels.select import shortlist
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor
 from fastfl.sums import effort
-from fastfl.sums.core import build_core
+from fastfl.sums.core import build_core, merged_core
 from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.start import first_dual, trimmed
 
@@ -74,6 +74,8 @@ class Bound:
     def offer(self, u: Floats, rho: Floats) -> None:
         """Keep the dual `u`, whose sums are at most `rho`, if it proves more."""
         self._latest_rho = rho
+        if self.problem.penalty is not None:
+            u = np.minimum(u, self.problem.fines)
         value = proved(self.problem, u, rho)
         if value > self.lower:
             self.dual = u.copy()
@@ -140,15 +142,23 @@ class Bound:
         problem = self.problem
         trust = _RESUMED_TRUST_REGION if self._is_resumed else _TRUST_REGION
         highest = self._ascent.best + trust * self.step_scale
-        radius = np.where(problem.weights > 0, closed(problem.radius(highest)), 0.0)
+        radius = np.where(
+            problem.weights > 0, problem.completed(closed(problem.radius(highest))), 0.0
+        )
         sites = self._sites(best, radius, rng)
-        core = build_core(problem, sites, radius, best.ceiling)
         at = slice(None) if sites is None else sites
-        ascent = self._ascent._replace(y=self.y[at].copy(), rho=np.zeros(len(core.opening)))
+        ascent = self._ascent._replace(y=self.y[at].copy(), rho=np.zeros(len(self.y[at])))
         self._ascent = ascent
         control = ascent.control
         control[STEP_SIZE] = max(control[STEP_SIZE], FIRST_STEP_SIZE / (1 + self.stages))
-        self.in_core = ascend(core, ascent, effort.STEPS_PER_STAGE, best.cost, enough, monitor)
+        goal = (effort.STEPS_PER_STAGE, best.cost, enough)
+        if problem.is_flat and sites is not None:
+            core, kind = merged_core(problem, sites, best.ceiling, None)
+            cap = np.minimum(problem.fines, best.ceiling)
+            self.in_core = ascend_merged(core, kind, cap, ascent, goal, monitor)
+        else:
+            core = build_core(problem, sites, radius, best.ceiling)
+            self.in_core = ascend(core, ascent, *goal, monitor)
         control[AVERAGING] = max(_AVERAGING_DECAY * control[AVERAGING], _LEAST_AVERAGING)
         self.stages += 1
         self.y[:] = 0.0
@@ -175,6 +185,14 @@ class Bound:
         out = np.zeros(self.problem.m)
         out[sites] = values
         return out
+
+    def site_values(self, best: Incumbent) -> Floats:
+        """What each facility of `best` costs to open or, with k sites, what the last one earns."""
+        problem = self.problem
+        if not problem.k:
+            return problem.opening[best.sites]
+        last = np.partition(self.rho, -problem.k)[-problem.k]
+        return np.full(problem.k, max(last, (best.cost - self.lower) / problem.k))
 
     def if_forced(self) -> tuple[Floats, Floats]:
         """Per site: a bound on the solutions that open it, and on those that close it."""

@@ -22,7 +22,11 @@ _DOUBT = 1.5  # standard deviations of the sample's error, in favour of a site t
 def centrality(best: Incumbent) -> Ints | None:
     """Each site's place by distance from the nearest middle of a facility's clients, if there are such."""
     count = len(best.sites)
-    centres = best.problem.shortcuts.centres(best.facility, count, best.found.near)
+    group = best.facility
+    if best.problem.penalty is not None:  # those who pay it pull no facility
+        group = np.where(best.found.near < best.problem.penalty, group, count)
+        count += 1
+    centres = best.problem.shortcuts.centres(group, count, best.found.near)
     if centres is None:
         return None
     found = centres.by_site.nearest()

@@ -19,6 +19,7 @@ from fastfl.sums.summary import (
     on_finer_cells,
     on_sample,
     summary_size,
+    thinned,
 )
 from fastfl.sums.swap_search import RANKS, Search
 
@@ -34,6 +35,9 @@ _CHEAP_PAIR = 22  # operations, as in 64 dimensions, up to which there is time f
 _AMPLE_ROUNDS = 4  # such offers,
 _SAMPLED_OF = 20  # and for a sample of one client in so many,
 _AMPLE_SAMPLE = 4000  # up to this size
+_MANY_TO_COVER = 30_000  # clients
+_FIRST_SITES = 8  # per facility
+_COVER_SETTLED = 0.01
 _RESERVE = 0.5  # of the time that seeding took, kept back for the final assignment
 
 
@@ -110,6 +114,12 @@ class CoarseToFine(Search):
         finally:
             self.best = min(self.best, start, key=lambda found: found.cost)
 
+    def through_thinned(self, rng: np.random.Generator, warm: bool) -> None:
+        """For a large cover, which has no cells: let a few of the clients point to the sites."""
+        if not warm:
+            self.improve(self._sampled(rng, _FIRST_SITES))
+        self.guided(thinned(self.problem), RANKS, _WIDE_PASSES, _COVER_SETTLED)
+
     def through_stand_in(self, rng: np.random.Generator, warm: bool, polish: Polish | None) -> None:
         """Solve a stand-in, unless the start is `warm` already, and refine its answer."""
         problem = self.problem
@@ -148,7 +158,10 @@ def search(
     monitor.reserve = max(monitor.reserve, _RESERVE * (monitor.spent - began))
     monitor.report(state.best.true_cost)
     with monitor.stoppable():
-        if eps is None and is_large(state.best):
+        if problem.is_flat and problem.costs.can_sweep and problem.n >= _MANY_TO_COVER:
+            state.through_thinned(rng, init is not None)
+            state.stats["stopped"] = "refined_summary"
+        elif eps is None and is_large(state.best):
             state.through_stand_in(rng, init is not None, polish)
             state.stats["stopped"] = "refined_summary"
         else:

@@ -7,7 +7,7 @@ instance. Searches set the cap higher, so that they are not tempted to strand cl
 
 import numpy as np
 
-from fastfl.kernels.lists import Lists, entries, extend, keep_beyond, scale_rows, transpose
+from fastfl.kernels.lists import Lists, alike, entries, extend, keep_beyond, scale_rows, transpose
 from fastfl.kernels.swaps import Core
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
@@ -29,7 +29,7 @@ def build_core(
 
     Moves are priced faster if `order` puts the clients of each facility together.
     """
-    radius = np.minimum(radius, problem.radius(ceiling))
+    radius = np.minimum(problem.capped(radius), problem.radius(ceiling))
     rows = _weigh(problem, problem.costs.take(sites=sites).lists(radius))
     kept = slice(None) if sites is None else sites
     opening = problem.opening[kept]
@@ -46,3 +46,21 @@ def lengthen(core: Core, problem: Problem, sites: Ints | None, old: Floats, new:
     run(keep_beyond, problem.n, entries(extra), extra, old)
     columns = extend(core.columns, transpose(_weigh(problem, extra), len(core.opening)))
     return core._replace(rows=extend(core.rows, extra), columns=columns, cap=problem.weights * new)
+
+
+def merged_core(
+    problem: Problem, sites: Ints, ceiling: float, order: Ints | None
+) -> tuple[Core, Ints]:
+    """For covering: a core with one client for all who have the same `sites`, and each one's stand-in."""
+    rows = problem.costs.take(sites=sites).lists(np.where(problem.weights > 0, np.inf, 0.0))
+    order = np.arange(problem.n) if order is None else order
+    kept, in_order = alike(
+        rows._replace(start=rows.start[order], stop=rows.stop[order]), len(sites)
+    )
+    kind = np.empty(problem.n, np.int64)
+    kind[order] = in_order
+    kept = order[kept]
+    rows = rows._replace(start=rows.start[kept], stop=rows.stop[kept])
+    cap = np.minimum(np.bincount(kind, problem.fines), ceiling)
+    terms = (problem.opening[sites], problem.fixed[sites], problem.k)
+    return Core(rows, transpose(rows, len(sites)), cap, *terms, ordered=True), kind

@@ -15,10 +15,10 @@ _USEFUL_SHARE_OF_GAP = 0.02  # a stage that closes less than this was idle
 _USEFUL_SHARE_OF_COST = 1e-5
 
 # The generations.
-IDLE_GENERATIONS = 4
-"""Generations in a row with no gain that end the search."""
-BREADTHS = (2, 3, 5)
-"""Sites per facility in the cores of successive generations: narrow is quick, and wide varied."""
+_IDLE_GENERATIONS = 4
+# Sites per facility in the cores of successive generations: narrow is quick, and wide varied.
+_BREADTHS = (2, 3, 5)
+_COVER_BREADTHS = (4, 8, 16)  # the fractional cover is a poorer guide
 RESTART_BREADTH = 3
 ANNEALINGS = 2  # in a generation
 _LEAST_WORK = 1e7
@@ -28,6 +28,18 @@ _USUAL_GAP = 0.004  # a wider one marks an instance on which the bound is a poor
 _HARDNESS = (0.5, 5.0)
 _MOST_WORK = 3e8
 _MOST_OVERTIME = 30  # times the usual work, in the generations that fill a time limit
+
+_WALLED_DOUBLINGS = 3  # of the work from generation to generation, up to the usual;
+_DEARER_MOVES = 2  # or so many short of it, where distances count and more moves are made
+
+# Coverage.
+COVERAGE_SHARES = (0.02, 0.02, 0.04, 0.08, 0.14, 0.25, 0.45)
+"""Of the moves, in each generation."""
+_MOVES_PER_SITE_AND_FACILITY = 200
+_MOST_MOVES = 2.5e7
+_HARD_COVERAGE = 0.005  # a gap, of the covered demand, that is worth them all
+_LEAST_COVERAGE_EFFORT = 0.1
+_SWEEPS = (10, 10_000)  # fewer would only quench, and more find nothing
 
 ASCENT_SHARE = 0.7
 """Of the time, for the estimate on the progress bar; the generations take the rest."""
@@ -102,6 +114,17 @@ def generations(clients: int) -> int:
     return 12 if clients < _MANY_CLIENTS else 2
 
 
+def breadth(generation: int, is_cover: bool) -> int:
+    """The sites per facility in this generation's core."""
+    breadths = _COVER_BREADTHS if is_cover else _BREADTHS
+    return breadths[generation % len(breadths)]
+
+
+def idle_generations(is_cover: bool) -> int:
+    """Generations in a row with no gain that end the search. A cover gains in whole sites, and seldom."""
+    return 2 * _IDLE_GENERATIONS if is_cover else _IDLE_GENERATIONS
+
+
 def ends_with_full_search(clients: int) -> bool:
     """Whether the answer is made a local optimum among all sites, and not just a core's."""
     return clients < _MANY_CLIENTS
@@ -113,6 +136,27 @@ def annealing_work(clients: int, facilities: int, gap: float) -> float:
     usual = _LEAST_WORK + _WORK_PER_CLIENT * clients * depth
     hardness = min(max(gap / _USUAL_GAP, _HARDNESS[0]), _HARDNESS[1])
     return min(usual * hardness, _MOST_WORK)
+
+
+def walled_share(generation: int, is_cover: bool) -> float:
+    """Of the usual annealing work, where forbidden pairs bind. A short run often meets the bound."""
+    return 0.5 ** max(_WALLED_DOUBLINGS - generation, 0 if is_cover else _DEARER_MOVES)
+
+
+def coverage_generations(clients: int) -> int:
+    """How many of `COVERAGE_SHARES` are run."""
+    return len(COVERAGE_SHARES) if clients < _MANY_CLIENTS else 3
+
+
+def coverage_moves(sites: int, facilities: int, gap: float) -> float:
+    """The moves that a chain is offered in all generations, with this `gap` of the covered demand."""
+    hardness = min(max(gap / _HARD_COVERAGE, _LEAST_COVERAGE_EFFORT), 1.0)
+    return hardness * min(_MOVES_PER_SITE_AND_FACILITY * sites * facilities, _MOST_MOVES)
+
+
+def sweeps(wanted: float) -> int:
+    """The `wanted` number of sweeps in a run, within reason."""
+    return int(min(max(wanted, _SWEEPS[0]), _SWEEPS[1]))
 
 
 def overtime(turn: int) -> int:

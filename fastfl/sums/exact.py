@@ -6,12 +6,12 @@ from fastfl.costs.base import closed
 from fastfl.kernels.lists import triples
 from fastfl.kernels.swaps import Core
 from fastfl.runtime import highs
-from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.arrays import Array, Floats, Ints, mask_of
 from fastfl.runtime.machine import fits, require_memory
 from fastfl.sums.auto import Auto
 from fastfl.sums.branch import Node, Tree
 from fastfl.sums.core import build_core
-from fastfl.sums.linear_program import BYTES_PER_PAIR, formulate
+from fastfl.sums.linear_program import BYTES_PER_PAIR, formulate, with_allowance
 
 # Branching wins while few facilities are in doubt. Many independent doubts multiply its tree, and
 # HiGHS's cuts deal with them one by one.
@@ -19,6 +19,7 @@ _FEW_DOUBTS = 40
 _NODES_FOR_FEW_DOUBTS = 200_000
 _NODES_FOR_MANY_DOUBTS = 300
 _NODES_BETWEEN_CHECKS = 1000  # of whether the model would now fit in memory
+_FEW_PAIRS = 1500  # on which HiGHS is as quick as a short branching
 _MODEL_COST = 1e6  # the best cost in the model's units, which suits HiGHS's absolute tolerances
 _LEAST_SHARE = 1e-3  # of the cost that those units are scaled to, lest coefficients grow huge
 _BOUND_TOLERANCE = 1e-3  # model units by which HiGHS's bound may be too high
@@ -42,9 +43,9 @@ class Reduced:
         self.free = (if_open < auto.cutoff)[kept] & ~self.forced
         # A client that pays this much lifts the bound to the best cost by itself.
         too_much = bound.dual + (1 + _SAFETY) * (best.cost - bound.lower)
-        self.longest = closed(problem.radius(too_much))
+        self.longest = problem.capped(closed(problem.radius(too_much)))
         likely = np.maximum(best.list_radius, problem.radius(bound.dual)) + best.margin
-        self.radius = np.minimum(self.longest, likely)
+        self.radius = np.minimum(self.longest, problem.completed(likely))
         self.pairs = problem.costs.take(sites=self.sites).pairs_within(self.radius)
         self._proved = bound.lower
         self._tree: Tree | None = None
@@ -73,10 +74,20 @@ class Reduced:
         finally:
             auto.stats["nodes"] = self._tree.nodes
 
+    def attempt(self, nodes: int) -> bool:
+        """A short try at the proof. Our branching knows no allowance."""
+        if self.auto.problem.allowance is None:
+            return self.branch(nodes)
+        return self.pairs <= _FEW_PAIRS and self._with_highs(self.radius)
+
     def close(self) -> bool:
         """Search until the best answer is proved optimal, or the time is up."""
+        problem = self.auto.problem
+        if problem.allowance is not None:
+            return self._with_highs(self.radius)
         doubts = len(self.auto.best.sites) - self.forced.sum()
-        if self.branch(_NODES_FOR_FEW_DOUBTS if doubts <= _FEW_DOUBTS else _NODES_FOR_MANY_DOUBTS):
+        is_promising = doubts <= _FEW_DOUBTS and not problem.is_flat  # a cover's model is small
+        if self.branch(_NODES_FOR_FEW_DOUBTS if is_promising else _NODES_FOR_MANY_DOUBTS):
             return True
         while self.auto.monitor.limit is not None and not fits(BYTES_PER_PAIR * self.pairs):
             if self.branch(_NODES_BETWEEN_CHECKS):
@@ -90,7 +101,13 @@ class Reduced:
         used = self.sites[sites] == best.found.first[clients]
         capped = np.ones(len(core.cap))
         capped[clients[used]] = 0
-        return np.concatenate([np.isin(self.sites, best.sites), capped, used])
+        if best.problem.is_flat:
+            used = used[:0]
+        parts: list[Array] = [np.isin(self.sites, best.sites), capped, used]
+        if best.problem.allowance is not None:
+            parts.append(capped * mask_of(best.problem.left_out(best.found.near), len(capped)))
+            capped -= parts[-1]
+        return np.concatenate(parts)
 
     def _solve_model(self, radius: Floats) -> tuple[highs.Answer, float]:
         """HiGHS's answer on lists that reach `radius`, and the bound that it proves."""
@@ -102,10 +119,25 @@ class Reduced:
         core = core._replace(fixed=self.forced, opening=np.minimum(core.opening, best.ceiling))
         unit = max(auto.share, _LEAST_SHARE) * best.cost / _MODEL_COST
         start = self._as_variables(core)
-        model = formulate(core, unit)._replace(integer=np.arange(len(start)) < len(self.sites))
+        model = formulate(core, unit, auto.problem.is_flat)
+        model.row_low[-1] = max(core.k, 1)  # a plan of no sites is the caller's to weigh
+        if auto.problem.allowance is not None:
+            model = with_allowance(model, auto.problem.allowance)
+        # In a cover, a client that was left out in part would pay its cap for the rest.
+        whole = len(start) if auto.problem.is_flat and auto.problem.allowance else len(self.sites)
+        model = model._replace(integer=np.arange(len(start)) < whole)
         gap = (best.cost - auto.cutoff) / unit
         answer = highs.solve(model, auto.monitor, start, (1 - _SAFETY) * gap)
         return answer, (answer.bound - _BOUND_TOLERANCE) * unit
+
+    def _is_settled_by(self, chosen: Ints, lower: float) -> bool:
+        """Whether the model's optimum ends the search; not if it overdraws an allowance by a sliver."""
+        auto = self.auto
+        is_overdrawn = auto.problem.allowance is not None and auto.problem.cost_of(chosen) == np.inf
+        if is_overdrawn and lower < auto.cutoff:
+            auto.stats["stopped"] = "solver_error"
+            return False
+        return True
 
     def _with_highs(self, radius: Floats) -> bool:
         auto = self.auto
@@ -126,7 +158,7 @@ class Reduced:
             # The model's optimum is the instance's, unless it let some client off at its cap.
             near = problem.costs.nearest(chosen).near
             short = (near > radius) & (radius < self.longest) & (problem.weights > 0)
-            if not short.any():
-                return True
             self._proved = max(self._proved, lower)
+            if not short.any():
+                return self._is_settled_by(chosen, lower)
             radius = np.where(short, np.minimum(closed(_WIDENING * near), self.longest), radius)

@@ -9,7 +9,7 @@ from fastfl.kernels.select import grouped
 from fastfl.kernels.swaps import Plan
 from fastfl.kernels.sweep import Clients
 from fastfl.model.problem import Problem
-from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.arrays import Floats, Ints, Mask
 from fastfl.sums.seeding import locate
 
 _LIST_MARGIN = 0.5  # margins beyond the second-nearest facility, so that lists outlast a few swaps
@@ -18,14 +18,20 @@ _WIDEST_STEP = 1e3  # mean costs; a margin beyond this comes from an outlier
 
 
 class Incumbent:
-    """`paid` and `cost` charge the problem's big M for each client that no open site can serve."""
+    """`paid` and `cost` charge the problem's big M for each client that no open site can serve.
+
+    No distance in `found` exceeds the client's penalty.
+    """
 
     def __init__(self, problem: Problem, sites: Ints, found: Nearest, exact: bool = True) -> None:
+        if problem.penalty is not None:
+            found = found._replace(near=problem.capped(found.near), far=problem.capped(found.far))
+            exact = False
         self.problem = problem
         self.sites = sites
         self.found = found
         self.exact = exact
-        self.paid = problem.weighted(found.near)
+        self.paid = problem.paid_at(found.near)
         self.cost = self.true_cost = float(self.paid.sum() + problem.opening[sites].sum())
         # No client pays more than this in a better solution, so costs above it need no precision.
         self.ceiling = 2 * self.cost or 1.0
@@ -66,15 +72,20 @@ class Incumbent:
         return self.renamed(self.problem.on_sites(sites), position)
 
     def served(self) -> tuple[Ints, Floats] | None:
-        """Each client's site and distance, unless a weight has rounded the distance."""
+        """Each client's site and distance, unless a weight has rounded or a penalty cut the distance."""
         return (self.found.first, self.found.near) if self.exact else None
 
     @cached_property
     def facility(self) -> Ints:
-        """The position in `sites` of each client's facility; 0 for a client with none."""
+        """The position in `sites` of each client's facility; with none, of the nearest or else 0."""
+        costs = self.problem.costs
         position = np.zeros(self.problem.m + 1, np.int64)
         position[self.sites] = np.arange(len(self.sites))
-        return position[self.found.first]
+        facility = position[self.found.first]
+        if costs.unrestricted is not costs and len(lost := np.flatnonzero(self.found.first < 0)):
+            nearest = costs.unrestricted.take(clients=lost).nearest(self.sites).first
+            facility[lost] = np.maximum(nearest, 0)
+        return facility
 
     @cached_property
     def by_facility(self) -> Ints:
@@ -91,12 +102,29 @@ class Incumbent:
         """The mean step from nearest to second-nearest facility, around each client's own."""
         finite = (self.found.far < np.inf) & (self.problem.weights > 0)
         finite &= self.found.near > 0  # in many dimensions a facility's own step is unlike the rest
+        if self.problem.penalty is not None:
+            finite &= self.found.near < self.problem.penalty
         step = np.subtract(self.found.far, self.found.near, out=np.zeros(len(finite)), where=finite)
         count = np.bincount(self.facility, finite, len(self.sites))
         total = np.bincount(self.facility, step, len(self.sites))
         means = np.sort(total[count > 0] / count[count > 0])
         usual = means[len(means) // 2] if len(means) else 0.0
         return ((total + usual) / (count + 1))[self.facility]
+
+    @cached_property
+    def walled(self) -> Mask:
+        """The clients with no penalty whose allowed pairs all lie about as near as their facilities."""
+        problem = self.problem
+        if not problem.costs.may_forbid:
+            return np.zeros(problem.n, bool)
+        return (self.list_radius + 2 * self.margin > problem.greatest) & (
+            problem.fines > self.ceiling / 2
+        )
+
+    @property
+    def is_walled(self) -> bool:
+        """Whether forbidden pairs bind: closing some facility would strand a client."""
+        return bool((self.walled & (self.found.second < 0)).any())
 
     @cached_property
     def step_scale(self) -> Floats:
@@ -110,11 +138,14 @@ class Incumbent:
     def list_radius(self) -> Floats:
         """A radius for each client that takes in its two nearest facilities, and a little more."""
         radius = (self.found.far + _LIST_MARGIN * self.margin) * (1 + 1e-12) + 1e-200
-        return np.where(self.problem.weights > 0, radius, 0.0)
+        return np.where(self.problem.weights > 0, self.problem.completed(radius), 0.0)
 
     def search_caps(self, radius: Floats) -> Floats:
-        """Caps for a search on lists that reach `radius`: a guess at the cost just beyond them."""
-        guess = self.problem.weights * (radius + _CAP_MARGIN * self.margin)
+        """Caps for a search on lists that reach `radius`: a guess at the cost just beyond them.
+
+        A list that holds every allowed pair has nothing beyond it, so its client must not be let off.
+        """
+        guess = self.problem.weighted(self.problem.completed(radius) + _CAP_MARGIN * self.margin)
         return np.minimum(guess, self.ceiling)
 
     def price_all(self) -> tuple[Floats, Floats, Ints]:

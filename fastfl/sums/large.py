@@ -85,7 +85,7 @@ class LargeAuto(Auto):
         best = self.best
         sites = np.union1d(coarse.sites, best.sites)
         fine = self._sharper(coarse.summary, len(sites))
-        cells = problem.for_clients(fine.costs, fine.demand).on_sites(sites)
+        cells = problem.on_summary(fine).on_sites(sites)
         on_cells = Incumbent.of(cells, np.searchsorted(sites, best.sites))
         parent = np.zeros(len(fine.demand), np.int64)
         live = problem.weights > 0

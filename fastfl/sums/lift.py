@@ -124,4 +124,4 @@ def handed_down(
     above = np.maximum(levels - coarse.found.far, 0.0)[owner]
     radius = best.found.near + rise if parallel else levels[owner]
     radius = np.clip(radius, best.found.near + np.minimum(rise, 0.0), best.found.far + above)
-    return best.problem.weights * np.maximum(radius, 0.0)
+    return best.problem.weighted(np.maximum(radius, 0.0))

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastfl.kernels.lists import triples
 from fastfl.kernels.swaps import Core
-from fastfl.model.problem import Fractional, Problem
+from fastfl.model.problem import Allowance, Fractional, Problem
 from fastfl.runtime import highs
 from fastfl.runtime.arrays import Floats
 from fastfl.runtime.machine import require_memory
@@ -19,22 +19,31 @@ _LONGEST_LIST = 3  # times that cost, beyond which a list that has run out is no
 _CLIENT_COST = 100  # a client's mean cost in the model's units, which suits HiGHS's tolerances
 _CAPPED = 1e-7  # the share of a client at its cap that is more than solver noise
 _WIDENING = 1.5
+_ALLOWANCE_ROW = (
+    1e4  # the allowance in its row's units, so that HiGHS's tolerance is a sliver of it
+)
 
 
-def formulate(core: Core, unit: float) -> highs.Model:
-    """Variables: `y` by site, "pays its cap" by client, `x` by pair. Costs are in `unit`s."""
+def formulate(core: Core, unit: float, flat: bool = False) -> highs.Model:
+    """Variables: `y` by site, "pays its cap" by client, and `x` by pair unless the core is `flat`.
+
+    The first rows say that each client is served. Costs are in `unit`s.
+    """
     from scipy import sparse
 
     clients, sites, costs = triples(core.rows)
     n = len(core.cap)
     m = len(core.opening)
+    covers = sparse.csr_array((np.ones(len(sites)), (clients, sites)), (n, m)) if flat else None
+    if flat:
+        clients, sites, costs = clients[:0], sites[:0], costs[:0]
     pairs = np.arange(len(costs))
     ones = np.ones(len(pairs))
     serves = sparse.csr_array((ones, (clients, pairs)), (n, len(pairs)))
     needs = sparse.csr_array((-ones, (pairs, sites)), (len(pairs), m))
     blocks: list[list[Any]] = [
-        [None, sparse.eye_array(n), serves],
-        [needs, None, sparse.eye_array(len(pairs))],
+        [covers, sparse.eye_array(n), serves],
+        [needs, None, sparse.diags_array(ones, shape=(len(pairs), len(pairs)))],
         [sparse.csr_array(np.ones((1, m))), None, None],
     ]
     return highs.Model(
@@ -42,7 +51,28 @@ def formulate(core: Core, unit: float) -> highs.Model:
         np.concatenate([core.fixed, np.zeros(n + len(pairs))]),
         sparse.block_array(blocks),
         np.concatenate([np.ones(n), -np.inf * ones, [core.k]]),
-        np.concatenate([np.ones(n), np.zeros(len(pairs)), [core.k or np.inf]]),
+        np.concatenate(
+            [np.full(n, np.inf if flat else 1.0), np.zeros(len(pairs)), [core.k or np.inf]]
+        ),
+    )
+
+
+def with_allowance(model: highs.Model, allowance: Allowance) -> highs.Model:
+    """A model of `formulate`, with a last variable for each client: "is left out"."""
+    from scipy import sparse
+
+    n = len(allowance.size)
+    sizes = np.minimum(allowance.size / allowance.total, 2.0) * _ALLOWANCE_ROW
+    blocks = [
+        [model.matrix, sparse.eye_array(len(model.row_low), n)],
+        [None, sparse.csr_array([sizes])],
+    ]
+    return highs.Model(
+        np.append(model.cost, np.zeros(n)),
+        np.append(model.low, np.zeros(n)),
+        sparse.block_array(blocks),
+        np.append(model.row_low, 0.0),
+        np.append(model.row_high, _ALLOWANCE_ROW),
     )
 
 

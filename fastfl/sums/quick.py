@@ -47,11 +47,17 @@ def local_search(
 ) -> Outcome:
     """The search, with what each client pays as the dual: its sums come with the last pricing."""
     state = search(problem, init, eps, rng, monitor, functools.partial(_restarted, problem.n, rng))
+    return with_loose_bound(state, state.best.paid)
+
+
+def with_loose_bound(state: Search, u: Floats) -> Outcome:
+    """The answer of a finished search, and what `u` proves. `state.gain`, if known, is its sums."""
+    problem = state.problem
+    monitor = state.monitor
     monitor.advance(1.0)
     best = state.best
     outcome = Outcome(best.sites, np.zeros(problem.n), 0.0, state.stats, best.served())
     with monitor.stoppable():
-        u = best.paid
         gain = state.gain
         if gain is None:
             monitor.poll()

@@ -17,7 +17,7 @@ _MOVED_OF = 8  # every other trial moves one facility in so many, and the rest j
 
 
 def _at_rest(cells: Problem, sites: Ints, steps: int) -> Ints:
-    return np.unique(cells.shortcuts.drifted(sites, ~cells.fixed[sites], steps))
+    return np.unique(cells.shortcuts.drifted(sites, ~cells.fixed[sites], steps, cells.penalty))
 
 
 def drifted(cells: Problem, sites: Ints, judge: Problem) -> Ints | None:

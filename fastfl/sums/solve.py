@@ -9,9 +9,26 @@ from fastfl.runtime.monitor import GapProved, Monitor
 from fastfl.sums import effort
 from fastfl.sums.auto import Auto
 from fastfl.sums.coarse_to_fine import search
+from fastfl.sums.coverage import CoverageAuto, is_coverage
 from fastfl.sums.exact import Reduced
+from fastfl.sums.fewest import FewestAuto, counts_sites
 from fastfl.sums.large import LargeAuto
 from fastfl.sums.summary import is_large
+from fastfl.sums.swap_search import Search
+
+
+def auto_for(
+    found: Search, gap: float, exact: bool, rng: np.random.Generator, monitor: Monitor
+) -> Auto:
+    """The kind of `Auto` that suits the problem, at the end of this search."""
+    kind = Auto
+    if is_coverage(found.problem):
+        kind = CoverageAuto
+    elif counts_sites(found.problem):
+        kind = FewestAuto
+    elif not exact and is_large(found.best) and not found.best.is_walled:
+        kind = LargeAuto
+    return kind(found, gap, rng, monitor)
 
 
 def solve_sum(
@@ -27,8 +44,13 @@ def solve_sum(
     if found.best.true_cost == np.inf:
         start = serve_everyone(problem, found.best.sites, rng, monitor, thorough=exact)
         found = search(problem, start, None, rng, monitor)
-    kind = LargeAuto if not exact and is_large(found.best) else Auto
-    auto = kind(found, gap, rng, monitor)
+    return conclude(auto_for(found, gap, exact, rng, monitor), exact)
+
+
+def conclude(auto: Auto, exact: bool) -> Outcome:
+    """All the steps of `auto`, and if `exact` those that close its gap."""
+    problem = auto.problem
+    monitor = auto.monitor
     monitor.advance(0.0)
     reduced = None
     optimal = False
@@ -38,7 +60,7 @@ def solve_sum(
             if effort.may_branch(problem.n, problem.m):
                 reduced = Reduced(auto)
                 if effort.should_branch(int(reduced.free.sum()), reduced.pairs):
-                    optimal = reduced.branch(effort.BRANCHING_NODES)
+                    optimal = reduced.attempt(effort.BRANCHING_NODES)
             if not optimal:
                 auto.evolve()
             if exact and not optimal:

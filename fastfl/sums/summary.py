@@ -49,7 +49,7 @@ def summary_size(problem: Problem, facilities: int) -> int:
 def on_cells(problem: Problem, size: int) -> Problem | None:
     """The problem on `size` cells; None if the source has no cells."""
     summary = problem.shortcuts.summary(size)
-    return summary and problem.for_clients(summary.costs, summary.demand)
+    return summary and problem.on_summary(summary)
 
 
 def on_finer_cells(problem: Problem, size: int) -> Problem | None:
@@ -63,7 +63,7 @@ def coarsen(problem: Problem, size: int) -> Coarse | None:
     summary = problem.shortcuts.summary(size)
     if summary is None:
         return None
-    cells = problem.for_clients(summary.costs, summary.demand)
+    cells = problem.on_summary(summary)
     chosen = [np.arange(problem.m) if problem.m <= size else cells.costs.nearest().first]
     if not problem.costs.symmetric:
         chosen.append(np.arange(0, problem.m, 1 + _SPARE_SITES * problem.m // size))
@@ -93,7 +93,7 @@ def on_sample(best: Incumbent, size: int, rng: np.random.Generator) -> tuple[Int
     passed = np.floor(np.append(0.0, chance[best.by_facility].cumsum()) + rng.random())
     rows = np.sort(best.by_facility[np.diff(passed) > 0])
     costs = best.problem.costs.take(clients=rows)
-    return rows, best.problem.for_clients(costs, weights[rows] / chance[rows])
+    return rows, best.problem.for_clients(costs, weights[rows] / chance[rows], rows)
 
 
 def summarise(
@@ -123,4 +123,4 @@ def thinned(problem: Problem) -> Problem:
     starts = np.arange(0, problem.n, _THINNING)
     rows = np.minimum(starts + _THINNING // 2, problem.n - 1)
     demand = np.add.reduceat(problem.weights, starts)
-    return problem.for_clients(problem.costs.take(clients=rows), demand)
+    return problem.for_clients(problem.costs.take(clients=rows), demand, rows)

@@ -14,9 +14,7 @@ from fastfl.runtime.monitor import Monitor
 from fastfl.sums.core import build_core, lengthen
 from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.seeding import sample
-from fastfl.sums.summary import (
-    thinned,
-)
+from fastfl.sums.summary import thinned
 
 # The first core is a sample of sites. With few facilities it is cheap, and can be richer.
 _SAMPLED_EACH = 8
@@ -51,7 +49,7 @@ class Search:
         problem = self.problem
         start = self.best
         sites = None if candidates is None else np.union1d(candidates, start.sites)
-        longest = problem.radius(start.ceiling)
+        longest = problem.capped(problem.radius(start.ceiling))
         radius = np.minimum(start.list_radius, longest)
         core = build_core(problem, sites, radius, start.ceiling, start.order)
         core = core._replace(cap=start.search_caps(radius))

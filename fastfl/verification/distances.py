@@ -231,6 +231,32 @@ class _SparseRows(Distances):
         return distances * (len(used) / a.shape[1] if self.metric == "hamming" else 1.0)
 
 
+class _Within(Distances):
+    def __init__(self, whole: Distances, reach: Floats, flat: bool) -> None:
+        self.whole = whole
+        self.reach = reach
+        self.flat = flat
+        self.n = whole.n
+        self.m = whole.m
+
+    def block(self, rows: Ints, columns: Ints) -> Floats:
+        block = self.whole.block(rows, columns)
+        allowed = (block <= self.reach[rows, None]) & (block < np.inf)
+        return np.where(allowed, 0.0 if self.flat else block, np.inf)
+
+    def groups(self, rows: Ints, radius: Floats) -> Iterator[tuple[Ints, Ints]]:
+        return self.whole.groups(rows, self.reach if self.flat else np.minimum(radius, self.reach))
+
+    def values(self) -> Iterator[Floats]:
+        for group, near in self.groups(np.arange(self.n), self.reach):
+            yield from (block for *_, block in self.blocks(group, near))
+
+
+def within(source: Distances, reach: Floats | None, flat: bool) -> Distances:
+    """`source` with infinity beyond each client's `reach` and, if `flat`, 0 up to it."""
+    return source if reach is None else _Within(source, reach, flat)
+
+
 def _of_features(data: Any, sites: Any, metric: Any) -> Distances:
     stays_sparse = metric in (*_NORMS, "jaccard", "hamming") and checks.is_sparse(data)
     if stays_sparse and data.shape[0] * data.shape[1] > _MOST_DENSE:

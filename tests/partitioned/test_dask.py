@@ -8,7 +8,7 @@ import pytest
 
 import fastfl
 from bench.suites.dask import cluster, without_a_worker
-from fastfl.partitioned import sums
+from fastfl.partitioned import cutoff, sums
 from tests.instances import METHODS, identical, solve
 from tests.reference import SUMS, Instance, distances
 
@@ -126,3 +126,50 @@ def test_without_sites_the_bound_is_close_in_few_dimensions(
     instance = Instance(problem, distances(points, metric=metric), size, weights, [50])
     assert found.cost == pytest.approx(instance.cost(found.facilities))
     assert 0.96 * found.cost <= found.lower_bound <= instance.proves(np.asarray(found.dual))
+
+
+@pytest.mark.parametrize("sites", [None, SITES])
+@pytest.mark.parametrize(
+    ("problem", "size", "terms"),
+    [
+        ("k_median", 5, {"penalty": 3}),
+        ("k_means", 5, {"penalty": 9}),
+        ("k_median", 5, {"max_distance": 3, "penalty": 9}),
+        ("k_median", 5, {"max_distance": 7.6}),
+        ("k_center", 5, {"max_distance": 8}),
+        ("facility_location", 2000, {"max_distance": 6}),
+    ],
+)
+def test_a_cutoff_and_a_penalty_hold_for_the_whole_input(
+    problem, size, terms, sites, small_summaries, monkeypatch
+):
+    monkeypatch.setattr(cutoff, "_SIZE", 400)
+    options = {"sites": sites, "weights": WEIGHTS} | terms
+    found = solve(problem, da.from_array(POINTS, (800, 2)), size, gap=0.05, **options)
+    fastfl.verify(found, POINTS, size, **options)
+    direct = solve(problem, POINTS, size, gap=0.05, **options)
+    assert 0.4 * direct.cost < found.lower_bound <= direct.cost and found.cost <= 1.1 * direct.cost
+
+
+def test_unserved_clients_of_a_frame_have_no_facility():
+    frame = dd.from_pandas(pd.DataFrame({"x": [0.0, 1, 2, 50]}, index=list("abcd")), 2)
+    found = fastfl.k_median(frame, 1, penalty=5)
+    assert found.to_frame().compute()["facility"].fillna("").tolist() == ["b", "b", "b", ""]
+    found = fastfl.facility_location(frame, 99, penalty=5)
+    assert found.cost == 20 and found.to_frame().compute()["facility"].isna().all()
+    with pytest.raises(fastfl.InfeasibleError, match="client 3 cannot"):
+        fastfl.k_median(frame, 1, sites=[[1]], max_distance=5)
+
+
+@pytest.mark.parametrize(
+    ("problem", "terms", "name"),
+    [
+        ("k_median", {"outliers": 1}, "outliers"),
+        ("k_median", {"penalty": WEIGHTS}, "penalty"),
+        ("max_coverage", {"radius": 1}, "max_coverage"),
+        ("set_cover", {}, "set_cover"),
+    ],
+)
+def test_other_terms_are_refused_by_name(problem, terms, name):
+    with pytest.raises(ValueError, match=f"{name} (cannot be used with Dask|must be one number)"):
+        solve(problem, da.from_array(POINTS), 2, **terms)

@@ -1,0 +1,107 @@
+"""The arguments that say who may go unserved, as the solvers and `verify` both understand them."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastfl.inputs import checks
+from fastfl.inputs.tables import Tables
+from fastfl.model.objectives import Objective
+from fastfl.model.problem import Allowance
+from fastfl.runtime.arrays import Floats, Ints
+
+_COMPUTED_TOLERANCE = 1e-9  # the share by which another formula may differ for a pair at the limit
+_SHARE_TOLERANCE = 1e-12  # of all weight, so that 0.9 of ten clients is nine
+
+
+class Limits(NamedTuple):
+    """Checked terms."""
+
+    stated: Floats | None
+    """The greatest distance of each client, as it was given."""
+    reach: Floats | None
+    """The same, with an allowance for rounding. A pair at exactly this distance is allowed."""
+    penalty: Floats | None
+    allowance: Allowance | None
+
+    def reordered(self, ids: Ints | None) -> "Limits":
+        """With the clients in the order of `ids`."""
+        if ids is None:
+            return self
+        stated, reach, penalty = (None if each is None else each[ids] for each in self[:3])
+        allowance = self.allowance and Allowance(self.allowance.size[ids], self.allowance.total)
+        return Limits(stated, reach, penalty, allowance)
+
+
+class Terms(NamedTuple):
+    """As they were given; None where they were not."""
+
+    max_distance: Any = None
+    penalty: Any = None
+    outliers: Any = None
+    radius: Any = None
+    share: Any = None
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """Those that were, by name."""
+        return {name: value for name, value in self._asdict().items() if value is not None}
+
+    def check(self, objective: Objective) -> None:
+        """Refuse what is wrong whatever the data."""
+        for name in self.given:
+            if name not in objective.terms:
+                offered = ", ".join(objective.terms)
+                raise ValueError(f"{objective.name} cannot use {name}; it offers {offered}")
+        if objective.covers and self.radius is None:
+            raise TypeError(f"{objective.name} needs a radius: one number, or one per client")
+        if self.share is not None:
+            checks.real_number(self.share, "share", 0, 1, "a fraction from 0 to 1, such as 0.9")
+        if self.outliers is not None:
+            checks.whole_number(self.outliers, "outliers", 0)
+            if self.penalty is not None:
+                raise ValueError("outliers cannot be used with penalty; pass one of the two")
+
+    def limits(self, objective: Objective, tables: Tables, metric: Any, weights: Floats) -> Limits:
+        """Checked against the data."""
+        n = len(weights)
+        name = "radius" if objective.covers else "max_distance"
+        stated = _per_client(getattr(self, name), name, n, tables)
+        reach = None if stated is None else _with_tolerance(stated, tables.data, metric)
+        penalty = _per_client(self.penalty, "penalty", n, tables)
+        if objective.covers and not objective.has_opening_costs:
+            penalty = np.ones(n)
+        return Limits(stated, reach, penalty, self._allowance(weights))
+
+    def _allowance(self, weights: Floats) -> Allowance | None:
+        n = len(weights)
+        if self.outliers:
+            if self.outliers >= n:
+                raise ValueError(
+                    f"outliers={self.outliers} leaves none of the {n} clients; lower it"
+                )
+            return Allowance(np.ones(n), float(self.outliers))
+        if self.share is None or self.share == 1:
+            return None
+        return Allowance(weights, (1 - float(self.share) + _SHARE_TOLERANCE) * float(weights.sum()))
+
+
+NO_TERMS = Terms()
+
+
+def _per_client(value: Any, name: str, n: int, tables: Tables) -> Floats | None:
+    if value is None:
+        return None
+    return checks.one_or_each(value, name, n, "client", tables.labels.clients, most=math.inf)
+
+
+def _with_tolerance(stated: Floats, data: Any, metric: Any) -> Floats:
+    with np.errstate(over="ignore"):
+        if metric != "precomputed":
+            return stated * (1 + _COMPUTED_TOLERANCE)
+        kinds = set(data.dtypes) if hasattr(data, "columns") else {data.dtype}
+        if kinds in ({np.dtype(np.float32)}, {np.dtype(np.float16)}):  # its 0.3 may lie above ours
+            rounded = stated.astype(kinds.pop())
+            return np.where(rounded < np.inf, np.maximum(stated, rounded), stated)
+    return stated

@@ -1,0 +1,145 @@
+"""Parallel chains of annealing on a core: rivals over all of it, or one in each region."""
+
+import numpy as np
+
+from fastfl.kernels.anneal import Chains, SoftCaps, anneal, confine
+from fastfl.kernels.lists import entries, transpose
+from fastfl.kernels.select import grouped
+from fastfl.kernels.swaps import Core, Plan, move_scratch
+from fastfl.paper.local_search import Descent, plan_for, settle
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.monitor import Monitor
+from fastfl.runtime.threads import lanes_for, run
+from fastfl.sums.walls import Walls
+
+RIVALS = 4
+"""Not the thread count, so that results do not depend on it."""
+_REGION = 20  # facilities: enough for a chain of moves, and few enough to anneal well
+_LEAST_REGIONS = 3
+_LEAST_SWEEPS = 10  # fewer would only quench
+_MOST_SWEEPS = 3000
+# The first temperature is a share of a cheap uphill move. A region is small, and can recover from more.
+_CHEAP_MOVES = 0.3  # their quantile
+_HEAT_BY_REGION = 0.4
+_HEAT_OF_RIVALS = 0.25
+_COOLING = 0.12  # the last temperature over the first
+_WALLED_COOLING = 0.3
+_HEAT_SPREAD = 0.8  # chains differ by up to e to this power either way, since the best is unknown
+_SLICE_WORK = 4e7  # operations between looks at the clock
+
+
+class Annealing:
+    """One run, for which `as_rivals` or `by_region` sets up the chains."""
+
+    def __init__(
+        self, core: Core, best: Descent, walls: Walls | None, rng: np.random.Generator
+    ) -> None:
+        self.core = core
+        self.best = best
+        self.walls = walls
+        self.rng = rng
+        self._walled = np.empty(0, np.int64) if walls is None else walls.clients
+
+    @property
+    def has_regions(self) -> bool:
+        """Whether there are enough facilities for several."""
+        return len(self.best.sites) >= _LEAST_REGIONS * _REGION
+
+    def as_rivals(self, starts: list[Ints]) -> None:
+        """A chain over the whole core from each of the `starts`."""
+        m = len(self.core.opening)
+        count = len(starts)
+        sites = np.concatenate([self.rng.permutation(m) for _ in starts])
+        self._heat = _HEAT_OF_RIVALS
+        self._start(starts, np.arange(count), sites, np.arange(count + 1) * m)
+        self._soften(np.tile(self._walled, count), np.arange(count + 1) * len(self._walled))
+
+    def by_region(self, order: Ints | None) -> None:
+        """One chain per neighbourhood of adjacent facilities, on a core in which none overlap."""
+        core = self.core
+        m = len(core.opening)
+        region = _neighbourhoods(self.best, self.rng)
+        rows = core.rows._replace(
+            stop=np.empty_like(core.rows.stop),
+            target=np.empty_like(core.rows.target),
+            value=np.empty_like(core.rows.value),
+        )
+        cap = np.empty_like(core.cap)
+        run(confine, len(cap), entries(core.rows), core, self.best.plan, region, rows, cap)
+        self.core = core._replace(rows=rows, columns=transpose(rows, m, order), cap=cap)
+        shuffled = self.rng.permutation(np.flatnonzero(region[:m] >= 0))
+        count = region.max() + 1
+        together, cuts = grouped(region[shuffled], count)
+        home = region[self.best.plan.first]
+        self._walled = self._walled[(home >= 0)[self._walled] & (cap == core.cap)[self._walled]]
+        self._heat = _HEAT_BY_REGION
+        self._start([self.best.sites], np.zeros(count, np.int64), shuffled[together], cuts)
+        together, cuts = grouped(home[self._walled], count)
+        self._soften(self._walled[together], cuts)
+
+    def _start(self, starts: list[Ints], row: Ints, sites: Ints, cuts: Ints) -> None:
+        self._cap = self.core.cap.copy()
+        if self.walls is not None:
+            self._cap[self._walled] = self.walls.start[self._walled]
+        core = self.core._replace(cap=self._cap)
+        plans = [plan_for(core, start) for start in starts]
+        for plan in plans:
+            settle(core, plan, entries(core.rows))
+        stacked = Plan(*map(np.stack, zip(*plans, strict=True)))
+        heat: Floats = np.exp(self.rng.uniform(-_HEAT_SPREAD, _HEAT_SPREAD, len(row)))
+        excess = np.full(len(row), -np.inf)
+        if self.walls is not None:
+            excess[row == 0] = 0.0
+        self.chains = Chains(stacked, row, cuts, sites, heat, excess, stacked.is_open.copy())
+
+    def _soften(self, clients: Ints, cuts: Ints) -> None:
+        caps = np.tile(self._cap, (len(self.chains.best), 1))
+        walls = self.walls
+        steps = (self._cap, self._cap) if walls is None else (walls.floor, walls.rise)
+        self.soft = SoftCaps(caps, clients, cuts, *steps, walls.least if walls else 0.0)
+
+    def _temperatures(self, sweeps: int) -> Floats:
+        if self.walls is not None:
+            return self.walls.temperature * np.geomspace(1, _WALLED_COOLING, sweeps)
+        uphill = -self.best.priced.profit
+        uphill = uphill[(uphill > 0) & (uphill < np.inf)]
+        hottest = self._heat * float(np.quantile(uphill, _CHEAP_MOVES)) if len(uphill) else 0.0
+        return hottest * np.geomspace(1, _COOLING, sweeps)
+
+    def run(self, work: float, monitor: Monitor) -> list[Ints]:
+        """Spend about `work` operations, and return the best sites of each row of chains."""
+        chains = self.chains
+        m = len(self.core.opening)
+        sweep_work = (entries(self.core.columns) + 10 * m) * len(chains.best)
+        sweeps = min(int(work / sweep_work), _MOST_SWEEPS)
+        if sweeps < _LEAST_SWEEPS:
+            return []
+        temperatures = self._temperatures(sweeps)
+        scratch = move_scratch(lanes_for(work), m)
+        each = 1 + int(_SLICE_WORK / sweep_work)
+        for first in range(0, sweeps, each):
+            monitor.poll()
+            steps = (temperatures[first : first + each], int(self.rng.integers(1 << 62)))
+            state = (self.core, chains, self.soft)
+            run(anneal, len(chains.row), min(work, _SLICE_WORK), *state, *steps, *scratch)
+        return [np.flatnonzero(found) for found in chains.best]
+
+
+def _neighbourhoods(best: Descent, rng: np.random.Generator) -> Ints:
+    """A region for each site, grown from random facilities through those that share clients."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components, dijkstra
+
+    plan = best.plan
+    size = len(plan.is_open)
+    both = plan.second < size - 1
+    ends = (plan.first[both].astype(np.int32), plan.second[both].astype(np.int32))
+    shared = coo_array((np.ones(both.sum()), ends), (size, size)).tocsr()
+    shared.data = rng.uniform(1, 2, shared.nnz)
+    seeds = rng.choice(best.sites, len(best.sites) // _REGION, replace=False)
+    owner = dijkstra(shared, False, seeds, return_predecessors=True, min_only=True)[2]
+    owner = np.where(owner >= 0, owner, size + connected_components(shared, directed=False)[1])
+    region = np.full(size, -1)
+    region[best.sites] = np.unique(owner[best.sites], return_inverse=True)[1]
+    region[:-1] = region[best.priced.rival]
+    return region

@@ -1,0 +1,89 @@
+"""Can k sites reach all but so much demand? That is a maximal coverage which may stop once it is known."""
+
+import contextlib
+from dataclasses import replace
+
+import numpy as np
+
+from fastfl.costs.cutoff import cut_off
+from fastfl.covering.feasible import failure
+from fastfl.model.objectives import MAX_COVERAGE
+from fastfl.model.problem import Problem
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.monitor import GapProved, Inner, Monitor
+from fastfl.sums.auto import Auto
+from fastfl.sums.coarse_to_fine import search
+from fastfl.sums.coverage import CoverageAuto
+from fastfl.sums.solve import solve_sum
+
+_SMALL = 1000  # pairs up to which every method settles whether there is a solution
+
+
+class _Deciding(Inner):
+    """Ends a search once its cost is at most `total`, or its bound above that."""
+
+    def __init__(self, outer: Monitor, total: float) -> None:
+        super().__init__(outer)
+        self.total = total
+
+    def report(self, cost: float = np.inf, lower: float = 0.0) -> None:
+        if cost <= self.total or lower > self.total:
+            raise GapProved
+
+
+def coverage_of(problem: Problem, rows: Ints | None, radius: Floats, size: Floats) -> Problem:
+    """The clients in `rows` or all, each of this `size`, to be covered by sites nearer than `radius`."""
+    costs = cut_off(problem.costs.take(clients=rows), radius, flat=True).fastest()
+    ids = (
+        problem.client_ids
+        if problem.client_ids is None or rows is None
+        else problem.client_ids[rows]
+    )
+    return replace(
+        problem,
+        objective=MAX_COVERAGE,
+        costs=costs,
+        weights=size,
+        opening=np.zeros(problem.m),
+        client_ids=ids,
+        penalty=np.ones(costs.n),
+        allowance=None,
+    )
+
+
+def ask(
+    coverage: Problem,
+    total: float,
+    start: Ints | None,
+    effort: tuple[int, int],
+    rng: np.random.Generator,
+    monitor: Monitor,
+) -> Auto:
+    """Search for sites that leave at most `total` uncovered, in so many stages and generations."""
+    stages, generations = effort
+    found = search(coverage, start, None, rng, Inner(monitor))
+    auto = CoverageAuto(found, 0.0, rng, _Deciding(monitor, total))
+    with contextlib.suppress(GapProved):
+        auto.converge(stages)
+        if generations:
+            auto.evolve(generations)
+    return auto
+
+
+def serve_enough(
+    problem: Problem, sites: Ints, rng: np.random.Generator, monitor: Monitor, thorough: bool
+) -> Ints:
+    """Sites that leave no more clients unserved than the allowance; or `InfeasibleError`."""
+    assert problem.allowance is not None
+    size, total = problem.allowance
+    if not problem.k:
+        nearest = problem.costs.take(clients=problem.unserved_by(sites)).nearest().first
+        return np.union1d(sites, nearest[nearest >= 0])
+    coverage = coverage_of(problem, None, np.full(problem.n, np.inf), size * (problem.weights > 0))
+    exact = thorough or problem.n * problem.m <= _SMALL
+    found = solve_sum(coverage, sites, 0.0, False, rng, Inner(monitor))
+    if exact and found.lower <= total < coverage.cost_of(found.sites):
+        found = solve_sum(coverage, found.sites, 0.0, True, rng, Inner(monitor))
+    if coverage.cost_of(found.sites) <= total:
+        return found.sites
+    raise failure(problem, found.sites, proved=found.optimal or found.lower > total)

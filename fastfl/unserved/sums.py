@@ -1,0 +1,209 @@
+"""The sum problems with an allowance: outliers, and a set cover of a share. Each is solved at a price."""
+
+import contextlib
+from dataclasses import replace
+
+import numpy as np
+
+from fastfl.model.problem import Outcome, Problem
+from fastfl.runtime.arrays import Ints
+from fastfl.runtime.monitor import GapProved, Inner, Monitor
+from fastfl.sums.auto import Auto
+from fastfl.sums.coarse_to_fine import search
+from fastfl.sums.incumbent import Incumbent
+from fastfl.sums.quick import with_loose_bound
+from fastfl.sums.seeding import seed
+from fastfl.sums.solve import auto_for, conclude
+from fastfl.sums.swap_search import Search
+from fastfl.unserved import prices
+from fastfl.unserved.questions import ask, coverage_of, serve_enough
+from fastfl.unserved.shares import just_enough
+
+_MANY_CLIENTS = 50_000  # from which each solve at a price is dear
+# For few clients and for many: the prices that get a swap search, and those that get an ascent.
+_SEARCHES = (8, 3)
+_ASCENTS = (7, 3)
+_POLISHES = (4, 1)  # searches for those who are not left out
+_NEAR_ENOUGH = 0.02  # of the allowance
+_WORTH_A_PRICE = (0.05, 0.2)  # the share of the gap that another ascent should be able to close,
+_WIDE_GAP = (0.0, 0.05)  # and the least gap that is worth one
+_FEWER_SITES = (8, 5)  # stages and generations of a try at covering the share with one site less
+
+
+class _Pricing(Search):
+    """The best answer under the allowance, from swap searches at one price after another."""
+
+    def __init__(
+        self, problem: Problem, start: Ints, rng: np.random.Generator, monitor: Monitor
+    ) -> None:
+        super().__init__(Incumbent.of(problem, start), None, monitor)
+        assert problem.allowance is not None
+        self.size, self.total = problem.allowance
+        self.rng = rng
+        self.scale = int(problem.n >= _MANY_CLIENTS)
+        self.price = prices.first_price(problem, start)
+        self.last: Ints | None = None
+
+    def keep(self, sites: Ints) -> bool:
+        """Keep these sites, or in covering those that they lead to, if they are better."""
+        if self.problem.is_flat:
+            sites = just_enough(self.problem, sites)
+        found = Incumbent.of(self.problem, sites)
+        is_better = (found.true_cost, found.cost) < (self.best.true_cost, self.best.cost)
+        if is_better:
+            self.best = found
+            self.monitor.report(found.true_cost)
+        return is_better
+
+    def at(self, price: float) -> Search:
+        """A swap search at this `price`, from where the last one ended."""
+        found = search(
+            prices.priced(self.problem, price), self.last, None, self.rng, Inner(self.monitor)
+        )
+        self.last = found.best.sites
+        for name in ("rounds", "moves", "passes"):
+            self.stats[name] += found.stats[name]
+        return found
+
+    def find_price(self) -> None:
+        """Move the price until a swap search leaves out about the allowance."""
+        trials = prices.PriceSearch(self.price, self.total)
+        for left in range(_SEARCHES[self.scale] - 1, -1, -1):
+            found = self.at(trials.price).best
+            unserved = prices.unserved_size(found, self.size)
+            is_near = abs(unserved - self.total) <= _NEAR_ENOUGH * self.total
+            if is_near or not (left and self.scale and self.problem.is_flat):
+                self.keep(found.sites)
+            if is_near:
+                break
+            trials.note(unserved)
+        self.price = trials.price
+
+    def polish(self) -> None:
+        """Search for just those whom the best answer serves, which can only improve it."""
+        problem = self.problem
+        for _ in range(0 if problem.is_flat else _POLISHES[self.scale]):
+            weights = problem.weights.copy()
+            weights[problem.left_out(self.best.found.near)] = 0.0
+            inliers = replace(problem, weights=weights, allowance=None)
+            if not self.keep(
+                search(inliers, self.best.sites, None, self.rng, Inner(self.monitor)).best.sites
+            ):
+                break
+
+
+class _AllowanceAuto(Auto):
+    """Ascents at a few prices, and then generations at the best of those."""
+
+    def __init__(self, pricing: _Pricing, gap: float) -> None:
+        super().__init__(pricing, gap, pricing.rng, pricing.monitor)
+        self.pricing = pricing
+        self.trials = prices.PriceSearch(pricing.price, pricing.total)
+        self.leading: Auto | None = None
+
+    def _learn(self, inner: Auto) -> None:
+        before = self.bound.lower
+        self.bound.offer(inner.bound.dual, inner.bound.rho)
+        if self.bound.lower > before or self.leading is None:
+            self.leading = inner
+        self.pricing.keep(inner.best.sites)
+        self.keep(self.pricing.best)
+
+    def _at_next_price(self) -> float:
+        """One ascent; return about what the bound can still gain."""
+        found = self.pricing.at(self.trials.price)
+        gap = self.gap / 2 * min(self.best.cost / (found.best.cost or 1.0), 1.0)
+        inner = auto_for(found, gap, False, self.rng, Inner(self.monitor))
+        try:
+            with contextlib.suppress(GapProved):
+                inner.converge()
+        finally:
+            with self.monitor.unstoppable():
+                self._learn(inner)
+        self.pricing.last = inner.best.sites
+        self.stats["prices"] = self.stats.get("prices", 0) + 1
+        self.offer()
+        return self.trials.note(prices.unserved_fractionally(inner, self.pricing.size))
+
+    def converge(self, stages: int = 0) -> None:
+        self.offer()
+        scale = self.pricing.scale
+        for turn in range(_ASCENTS[scale]):
+            promise = self._at_next_price()
+            self.monitor.advance((turn + 1) / (_ASCENTS[scale] + 1))
+            gap = self.best.cost - self.bound.lower
+            if promise < _WORTH_A_PRICE[scale] * gap or self.gap_left < _WIDE_GAP[scale]:
+                break
+
+    def _with_fewer_sites(self) -> None:
+        """Where all sites cost the same, a better cover has one less."""
+        problem = self.problem
+        free = problem.opening[~problem.fixed]
+        if not problem.is_flat or problem.k or self.pricing.scale or len(free) == 0 or np.ptp(free):
+            return
+        coverage = coverage_of(problem, None, np.full(problem.n, np.inf), self.pricing.size)
+        while (k := len(self.best.sites) - 1) >= max(problem.fixed.sum(), 1):
+            fewer = replace(coverage, k=k)
+            found = ask(fewer, self.pricing.total, None, _FEWER_SITES, self.rng, self.monitor)
+            if not self.pricing.keep(found.best.sites):
+                return
+            self.offer(self.pricing.best)
+
+    def evolve(self, generations: int | None = None) -> None:
+        inner = self.leading
+        if inner is not None and not inner.is_proved:
+            with contextlib.suppress(GapProved):
+                inner.evolve()
+            self._learn(inner)
+            self.offer()
+        self.pricing.polish()
+        self.offer(self.pricing.best)
+        self._with_fewer_sites()
+
+    def until_stopped(self) -> None:
+        while True:
+            self.trials = prices.PriceSearch(self.trials.price, self.pricing.total)
+            self.converge()
+            self.evolve()
+
+
+def _searched(
+    problem: Problem, init: Ints | None, thorough: bool, rng: np.random.Generator, monitor: Monitor
+) -> _Pricing:
+    start = problem.fill_up(problem.fixed.nonzero()[0]) if problem.is_flat else None
+    if init is not None or start is None:
+        start = seed(replace(problem, allowance=None), rng)[0] if init is None else init
+    state = _Pricing(problem, start, rng, monitor)
+    state.last = init
+    with monitor.stoppable():
+        state.find_price()
+        state.polish()
+    if state.best.true_cost == np.inf and not problem.k:
+        state.keep(state.best.sites if state.last is None else state.last)
+    if state.best.true_cost == np.inf:
+        state.keep(serve_enough(problem, state.best.sites, rng, monitor, thorough))
+        with monitor.stoppable():
+            state.polish()
+    return state
+
+
+def solve_with_allowance(
+    problem: Problem,
+    init: Ints | None,
+    gap: float,
+    exact: bool,
+    rng: np.random.Generator,
+    monitor: Monitor,
+) -> Outcome:
+    """`auto` and `exact`."""
+    return conclude(_AllowanceAuto(_searched(problem, init, exact, rng, monitor), gap), exact)
+
+
+def search_with_allowance(
+    problem: Problem, init: Ints | None, rng: np.random.Generator, monitor: Monitor
+) -> Outcome:
+    """`local_search`. Those who are left out offer what the dearest of the rest pays."""
+    state = _searched(problem, init, False, rng, monitor)
+    state.stats["stopped"] = "local_optimum"
+    best = state.best
+    return with_loose_bound(state, np.minimum(problem.weighted(best.found.near), best.paid.max()))

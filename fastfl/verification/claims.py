@@ -1,0 +1,47 @@
+"""What is checked, and how a check fails."""
+
+from typing import Any, NamedTuple
+
+from fastfl.inputs.terms import Limits
+from fastfl.model.objectives import Objective
+from fastfl.runtime.arrays import Array, Floats, Ints
+from fastfl.verification.distances import Distances
+
+
+class VerificationError(ValueError):
+    """A solution's claims do not hold for the data."""
+
+
+class Instance(NamedTuple):
+    """The problem. `source` is without the `limits`."""
+
+    objective: Objective
+    source: Distances
+    weights: Floats
+    opening: Floats
+    pinned: Ints
+    k: int
+    limits: Limits
+
+
+class Plan(NamedTuple):
+    """A solution's dual and assignment, its true cost, and the cost's rounding error."""
+
+    u: Array
+    assignment: Array
+    cost: float
+    room: float
+
+
+def require(holds: Any, complaint: str) -> None:
+    """Complain unless the claim `holds`."""
+    if not holds:
+        raise VerificationError(complaint)
+
+
+def require_none(faulty: Array, names: Any, complaint: str) -> None:
+    """Complain of the first of the `faulty` clients or sites, by its label if it has one."""
+    if len(faulty):
+        at = int(faulty[0])
+        label = list(names[at : at + 1]) if names is not None else []
+        raise VerificationError(complaint.format(repr(label[0]) if label else at))
