@@ -142,7 +142,7 @@ def test_estimators_hand_over_their_features(metric, monkeypatch):
     given = sparse.csr_array(table) if metric == "cosine" else table
     between = KMedoids._between
     shapes = []
-    monkeypatch.setattr("fastfl.sklearn._MANY", 50)
+    monkeypatch.setattr("fastfl.sklearn.features._MANY", 50)
     monkeypatch.setattr(
         KMedoids, "_between", lambda s, x, y: shapes.append(y.shape[0]) or between(s, x, y)
     )
