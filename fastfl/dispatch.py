@@ -7,13 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastfl.capacities.allocation import Allocation
+from fastfl.capacities.feasible import refuse_too_little
+from fastfl.capacities.solve import search_capacitated, solve_capacitated
 from fastfl.covering.center import solve_center
 from fastfl.covering.farthest_first import farthest_first
 from fastfl.covering.feasible import serve_everyone
 from fastfl.inputs.arguments import Arguments, Settings
 from fastfl.inputs.task import Task, prepare
 from fastfl.model.objectives import K_CENTER, Certificate
-from fastfl.model.problem import Outcome, Problem
+from fastfl.model.problem import Flows, Outcome, Problem
 from fastfl.paper.greedy import greedy
 from fastfl.paper.k_center import dominator
 from fastfl.paper.lp_rounding import lp_rounding
@@ -119,7 +122,7 @@ def _drive(r: _Run) -> Outcome:
     """The method's outcome, repaired if forbidden pairs have left a client unserved."""
     driver = _DRIVERS[r.settings.method.name]
     outcome = driver(r)
-    if served(r.task, outcome).cost < np.inf:
+    if not r.problem.costs.may_forbid or r.problem.cost_of(outcome.sites) < np.inf:
         return outcome
     sites = serve_everyone(r.problem, outcome.sites, r.rng, r.monitor, thorough=False)
     if r.settings.method.stoppable:  # a search, which can go on from there
@@ -127,25 +130,57 @@ def _drive(r: _Run) -> Outcome:
     return replace(outcome, sites=sites, served=None)
 
 
-def _with_cutoff(r: _Run) -> Outcome:
-    """If a quick answer happens to obey the cutoff, solve without it: that has all the shortcuts."""
-    problem = r.problem
+def _unless_binding(
+    r: _Run, loose: Problem, obeys: Callable[[Ints], bool], in_full: Callable[[_Run, Ints], Outcome]
+) -> Outcome:
+    """While answers to the `loose` problem happen to obey the rest, solve only that: it is much quicker."""
     monitor = Inner(r.monitor, true_bounds=True)
-    loose = _on(r, replace(problem, costs=problem.costs.unrestricted))._replace(monitor=monitor)
-
-    def obeys(sites: Ints) -> bool:
-        return problem.cost_of(sites) <= loose.problem.cost_of(sites)
-
-    found = _local_search(loose)
+    relaxed = _on(r, loose)._replace(monitor=monitor)
+    quick = replace(r.settings, method_name="local_search")
+    found = _uncapacitated(relaxed._replace(settings=quick))
     if obeys(found.sites) and r.settings.method.tight:
         monitor.limit = r.monitor.limit
-        r = _starting_at(r, found.sites)
-        found = _certified(_starting_at(loose, found.sites))
+        found = _uncapacitated(_starting_at(relaxed, found.sites))
     if obeys(found.sites):
         return found
-    outcome = _drive(r)
+    outcome = in_full(r, found.sites)
     if found.lower > outcome.lower:
         return replace(outcome, dual=found.dual, lower=found.lower)
+    return outcome
+
+
+def _uncapacitated(r: _Run) -> Outcome:
+    problem = r.problem
+    if problem.costs.unrestricted is problem.costs or problem.objective.minimax:
+        return _drive(r)
+    loose = replace(problem, costs=problem.costs.unrestricted)
+    return _unless_binding(
+        r,
+        loose,
+        lambda sites: problem.cost_of(sites) <= loose.cost_of(sites),
+        lambda r, _: _drive(r),
+    )
+
+
+def _under_capacities(r: _Run, sites: Ints) -> Outcome:
+    given = r.task.start
+    start = (sites, False) if given is None else (given, True)
+    method = r.settings.method
+    if not method.tight:
+        return search_capacitated(r.problem, *start, r.rng, r.monitor)
+    gap = 0.0 if method.branches else r.settings.gap
+    return solve_capacitated(r.problem, *start, gap, method.branches, r.rng, r.monitor)
+
+
+def _capacitated(r: _Run) -> Outcome:
+    problem = r.problem
+    refuse_too_little(problem)
+    loose = replace(problem, capacities=None)
+    outcome = _unless_binding(
+        r, loose, lambda sites: Allocation.nearest(problem, sites).fits, _under_capacities
+    )
+    if outcome.flows is None:
+        outcome.flows = Allocation.nearest(problem, outcome.sites).flows
     return outcome
 
 
@@ -162,9 +197,15 @@ def _covering(r: _Run) -> Outcome:
 def _cost_of_no_site(problem: Problem) -> float:
     """Infinite, unless a plan may open nothing."""
     may_go_without = problem.penalty is not None or problem.allowance or problem.objective.covers
-    if problem.k or problem.fixed.any() or not may_go_without:
+    if problem.k or problem.fixed.any() or problem.needed or not may_go_without:
         return np.inf
     return problem.cost_at(np.empty(0, np.int64), np.full(problem.n, np.inf))
+
+
+def _with_no_site(problem: Problem, outcome: Outcome) -> Outcome:
+    n = problem.n
+    unserved = Flows(np.arange(n), np.full(n, -1), np.ones(n), np.full(n, np.inf))
+    return replace(outcome, sites=outcome.sites[:0], flows=problem.capacities and unserved)
 
 
 def _outcome(r: _Run) -> Outcome:
@@ -172,17 +213,19 @@ def _outcome(r: _Run) -> Outcome:
     nothing = np.empty(0, np.int64)
     idle = _cost_of_no_site(problem)
     if idle == 0:
-        return Outcome(nothing, np.zeros(problem.n), 0.0, {"stopped": "optimal"})
+        return _with_no_site(
+            problem, Outcome(nothing, np.zeros(problem.n), 0.0, {"stopped": "optimal"})
+        )
     if r.task.from_centers:
         r = _starting_at(r, _center_start(r))
     if problem.objective.covers:
         outcome = _covering(r)
-    elif problem.costs.unrestricted is not problem.costs and not problem.objective.minimax:
-        outcome = _with_cutoff(r)
+    elif problem.capacities is not None:
+        outcome = _capacitated(r)
     else:
-        outcome = _drive(r)
+        outcome = _uncapacitated(r)
     if idle < np.inf and idle < served(r.task, outcome).cost:
-        return replace(outcome, sites=nothing)
+        return _with_no_site(problem, outcome)
     return outcome
 
 

@@ -10,7 +10,7 @@ from fastfl.inputs.task import Task
 from fastfl.kernels.rows import put_back
 from fastfl.model.methods import Method
 from fastfl.model.objectives import Certificate
-from fastfl.model.problem import Outcome, Problem
+from fastfl.model.problem import Flows, Outcome, Problem
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor
 from fastfl.runtime.threads import run
@@ -36,6 +36,10 @@ def served(task: Task, outcome: Outcome) -> Served:
     """Who is served, and where. Without terms, the assignment is kept in `outcome`."""
     problem = task.problem
     sites = outcome.sites
+    if outcome.flows is not None:
+        preferring_served = np.where(outcome.flows.site < 0, 0.0, outcome.flows.share)
+        main = outcome.flows._replace(share=preferring_served).main(problem.n)
+        return Served(main.site, main.distance, problem.cost_of_flows(sites, outcome.flows))
     if problem is task.plain:
         outcome.served = outcome.served or _nearest(problem, sites)
         return Served(*outcome.served, problem.cost_at(sites, outcome.served[1]))
@@ -84,11 +88,34 @@ def _stats(problem: Problem, outcome: Outcome, sites: Ints) -> dict[str, Any]:
     return stats
 
 
-def _loads(plain: Problem, sites: Ints, assignment: Ints) -> tuple[Floats, float]:
-    """The demand on each of `sites`, and the share of all demand that is served."""
-    sums = np.bincount(assignment + 1, None if plain.unweighted else plain.weights, plain.m + 1)
-    loads = sums[sites + 1].astype(np.float64)
-    return loads, float(loads.sum() / (loads.sum() + sums[0])) if sums[0] else 1.0
+def _loads(task: Task, outcome: Outcome, assignment: Ints) -> tuple[Floats, float]:
+    """The demand on each facility, and the share of all weight that is served."""
+    plain = task.plain
+    capacities = task.problem.capacities
+    if outcome.flows is None or capacities is None:
+        sums = np.bincount(assignment + 1, None if plain.unweighted else plain.weights, plain.m + 1)
+        loads = sums[outcome.sites + 1].astype(np.float64)
+    else:
+        client, site, share, _ = outcome.flows
+        sums = np.bincount(site + 1, share * plain.weights[client], plain.m + 1)
+        loads = np.bincount(site + 1, share * capacities.demand[client], plain.m + 1)[
+            outcome.sites + 1
+        ]
+        loads = np.minimum(loads, capacities.limit[outcome.sites])  # which only rounding passes
+    return loads, float(sums[1:].sum() / sums.sum()) if sums[0] else 1.0
+
+
+def _shares(problem: Problem, flows: Flows | None) -> Any:
+    """If clients may be split, the sparse array of their shares, in the caller's numbering."""
+    if flows is None or problem.capacities is None or not problem.capacities.split:
+        return None
+    from scipy import sparse
+
+    client, site, share, _ = (part[flows.site >= 0] for part in flows)
+    if problem.client_ids is not None and problem.site_ids is not None:
+        client = problem.client_ids[client]
+        site = problem.site_ids[site]
+    return sparse.csr_array((share, (client, site)), (problem.n, problem.m))
 
 
 def solution_of(task: Task, outcome: Outcome, method: Method, monitor: Monitor) -> Solution:
@@ -101,7 +128,7 @@ def solution_of(task: Task, outcome: Outcome, method: Method, monitor: Monitor) 
     distances = np.sqrt(distances) if problem.objective.squared else distances
     if task.limits.stated is not None:  # a pair that counts as at the limit is reported so
         distances = np.where(assignment < 0, np.inf, np.minimum(distances, task.limits.stated))
-    loads, share = _loads(task.plain, outcome.sites, assignment)
+    loads, share = _loads(task, outcome, assignment)
     sites = outcome.sites if problem.site_ids is None else problem.site_ids[outcome.sites]
     order = np.argsort(sites)
     assignment, distances, dual = _in_callers_order(problem, assignment, distances, outcome.dual)
@@ -124,4 +151,5 @@ def solution_of(task: Task, outcome: Outcome, method: Method, monitor: Monitor) 
         site_labels=None if labels.sites is None else tuple(labels.sites.tolist()),
         served_share=share,
         loads=loads[order],
+        flows=_shares(problem, outcome.flows),
     )

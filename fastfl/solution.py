@@ -23,6 +23,7 @@ class Solution:
         The open sites, sorted.
     assignment : ndarray of int
         Per client, its nearest open site; -1 for one that is unserved, left out or uncovered.
+        Under capacities, the site that serves it, or the largest share of it.
     distances : ndarray of float
         Per client, the unweighted distance to that site, or infinity.
     cost : float
@@ -44,6 +45,8 @@ class Solution:
         The share of all weight that is served, from 0 to 1.
     loads : ndarray of float
         The demand on each of `facilities`; None in a solution that was stored without it.
+    flows : SciPy sparse array or None
+        With ``split=True``, clients x sites: the share of each client that each site serves.
 
     For Dask input the three per-client fields are lazy Dask arrays.
     """
@@ -61,6 +64,7 @@ class Solution:
     site_labels: tuple[Any, ...] | None = field(default=None, kw_only=True)
     served_share: float = field(default=1.0, kw_only=True)
     loads: Floats | None = field(default=None, kw_only=True)
+    flows: Any = field(default=None, kw_only=True)
 
     _table = None  # for a Dask DataFrame, a function that gives `to_frame()` with its labels
 

@@ -42,6 +42,9 @@ def k_median(
     max_distance: Any = None,
     penalty: Any = None,
     outliers: int | None = None,
+    capacities: Any = None,
+    demand: Any = None,
+    split: bool = False,
     method: str = "auto",
     eps: float | None = None,
     init: Any = None,
@@ -76,7 +79,13 @@ def k_median(
     penalty : float or array, optional
         One number, or one per client. A client may go unserved, at its weight times this.
     outliers : int, optional
-        Up to so many clients, the dearest, are left out. Not with `penalty`.
+        Up to so many clients, the dearest, are left out. Not with `penalty` or `capacities`.
+    capacities : float or array, optional
+        The most demand that a site may serve: one number, or one per site; `inf` for no limit.
+    demand : float or array, optional
+        The load that each client puts on its site; by default its weight.
+    split : bool
+        Whether a client's demand may be shared among sites.
     method : {"auto", "exact", "local_search"}
         The best answer and a tight bound in bounded effort; a proved optimum; or the fastest good
         answer, with a loose bound.
@@ -105,7 +114,7 @@ def k_median(
     Raises
     ------
     InfeasibleError
-        If forbidden pairs leave a client with demand unserved.
+        If forbidden pairs leave a client with demand unserved, or the capacities cannot hold it.
 
     Examples
     --------
@@ -113,7 +122,7 @@ def k_median(
     >>> best.facilities.tolist(), best.cost, best.gap <= 1e-4
     ([1, 4], 4.0, True)
     """
-    terms = Terms(max_distance, penalty, outliers)
+    terms = Terms(max_distance, penalty, outliers, capacities, demand, split)
     arguments = Arguments(
         K_MEDIAN, data, metric, sites, weights, fixed, init, lp_solution, k, terms=terms
     )
@@ -131,6 +140,9 @@ def k_means(
     max_distance: Any = None,
     penalty: Any = None,
     outliers: int | None = None,
+    capacities: Any = None,
+    demand: Any = None,
+    split: bool = False,
     method: str = "auto",
     eps: float | None = None,
     init: Any = None,
@@ -152,7 +164,7 @@ def k_means(
     >>> best.facilities.tolist(), best.cost
     ([3], 135.0)
     """
-    terms = Terms(max_distance, penalty, outliers)
+    terms = Terms(max_distance, penalty, outliers, capacities, demand, split)
     arguments = Arguments(
         K_MEANS, data, metric, sites, weights, fixed, init, lp_solution, k, terms=terms
     )
@@ -170,6 +182,9 @@ def k_center(
     max_distance: Any = None,
     penalty: Any = None,
     outliers: int | None = None,
+    capacities: Any = None,
+    demand: Any = None,
+    split: bool = False,
     method: str = "auto",
     eps: float | None = None,
     init: Any = None,
@@ -182,7 +197,7 @@ def k_center(
 ) -> Solution:
     """Open `k` sites to minimise the greatest weighted distance (p-center).
 
-    Arguments are those of `k_median`, but for `penalty`. `method` is "auto", "exact", "dominator"
+    Arguments are those of `k_median`, but for `penalty` and `capacities`. `method` is "auto", "exact", "dominator"
     (the paper's binary search) or "farthest_first" (Gonzalez).
 
     Examples
@@ -191,7 +206,7 @@ def k_center(
     >>> best.cost
     3.0
     """
-    terms = Terms(max_distance, penalty, outliers)
+    terms = Terms(max_distance, penalty, outliers, capacities, demand, split)
     arguments = Arguments(
         K_CENTER, data, metric, sites, weights, fixed, init, lp_solution, k, terms=terms
     )
@@ -209,6 +224,9 @@ def facility_location(
     max_distance: Any = None,
     penalty: Any = None,
     outliers: int | None = None,
+    capacities: Any = None,
+    demand: Any = None,
+    split: bool = False,
     method: str = "auto",
     eps: float | None = None,
     init: Any = None,
@@ -242,7 +260,7 @@ def facility_location(
         init,
         lp_solution,
         opening_costs=opening_costs,
-        terms=Terms(max_distance, penalty, outliers),
+        terms=Terms(max_distance, penalty, outliers, capacities, demand, split),
     )
     return _solve(arguments, Settings(method, eps, gap, time_limit, seed, threads, progress))
 

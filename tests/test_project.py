@@ -24,7 +24,7 @@ LAYERS = [
     "paper",
     "covering",
     "sums",
-    "unserved",
+    "unserved capacities",
     "inputs",
     "solution",
     "results",
@@ -37,9 +37,7 @@ LAYERS = [
     "cli",
     "__main__",
 ]
-DRIVERS = (
-    "model bounds paper covering sums unserved inputs results dispatch graphs partitioned".split()
-)
+DRIVERS = "model bounds paper covering sums unserved capacities inputs results dispatch graphs partitioned".split()
 
 
 def modules(*parts):

@@ -3,7 +3,8 @@
 import numpy as np
 
 from fastfl.kernels import ascent as kernels
-from fastfl.kernels.ascent import AVERAGING, CONTROLS, STEP_SIZE, VALUE, Ascent, AscentScratch
+from fastfl.kernels.ascent import AVERAGING, CONTROLS, STEP_SIZE, VALUE, Ascent
+from fastfl.kernels.relaxation import AscentScratch, Knapsacks
 from fastfl.kernels.swaps import Core
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor
@@ -13,6 +14,7 @@ FIRST_STEP_SIZE = 0.1
 """The share of the way to the target that a step aims for; Barahona and Chudak's value."""
 _FIRST_AVERAGING = 0.4  # the most weight that a new subgradient gets; high, as the start is far off
 _CALL_WORK = 2e8  # operations between looks at the clock
+_KNAPSACK_WORK = 8  # times that of a plain sum
 _TWINNED_EACH = 3  # sites per facility that may open several times:
 _TWINS = 2  # so many more
 _LEAST_CALL_STEPS = 6  # the first step of a call only measures, so shorter ones are wasteful
@@ -29,7 +31,7 @@ def start_ascent(u: Floats, scale: Floats, sites: int) -> Ascent:
 
 
 def ascend(
-    core: Core,
+    core: Core | Knapsacks,
     ascent: Ascent,
     steps: int,
     target: float,
@@ -44,6 +46,8 @@ def ascend(
     sites = np.concatenate([forced, free])
     work = int((core.columns.stop[sites] - core.columns.start[sites]).sum()) + 8 * n
     client_work = 10 * n
+    if isinstance(core, Knapsacks):
+        work = client_work = _KNAPSACK_WORK * work
     scratch = AscentScratch(
         trial=np.empty(n),
         slope=np.zeros(n),

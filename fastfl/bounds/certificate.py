@@ -7,6 +7,8 @@ import numpy as np
 from fastfl.costs.base import LIST_ENTRIES, ROUNDING_MARGIN, Costs, closed
 from fastfl.costs.sparse import cached
 from fastfl.kernels.farthest import least_shared_cost
+from fastfl.kernels.knapsack import items_for
+from fastfl.kernels.relaxation import least_loss
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints, Mask
 
@@ -43,11 +45,28 @@ def waived(problem: Problem, u: Floats) -> float:
     return 0.0 if problem.allowance is None else problem.allowance.holds(u) * (1 + ROUNDING)
 
 
+def _for_the_demand(problem: Problem, rho: Floats) -> float:
+    """At most what is lost on the sites that must open only so that the demand is held."""
+    if problem.capacities is None or problem.k:
+        return 0.0
+    room = problem.capacities.room
+    loss = problem.opening - rho
+    is_open = problem.fixed | (loss < 0)
+    lacking = problem.needed * (1 - ROUNDING) - room[is_open].sum()
+    others = np.flatnonzero(~is_open & (room > 0))
+    if lacking <= 0 or len(others) == 0:
+        return 0.0
+    items = items_for(1, len(others))
+    items.gain[0, : len(others)] = loss[others]
+    items.size[0, : len(others)] = room[others]
+    doubt = ROUNDING * float(problem.opening[others].sum())
+    return max(least_loss(items, len(others), lacking) - doubt, 0.0)
+
+
 def proved(problem: Problem, u: Floats, rho: Floats) -> float:
     """The bound from `u` and its sums `rho` over all pairs."""
-    return lagrangian(float(u.sum()), rho, problem.opening, problem.fixed, problem.k) - waived(
-        problem, u
-    )
+    plain = lagrangian(float(u.sum()), rho, problem.opening, problem.fixed, problem.k)
+    return plain - waived(problem, u) + _for_the_demand(problem, rho)
 
 
 def rounded_up(problem: Problem, bound: float) -> float:

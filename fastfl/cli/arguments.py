@@ -27,6 +27,11 @@ class _Parser(argparse.ArgumentParser):
         raise ValueError(f"{message} (see {self.prog} --help)")
 
 
+class _NotOffered(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
+        parser.error(f"this command cannot use {self.option_strings[0]}")
+
+
 def _names(text: str) -> list[str]:
     cells = next(csv.reader([text.replace("\n", " ")], skipinitialspace=True))
     return [name.strip() for name in cells]
@@ -119,10 +124,18 @@ def _add_terms(command: argparse.ArgumentParser, objective: Objective) -> None:
         "max_distance": each | {"help": "no client may go further"},
         "penalty": each | {"help": "what a unit of weight costs if it is not served"},
         "outliers": {"type": int, "metavar": "N", "help": "leave out the N dearest clients"},
+        "capacities": each | {"help": "the most that a site may serve"},
+        "demand": {
+            "metavar": "COLUMN",
+            "help": "what each client takes of that; by default its weight",
+        },
+        "split": {"action": "store_true", "help": "let several sites share a client"},
     }
-    group = command.add_argument_group("who is served")
+    group = command.add_argument_group("who is served where")
     for name in objective.terms:
         group.add_argument(flag(name), **options[name])
+    for name in options.keys() - objective.terms:
+        command.add_argument(flag(name), action=_NotOffered, nargs="?", help=argparse.SUPPRESS)
 
 
 def _add_solver(command: argparse.ArgumentParser, objective: Objective) -> None:

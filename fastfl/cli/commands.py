@@ -15,7 +15,7 @@ import fastfl
 from fastfl.cli import report
 from fastfl.formats import Dataset, read, saved, writers
 from fastfl.formats.cells import spaced
-from fastfl.formats.dataset import CLIENT_TERMS, Request, flag
+from fastfl.formats.dataset import CLIENT_TERMS, Request, flag, option
 from fastfl.formats.question import Question
 from fastfl.formats.summary import heading, summary
 from fastfl.formats.text import error, quoted
@@ -36,7 +36,9 @@ class _Run:
         self.interrupted = False
         fields = dataclasses.fields(Request)
         options: dict[str, Any] = {field.name: getattr(given, field.name, None) for field in fields}
-        options |= {name: None for name in CLIENT_TERMS if not isinstance(options[name], str)}
+        options |= {
+            name: None for name in map(option, CLIENT_TERMS) if not isinstance(options[name], str)
+        }
         self.request = Request(**options)
         self.problem = given.command.replace("-", "_")
         self.data = read(self.path, **options)
@@ -45,8 +47,14 @@ class _Run:
     def question(self, k: int | None, radius: float | None) -> Question:
         """What is asked, at this point of any range."""
         objective = OBJECTIVES[self.problem]
-        values = {name: getattr(self.given, name) for name in objective.terms} | {"radius": radius}
+        values = {name: getattr(self.given, option(name)) for name in objective.terms} | {
+            "radius": radius
+        }
         terms = {name: value for name, value in values.items() if isinstance(value, int | float)}
+        if not terms.get("split"):
+            terms.pop("split", None)
+        elif "capacities" not in self.data.terms:
+            raise ValueError("--split needs --capacity")
         question = Question(self.problem, k, self.fixed, terms)
         if objective.has_opening_costs and question.opening_costs(self.data) is None:
             raise ValueError("--opening-cost is required")
@@ -98,6 +106,9 @@ class _Run:
         try:
             return question.solve(data, **options)
         except fastfl.InfeasibleError as failure:
+            if not failure.clients:
+                message = str(error(self.path, _with_flags(str(failure))))
+                raise fastfl.InfeasibleError(message, proved=failure.proved) from None
             ids = [data.client_ids[client] for client in failure.clients]
             plain = fastfl.InfeasibleError(_with_flags(str(failure)))
             message = str(error(self.path, str(plain.naming(list(map(quoted, ids))))))
@@ -107,7 +118,7 @@ class _Run:
 
 
 def _with_flags(message: str) -> str:
-    terms = r"max_distance|(?<=with )(penalty|outliers)|(?<=or )outliers"
+    terms = r"max_distance|(?<=with )(penalty|outliers)|(?<=or )outliers|(?<=allow )split"
     return re.sub(terms, lambda found: flag(found[0]), message)
 
 
@@ -143,7 +154,7 @@ def solve(given: argparse.Namespace) -> None:
     run = _Run(given)
     if "k" in given:
         k = k or run.data.k
-    if "radius" in given and radius is None:
+    if OBJECTIVES[run.problem].covers and radius is None:
         radius = run.data.radius
     with run.catching_ctrl_c():
         if isinstance(k, range):
@@ -172,7 +183,7 @@ def _single(run: _Run, question: Question) -> None:
         folder = Path(given.output).parent
         _write(given.output, saved.document(solution, data, run.request, question, folder))
     elif suffix == ".csv":
-        _write(given.output, writers.to_csv(writers.assignments(solution, data)))
+        _write(given.output, writers.to_csv(writers.table(solution, data, question)))
     elif suffix:
         _write(given.output, writers.to_geojson(solution, data, question))
     if given.json:

@@ -56,8 +56,13 @@ def _print_sites(summary: dict[str, Any], named: bool) -> None:
         labels = [site["name"], site["id"]] if named else [site["id"]]
         share = f"{site['demand'] / total:.1%}"
         mark = "fixed" if site["fixed"] else ""
-        rows.append([*labels, figure(site["demand"]), share, f"{site['clients']:,}", mark])
-    _table([*header, "demand", "share", "clients", ""], rows, set(range(len(header))))
+        use = []
+        if "load" in site:
+            limit = "-" if site["capacity"] is None else figure(site["capacity"])
+            use = [figure(site["load"]), limit, f"{site['utilisation']:.1%}"]
+        rows.append([*labels, figure(site["demand"]), share, f"{site['clients']:,}", *use, mark])
+    uses = ["load", "capacity", "used"] * any("load" in site for site in summary["served"])
+    _table([*header, "demand", "share", "clients", *uses, ""], rows, set(range(len(header))))
 
 
 def _print_service(summary: dict[str, Any], data: Dataset) -> None:

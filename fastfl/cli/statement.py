@@ -60,6 +60,9 @@ def _terms(question: Question, data: Dataset, varied: str) -> list[str]:
         "max_distance": "no client may go further than {}",
         "penalty": "a client may go unserved, at {} for each unit of its weight",
         "outliers": "the dearest clients, up to {}, are left out",
+        "capacities": "a site holds at most {}",
+        "demand": "a client takes up {} of that",
+        "split": "several sites may share a client",
     }
     return [sentence.format(said[name]) for name, sentence in sentences.items() if name in said]
 

@@ -4,69 +4,116 @@ import contextlib
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
 
-from fastfl.formats import covering, orlib
+import numpy as np
+
+from fastfl.formats import capacitated, covering, orlib
 from fastfl.formats.dataset import Dataset, Request
-from fastfl.formats.text import FileError, error
+from fastfl.formats.text import FileError, Remarks, error
 from fastfl.formats.tsplib import tsplib
 
 _HEAD = 4000  # bytes in which a sign is sought
-_TWO_SIZES = rb"\A\s*+\d++ ++\d++ *+\n"
-
-
-class _Format(NamedTuple):
-    sign: bytes
-    read: Callable[[Path, str], Dataset] | None  # None for TSPLIB, which has options
-
-
-# The first sign that matches decides. Formats that share one are told apart by which reads the file.
-FORMATS = {
-    "ufllib": _Format(rb"\A\s*+FILE *+:.*\n\s*+\d++[ \t]++\d++[ \t]++0\s", orlib.ufllib),
-    "maximo": _Format(rb"^ *+TYPE[ \t]*+:[ \t]*+MCLP\b", covering.maximo),
-    "tsplib": _Format(rb"^ *+(DIMENSION|EDGE_WEIGHT_TYPE)[ \t]*+:", None),
-    "lorena": _Format(rb"\A\s*+\d++[ \t]++\d++[ \t]++p[ \t]++S[ \t]*+\n", covering.lorena),
-    "pmed": _Format(rb"\A\s*+\d++ ++\d++ ++\d++ *+\n", orlib.pmed),
-    "orlib": _Format(_TWO_SIZES, orlib.uncapacitated),
-    "scp": _Format(_TWO_SIZES, covering.by_client),
-    "rail": _Format(_TWO_SIZES, covering.by_site),
+_TWO_SIZES = rb"\A\s*+\d++ ++\d++ *+\r?\n"
+_TABBED_SIZES = (
+    rb"\A\s*+\d++\t++\d++[ \t]*+\n(?:\s*+\S++(?:[ \t]++\S++){3})"  # and then no table of two
+)
+_SIGNS = {
+    "ufllib": rb"\A\s*+FILE *+:.*\n\s*+\d++[ \t]++\d++[ \t]++0\s",
+    "maximo": rb"^ *+TYPE[ \t]*+:[ \t]*+MCLP\b",
+    "tsplib": rb"^ *+(DIMENSION|EDGE_WEIGHT_TYPE)[ \t]*+:",
+    "lorena": rb"\A\s*+\d++[ \t]++\d++[ \t]++p[ \t]++S[ \t]*+\n",
+    "pmed": rb"\A\s*+\d++ ++\d++ ++\d++ *+\n",
 }
+_READERS: dict[str, Callable[[Path, str], Dataset]] = {
+    "ufllib": orlib.ufllib,
+    "pmed": orlib.pmed,
+    "orlib": orlib.warehouses,
+    "scp": covering.by_client,
+    "rail": covering.by_site,
+    "lorena": covering.lorena,
+    "maximo": covering.maximo,
+    "holmberg": capacitated.holmberg,
+    "diaz": capacitated.diaz,
+    "avella": capacitated.avella,
+    "pmedcap": capacitated.pmedcap,
+    "cpmp": capacitated.cpmp,
+}
+NAMES = (*_READERS, "tsplib")
 
 
-def suggested_by(raw: bytes) -> list[str]:
-    """The formats that begin as this text does."""
-    for each in FORMATS.values():
-        if re.search(each.sign, raw[:_HEAD], re.MULTILINE | re.IGNORECASE):
-            return [name for name, other in FORMATS.items() if other.sign == each.sign]
+def without_padding(path: Path, raw: bytes, remarks: Remarks) -> bytes:
+    """A file that begins with two sizes, up to the end mark that old programs left after a whole line."""
+    if re.search(_TWO_SIZES, raw[:_HEAD]) and (end := re.search(rb"(?<=\s)[\0\x1a]", raw)):
+        if raw[end.start() :].strip(b"\0\x1a \t\r\n"):
+            remarks.warnings.append(f"{path.name}: what follows its end mark is not read")
+        return raw[: end.start()]
+    return raw
+
+
+def _by_layout(raw: bytes) -> list[str]:
+    """Of the formats that begin with two sizes, those whose records begin lines of this text."""
+    lengths = np.array([len(line.split()) for line in raw.splitlines()])
+    ends = lengths.cumsum()
+    a, b = (int(word[:18]) for word in raw.split(None, 2)[:2])
+
+    def has_rows(first: int, count: int, length: int, rest: int = 0) -> bool:
+        is_all = first + count * length + rest == ends[-1]
+        return is_all and bool(np.isin(first + length * np.arange(count + 1), ends).all())
+
+    if has_rows(2 + 2 * a, b, a + 1):
+        return ["orlib"]
+    fitting = {
+        "holmberg": has_rows(2 + 2 * a, a + 1, b) and np.isin(2 * np.arange(1, a + 2), ends).all(),
+        "diaz": has_rows(2, a, b, a + 2 * b),
+        "pmedcap": 5 in ends
+        and has_rows(5, max(int(ends[-1] - 5) // 4, 0), 4)
+        and lengths.max() == 4,
+        "cpmp": has_rows(2, a, 4) and lengths.max() == 4,
+    }
+    names = [name for name, does in fitting.items() if does]
+    if "diaz" in names and a == b:  # then OR-Library's has as many numbers
+        names.append("orlib")
+    return names
+
+
+def suggested_by(raw: bytes) -> list[list[str]]:
+    """Groups of formats that this text may have, the likeliest first; none if it is no benchmark file."""
+    for name, sign in _SIGNS.items():
+        if re.search(sign, raw[:_HEAD], re.MULTILINE | re.IGNORECASE):
+            return [[name]]
+    if re.search(_TWO_SIZES, raw[:_HEAD]):
+        return [group for group in (_by_layout(raw), ["orlib"], ["scp", "rail"]) if group]
+    if re.search(_TABBED_SIZES, raw[:_HEAD]):
+        sizes = [int(word[:18]) for word in raw.split(None, 2)[:2]]
+        is_avella = len(raw.split()) == 2 + sizes[1] + 2 * sizes[0] + sizes[0] * sizes[1]
+        names = [name for name in _by_layout(raw) if name != "orlib"] or ["avella"] * is_avella
+        return [names] if names else []
     return []
 
 
-def _read_as(name: str, path: Path, text: str, request: Request) -> Dataset:
-    reader = FORMATS[name].read
-    data = (
-        reader(path, text)
-        if reader
-        else tsplib(path, text, request.rounding, request.weight_column)
-    )
+def read_as(name: str, path: Path, text: str, request: Request) -> Dataset:
+    """The file in this format."""
+    if name in _READERS:
+        data = _READERS[name](path, text)
+    else:
+        data = tsplib(path, text, request.rounding, request.weight_column)
     data.format = name
     return data
 
 
-def read(names: list[str], path: Path, text: str, request: Request) -> Dataset:
-    """The file in the first of these formats or, if that fails, in the only other that fits."""
-    try:
-        return _read_as(names[0], path, text, request)
-    except FileError as failure:
-        if request.format:
-            raise
+def read(groups: list[list[str]], path: Path, text: str, request: Request) -> Dataset:
+    """The file in the first group of formats of which any reads it, if only one of those does."""
+    for names in groups:
         fitting = []
-        for name in names[1:]:
+        for name in names:
             with contextlib.suppress(FileError):
-                fitting.append(_read_as(name, path, text, request))
+                fitting.append(read_as(name, path, text, request))
         if len(fitting) == 1:
             return fitting[0]
         if fitting:
             choices = " or ".join(f"--format {data.format}" for data in fitting)
-            raise error(path, f"the format is not certain; pass {choices}") from None
-        others = f", and it is none of {', '.join(names[1:])}" if names[1:] else ""
-        raise FileError(f"{failure} (read as {names[0]}{others}; see --format)") from None
+            raise error(path, f"the format is not certain; pass {choices}")
+    try:
+        return read_as(groups[0][0], path, text, request)
+    except FileError as failure:
+        raise FileError(f"{failure} (read as {groups[0][0]}; see --format)") from None

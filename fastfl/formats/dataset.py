@@ -5,7 +5,21 @@ from typing import Any
 
 from fastfl.runtime.arrays import Floats
 
-_BENCHMARKS = ("pmed", "orlib", "ufllib", "tsplib", "scp", "rail", "lorena", "maximo")
+_BENCHMARKS = (
+    "pmed",
+    "orlib",
+    "ufllib",
+    "tsplib",
+    "scp",
+    "rail",
+    "lorena",
+    "maximo",
+    "holmberg",
+    "diaz",
+    "avella",
+    "pmedcap",
+    "cpmp",
+)
 CHOICES = {
     "format": ("points", "matrix", "pairs", *_BENCHMARKS),
     "rows": ("clients", "sites"),
@@ -16,8 +30,9 @@ CHOICES = {
     "rounding": ("floor", "nearest", "ceil"),
 }
 ROW_NUMBERS = "#"
-CLIENT_TERMS = ("radius", "max_distance", "penalty")
+CLIENT_TERMS = ("radius", "max_distance", "penalty", "demand")
 """The solvers' arguments that a column may give for each client."""
+_OPTIONS = {"demand": "load", "capacities": "capacity"}
 
 
 @dataclass
@@ -64,7 +79,7 @@ class Dataset:
     weight_name: str = ""
     stated_unit: str = ""
     radius: float | None = None
-    terms: dict[str, Floats] = field(default_factory=dict)
+    terms: dict[str, Any] = field(default_factory=dict)
     term_columns: dict[str, str] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -114,6 +129,8 @@ class Request:
     radius: str | None = None
     max_distance: str | None = None
     penalty: str | None = None
+    load: str | None = None
+    capacity: str | float | None = None
 
     def __post_init__(self) -> None:
         for name, known in CHOICES.items():
@@ -128,7 +145,13 @@ class Request:
     @property
     def client_columns(self) -> dict[str, str]:
         """The column of each term that has one, in the file that has the demand."""
-        return {name: getattr(self, name) for name in CLIENT_TERMS if getattr(self, name)}
+        titles = {name: getattr(self, option(name)) for name in CLIENT_TERMS}
+        return {name: title for name, title in titles.items() if title}
+
+    @property
+    def site_columns(self) -> dict[str, str]:
+        """Likewise in the file that has the sites."""
+        return {"capacities": self.capacity} if isinstance(self.capacity, str) else {}
 
     @property
     def opening_column(self) -> str | None:
@@ -136,9 +159,14 @@ class Request:
         return self.opening_cost if isinstance(self.opening_cost, str) and not self.sites else None
 
 
+def option(name: str) -> str:
+    """What `read` calls a solver's argument."""
+    return _OPTIONS.get(name, name)
+
+
 def flag(name: str) -> str:
-    """The command line's option for a solver's argument."""
-    return "--" + name.replace("_", "-")
+    """What the command line calls it."""
+    return "--" + option(name).replace("_", "-")
 
 
 def numbered(count: int, first: int = 1) -> list[str]:

@@ -271,6 +271,8 @@ def _add_terms(roles: Roles, data: Dataset, turned: bool, row_ids: list[str]) ->
     table = roles.table
     if roles.opening is not None and not turned:
         raise table.fail("a matrix has no column of opening costs; give them in a --sites file")
+    if roles.site_terms and not turned:
+        raise table.fail("a matrix has no column of capacities; give them in a --sites file")
     if (roles.weight is not None or roles.client_terms) and turned:
         raise table.fail(
             "the rows are sites, so no column holds demand; give it in a --demand file"
@@ -285,7 +287,7 @@ def _add_terms(roles: Roles, data: Dataset, turned: bool, row_ids: list[str]) ->
             )
         return values[[row[name] for name in places]]
 
-    term_columns.add(table, roles.client_terms, data, arranged)
+    term_columns.add(table, roles.client_terms | roles.site_terms, data, arranged)
     column = roles.opening if turned else roles.weight
     if column is None:
         return []

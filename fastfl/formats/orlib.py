@@ -1,10 +1,11 @@
-"""OR-Library's p-median and uncapacitated formats, and UflLib's."""
+"""OR-Library's p-median and warehouse formats, and UflLib's."""
 
 import re
 from pathlib import Path
 
 import numpy as np
 
+from fastfl.formats.capacitated import with_capacities
 from fastfl.formats.dataset import Dataset, numbered
 from fastfl.formats.text import error
 from fastfl.formats.tokens import Tokens
@@ -38,18 +39,21 @@ def pmed(path: Path, text: str) -> Dataset:
     return Dataset(matrix, "precomputed", ids, ids, k=k, notes=["distances are shortest paths"])
 
 
-def uncapacitated(path: Path, text: str) -> Dataset:
+def warehouses(path: Path, text: str) -> Dataset:
     """`sites clients`; per site a capacity and an opening cost; per client a demand and its costs."""
-    tokens = Tokens(path, re.sub("capacity", "0", text, flags=re.IGNORECASE))
+    numbers = re.sub("capacity", "0", text, flags=re.IGNORECASE)
+    tokens = Tokens(path, numbers)
     m = tokens.count(0, "sites")
     n = tokens.count(1, "clients")
     body = tokens.body(2, 2 * m + n * (m + 1), f"{m:,} sites and {n:,} clients")
-    matrix = body[2 * m :].reshape(n, m + 1)[:, 1:].copy()
-    opening = body[1 : 2 * m : 2].copy()
-    notes = ["the file's costs already include demand; its capacities are not used"]
-    return Dataset(
-        matrix, "precomputed", numbered(n), numbered(m), opening_costs=opening, notes=notes
-    )
+    rows = body[2 * m :].reshape(n, m + 1)
+    data = Dataset(rows[:, 1:].copy(), "precomputed", numbered(n), numbered(m))
+    data.opening_costs = body[1 : 2 * m : 2].copy()
+    data.notes.append("the file's costs already include demand")
+    with_capacities(data, body[: 2 * m : 2], rows[:, 0])
+    if numbers != text:  # the word stands where the user is to choose a number
+        del data.terms["capacities"], data.term_columns["capacities"]
+    return data
 
 
 def ufllib(path: Path, text: str) -> Dataset:

@@ -310,10 +310,16 @@ def read(roles: Roles) -> Dataset:
         data,
         lambda at, each: _per_id(table, at, each, rows, given.clients),
     )
+    if given.sites != sites:
+        position = {name: at for at, name in enumerate(given.sites)}
+        columns = np.array([position[name] for name in sites])[columns]
     if roles.opening is not None:
         opening = quantities.read(table, roles.opening, quantities.OPENING_COST).values
-        if given.sites != sites:
-            position = {name: at for at, name in enumerate(given.sites)}
-            columns = np.array([position[name] for name in sites])[columns]
         data.opening_costs = _per_id(table, roles.opening, opening, columns, given.sites)
+    term_columns.add(
+        table,
+        roles.site_terms,
+        data,
+        lambda at, each: _per_id(table, at, each, columns, given.sites),
+    )
     return data

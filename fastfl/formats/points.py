@@ -197,7 +197,7 @@ def read(roles: Roles, position: Position | None = None, side: bool = False) -> 
         data.opening_costs = quantities.read(table, roles.opening, quantities.OPENING_COST).values
         said.append(f"opening costs from {table.listed([roles.opening])}")
     table.note("; ".join(said) + (" (no header row)" if table.header.absent else ""))
-    term_columns.add(table, roles.client_terms, data)
+    term_columns.add(table, roles.client_terms | roles.site_terms, data)
     unused = [c.index for c in roles.having(Role.DEMAND) if c.index not in position.columns]
     if unused and not (side or request.weight or request.demand):
         table.note(f"{table.listed(unused)} not used; --weight names a column of demand")

@@ -66,9 +66,24 @@ def read_quietly(path: Path, request: Request) -> Dataset:
         sides.add_demand(main, request, remarks)
     if isinstance(request.opening_cost, int | float):
         data.opening_costs = float(request.opening_cost)
+    _settle_capacities(path, data, request)
     data.notes += sorted(remarks.notes, key=lambda note: " is not UTF-8; " in note)
     data.warnings += remarks.warnings
     return data
+
+
+def _settle_capacities(path: Path, data: Dataset, request: Request) -> None:
+    """One number stands for any that the file has. Those of OR-Library's files apply only if asked for."""
+    if isinstance(request.capacity, int | float):
+        data.terms["capacities"] = float(request.capacity)
+        data.term_columns.pop("capacities", None)
+    elif data.format == "orlib" and not (request.capacity or request.load):
+        data.terms.pop("capacities", None)
+        data.term_columns.pop("capacities", None)
+        del data.terms["demand"], data.term_columns["demand"]
+        data.notes[0] += "; its capacities are not used, unless --capacity capacity asks for them"
+    if "demand" in data.terms and "capacities" not in data.terms:
+        raise error(path, "this needs --capacity with a column or a number; the file gives none")
 
 
 def _with_amount(request: Request) -> Request:
@@ -93,29 +108,36 @@ def _refuse_idle_options(path: Path, request: Request) -> None:
             raise error(path, f"--{side}-{detail} needs --{side} FILE")
 
 
-def _refuse_column_options(path: Path, request: Request, has_demand: bool = False) -> None:
+def _refuse_column_options(path: Path, request: Request, data: Dataset | None = None) -> None:
+    """A file without named columns may still have `data` that goes by a name."""
+    has_weights = data is not None and data.weight_name == (request.weight_column or "").casefold()
     unusable = {
         "--columns": request.columns,
-        "--weight": request.weight_column and not has_demand,
+        "--weight": request.weight_column and not has_weights,
         "--id": request.id and not (request.demand or request.sites),
         "--opening-cost COLUMN": request.opening_column,
         "--header": request.header,
         "--missing": request.missing,
     }
-    unusable |= {f"{flag(name)} COLUMN": not request.demand for name in request.client_columns}
+    named = ({} if request.demand else request.client_columns) | (
+        {} if request.sites else request.site_columns
+    )
+    own = {"capacities": "capacity", "demand": "demand"} if data and "demand" in data.terms else {}
+    unusable |= {
+        f"{flag(name)} COLUMN": own.get(name) != title.casefold() for name, title in named.items()
+    }
     for option, given in unusable.items():
         if given:
             raise error(path, f"this file has no named columns for {option}")
 
 
-def _benchmark(path: Path, raw: bytes, names: list[str], request: Request) -> Dataset:
+def _benchmark(path: Path, raw: bytes, groups: list[list[str]], request: Request) -> Dataset:
     require_size(path, len(raw), _BENCHMARK_GROWTH)
-    text = raw.decode()
-    has_demand = "lorena" in names or "DEMAND_SECTION" in text.upper()
-    _refuse_column_options(path, request, has_demand)
-    data = benchmarks.read(names, path, text, request)
-    if request.weight_column and request.weight_column.casefold() != data.weight_name:
-        raise error(path, "this file's only weights are its demands: --weight demand")
+    if request.format:
+        data = benchmarks.read_as(request.format, path, raw.decode(), request)
+    else:
+        data = benchmarks.read(groups, path, raw.decode(), request)
+    _refuse_column_options(path, request, data)
     return data
 
 
@@ -139,13 +161,14 @@ def _main_file(path: Path, request: Request, remarks: Remarks) -> Main:
         return Main(path, npy.npy(path, raw, request))
     named = [*(request.columns or ()), *filter(None, (request.id, request.weight_column))]
     hints = Hints(None if request.header is None else request.header == "yes", named)
+    raw = benchmarks.without_padding(path, raw, remarks)
     content = open_table(path, raw, request, Choice(request.sheet), hints, remarks)
     del raw
-    names = [request.format] if request.format in benchmarks.FORMATS else []
+    groups = [[str(request.format)]] if request.format in benchmarks.NAMES else []
     if request.format is None and isinstance(content, bytes):
-        names = benchmarks.suggested_by(content)
-    if not names:
+        groups = benchmarks.suggested_by(content)
+    if not groups:
         return _from_table(as_table(path, content, request, hints, remarks), request)
     if isinstance(content, Table):
-        raise error(path, f"the {names[0]} format is plain text, and this file is not")
-    return Main(path, _benchmark(path, content, names, request))
+        raise error(path, f"the {request.format} format is plain text, and this file is not")
+    return Main(path, _benchmark(path, content, groups, request))

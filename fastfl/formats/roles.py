@@ -107,13 +107,17 @@ class Roles:
         self.weight = self._named(request.weight_column, "--weight")
         self.opening = self._named(request.opening_column, "--opening-cost")
         own = {} if request.demand else request.client_columns
-        self.client_terms = {name: table.column(title, flag(name)) for name, title in own.items()}
-        assigned = (self.weight, self.opening, *self.client_terms.values())
+        self.client_terms = self._all_named(own)
+        self.site_terms = self._all_named({} if request.sites else request.site_columns)
+        assigned = (self.weight, self.opening, *(self.client_terms | self.site_terms).values())
         self.columns = [Column(table, at, assigned=at in assigned) for at in table.columns]
         self._by_index = {column.index: column for column in self.columns}
         own_id = None if request.id in (None, ROW_NUMBERS) else table.find(str(request.id))
         if own_id in self._by_index and self[own_id].role not in (Role.TEXT, Role.ASSIGNED):
             self[own_id].role = Role.ID
+
+    def _all_named(self, titles: dict[str, str]) -> dict[str, int]:
+        return {name: self.table.column(title, flag(name)) for name, title in titles.items()}
 
     def _named(self, name: str | None, option: str) -> int | None:
         return self.table.column(name, option) if name else None

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.formats import upgrade, writers
+from fastfl.formats import upgrade
 from fastfl.formats.dataset import Dataset, Request
 from fastfl.formats.encoding import to_utf8
 from fastfl.formats.geojson import parse_json
 from fastfl.formats.question import Question
 from fastfl.formats.raw import read_bytes
 from fastfl.formats.reader import read, read_quietly
-from fastfl.formats.summary import FORMAT_VERSIONS, share_within, summary
+from fastfl.formats.summary import FORMAT_VERSIONS, flows_of, share_within, summary
 from fastfl.formats.text import STANDARD_INPUT, FileError, Remarks, error, quoted
 from fastfl.model.objectives import OBJECTIVES
 from fastfl.solution import Solution
@@ -34,6 +34,7 @@ _OPTION_KINDS: dict[str, Any] = {
     "columns": list,
     "sites_columns": list,
     "opening_cost": str | float | int,
+    "capacity": str | float | int,
 }
 
 
@@ -64,14 +65,22 @@ def document(
     how = {name: value for name, value in asdict(request).items() if value is not None}
     for name in how.keys() & _SIDE_FILES:
         how[name] = _seen_from(folder, how[name])
-    records = writers.assignments(solution, data)
-    return summary(solution, data, question) | {
-        "input": how | {"format": data.format},
-        "clients": data.client_ids,
-        "assignment": [record["facility"] for record in records],
-        "distances": [record["distance"] for record in records],
-        "dual": solution.dual.tolist(),
-    }
+    sites = [*data.site_ids, None]
+    shared = {}
+    if solution.flows is not None:
+        parts = zip(*(part.tolist() for part in flows_of(solution)), strict=True)
+        shared["flows"] = [[data.client_ids[j], sites[i], share] for j, i, share in parts]
+    return (
+        summary(solution, data, question)
+        | {
+            "input": how | {"format": data.format},
+            "clients": data.client_ids,
+            "assignment": [sites[site] for site in solution.assignment.tolist()],
+            "distances": [d if d < math.inf else None for d in solution.distances.tolist()],
+            "dual": solution.dual.tolist(),
+        }
+        | shared
+    )
 
 
 def _is_term(name: str, value: Any, offered: tuple[str, ...]) -> bool:
@@ -107,6 +116,17 @@ def load(path: Path) -> dict[str, Any]:
     return upgrade.with_plain_spaces(saved) if upgrade.is_needed(saved) else saved
 
 
+def _flows(entries: list[Any], data: Dataset, site: dict[str, int]) -> Any:
+    from scipy import sparse
+
+    row = {name: at for at, name in enumerate(data.client_ids)}
+    places = np.array([(row[client], site[name]) for client, name, _ in entries], np.int64).reshape(
+        -1, 2
+    )
+    shares = np.array([float(share) for *_, share in entries])
+    return sparse.csr_array((shares, tuple(places.T)), (len(row), len(site)))
+
+
 def restore(saved: dict[str, Any], data: Dataset) -> tuple[Solution, Question]:
     """The `Solution` and what was asked, matched to `data` by id and not by row order."""
     site = {name: at for at, name in enumerate(data.site_ids)}
@@ -129,6 +149,7 @@ def restore(saved: dict[str, Any], data: Dataset) -> tuple[Solution, Question]:
             saved["problem"],
             client_labels=tuple(data.client_ids),
             site_labels=tuple(data.site_ids),
+            flows=_flows(saved["flows"], data, site) if "flows" in saved else None,
         )
         fixed = sorted({site[name] for name in saved["fixed"]})
         terms = {
@@ -163,6 +184,8 @@ def _check_summary(saved: dict[str, Any], truth: dict[str, Any]) -> None:
     for name in figures:
         if not _agree(saved.get(name), truth.get(name)):
             raise VerificationError(f"{name} is {truth.get(name)!r}, not {quoted(saved.get(name))}")
+    if truth["served"] and "load" in truth["served"][0]:
+        details += ["load", "capacity", "utilisation"]
     served = saved.get("served")
     entries = served if isinstance(served, list) else []
     listed = {str(entry.get("id")): entry for entry in entries if isinstance(entry, dict)}

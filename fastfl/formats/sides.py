@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfl.formats import identity, points, positions, quantities, systems, term_columns
-from fastfl.formats.dataset import ROW_NUMBERS, Dataset, Request
+from fastfl.formats.dataset import ROW_NUMBERS, Dataset, Request, option
 from fastfl.formats.header import Hints
 from fastfl.formats.opening import as_table, open_table
 from fastfl.formats.points import Places
@@ -113,7 +113,7 @@ def _add_candidates(table: Table, main: Main, request: Request) -> None:
     ):
         own_id = request.id
     own = replace(request, id=own_id, weight=None, sites=None, columns=request.sites_columns)
-    of_clients: dict[str, Any] = dict.fromkeys(request.client_columns)
+    of_clients: dict[str, Any] = dict.fromkeys(map(option, request.client_columns))
     roles = Roles(table, replace(own, **of_clients))
     position = None
     if clients and not own.columns:
@@ -142,6 +142,10 @@ def _add_candidates(table: Table, main: Main, request: Request) -> None:
     data.site_xy = found.site_xy
     data.site_names = found.site_names
     data.opening_costs = found.opening_costs
+    if "capacities" in data.term_columns and not request.capacity:
+        raise table.fail("the main file's capacities are not for these sites; pass --capacity")
+    data.terms |= found.terms
+    data.term_columns |= found.term_columns
 
 
 def add_sites(main: Main, request: Request, remarks: Remarks) -> None:
@@ -152,7 +156,7 @@ def add_sites(main: Main, request: Request, remarks: Remarks) -> None:
     if data.metric != "precomputed":
         _add_candidates(table, main, request)
         return
-    roles = Roles(table, Request(opening_cost=request.opening_cost))
+    roles = Roles(table, Request(opening_cost=request.opening_cost, capacity=request.capacity))
     column = _id_column(table, request.sites_id, request.id, "--sites-id")
     rows, column = _joined(roles, main, column, "site", "--sites-id")
     said = f"joined to the sites on {table.listed([column])}"
@@ -168,6 +172,7 @@ def add_sites(main: Main, request: Request, remarks: Remarks) -> None:
         ]
         said += f"; opening costs from {table.listed([roles.opening])}"
     table.note(said)
+    term_columns.add(table, roles.site_terms, data, lambda _, values: values[rows])
 
 
 def _is_demand_sheet(title: str) -> bool:
@@ -179,8 +184,8 @@ def add_demand(main: Main, request: Request, remarks: Remarks) -> None:
     choice = Choice(request.demand_sheet, "--demand-sheet", None, _is_demand_sheet)
     table = _opened(Path(str(request.demand)), main, request, choice, remarks)
     data = main.data
-    named: dict[str, Any] = {"weight": request.weight} | request.client_columns
-    roles = Roles(table, Request(**named))
+    named: dict[str, Any] = {option(name): title for name, title in request.client_columns.items()}
+    roles = Roles(table, Request(weight=request.weight, **named))
     column = _id_column(table, request.demand_id, request.id, "--demand-id")
     rows, column = _joined(roles, main, column, "client", "--demand-id")
     taken = [column, *positions.evident(roles)]

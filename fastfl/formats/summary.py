@@ -7,11 +7,12 @@ import numpy as np
 
 from fastfl.formats.dataset import Dataset
 from fastfl.formats.question import Question
-from fastfl.runtime.arrays import Floats
+from fastfl.runtime.arrays import Floats, Ints
 from fastfl.solution import Solution
 
 FORMAT_VERSIONS = (1, 2)
 """Without `terms` and with them, which a reader of the first would overlook."""
+_WHOLE = 1e-12  # by which shares may add up to less than 1
 _STEPS = 4  # distances at which the share of demand is given
 _ROUND = (1, 2, 2.5, 5, 10)
 _MOST_DEMAND = 0.95  # the last step takes in at least this much of what is served
@@ -22,12 +23,42 @@ def weights_of(data: Dataset) -> Floats:
     return np.ones(len(data.client_ids)) if data.weights is None else data.weights
 
 
+def flows_of(solution: Solution) -> tuple[Ints, Ints, Floats]:
+    """The client, site and share of each part of a client that is served."""
+    if solution.flows is not None:
+        stored = solution.flows.tocoo()
+        return stored.row, stored.col, stored.data
+    clients = np.flatnonzero(solution.assignment >= 0)
+    return clients, solution.assignment[clients], np.ones(len(clients))
+
+
+def _use(solution: Solution, data: Dataset, question: Question) -> list[dict[str, Any]]:
+    """Each facility's load beside its capacity, if there are capacities."""
+    given = question.arguments(data)
+    if "capacities" not in given:
+        return [{}] * len(solution.facilities)
+    clients, sites, shares = flows_of(solution)
+    size = len(data.site_ids)
+    limits = np.broadcast_to(given["capacities"], size)[solution.facilities]
+    loads = np.bincount(sites, shares * given.get("demand", weights_of(data))[clients], size)[
+        solution.facilities
+    ]
+    return [
+        {
+            "load": load,
+            "capacity": limit if limit < math.inf else None,
+            "utilisation": load / (limit or 1.0),
+        }
+        for load, limit in zip(np.minimum(loads, limits).tolist(), limits.tolist(), strict=True)
+    ]
+
+
 def facilities(solution: Solution, data: Dataset, question: Question) -> list[dict[str, Any]]:
     """A record per open site."""
-    reached = solution.assignment >= 0
+    clients, sites, shares = flows_of(solution)
     size = len(data.site_ids)
-    demand = np.bincount(solution.assignment[reached], weights_of(data)[reached], size)
-    counts = np.bincount(solution.assignment[reached], minlength=size)
+    demand = np.bincount(sites, shares * weights_of(data)[clients], size)
+    counts = np.bincount(sites, minlength=size)
     names = data.site_names or data.site_ids
     pinned = set(question.fixed)
     return [
@@ -38,8 +69,18 @@ def facilities(solution: Solution, data: Dataset, question: Question) -> list[di
             "clients": int(counts[site]),
             "fixed": site in pinned,
         }
-        for site in solution.facilities.tolist()
+        | use
+        for site, use in zip(
+            solution.facilities.tolist(), _use(solution, data, question), strict=True
+        )
     ]
+
+
+def served_parts(solution: Solution) -> Floats:
+    """The share of each client that is served."""
+    clients, _, shares = flows_of(solution)
+    parts = np.bincount(clients, shares, len(solution.assignment))
+    return np.where(parts > 1 - _WHOLE, 1.0, parts)
 
 
 def _steps(distances: Floats, weights: Floats, limit: float) -> list[float]:
@@ -61,7 +102,8 @@ def _steps(distances: Floats, weights: Floats, limit: float) -> list[float]:
 def share_within(solution: Solution, data: Dataset, distance: float) -> float:
     """The share of all demand that is served at this `distance` or nearer."""
     weights = weights_of(data)
-    return float(weights[solution.distances <= distance].sum() / (weights.sum() or 1.0))
+    near = (weights * served_parts(solution))[solution.distances <= distance]
+    return float(near.sum() / (weights.sum() or 1.0))
 
 
 def _costs(solution: Solution, data: Dataset, question: Question) -> dict[str, float]:
@@ -74,12 +116,14 @@ def _costs(solution: Solution, data: Dataset, question: Question) -> dict[str, f
         costs = np.broadcast_to(np.asarray(question.opening_costs(data)), len(data.site_ids))
         opening = float(costs[solution.facilities].sum())
     if (penalty := question.arguments(data).get("penalty")) is not None:
-        fined = ~served & (weights > 0)
-        unserved = float(weights[fined] @ np.broadcast_to(penalty, len(weights))[fined])
+        lost = weights * (1 - served_parts(solution))
+        unserved = float(lost[lost > 0] @ np.broadcast_to(penalty, len(weights))[lost > 0])
     travel = solution.cost
     if objective.covers:
         travel = 0.0
         unserved = 0.0 if objective.has_opening_costs else solution.cost
+    elif solution.flows is not None:
+        travel = max(solution.cost - opening - unserved, 0.0)
     elif opening or unserved:
         travel = float(weights[served] @ solution.distances[served] ** objective.power)
     return {"opening_cost": opening, "travel_cost": travel, "unserved_cost": unserved}
@@ -89,8 +133,9 @@ def _service(solution: Solution, data: Dataset, question: Question) -> dict[str,
     """How far the clients with demand go, and how many do not."""
     every = weights_of(data)
     live = np.flatnonzero((every > 0) & (solution.assignment >= 0))
-    lost = np.flatnonzero((every > 0) & (solution.assignment < 0))
-    weights = every[live]
+    lacking = every * (1 - served_parts(solution))
+    lost = np.flatnonzero(lacking)
+    weights = (every - lacking)[live]
     distances = solution.distances[live]
     limit = question.terms.get("radius", question.terms.get("max_distance", math.inf))
     steps = _steps(distances, weights, limit) if len(live) else []
@@ -99,8 +144,8 @@ def _service(solution: Solution, data: Dataset, question: Question) -> dict[str,
         "worst_distance": float(distances.max(initial=0.0)),
         "worst_client": data.client_ids[live[distances.argmax()]] if len(live) else None,
         "served_share": float(weights.sum() / every.sum()) if len(lost) else 1.0,
-        "unserved_demand": float(every[lost].sum()),
-        "unserved": [data.client_ids[j] for j in lost[np.argsort(-every[lost], kind="stable")]],
+        "unserved_demand": float(lacking.sum()),
+        "unserved": [data.client_ids[j] for j in lost[np.argsort(-lacking[lost], kind="stable")]],
         "within": [{"distance": d, "share": share_within(solution, data, d)} for d in steps],
     }
 

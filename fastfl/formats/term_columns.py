@@ -1,4 +1,4 @@
-"""Columns that give one of the solver's terms for each client."""
+"""Columns that give one of the solver's terms for each client or site."""
 
 from collections.abc import Callable
 

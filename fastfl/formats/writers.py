@@ -14,7 +14,7 @@ from typing import Any
 
 from fastfl.formats.dataset import Dataset
 from fastfl.formats.question import Question
-from fastfl.formats.summary import facilities, weights_of
+from fastfl.formats.summary import facilities, flows_of, served_parts, weights_of
 from fastfl.formats.text import error
 from fastfl.solution import Solution
 
@@ -59,12 +59,47 @@ def _finite(value: float) -> float | None:
 
 
 def assignments(solution: Solution, data: Dataset) -> list[dict[str, Any]]:
-    """A record per client."""
+    """A record per client, with its main facility."""
     sites = [*data.site_ids, None]
     columns = (solution.assignment.tolist(), solution.distances.tolist(), weights_of(data).tolist())
     return [
         {"client": client, "facility": sites[site], "distance": _finite(distance), "weight": weight}
         for client, site, distance, weight in zip(data.client_ids, *columns, strict=True)
+    ]
+
+
+def _shares(solution: Solution, data: Dataset) -> list[dict[str | None, float]]:
+    """For each client, its share at each facility, and at None that which is not served."""
+    shares: list[dict[str | None, float]] = [{} for _ in data.client_ids]
+    for j, i, share in zip(*(part.tolist() for part in flows_of(solution)), strict=True):
+        shares[j][data.site_ids[i]] = share
+    for own, part in zip(shares, served_parts(solution).tolist(), strict=True):
+        if part < 1:
+            own[None] = 1 - part
+    return shares
+
+
+def table(solution: Solution, data: Dataset, question: Question) -> list[dict[str, Any]]:
+    """`assignments`; a row for each share of a split client, and under capacities the facility's use."""
+    rows = assignments(solution, data)
+    if solution.flows is not None:
+        rows = [
+            row
+            | {
+                "facility": site,
+                "distance": row["distance"] if site == row["facility"] else None,
+                "share": share,
+            }
+            for row, own in zip(rows, _shares(solution, data), strict=True)
+            for site, share in own.items()
+        ]
+    if "capacities" not in question.arguments(data):
+        return rows
+    use = {site["id"]: site for site in facilities(solution, data, question)}
+    names = ("load", "capacity", "utilisation")
+    return [
+        row | {f"facility_{name}": use.get(row["facility"], {}).get(name) for name in names}
+        for row in rows
     ]
 
 
@@ -96,7 +131,11 @@ def to_geojson(solution: Solution, data: Dataset, question: Question) -> dict[st
         point = None if xy is None else {"type": "Point", "coordinates": xy[at].tolist()}
         return {"type": "Feature", "geometry": point, "properties": {"role": role} | properties}
 
-    clients = enumerate(assignments(solution, data))
+    records = assignments(solution, data)
+    if solution.flows is not None:
+        for record, own in zip(records, _shares(solution, data), strict=True):
+            record["shares"] = [{"facility": site, "share": share} for site, share in own.items()]
+    clients = enumerate(records)
     sites = zip(solution.facilities, facilities(solution, data, question), strict=True)
     features = [feature(data.client_xy, at, "client", record) for at, record in clients]
     features += [feature(data.site_xy, at, "facility", record) for at, record in sites]

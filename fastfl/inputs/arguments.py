@@ -88,6 +88,7 @@ def _refuse_unused(arguments: Arguments, settings: Settings) -> None:
         "time_limit": settings.time_limit is not None,
         "penalty": arguments.terms.penalty is not None,
         "outliers": arguments.terms.outliers is not None,
+        "capacities": arguments.terms.capacities is not None,
     }
     for name, is_given in given.items():
         if is_given and name not in method.takes:

@@ -78,7 +78,7 @@ def _problem(arguments: Arguments, settings: Settings) -> tuple[Problem, Limits]
     weights = checks.demand(arguments.weights, costs.n, given.labels.clients)
     opening, fixed_sites = site_terms(arguments, costs.m, given.labels)
     fixed = mask_of(fixed_sites, costs.m)
-    limits = arguments.terms.limits(objective, given, arguments.metric, weights)
+    limits = arguments.terms.limits(objective, given, arguments.metric, weights, costs.m)
     # What is the same for all need not be renumbered, which a quick solve would notice.
     if arguments.weights is not None:
         weights = _renumbered(weights, client_ids)
@@ -90,7 +90,7 @@ def _problem(arguments: Arguments, settings: Settings) -> tuple[Problem, Limits]
     plain = Problem(
         objective, costs, weights, opening, fixed, k, client_ids, site_ids, given.labels
     )
-    return plain, limits.reordered(client_ids)
+    return plain, limits.reordered(client_ids, site_ids)
 
 
 def _under(limits: Limits, plain: Problem, method: Method) -> Problem:
@@ -98,7 +98,9 @@ def _under(limits: Limits, plain: Problem, method: Method) -> Problem:
     objective = plain.objective
     if all(limit is None for limit in limits):
         return plain
-    problem = replace(plain, penalty=limits.penalty, allowance=limits.allowance)
+    problem = replace(
+        plain, penalty=limits.penalty, allowance=limits.allowance, capacities=limits.capacities
+    )
     if objective.covers and objective.has_opening_costs:  # weights only count towards the share
         problem = replace(problem, weights=(plain.weights > 0).astype(np.float64))
     if limits.reach is None:

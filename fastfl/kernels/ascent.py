@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.kernels.lists import row_of
-from fastfl.kernels.select import partition
+from fastfl.kernels.relaxation import AscentScratch, Knapsacks, relax
 from fastfl.kernels.swaps import Core
-from fastfl.runtime.arrays import Array, Floats, Ints
+from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.jit import helper, kernel, parallel_step
 
 BLOCK = 512
@@ -36,51 +35,9 @@ class Ascent(NamedTuple):
     control: Floats
 
 
-class AscentScratch(NamedTuple):
-    """What one step works in."""
-
-    trial: Floats
-    slope: Floats
-    rho: Floats
-    keys: Floats
-    chosen: Ints
-    cover: Array  # per lane and client, zero between steps
-    sums: Floats  # per block of clients
-
-
-@helper
-def _column_sum(clients: Array, costs: Floats, u: Floats) -> float:
-    even = odd = 0.0  # two sums, so that one addition need not wait for the last
-    for half in range(len(clients) // 2):
-        e = 2 * half
-        even += max(u[clients[e]] - costs[e], 0.0)
-        odd += max(u[clients[e + 1]] - costs[e + 1], 0.0)
-    if len(clients) & 1:
-        even += max(u[clients[-1]] - costs[-1], 0.0)
-    return even + odd
-
-
-@parallel_step
-def _dual_sums(
-    lo: int, hi: int, lane: int, core: Core, sites: Ints, scratch: AscentScratch
-) -> None:
-    for i in sites[lo:hi]:
-        clients, costs = row_of(core.columns, i)
-        scratch.rho[i] = _column_sum(clients, costs, scratch.trial)
-
-
-@parallel_step
-def _count_cover(lo: int, hi: int, lane: int, core: Core, scratch: AscentScratch) -> None:
-    cover = scratch.cover[lane]
-    for i in scratch.chosen[lo:hi]:
-        clients, costs = row_of(core.columns, i)
-        for e in range(len(clients)):
-            cover[clients[e]] += costs[e] < scratch.trial[clients[e]]
-
-
 @parallel_step
 def _slopes(
-    lo: int, hi: int, lane: int, cap: Floats, ascent: Ascent, scratch: AscentScratch
+    lo: int, hi: int, lane: int, cap: Floats, ascent: Ascent, scratch: AscentScratch, unit: float
 ) -> None:
     for block in range(lo, hi):
         at = slice(block * BLOCK, (block + 1) * BLOCK)
@@ -94,7 +51,7 @@ def _slopes(
         for other in range(len(scratch.cover)):
             cover = scratch.cover[other][at]
             for e in range(len(slope)):
-                slope[e] -= cover[e]
+                slope[e] -= unit * cover[e]
                 cover[e] = 0
         total = new = cross = old = 0.0
         for e in range(len(slope)):
@@ -138,29 +95,6 @@ def _step(
 
 
 @helper
-def _choose(core: Core, sites: Ints, forced: int, scratch: AscentScratch) -> tuple[int, float]:
-    """List the sites that the relaxation opens; return their number and their reduced cost."""
-    chosen = scratch.chosen
-    keys = scratch.keys
-    for at in range(len(sites)):
-        chosen[at] = sites[at]
-        keys[at] = core.opening[sites[at]] - scratch.rho[sites[at]]
-    count = forced
-    if core.k:
-        count = core.k
-        partition(keys[forced : len(sites)], chosen[forced : len(sites)], count - forced)
-    else:
-        for at in range(forced, len(sites)):
-            chosen[count] = chosen[at]
-            keys[count] = keys[at]
-            count += keys[at] < 0
-    total = 0.0
-    for at in range(count):
-        total += keys[at]
-    return count, total
-
-
-@helper
 def _adapt(control: Floats, value: float, cross: float) -> None:
     """Lengthen the step after a success along the direction, and shorten it after many failures."""
     if not value > control[VALUE]:
@@ -180,7 +114,7 @@ def _adapt(control: Floats, value: float, cross: float) -> None:
 def take_steps(
     site_team: Ints,
     client_team: Ints,
-    core: Core,
+    core: Core | Knapsacks,
     sites: Ints,
     forced: int,
     ascent: Ascent,
@@ -203,10 +137,8 @@ def take_steps(
         _step(client_team, 0, blocks, core.cap, ascent, scratch, keep, mix, by)
         if left == 0:  # that step only recorded the last trial
             return
-        _dual_sums(site_team, 0, len(sites), core, sites, scratch)
-        count, value = _choose(core, sites, forced, scratch)
-        _count_cover(client_team, 0, count, core, scratch)
-        _slopes(client_team, 0, blocks, core.cap, ascent, scratch)
+        count, value, unit = relax(core, (site_team, client_team), sites, forced, scratch)
+        _slopes(client_team, 0, blocks, core.cap, ascent, scratch, unit)
         new = cross = old = 0.0
         for block in range(blocks):
             sums = scratch.sums[block]

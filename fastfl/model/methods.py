@@ -26,7 +26,7 @@ class Method:
         return "time_limit" in self.takes
 
 
-_SEARCH = ("init", "time_limit", "penalty", "outliers")
+_SEARCH = ("init", "time_limit", "penalty", "outliers", "capacities")
 _ALL = (
     Method("auto", (*_SEARCH, "gap"), tight=True, partitioned=True),
     Method("exact", _SEARCH, tight=True, branches=True),

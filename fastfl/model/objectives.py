@@ -24,8 +24,15 @@ class Objective:
     """To which distances are raised."""
     has_opening_costs: bool = False
     """Whether sites are paid for; if not, exactly k open."""
-    terms: tuple[str, ...] = ("max_distance", "penalty", "outliers")
-    """The arguments that change who is served."""
+    terms: tuple[str, ...] = (
+        "max_distance",
+        "penalty",
+        "outliers",
+        "capacities",
+        "demand",
+        "split",
+    )
+    """The arguments that change who is served where."""
     covers: bool = False
     """Whether all that matters of a distance is if it lies within a radius."""
 

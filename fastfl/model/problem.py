@@ -13,6 +13,7 @@ from fastfl.model.objectives import Objective
 from fastfl.runtime.arrays import Floats, Ints, Mask
 
 _STAKE = 10  # so tolerances change only where over nine tenths of the cost is unavoidable
+_LOAD_ROUNDING = 1e-12
 _LEAST_STAKE = 1e-7  # of the cost; a share of less would be lost in rounding
 
 
@@ -35,6 +36,36 @@ class Allowance(NamedTuple):
         size = self.size[live]
         taken = np.clip((self.total - (size.cumsum() - size)) / size, 0.0, 1.0)
         return float((taken * u[live]).sum() + u[self.size == 0].sum())
+
+
+class Capacities(NamedTuple):
+    """Each site's `limit` on the `demand` that it serves, which is finite, and whether clients may be `split`."""
+
+    limit: Floats
+    demand: Floats
+    split: bool
+
+    @property
+    def room(self) -> Floats:
+        """The limits, with an allowance for the order in which a load is added up."""
+        return self.limit * (1 + _LOAD_ROUNDING)
+
+
+class Flows(NamedTuple):
+    """Shares of clients, in the clients' order, each at a `site` or unserved at -1."""
+
+    client: Ints
+    site: Ints
+    share: Floats
+    distance: Floats
+
+    def main(self, n: int) -> "Flows":
+        """For each of the `n` clients its largest share, as if that were all."""
+        if len(self.client) == n:
+            return self
+        order = np.lexsort((-self.share, self.client))
+        first = order[np.searchsorted(self.client, np.arange(n))]
+        return Flows(self.client[first], self.site[first], np.ones(n), self.distance[first])
 
 
 class Labels(NamedTuple):
@@ -65,6 +96,8 @@ class Problem:
     """What a unit of each client's weight may pay instead of a distance."""
     allowance: Allowance | None = None
     """Only `fastfl.unserved` searches with one; it puts a `penalty` in its place for the others."""
+    capacities: Capacities | None = None
+    """Only `fastfl.capacities` heeds them."""
     has_cutoff: bool = False
     """Whether the caller's limit on distance is what forbids pairs, for the wording of errors."""
 
@@ -104,6 +137,23 @@ class Problem:
         return self.weighted(np.full(self.n, np.inf))
 
     @cached_property
+    def must_be_served(self) -> Mask:
+        """The clients that have weight or demand, and no penalty."""
+        matters = self.weights > 0
+        if self.capacities is not None:
+            matters |= self.capacities.demand > 0
+        return matters if self.penalty is None else matters & (self.penalty == np.inf)
+
+    @cached_property
+    def needed(self) -> float:
+        """The capacity that every plan has open."""
+        return (
+            0.0
+            if self.capacities is None
+            else float(self.capacities.demand[self.must_be_served].sum())
+        )
+
+    @cached_property
     def big_m(self) -> float:
         """A cost above that of every solution that serves all clients who must be."""
         dearest = float((self.weights * self.greatest).sum() + self.opening.sum())
@@ -114,6 +164,8 @@ class Problem:
     @cached_property
     def integral(self) -> bool:
         """Whether every solution's cost is a whole number."""
+        if self.capacities is not None and self.capacities.split:
+            return False
         parts = [self.opening] if self.is_flat else [self.weights, self.opening]
         if self.penalty is not None:
             parts.append(self.fines)
@@ -200,6 +252,14 @@ class Problem:
         """The cost of opening `sites`."""
         return self.cost_at(sites, self.costs.nearest(sites).near)
 
+    def cost_of_flows(self, sites: Ints, flows: Flows) -> float:
+        """The cost of a sum problem with these `sites` and `flows`."""
+        client, site, share, distance = flows
+        served = site >= 0
+        travel = (share * self.weights[client])[served] * distance[served]
+        fines = share[~served] * self.fines[client[~served]]
+        return float(travel.sum() + fines.sum() + self.opening[sites].sum())
+
     def fill_up(self, sites: Ints) -> Ints:
         """`sites` and the fixed ones, sorted, with the cheapest others added to make enough."""
         chosen = self.fixed.copy()
@@ -211,8 +271,8 @@ class Problem:
         return np.flatnonzero(chosen)
 
     def unserved_by(self, sites: Ints | None) -> Ints:
-        """The clients that have demand and no penalty, and reach none of `sites`, or of all sites."""
-        return np.flatnonzero(self.weighted(self.costs.nearest(sites).near) == np.inf)
+        """The clients that must be served, and reach none of `sites`, or of all sites."""
+        return np.flatnonzero(self.must_be_served & (self.costs.nearest(sites).first < 0))
 
     def infeasible(self, clients: Ints, why: str, proved: bool) -> InfeasibleError:
         """The error that names `clients` as the caller does."""
@@ -245,3 +305,4 @@ class Outcome:
     served: tuple[Ints, Floats] | None = None  # each client's site and distance, if at hand
     optimal: bool = False
     branched: float = 0.0  # a bound from an unfinished exact search
+    flows: Flows | None = None  # under capacities

@@ -63,6 +63,11 @@ def helper(function: Callable[..., Any]) -> Any:
     return _compile(function, _INNER | {"forceinline": True})
 
 
+def subroutine(function: Callable[..., Any]) -> Any:
+    """As `helper`, for a long function with several callers, which inlining would compile many times."""
+    return _compile(function, _INNER)
+
+
 def summing(function: Callable[..., Any]) -> Any:
     """Compile a helper whose sums may be reordered into vector lanes."""
     return _compile(function, _INNER | {"fastmath": {"reassoc", "nsz", "contract"}})

@@ -42,6 +42,9 @@ class KMedoids(Siting):
         Keyword arguments for the metric.
     outliers : int
         Up to so many samples, the dearest, are left out and labelled -1.
+    max_cluster_size : number, optional
+        The most samples in a cluster or, with `sample_weight`, the most weight. `labels_` then need not
+        name the nearest medoid, as `predict` and `score` do.
     gap, time_limit, threads
         As in `fastfl.k_median`.
 
@@ -74,6 +77,7 @@ class KMedoids(Siting):
         *,
         metric_params: dict[str, Any] | None = None,
         outliers: int = 0,
+        max_cluster_size: float | None = None,
         gap: float = DEFAULT_GAP,
         time_limit: float | None = None,
         threads: int | None = None,
@@ -82,6 +86,7 @@ class KMedoids(Siting):
         self.metric = metric
         self.method = method
         self.init = init
+        self.max_cluster_size = max_cluster_size
         self.max_iter = max_iter
         self.random_state = random_state
         self.metric_params = metric_params

@@ -24,7 +24,9 @@ class Siting(
 ):
     """An estimator that runs one of the solvers."""
 
-    outliers: int = 0  # the default, for a pickle that has none
+    # The defaults, for a pickle that has none.
+    outliers: int = 0
+    max_cluster_size: float | None = None
     max_distance_: float = np.inf
     random_state: Any
     gap: float
@@ -72,6 +74,11 @@ class Siting(
             "init": self._start(x, int(seed)),
             "outliers": checks.whole_number(self.outliers, "outliers", 0) or None,
         }
+        if self.max_cluster_size is not None:
+            most = checks.real_number(
+                self.max_cluster_size, "max_cluster_size", 1e-300, np.inf, "above 0"
+            )
+            options["capacities"] = most
         found = solvers.SOLVERS[self._problem](
             data, size, metric=metric, weights=weights, seed=seed, **options
         )
@@ -87,6 +94,8 @@ class Siting(
         # Equal medoids would leave a cluster empty, so each keeps at least itself.
         itself = near[found.facilities] == 0 if self.metric == "precomputed" else slice(None)
         self.labels_[found.facilities[itself]] = np.arange(len(found.facilities))[itself]
+        if self.max_cluster_size is not None:
+            self.labels_ = np.searchsorted(found.facilities, found.assignment)
         self.max_distance_ = np.inf
         if self.outliers:
             served = found.assignment >= 0

@@ -152,22 +152,37 @@ class Bound:
         control = ascent.control
         control[STEP_SIZE] = max(control[STEP_SIZE], FIRST_STEP_SIZE / (1 + self.stages))
         goal = (effort.STEPS_PER_STAGE, best.cost, enough)
-        if problem.is_flat and sites is not None:
-            core, kind = merged_core(problem, sites, best.ceiling, None)
-            cap = np.minimum(problem.fines, best.ceiling)
-            self.in_core = ascend_merged(core, kind, cap, ascent, goal, monitor)
-        else:
-            core = build_core(problem, sites, radius, best.ceiling)
-            self.in_core = ascend(core, ascent, *goal, monitor)
+        self.in_core = self._ascend(best, sites, radius, ascent, goal, monitor)
         control[AVERAGING] = max(_AVERAGING_DECAY * control[AVERAGING], _LEAST_AVERAGING)
         self.stages += 1
         self.y[:] = 0.0
         self.y[at] = ascent.y
         self._recent_use = _USE_DECAY * self._recent_use + self.y
-        del core
         if sites is None:  # the core held every pair that the dual reaches
             self.offer(ascent.best, ascent.rho)
-            return
+        else:
+            self._price(best, sites, ascent)
+
+    def _ascend(
+        self,
+        best: Incumbent,
+        sites: Ints | None,
+        radius: Floats,
+        ascent: Ascent,
+        goal: tuple[int, float, float],
+        monitor: Monitor,
+    ) -> float:
+        problem = self.problem
+        if not problem.is_flat or sites is None:
+            return ascend(build_core(problem, sites, radius, best.ceiling), ascent, *goal, monitor)
+        core, kind = merged_core(problem, sites, best.ceiling, None)
+        return ascend_merged(
+            core, kind, np.minimum(problem.fines, best.ceiling), ascent, goal, monitor
+        )
+
+    def _price(self, best: Incumbent, sites: Ints, ascent: Ascent) -> None:
+        """Offer the dual of a core of these `sites`, with its sums over all pairs."""
+        problem = self.problem
         u = ascent.best
         u[:] = trimmed(best, u, self._spread(ascent.rho, sites), problem.opening)
         if self._is_resumed:

@@ -37,6 +37,9 @@ def verify(
     max_distance: Any = None,
     penalty: Any = None,
     outliers: int | None = None,
+    capacities: Any = None,
+    demand: Any = None,
+    split: bool = False,
     radius: Any = None,
     share: float | None = None,
     opening_costs: Any = None,
@@ -60,7 +63,7 @@ def verify(
     4.0
     """
     objective = OBJECTIVES[solution.problem]
-    terms = Terms(max_distance, penalty, outliers, radius, share)
+    terms = Terms(max_distance, penalty, outliers, capacities, demand, split, radius, share)
     terms.check(objective)
     if opening_costs is not None and (
         k_or_opening_costs is not None or not objective.has_opening_costs
@@ -84,7 +87,7 @@ def verify(
         k = 0
     weights = checks.demand(weights, source.n, labels.clients)
     pinned = site_numbers(fixed, "fixed", source.m, labels.sites)
-    limits = terms.limits(objective, given, metric, weights)
+    limits = terms.limits(objective, given, metric, weights, source.m)
     instance = Instance(objective, source, weights, opening, pinned, k, limits)
     plan = checked_plan(instance, solution, labels)
     require(

@@ -1,14 +1,22 @@
 """The checks of what a dual proves."""
 
-import math
+import functools
+from collections.abc import Iterator
 
 import numpy as np
 
 from fastfl.model.objectives import Certificate
 from fastfl.runtime.arrays import Floats
-from fastfl.verification.claims import Instance, Plan, require
+from fastfl.verification.claims import (
+    Instance,
+    Plan,
+    VerificationError,
+    fines,
+    must_be_served,
+    require,
+)
 from fastfl.verification.distances import within
-from fastfl.verification.plan import fines
+from fastfl.verification.knapsacks import ever_closer
 
 _ROOTED = 1e-12
 
@@ -50,10 +58,8 @@ def _held_by_the_unserved(instance: Instance, u: Floats) -> float:
     )
 
 
-def _unmet(instance: Instance, plan: Plan, limit: float | None) -> float:
+def _unmet(instance: Instance, u: Floats, profit: Floats) -> float:
     """The sum of the dual, less the most that a permitted plan collects of it or leaves out."""
-    u = np.minimum(plan.u, fines(instance))
-    profit = _dual_sums(instance, u, plan, limit) - instance.opening
     others = np.delete(profit, instance.pinned)
     if instance.k:
         chosen = np.sort(others)[len(others) - (instance.k - len(instance.pinned)) :]
@@ -81,19 +87,39 @@ def _is_whole(instance: Instance) -> bool:
 
 
 def _check_packing(instance: Instance, plan: Plan, claimed: float) -> None:
-    outweighs = claimed == 0 or (
-        plan.u.min() >= 0 and _unmet(instance, plan, claimed) > 1e-12 * plan.u.sum()
-    )
-    require(outweighs, f"the certificate does not prove {claimed!r}")
+    if claimed:
+        u = np.minimum(plan.u, fines(instance))
+        unmet = _unmet(instance, u, _dual_sums(instance, u, plan, claimed))
+        require(
+            u.min() >= 0 and unmet > 1e-12 * u.sum(), f"the certificate does not prove {claimed!r}"
+        )
+
+
+def _bounds(instance: Instance, plan: Plan) -> Iterator[float]:
+    """What the dual proves; under capacities, ever more of that."""
+    u = np.minimum(plan.u, fines(instance))
+    capacities = instance.limits.capacities
+    if capacities is None:
+        yield _unmet(instance, u, _dual_sums(instance, u, plan, None) - instance.opening)
+        return
+    needed = float(capacities.demand[must_be_served(instance)].sum())
+    for profit, lost in ever_closer(instance, u, plan.assignment, needed):
+        yield _unmet(instance, u, profit) + lost
 
 
 def _check_dual_sums(instance: Instance, plan: Plan, claimed: float) -> None:
-    value = _unmet(instance, plan, None)
-    value -= 1e-15 * float(np.abs(plan.u).sum())  # a huge dual must not pass by rounding error
     room = plan.room
-    if claimed > value + room and _is_whole(instance):
-        value = float(math.ceil(value - room))
-    require(claimed <= max(value, 0) + room, f"the certificate proves {value!r}, not {claimed!r}")
+    capacities = instance.limits.capacities
+    is_whole = functools.cache(
+        lambda: not (capacities and capacities.split) and _is_whole(instance)
+    )
+    for value in _bounds(instance, plan):
+        value -= 1e-15 * float(np.abs(plan.u).sum())  # a huge dual must not pass by rounding error
+        if value + room < claimed <= np.ceil(value - room) + room and is_whole():
+            return
+        if claimed <= max(value, 0) + room:
+            return
+    raise VerificationError(f"the certificate proves {value!r}, not {claimed!r}")
 
 
 CHECKS = {Certificate.DUAL_SUMS: _check_dual_sums, Certificate.PACKING: _check_packing}

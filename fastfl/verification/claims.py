@@ -2,10 +2,14 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fastfl.inputs.terms import Limits
 from fastfl.model.objectives import Objective
-from fastfl.runtime.arrays import Array, Floats, Ints
+from fastfl.runtime.arrays import Array, Floats, Ints, Mask
 from fastfl.verification.distances import Distances
+
+TOLERANCE = 1e-9
 
 
 class VerificationError(ValueError):
@@ -45,3 +49,18 @@ def require_none(faulty: Array, names: Any, complaint: str) -> None:
         at = int(faulty[0])
         label = list(names[at : at + 1]) if names is not None else []
         raise VerificationError(complaint.format(repr(label[0]) if label else at))
+
+
+def fines(instance: Instance) -> Floats:
+    """What each client pays if it is not served."""
+    penalty = np.inf if instance.limits.penalty is None else instance.limits.penalty
+    return instance.weights * np.where(instance.weights > 0, penalty, 0.0)
+
+
+def must_be_served(instance: Instance) -> Mask:
+    """The clients that have weight or demand, and no penalty."""
+    limits = instance.limits
+    matters = instance.weights > 0
+    if limits.capacities is not None:
+        matters |= limits.capacities.demand > 0
+    return matters if limits.penalty is None else matters & (limits.penalty == np.inf)

@@ -7,15 +7,14 @@ import numpy as np
 from fastfl.model.problem import Labels
 from fastfl.runtime.arrays import Array, Floats, Ints
 from fastfl.solution import Solution
-from fastfl.verification.claims import Instance, Plan, require, require_none
+from fastfl.verification.claims import TOLERANCE, Instance, Plan, fines, require, require_none
 from fastfl.verification.distances import within
-
-_TOLERANCE = 1e-9
+from fastfl.verification.loads import checked_service
 
 
 def _check_facilities(instance: Instance, opened: Ints, names: Any) -> None:
     objective = instance.objective
-    may_be_none = objective.covers or any(each is not None for each in instance.limits[2:])
+    may_be_none = objective.covers or instance.limits.may_leave_out
     are_sites = 0 <= opened.min(initial=0) <= opened.max(initial=0) < instance.source.m
     require(are_sites and (len(opened) or may_be_none), "a facility is not a site")
     require((np.diff(opened) > 0).all(), "the facilities are not sorted and distinct")
@@ -43,14 +42,6 @@ def _paid(instance: Instance, distances: Floats) -> Floats:
     if instance.objective.covers:
         distances = np.where(distances < np.inf, 0.0, np.inf)
     return w * np.where(w > 0, distances, 0.0) ** instance.objective.power
-
-
-def fines(instance: Instance) -> Floats:
-    """What each client pays if it is not served."""
-    penalty = instance.limits.penalty
-    return instance.weights * np.where(
-        instance.weights > 0, np.inf if penalty is None else penalty, 0.0
-    )
 
 
 def _total(instance: Instance, opened: Ints, paid: Floats) -> float:
@@ -82,55 +73,76 @@ def _at_best(instance: Instance, near: Floats) -> Floats:
     return paid
 
 
-def _check_loads(instance: Instance, solution: Solution, opened: Ints, assignment: Array) -> None:
+def _at_nearest(
+    instance: Instance, solution: Solution, names: Any
+) -> tuple[float, Array, Floats, float]:
+    """As `checked_service`, where each client that is served has its nearest facility."""
+    source = instance.source
+    opened = np.asarray(solution.facilities)
+    assignment = np.asarray(solution.assignment)
+    served = assignment >= 0
+    near, assigned = _distances(instance, opened, assignment)
+    may_choose = not instance.objective.covers and instance.limits.may_leave_out
+    due = np.where(~served & may_choose, np.inf, near)
+    for values, what in ((assigned, "site"), (np.asarray(solution.distances), "distance")):
+        right = np.isclose(values, due, rtol=2 * source.tolerance, atol=4 * source.noise)
+        require_none(np.flatnonzero(~right), names, f"the {what} of client {{}} is not its nearest")
+    too_far = np.flatnonzero(served & (assigned == np.inf))
+    require_none(too_far, names, "client {} is assigned to a site that it may not use")
+    own = _total(instance, opened, _as_assigned(instance, assigned, names))
+    cost = _total(instance, opened, _at_best(instance, near))
+    complaint = f"other clients should go unserved: these cost {own!r}, not {cost!r}"
+    require(own <= cost + _rounding(instance, cost, due), complaint)
+    loads = np.bincount(assignment[served], instance.weights[served], source.m)[opened]
+    return cost, due, loads.astype(np.float64), float(loads.sum())
+
+
+def _rounding(instance: Instance, cost: float, distances: Array) -> float:
+    """By how much another program's figure for this cost may differ."""
+    w = instance.weights
+    slope = w * np.where((w > 0) & (distances < np.inf), distances + 1, 0) ** (
+        instance.objective.power - 1
+    )
+    noise = 0.0 if instance.objective.covers else 4 * instance.source.noise
+    return TOLERANCE * cost + noise * float(slope.sum())
+
+
+def _check_loads(instance: Instance, solution: Solution, loads: Floats, served: float) -> None:
     if solution.loads is None:
         return
-    w = instance.weights
-    served = assignment >= 0
-    loads = np.bincount(assignment[served], w[served], instance.source.m)[opened]
     is_right = np.shape(solution.loads) == loads.shape and np.allclose(
-        solution.loads, loads, _TOLERANCE, 0
+        solution.loads, loads, TOLERANCE, 0
     )
     require(is_right, "the loads are not those of the assignment")
-    share = w[served].sum() / w.sum() if w.any() else 1.0
+    share = served / instance.weights.sum() if instance.weights.any() else 1.0
     require(
-        abs(solution.served_share - share) <= _TOLERANCE, f"the share that is served is {share!r}"
+        abs(solution.served_share - share) <= TOLERANCE, f"the share that is served is {share!r}"
     )
 
 
 def checked_plan(instance: Instance, solution: Solution, labels: Labels) -> Plan:
     """Check all but the bound."""
-    objective = instance.objective
-    source = instance.source
-    w = instance.weights
-    names = solution.client_labels if labels.clients is None else labels.clients
+    client_names = solution.client_labels if labels.clients is None else labels.clients
+    site_names = solution.site_labels if labels.sites is None else labels.sites
     opened = np.asarray(solution.facilities)
     u = np.asarray(solution.dual)
     assignment = np.asarray(solution.assignment)
-    distances = np.asarray(solution.distances)
-    n = source.n
-    require(u.shape == assignment.shape == distances.shape == (n,), f"the data has {n} clients")
-    require(np.isfinite(u).all(), "the certificate holds a value that is not finite")
-    _check_facilities(
-        instance, opened, solution.site_labels if labels.sites is None else labels.sites
-    )
-    astray = np.flatnonzero(~np.isin(assignment, [*opened, -1]))
-    require_none(astray, names, "client {} is assigned to a closed site")
-    near, assigned = _distances(instance, opened, assignment)
-    may_choose = not objective.covers and any(each is not None for each in instance.limits[2:])
-    due = np.where((assignment < 0) & may_choose, np.inf, near)
-    for values, what in ((assigned, "site"), (distances, "distance")):
-        right = np.isclose(values, due, rtol=2 * source.tolerance, atol=4 * source.noise)
-        require_none(np.flatnonzero(~right), names, f"the {what} of client {{}} is not its nearest")
-    too_far = np.flatnonzero((assignment >= 0) & (assigned == np.inf))
-    require_none(too_far, names, "client {} is assigned to a site that it may not use")
-    own = _total(instance, opened, _as_assigned(instance, assigned, names))
-    cost = _total(instance, opened, _at_best(instance, near))
-    slope = w * np.where((w > 0) & (due < np.inf), due + 1, 0) ** (objective.power - 1)
-    room = _TOLERANCE * cost + (0.0 if objective.covers else 4 * source.noise * float(slope.sum()))
-    require(abs(cost - solution.cost) <= room, f"the cost is {cost!r}, not {solution.cost!r}")
+    n = instance.source.n
     require(
-        own <= cost + room, f"other clients should go unserved: these cost {own!r}, not {cost!r}"
+        u.shape == assignment.shape == np.shape(solution.distances) == (n,),
+        f"the data has {n} clients",
     )
-    _check_loads(instance, solution, opened, assignment)
+    require(np.isfinite(u).all(), "the certificate holds a value that is not finite")
+    _check_facilities(instance, opened, site_names)
+    astray = np.flatnonzero(~np.isin(assignment, [*opened, -1]))
+    require_none(astray, client_names, "client {} is assigned to a closed site")
+    capacities = instance.limits.capacities
+    if capacities is None:
+        cost, distances, loads, served = _at_nearest(instance, solution, client_names)
+    else:
+        names = (client_names, site_names)
+        cost, distances, loads, served = checked_service(instance, capacities, solution, names)
+    room = _rounding(instance, cost, distances)
+    require(abs(cost - solution.cost) <= room, f"the cost is {cost!r}, not {solution.cost!r}")
+    _check_loads(instance, solution, loads, served)
     return Plan(u, assignment, cost, room)

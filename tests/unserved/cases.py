@@ -10,7 +10,7 @@ from tests.unserved.reference import Posed
 PROBLEMS = ["k_median", "k_means", "k_center", "facility_location", "max_coverage", "set_cover"]
 
 
-def _source(rng, n, m, seed):
+def source_for(rng, n, m, seed):
     if seed % 2:
         both = cloud(rng, n + m, SHAPES[seed % 5])
         sites = both[n:] if seed % 3 == 0 or n != m else None
@@ -48,7 +48,7 @@ def case(problem, seed, n=None, m=None):
     rng = np.random.default_rng([seed, PROBLEMS.index(problem)])
     n = n or int(rng.integers(2, 15))
     m = m or (n if n < 10 and seed % 3 else int(rng.integers(1, 9)))
-    d, source = _source(rng, n, m, seed)
+    d, source = source_for(rng, n, m, seed)
     given = {"weights": weights_for(rng, n), "fixed": fixed_for(rng, m)} | _terms(rng, problem, d)
     if problem in ("facility_location", "set_cover"):
         given["opening_costs"] = [1, rng.integers(0, 9, m), 3 * rng.random(m)][rng.integers(3)]

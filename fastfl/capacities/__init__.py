@@ -1,0 +1,1 @@
+"""The sum problems under capacities: assignment, the search by regions, the bound, exact."""

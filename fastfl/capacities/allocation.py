@@ -1,0 +1,107 @@
+"""Open sites and who is served by which, with what that costs and by how much it breaks the limits."""
+
+from functools import cached_property
+
+import numpy as np
+
+from fastfl.model.problem import Capacities, Flows, Problem
+from fastfl.runtime.arrays import Floats, Ints, Mask
+from fastfl.sums.incumbent import Incumbent
+
+_TIE_BREAK = (
+    1e-12  # of the greatest weight: that of a client with none, which so goes to a near site
+)
+_WALL = 1e3  # times the dearest plan, for stranding a client of mean demand
+
+
+def capacities_of(problem: Problem) -> Capacities:
+    """Those of a problem that has them."""
+    assert problem.capacities is not None
+    return problem.capacities
+
+
+def search_weights(problem: Problem) -> Floats:
+    """The weights, none of which is 0."""
+    weights = problem.weights
+    return np.where(weights > 0, weights, _TIE_BREAK * (weights.max() or 1.0))
+
+
+def walls(demand: Floats, dearest: float) -> Floats:
+    """For each client, a cost that no plan pays to strand it, if none costs more than `dearest`."""
+    return _WALL * (dearest or 1.0) * np.maximum(demand / (demand.mean() or 1.0), 1 / _WALL)
+
+
+def search_fines(problem: Problem, clients: Ints | slice = slice(None)) -> Floats:
+    """What these clients pay in a search to go unserved."""
+    weights = search_weights(problem)[clients]
+    return weights * (np.inf if problem.penalty is None else problem.penalty[clients])
+
+
+class Allocation:
+    """`price` is that of a unit of demand at each of `sites`, where shares were last found."""
+
+    def __init__(self, problem: Problem, sites: Ints, flows: Flows, price: Floats) -> None:
+        self.problem = problem
+        self.sites = sites
+        self.flows = flows
+        self.price = price
+        client, site, share, _ = flows
+        capacities = capacities_of(problem)
+        carried = share * capacities.demand[client]
+        self.loads = np.bincount(site + 1, carried, problem.m + 1)[sites + 1]
+        self.stranded: Mask = (site < 0) & problem.must_be_served[client]
+        over = np.maximum(self.loads - capacities.room[sites], 0.0).sum()
+        self.is_shared = len(client) > problem.n
+        if (
+            capacities.split or self.is_shared
+        ):  # found by transport, and so over by rounding at most
+            over = 0.0
+        self.overload = float(over + carried[self.stranded].sum() + self.stranded.any())
+        """0 if the plan is allowed, but for being shared."""
+        self.cost = problem.cost_of_flows(
+            sites, flows._make(part[~self.stranded] for part in flows)
+        )
+
+    @classmethod
+    def nearest(cls, problem: Problem, sites: Ints) -> "Allocation":
+        """Each client at its nearest site, or paying its penalty, whatever the loads."""
+        found = problem.costs.nearest(sites)
+        is_served = found.near <= problem.capped(found.near)
+        site = np.where(is_served, np.append(sites, -1)[found.first], -1)
+        flows = Flows(
+            np.arange(problem.n), site, np.ones(problem.n), np.where(site < 0, np.inf, found.near)
+        )
+        return cls(problem, sites, flows, np.zeros(len(sites)))
+
+    @property
+    def fits(self) -> bool:
+        """Whether every client who must be is served, within the capacities."""
+        return not self.overload and bool(
+            (self.loads <= capacities_of(self.problem).room[self.sites]).all()
+        )
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Less is better."""
+        return self.overload, self.cost
+
+    @cached_property
+    def plain(self) -> Incumbent:
+        """The same sites without capacities."""
+        return Incumbent.of(self.problem, self.sites)
+
+    @cached_property
+    def facility(self) -> Ints:
+        """The position in `sites` of each client's main facility, or else of its nearest."""
+        flows = self.flows.main(self.problem.n)
+        if (flows.site >= 0).all():
+            return np.searchsorted(self.sites, flows.site)
+        return np.where(
+            flows.site < 0, self.plain.facility, np.searchsorted(self.sites, flows.site)
+        )
+
+    def rounded(self) -> "Allocation":
+        """With each client wholly where most of it is, which may overload a facility."""
+        if not self.is_shared:
+            return self
+        return Allocation(self.problem, self.sites, self.flows.main(self.problem.n), self.price)

@@ -1,0 +1,157 @@
+"""The ascent of `fastfl.sums.bound`, with a knapsack at each site."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastfl.bounds.ascent import ascend, start_ascent
+from fastfl.bounds.certificate import lagrangian, proved
+from fastfl.bounds.sums import close_sums, rough_sums
+from fastfl.capacities.allocation import Allocation, capacities_of
+from fastfl.costs.base import ROUNDING_MARGIN, closed
+from fastfl.kernels.ascent import Ascent
+from fastfl.kernels.knapsack import items_for
+from fastfl.kernels.lists import entries
+from fastfl.kernels.relaxation import Knapsacks, knapsack_sums
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.monitor import Monitor
+from fastfl.runtime.threads import lanes_for, run
+from fastfl.sums.bound import Bound
+from fastfl.sums.core import build_core
+from fastfl.sums.incumbent import Incumbent
+from fastfl.sums.start import first_dual
+
+_FEW_CLIENTS = (
+    30  # per facility, beyond which a whole knapsack proves little more than a fractional one
+)
+_FEW_PAIRS = 20_000  # up to which lists cost nothing, and no dual is held back
+_PRICE_STEP = 0.3  # of what a client pays for its demand, which is added to its natural step
+_CHUNK_PAIRS = 4e6  # that are listed at once
+_LISTED_PAIRS = 4e7  # in one pass; beyond that most sites are bounded through
+_PRICES = 7
+_ALL_LANES = 1e9  # operations
+_FEW_SITES = 500  # up to which the bound is found again for each site that is made to open
+
+
+class Loaded(Incumbent):
+    """An allowed `allocation`, as the steps of `Auto` see an answer."""
+
+    def __init__(self, allocation: Allocation) -> None:
+        super().__init__(allocation.problem, allocation.sites, allocation.plain.found, exact=False)
+        self.allocation = allocation
+        self.cost = self.true_cost = allocation.cost
+        self.ceiling = 2 * self.cost or 1.0
+
+
+class KnapsackBound(Bound):
+    """`price` is about that of a unit of demand at each of the facilities that the ascent starts from."""
+
+    def __init__(self, best: Loaded) -> None:
+        super().__init__(best, None)
+        self.capacities = capacities_of(self.problem)
+        self.price = best.allocation.price
+        self.is_whole = not self.capacities.split and self.problem.n <= _FEW_CLIENTS * len(
+            best.sites
+        )
+        self.level = np.zeros(1)
+
+    def _begin(self, best: Incumbent) -> Ascent:
+        assert isinstance(best, Loaded)
+        problem = self.problem
+        found = best.allocation
+        plain = found.plain
+        start, scale = first_dual(plain, rough_sums(problem, plain.paid))
+        toll = np.minimum(found.price[found.facility] * self.capacities.demand, best.cost) * (
+            problem.weights > 0
+        )
+        share = problem.opening[found.sites] / np.maximum(found.loads, 1e-300)
+        rent = np.minimum(share[found.facility] * self.capacities.demand, best.cost) * (
+            problem.weights > 0
+        )
+        self.step_scale = scale + _PRICE_STEP * np.maximum(toll, rent)
+        return start_ascent(start + toll, self.step_scale, 0)
+
+    def _knapsacks(self, sites: Ints | None, radius: Floats, ceiling: float) -> Knapsacks:
+        problem = self.problem
+        core = build_core(problem, sites, radius, ceiling)
+        longest = int((core.columns.stop - core.columns.start).max())
+        return Knapsacks(
+            core.columns,
+            core.cap,
+            core.opening,
+            core.fixed,
+            core.k,
+            self.capacities.demand,
+            self.capacities.room[slice(None) if sites is None else sites],
+            problem.needed,
+            self.is_whole,
+            self.level,
+            np.zeros(len(core.opening), bool),
+            items_for(lanes_for(_ALL_LANES), max(longest, len(core.opening))),
+        )
+
+    def _ascend(
+        self,
+        best: Incumbent,
+        sites: Ints | None,
+        radius: Floats,
+        ascent: Ascent,
+        goal: tuple[int, float, float],
+        monitor: Monitor,
+    ) -> float:
+        if sites is None and self.problem.n * self.problem.m <= _FEW_PAIRS:
+            radius = np.where(radius > 0, np.inf, 0.0)
+        return ascend(self._knapsacks(sites, radius, best.ceiling), ascent, *goal, monitor)
+
+    def _listed_sums(self, u: Floats, radius: Floats, sites: Ints, pairs: float) -> Floats:
+        sums = []
+        for some in np.array_split(sites, min(1 + int(pairs / _CHUNK_PAIRS), len(sites))):
+            sacks = self._knapsacks(None if len(some) == self.problem.m else some, radius, np.inf)
+            sums.append(np.empty(len(some)))
+            arguments = (sacks, np.arange(len(some)), u, float(self.level[0]), sums[-1])
+            run(knapsack_sums, len(some), 4 * entries(sacks.columns), *arguments)
+        return np.concatenate(sums)
+
+    def _priced_sums(self, u: Floats) -> Floats:
+        """At any price, a site collects no more than that of its capacity, and what clients offer beyond it."""
+        problem = self.problem
+        every = np.arange(problem.m)
+        rho = np.full(problem.m, np.inf)
+        for price in np.unique(np.linspace(0.0, self.price.max(), _PRICES)):
+            beyond = close_sums(problem, np.maximum(u - price * self.capacities.demand, 0.0), every)
+            np.minimum(rho, price * self.capacities.room + beyond, out=rho)
+        return rho
+
+    def _sums(self, u: Floats) -> Floats:
+        problem = self.problem
+        radius = np.where(u > 0, closed(problem.radius(u) * ROUNDING_MARGIN), 0.0)
+        pairs = problem.costs.pairs_within(radius)
+        if pairs <= _LISTED_PAIRS or not problem.costs.can_sweep:
+            return self._listed_sums(u, radius, np.arange(problem.m), pairs)
+        rho = self._priced_sums(u)
+        profit = np.where(problem.fixed, np.inf, rho - problem.opening)
+        leaders = np.sort(
+            np.argsort(-profit, kind="stable")[: 1 + int(problem.m * _LISTED_PAIRS / pairs)]
+        )
+        rho[leaders] = np.minimum(
+            rho[leaders], self._listed_sums(u, radius, leaders, _LISTED_PAIRS)
+        )
+        return rho
+
+    def _price(self, best: Incumbent, sites: Ints, ascent: Ascent) -> None:
+        assert isinstance(best, Loaded)
+        self.price = best.allocation.price
+        self.offer(ascent.best, self._sums(ascent.best))
+
+    def if_forced(self) -> tuple[Floats, Floats]:
+        """Reduced costs hold for the bound that leaves out the total demand, so that one is raised by them."""
+        problem = self.problem
+        plain = lagrangian(
+            float(self.dual.sum()), self.rho, problem.opening, problem.fixed, problem.k
+        )
+        if_open, if_closed = (forced + (plain - self.lower) for forced in super().if_forced())
+        for site in range(problem.m if not problem.k and problem.m <= _FEW_SITES else 0):
+            fixed = problem.fixed.copy()
+            fixed[site] = True
+            if_open[site] = proved(replace(problem, fixed=fixed), self.dual, self.rho)
+        return if_open, if_closed

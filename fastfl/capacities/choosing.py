@@ -1,0 +1,114 @@
+"""Sets of sites to start from, and closed sites to offer a search."""
+
+from functools import cached_property
+
+import numpy as np
+
+from fastfl.capacities.allocation import Allocation, capacities_of
+from fastfl.kernels.select import ranks
+from fastfl.model.problem import Problem
+from fastfl.runtime.arrays import Floats, Ints, mask_of
+
+_FEW_PAIRS = 60_000  # of a region's clients and sites, up to which all its sites are offered
+_CENTRAL = (
+    0.4  # the share of an offer that goes to the sites nearest the middle of a facility's clients
+)
+_IN_USE = 0.01  # the fractional opening from which a site ranks by that
+
+
+def with_enough_room(problem: Problem, sites: Ints, liking: Floats) -> Ints:
+    """`sites`, with more or larger ones until they hold the demand; of equal ones, those liked best."""
+    room = capacities_of(problem).room
+    lacking = problem.needed - room[sites].sum()
+    if lacking <= 0:
+        return sites
+    closed = np.flatnonzero(~mask_of(sites, problem.m) & (room > 0))
+    if not problem.k:
+        closed = closed[np.argsort(-liking[closed], kind="stable")]
+        return np.union1d(sites, closed[: 1 + np.searchsorted(room[closed].cumsum(), lacking)])
+    leaving = sites[~problem.fixed[sites]]
+    leaving = leaving[np.lexsort((liking[leaving], room[leaving]))][: len(closed)]
+    coming = closed[np.lexsort((-liking[closed], -room[closed]))][: len(leaving)]
+    gained = np.maximum(room[coming] - room[leaving], 0.0).cumsum()
+    count = 1 + np.searchsorted(gained, min(lacking, gained.max(initial=0.0)))
+    return np.union1d(np.setdiff1d(sites, leaving[:count]), coming[:count])
+
+
+class Chooser:
+    """`y` is how far the bound opens each site, and `profit` what the site earns there; 0 without one."""
+
+    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+        self.problem = problem
+        self.rng = rng
+        self.y = np.zeros(problem.m)
+        self.profit = np.zeros(problem.m)
+        self.each = 10
+        """The sites per facility in an offer."""
+
+    @cached_property
+    def _home(self) -> Ints:
+        """Each site's nearest client."""
+        costs = self.problem.costs
+        return np.arange(costs.m) if costs.symmetric else costs.unrestricted.by_site.nearest().first
+
+    def _territories(self, found: Allocation) -> Ints:
+        territory = found.facility[self._home]
+        territory[found.sites] = np.arange(len(found.sites))
+        return territory
+
+    def rounding(self, found: Allocation, sharpness: float) -> Ints:
+        """Sites drawn by `y`, at even steps through the territories of `found`, and so well spread."""
+        problem = self.problem
+        free = np.flatnonzero(~problem.fixed & (self.y > 0))
+        territory = self._territories(found)[free]
+        order = np.lexsort((self.rng.random(len(free)), territory))
+        free = free[order]
+        territory = territory[order]
+        mass = self.y[free] ** sharpness + 1e-300
+        mass *= (
+            np.bincount(territory, self.y[free]) / np.maximum(np.bincount(territory, mass), 1e-300)
+        )[territory]
+        wanted = (
+            problem.k - int(problem.fixed.sum())
+            if problem.k
+            else int(mass.sum() + self.rng.random())
+        )
+        steps = (np.arange(wanted) + self.rng.random()) * (mass.sum() / max(wanted, 1))
+        chosen = problem.fixed.copy()
+        if len(free):
+            chosen[free[np.searchsorted(mass.cumsum()[:-1], steps)]] = True
+        lacking = max(wanted + problem.fixed.sum(), 1) - chosen.sum()
+        chosen[np.argsort(np.where(chosen, np.inf, -self.y), kind="stable")[:lacking]] = True
+        return with_enough_room(problem, np.flatnonzero(chosen), self._liking())
+
+    def prices(self, found: Allocation, sites: Ints) -> Floats:
+        """For other `sites`, the price of the facility in whose territory each lies."""
+        return found.price[self._territories(found)[sites]] * (not found.overload)
+
+    def _liking(self) -> Floats:
+        """From -1 to 0 by profit, or above that by use; with some chance in both."""
+        m = self.problem.m
+        place = np.empty(m)
+        place[np.argsort(-self.profit + 1e-300 * self.rng.random(m))] = np.arange(1, m + 1) / m
+        return np.where(self.y > _IN_USE, self.y, -place) * self.rng.uniform(0.3, 1.0, m)
+
+    def offer(self, found: Allocation, group: Ints) -> tuple[Ints, Ints]:
+        """Closed sites that the bound likes or that lie among a facility's clients, and their groups."""
+        problem = self.problem
+        count = len(found.sites)
+        groups = group.max() + 1
+        territory = self._territories(found)
+        theirs = group[territory]
+        clients = np.bincount(group[found.facility], minlength=groups)
+        most = np.maximum(self.each * np.bincount(group), _FEW_PAIRS // np.maximum(clients, 1))
+        chosen = ranks(-self._liking(), theirs, groups) < most[theirs]
+        if not chosen.all():
+            near = found.flows.main(problem.n).distance
+            centres = problem.shortcuts.centres(
+                found.facility, count, np.where(near < np.inf, near, 1e150)
+            )
+            if centres is not None:
+                apart = centres.by_site.nearest()
+                chosen |= ranks(apart.near, apart.first, count) < _CENTRAL * self.each
+        chosen[found.sites] = False
+        return np.flatnonzero(chosen), theirs[chosen]

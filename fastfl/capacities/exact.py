@@ -1,0 +1,185 @@
+"""The strong model under capacities, for HiGHS: to close a gap, or to find any plan at all."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfl.capacities.allocation import Allocation, capacities_of
+from fastfl.capacities.bound import KnapsackBound
+from fastfl.capacities.search import PlanSearch
+from fastfl.costs.base import closed
+from fastfl.kernels.lists import Lists, triples
+from fastfl.kernels.swaps import Core
+from fastfl.model.problem import Flows, Problem
+from fastfl.runtime import highs
+from fastfl.runtime.arrays import Floats, Ints, Mask
+from fastfl.runtime.machine import require_memory
+from fastfl.runtime.monitor import Monitor
+from fastfl.sums.linear_program import BYTES_PER_PAIR, formulate
+
+_MODEL_COST = 1e6  # the best cost in the model's units, which suits HiGHS's absolute tolerances
+_BOUND_TOLERANCE = 1e-3  # model units by which HiGHS's bound may be too high
+_FULL_LOAD = 1e3  # a capacity in its row's units, so that HiGHS's tolerance is a sliver of it
+_SAFETY = 1e-3  # the share by which a gap is stretched against rounding
+_AGREEMENT = 1e-7  # between the model's cost and a plan's true one
+_CUTS = 20  # overloads within HiGHS's tolerance that are ruled out one by one
+
+
+class Answer(NamedTuple):
+    """An allowed plan if one was found, a bound, and why HiGHS stopped; "optimal" means that it finished."""
+
+    plan: Allocation | None
+    lower: float
+    stopped: str
+
+
+class Model:
+    """The plans on `sites` that open the `forced` ones, with pairs nearer than `radius`."""
+
+    def __init__(
+        self, problem: Problem, sites: Ints, forced: Mask, radius: Floats, best: Allocation | None
+    ) -> None:
+        self.problem = problem
+        self.sites = sites
+        self.forced = forced
+        self.best = best
+        self.gap = 0.0
+        part = problem.costs.take(sites=sites)
+        instead = 'use method="auto", with a time_limit for more effort'
+        require_memory(BYTES_PER_PAIR * part.pairs_within(radius), "the exact model", instead)
+        self.clients, self.places, self.distances = triples(part.lists(radius))
+        self.unit = (best.cost or 1.0) / _MODEL_COST if best else np.inf
+
+    @classmethod
+    def of_all(cls, problem: Problem) -> "Model":
+        """Every plan, each at no cost."""
+        return cls(problem, np.arange(problem.m), problem.fixed, np.full(problem.n, np.inf), None)
+
+    @classmethod
+    def within(cls, bound: KnapsackBound, best: Allocation, cutoff: float) -> "Model":
+        """The plans that the `bound` does not show to cost `cutoff` or more, and the `best`."""
+        problem = best.problem
+        if_open, if_closed = bound.if_forced()
+        kept = if_open < cutoff
+        kept[best.sites] = True
+        radius = np.full(problem.n, np.inf)
+        if not capacities_of(
+            problem
+        ).split:  # a whole client that pays so much lifts the bound to the best cost
+            too_much = bound.dual + (1 + _SAFETY) * (best.cost - bound.lower)
+            radius = np.where(problem.weights > 0, closed(problem.radius(too_much)), np.inf)
+            radius = np.maximum(
+                radius, closed(np.where(best.flows.site < 0, 0.0, best.flows.distance))
+            )
+        forced = problem.fixed.copy()
+        forced[best.sites] |= if_closed[best.sites] >= cutoff
+        model = cls(problem, np.flatnonzero(kept), forced[kept], radius, best)
+        model.gap = (1 - _SAFETY) * (best.cost - cutoff) / model.unit
+        return model
+
+    def _formulated(self) -> highs.Model:
+        from scipy import sparse
+
+        problem = self.problem
+        capacities = capacities_of(problem)
+        n = problem.n
+        m = len(self.sites)
+        pairs = len(self.clients)
+        stop = np.bincount(self.clients, minlength=n).cumsum()
+        rows = Lists(
+            np.append(0, stop[:-1]),
+            stop,
+            self.places,
+            problem.weights[self.clients] * self.distances,
+        )
+        must = problem.must_be_served
+        fines = np.where(must, 0.0, problem.fines)
+        model = formulate(
+            Core(rows, rows, fines, problem.opening[self.sites], self.forced, problem.k, False),
+            self.unit,
+        )
+        model.row_low[-1] = max(problem.k, 1)
+        limit = capacities.limit[self.sites]
+        scale = _FULL_LOAD / np.where(limit > 0, limit, capacities.demand.max() or 1.0)
+        carried = capacities.demand[self.clients] * scale[self.places]
+        whole = _FULL_LOAD / (problem.needed or 1.0)
+        blocks = [
+            [
+                sparse.diags_array(-limit * scale),
+                None,
+                sparse.csr_array((carried, (self.places, np.arange(pairs))), (m, pairs)),
+            ],
+            [None, sparse.csr_array([1.0 * must]), None],
+            [sparse.csr_array([-limit * whole]), None, None],
+        ]
+        return model._replace(
+            matrix=sparse.vstack([model.matrix, sparse.block_array(blocks)]),
+            row_low=np.append(model.row_low, np.full(m + 2, -np.inf)),
+            row_high=np.concatenate([model.row_high, np.zeros(m + 1), [-problem.needed * whole]]),
+            integer=np.arange(m + n + pairs) < (m if capacities.split else m + n + pairs),
+        )
+
+    def _start(self) -> Floats | None:
+        if self.best is None:
+            return None
+        m = self.problem.m
+        client, site, share, _ = self.best.flows
+        unserved = np.bincount(client[site < 0], share[site < 0], self.problem.n)
+        used = dict(
+            zip((client * m + site)[site >= 0].tolist(), share[site >= 0].tolist(), strict=True)
+        )
+        shares = [
+            used.get(key, 0.0) for key in (self.clients * m + self.sites[self.places]).tolist()
+        ]
+        return np.concatenate([np.isin(self.sites, self.best.sites), unserved, shares])
+
+    def _plan(self, x: Floats, plans: PlanSearch) -> Allocation:
+        problem = self.problem
+        sites = self.sites[x[: len(self.sites)] > 0.5]
+        if plans.split:
+            return plans.assigner.share(sites, thorough=True)
+        used = x[len(self.sites) + problem.n :] > 0.5
+        flows = Flows(
+            np.arange(problem.n),
+            np.full(problem.n, -1),
+            np.ones(problem.n),
+            np.full(problem.n, np.inf),
+        )
+        flows.site[self.clients[used]] = self.sites[self.places[used]]
+        flows.distance[self.clients[used]] = self.distances[used]
+        idle = (problem.weights == 0) & (capacities_of(problem).demand == 0)
+        for part, nearest in zip(flows, Allocation.nearest(problem, sites).flows, strict=True):
+            part[idle] = nearest[idle]
+        return Allocation(problem, sites, flows, np.zeros(len(sites)))
+
+    def _without(self, model: highs.Model, plan: Allocation) -> highs.Model:
+        """`model`, in which the clients of the most overloaded facility of `plan` are not all there."""
+        from scipy import sparse
+
+        site = plan.sites[(plan.loads - capacities_of(self.problem).room[plan.sites]).argmax()]
+        together = (self.sites[self.places] == site) & (plan.flows.site[self.clients] == site)
+        row = np.append(np.zeros(len(model.cost) - len(together)), together)
+        return model._replace(
+            matrix=sparse.vstack([model.matrix, sparse.csr_array([row])]),
+            row_low=np.append(model.row_low, 0.0),
+            row_high=np.append(model.row_high, together.sum() - 1),
+        )
+
+    def solve(self, plans: PlanSearch, monitor: Monitor) -> Answer:
+        """Run HiGHS. A plan that it returns is measured afresh."""
+        model = self._formulated()
+        lower = 0.0
+        for _ in range(1 if plans.split else _CUTS):
+            found = highs.solve(model, monitor, self._start(), self.gap)
+            lower = max(lower, (found.bound - _BOUND_TOLERANCE) * self.unit) if self.best else 0.0
+            if found.x is None:
+                return Answer(None, lower, found.stopped)
+            plan = self._plan(found.x, plans)
+            if not plan.overload:
+                claimed = float(model.cost @ found.x) * self.unit if self.best else np.inf
+                is_true = min(
+                    plan, self.best or plan, key=lambda each: each.cost
+                ).cost <= claimed * (1 + _AGREEMENT)
+                return Answer(plan, lower, found.stopped if is_true else "solver_error")
+            model = model if plans.split else self._without(model, plan)
+        return Answer(None, lower, "solver_error")

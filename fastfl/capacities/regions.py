@@ -1,0 +1,166 @@
+"""Re-solving neighbourhoods of adjacent facilities. They share no client and no site, so run in parallel."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastfl.capacities.allocation import (
+    Allocation,
+    capacities_of,
+    search_fines,
+    search_weights,
+    walls,
+)
+from fastfl.kernels.lists import triples
+from fastfl.kernels.regions import CLOSED, FIRST_SITE, UNSERVED, Regions
+from fastfl.kernels.select import grouped
+from fastfl.runtime.arrays import Array, Floats, Ints
+
+_SPARE_SLOTS = (2, 5)  # for new facilities: so many, and one more for each so many that are open
+_BATCH = 8  # regions at most, between two looks at the clock
+_BATCH_PAIRS = 8e6
+
+
+class Region(NamedTuple):
+    """Some of an allocation's flows, each taken as a client, and the sites that they may use."""
+
+    flows: Ints  # their positions in the allocation
+    sites: Ints  # -1 for the stand-ins
+    distance: Floats  # by site and client
+    terms: dict[str, Any]  # a row of `Regions`, which a search updates
+
+
+def groups_of(found: Allocation, size: int, rng: np.random.Generator) -> Ints:
+    """A group for each facility: about `size` of them, grown from a random one through shared clients."""
+    count = len(found.sites)
+    group = np.zeros(count, np.int64)
+    if count <= size * 3 // 2:
+        return group
+    near = found.plain.found
+    ends = np.searchsorted(found.sites, np.concatenate([near.first, near.second]))
+    own = np.tile(found.facility, 2)
+    known = np.concatenate([near.first, near.second]) >= 0
+    links = np.unique(np.append((own * count + ends)[known], (ends * count + own)[known]))
+    cuts = np.searchsorted(links, count * np.arange(count + 1)).tolist()
+    neighbours = (links % count).tolist()
+    group -= 1
+    groups = 0
+    for seed in rng.permutation(count).tolist():
+        queue = deque([seed])
+        members = 0
+        while queue and members < size:
+            facility = queue.popleft()
+            if group[facility] < 0:
+                group[facility] = groups
+                members += 1
+                queue.extend(neighbours[cuts[facility] : cuts[facility + 1]])
+        groups += members > 0
+    return group
+
+
+def _distances(found: Allocation, flows: Ints, sites: Ints) -> Floats:
+    clients, back = np.unique(found.flows.client[flows], return_inverse=True)
+    rows, places, values = triples(
+        found.problem.costs.take(clients, sites).lists(np.full(len(clients), np.inf))
+    )
+    distance = np.full((FIRST_SITE + len(sites), len(clients)), np.inf)
+    distance[FIRST_SITE + places, rows] = values
+    return distance[:, back]
+
+
+def region_of(
+    found: Allocation, flows: Ints, facilities: Ints, offered: Ints | None, room: Floats
+) -> Region:
+    """These `flows` and `facilities`, by position, with this `room` at each site. With no sites `offered`, none moves."""
+    problem = found.problem
+    open_sites = found.sites[facilities]
+    sites = open_sites if offered is None else np.append(open_sites, offered)
+    client, site, share, _ = (part[flows] for part in found.flows)
+    distance = _distances(found, flows, sites)
+    demand = share * capacities_of(problem).demand[client]
+    fines = share * search_fines(problem, client)
+    cost = distance * (share * search_weights(problem)[client])
+    dearest = np.where(cost < np.inf, cost, 0.0).max(axis=0).sum() + fines[fines < np.inf].sum()
+    wall = walls(demand, dearest + problem.opening[sites].sum())
+    must = problem.must_be_served[client]
+    np.minimum(cost, 2 * wall, out=cost)
+    cost[UNSERVED] = np.minimum(fines, np.where(must, wall, wall / 2))
+    has_k = bool(problem.k) or offered is None
+    spare = (
+        0
+        if has_k
+        else min(_SPARE_SLOTS[0] + len(facilities) // _SPARE_SLOTS[1], len(sites) - len(facilities))
+    )
+    terms = {
+        "clients": len(flows),
+        "sites": len(cost),
+        "slots": 1 + len(facilities) + spare,
+        "cost": cost,
+        "demand": demand,
+        "limit": np.append([np.inf, 0.0], room[sites]),
+        "opening": np.append([0.0, 0.0], problem.opening[sites]),
+        "fixed": np.append([True, False], problem.fixed[sites] | (offered is None)),
+        "needed": float(demand[must].sum()) * (1 - 1e-12),
+        "site": np.concatenate(
+            [[UNSERVED], FIRST_SITE + np.arange(len(facilities)), [CLOSED] * spare]
+        ).astype(np.int64),
+        "price": np.concatenate(
+            [[0.0], found.price[facilities] * (not found.overload), np.zeros(spare + 1)]
+        ),
+        "owner": np.where(site < 0, 0, 1 + np.searchsorted(open_sites, site)),
+    }
+    return Region(flows, np.append([-1, -1], sites), distance, terms)
+
+
+def members_of(found: Allocation, group: Ints) -> Iterator[tuple[Ints, Ints]]:
+    """Each group's flows and facilities."""
+    client, site = found.flows[:2]
+    facility = np.where(site < 0, found.facility[client], np.searchsorted(found.sites, site))
+    count = group.max() + 1
+    flows, flow_cuts = grouped(group[facility], count)
+    facilities, cuts = grouped(group, count)
+    for at in range(count):
+        yield flows[flow_cuts[at] : flow_cuts[at + 1]], facilities[cuts[at] : cuts[at + 1]]
+
+
+def _padded(rows: list[Any]) -> Array:
+    arrays = list(map(np.asarray, rows))
+    out = np.zeros(
+        (len(arrays), *np.max([row.shape for row in arrays], axis=0).astype(int)), arrays[0].dtype
+    )
+    for at, row in enumerate(arrays):
+        out[(at, *map(slice, row.shape))] = row
+    return out
+
+
+def _batches(regions: Iterator[Region]) -> Iterator[list[Region]]:
+    batch: list[Region] = []
+    for region in regions:
+        batch.append(region)
+        if (
+            len(batch) == _BATCH
+            or len(batch) * max(each.distance.size for each in batch) > _BATCH_PAIRS
+        ):
+            yield batch
+            batch = []
+    if batch:
+        yield batch
+
+
+def searched(
+    regions: Iterator[Region],
+    has_k: bool,
+    search: Callable[[Regions], None],
+    rng: np.random.Generator,
+) -> Iterator[Region]:
+    """The `regions`, each of which has a temperature, after a `search` of them in batches."""
+    for batch in _batches(regions):
+        rows = {name: _padded([region.terms[name] for region in batch]) for name in batch[0].terms}
+        packed = Regions(**rows, has_k=has_k, seed=rng.integers(1 << 62, size=len(batch)))
+        search(packed)
+        for at, region in enumerate(batch):
+            for name in ("site", "price", "owner"):
+                region.terms[name] = rows[name][at, : len(region.terms[name])]
+            yield region

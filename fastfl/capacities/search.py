@@ -1,0 +1,134 @@
+"""The search for a plan, by rounds. `local_search` runs a few, and `auto` more, with the bound as a guide."""
+
+from typing import Any
+
+import numpy as np
+
+from fastfl.capacities import effort
+from fastfl.capacities.allocation import Allocation, capacities_of
+from fastfl.capacities.assignment import Assigner
+from fastfl.capacities.choosing import Chooser, with_enough_room
+from fastfl.capacities.improve import Effort, exchanged, resited
+from fastfl.capacities.start import drifted, spread_by_load, stand_in
+from fastfl.model.problem import Problem
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.monitor import Monitor
+
+
+def _rank(found: Allocation) -> tuple[float, float]:
+    return found.rank
+
+
+class PlanSearch:
+    """`best` is a plan for the problem. `guide` has the best sites for a stand-in, whose clients are shared."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        sites: Ints,
+        is_given: bool,
+        rng: np.random.Generator,
+        monitor: Monitor,
+    ) -> None:
+        """From the `sites` of the problem without capacities, or from those that the caller has given."""
+        self.problem = problem
+        self.rng = rng
+        self.monitor = monitor
+        self.split = capacities_of(problem).split
+        self.stats: dict[str, Any] = {"rounds": 0}
+        self.assigner = Assigner(problem)
+        self.chooser = Chooser(problem, rng)
+        least = problem.needed / (capacities_of(problem).limit[sites].mean() or np.inf)
+        self.coarse = Assigner(stand_in(problem, problem.k or max(len(sites), int(least)), rng))
+        self.coarse_chooser = Chooser(self.coarse.problem, rng)
+        if is_given:
+            sites = with_enough_room(problem, sites, rng.random(problem.m))
+        else:
+            sites = spread_by_load(self.coarse.problem, sites, rng, monitor)
+        self.guide = self.coarse.share(sites)
+        if not is_given:
+            with monitor.stoppable():
+                self.guide = drifted(self.guide, self.coarse)
+        self.best = self._for_all([self.guide], effort.FIRST_EXCHANGE)[0]
+        self.keep(self.best)
+
+    @property
+    def shape(self) -> effort.Shape:
+        """What effort depends on."""
+        return effort.Shape(self.problem.n, len(self.best.sites), self.split, bool(self.problem.k))
+
+    def follow(self, y: Floats, profit: Floats) -> None:
+        """Let a bound's fractional openings and profits guide the search."""
+        for chooser in (self.chooser, self.coarse_chooser):
+            chooser.y = y
+            chooser.profit = profit
+
+    def keep(self, found: Allocation) -> None:
+        """Keep a plan for the problem if it is better."""
+        self.best = min(self.best, found, key=_rank)
+        if not self.best.overload:
+            self.monitor.report(self.best.cost)
+
+    def _shared(self, guide: Allocation) -> Allocation:
+        if guide.problem.n == self.problem.n:
+            return Allocation(self.problem, guide.sites, guide.flows, guide.price)
+        return self.assigner.share(guide.sites, None if guide.overload else guide.price)
+
+    def _for_all(self, guides: list[Allocation], exchange: Effort) -> list[Allocation]:
+        """The plans with the sites of these `guides`."""
+        plans = [self._shared(guide) for guide in guides]
+        if self.split or not any(plan.is_shared for plan in plans):
+            return plans
+        return self.repaired(
+            exchanged([plan.rounded() for plan in plans], None, exchange, self.rng)
+        )
+
+    def repaired(self, plans: list[Allocation]) -> list[Allocation]:
+        """The plans, of which the best is searched in ever larger regions if none is allowed."""
+        for exchange in effort.REPAIRS:
+            best = min(plans, key=_rank)
+            if not best.overload:
+                break
+            plans = [
+                *exchanged([best], None, exchange, self.rng),
+                *(plan for plan in plans if plan is not best),
+            ]
+        return plans
+
+    def _resited(self, guides: list[Allocation], how: Effort) -> list[Allocation]:
+        found = resited(guides, self.coarse_chooser.offer, how, self.rng)
+        guides = [
+            self.coarse.share(sites, None if old.overload else price)
+            for old, (sites, price) in zip(guides, found, strict=True)
+        ]
+        self.guide = min(self.guide, *guides, key=_rank)
+        return guides
+
+    def _roundings(self, count: int) -> list[Allocation]:
+        sharpness = effort.sharpness(self.stats["rounds"])
+        chooser = self.coarse_chooser
+        drawn = (chooser.rounding(self.guide, sharpness) for _ in range(count))
+        shared = (self.coarse.share(sites, chooser.prices(self.guide, sites)) for sites in drawn)
+        return [drifted(found, self.coarse) for found in shared]
+
+    def round(self, length: float, roundings: int = 0) -> None:
+        """Search from the best plan, and from so many `roundings` of the bound."""
+        how = effort.round_for(self.shape, length, roundings)
+        self.stats["rounds"] += 1
+        guides = self._roundings(how.roundings)
+        if how.sites is not None:
+            guides = self._resited([self.guide, *guides], how.sites)
+        if how.clients is not None and how.moves_facilities:
+            starts = [self._shared(guide).rounded() for guide in guides]
+            plans = self.repaired(
+                exchanged([*starts, self.best], self.chooser.offer, how.clients, self.rng)
+            )
+        else:
+            plans = self._for_all([min(guides, key=_rank)], how.clients or effort.FIRST_EXCHANGE)
+        self.keep(min(plans, key=_rank))
+
+    def finish(self) -> Allocation:
+        """The best plan; if it is shared, with the very best assignment to its sites."""
+        if self.split:
+            self.keep(self.assigner.share(self.best.sites, self.best.price, thorough=True))
+        return self.best

@@ -1,0 +1,131 @@
+"""`auto`, `exact` and `local_search` under capacities."""
+
+import itertools
+
+import numpy as np
+
+from fastfl.capacities import effort
+from fastfl.capacities.allocation import Allocation
+from fastfl.capacities.bound import KnapsackBound, Loaded
+from fastfl.capacities.exact import Model
+from fastfl.capacities.feasible import allowed_plan
+from fastfl.capacities.search import PlanSearch
+from fastfl.model.problem import Outcome, Problem
+from fastfl.runtime.arrays import Ints
+from fastfl.runtime.monitor import GapProved, Monitor
+from fastfl.sums.auto import Auto
+from fastfl.sums.effort import ASCENT_SHARE
+from fastfl.sums.swap_search import Search
+
+_TINY = 150  # pairs up to which HiGHS settles the problem at once
+
+
+class _CapacityAuto(Auto):
+    """The stages of `Auto`, with rounds of the search under capacities for restarts and generations."""
+
+    bound: KnapsackBound
+
+    def __init__(self, plans: PlanSearch, gap: float) -> None:
+        best = Loaded(plans.best)
+        super().__init__(Search(best, None, plans.monitor), gap, plans.rng, plans.monitor)
+        self.plans = plans
+        self.bound = KnapsackBound(best)
+
+    def take(self, found: Allocation) -> None:
+        """Offer this plan."""
+        self.plans.keep(found)
+        self.offer(Loaded(self.plans.best) if self.plans.best.cost < self.best.cost else None)
+
+    def _round(self, length: float, roundings: int) -> bool:
+        before = self.best.cost
+        self.plans.follow(self.bound.y, self.bound.rho - self.problem.opening)
+        self.plans.round(length, roundings)
+        self.take(self.plans.best)
+        return effort.was_useful(before - self.best.cost, self.best.cost - self.bound.lower)
+
+    def restart(self, rounds: int) -> None:
+        self._round(effort.RESTART, 1)
+
+    def generation(self, multiple: int = 1) -> bool:
+        self.stats["generations"] += 1
+        return self._round(multiple, effort.roundings(self.plans.shape))
+
+    def evolve(self, generations: int | None = None) -> None:
+        most = effort.generations(self.plans.shape)
+        idle = 0
+        for turn in range(most):
+            idle = 0 if self.generation() else idle + 1
+            self.monitor.advance(ASCENT_SHARE + (1 - ASCENT_SHARE) * (turn + 1) / most)
+            if idle >= effort.patience(self.plans.shape, self.gap_left):
+                break
+
+
+def _searched(
+    problem: Problem,
+    sites: Ints,
+    is_given: bool,
+    thorough: bool,
+    rng: np.random.Generator,
+    monitor: Monitor,
+) -> PlanSearch:
+    plans = PlanSearch(problem, sites, is_given, rng, monitor)
+    with monitor.stoppable():
+        for length in effort.QUICK:
+            plans.round(length)
+    if plans.best.overload:
+        plans.keep(allowed_plan(plans, thorough))
+    return plans
+
+
+def _outcome(auto: _CapacityAuto) -> Outcome:
+    best = auto.plans.finish()
+    stats = auto.stats | auto.plans.stats | {"ascent_steps": auto.bound.steps}
+    return Outcome(best.sites, auto.bound.dual, auto.bound.lower, stats, flows=best.flows)
+
+
+def search_capacitated(
+    problem: Problem, sites: Ints, is_given: bool, rng: np.random.Generator, monitor: Monitor
+) -> Outcome:
+    """`local_search`, from these sites. It leaves the bound to the problem without capacities."""
+    plans = _searched(problem, sites, is_given, False, rng, monitor)
+    best = plans.finish()
+    return Outcome(best.sites, np.zeros(problem.n), 0.0, plans.stats, flows=best.flows)
+
+
+def solve_capacitated(
+    problem: Problem,
+    sites: Ints,
+    is_given: bool,
+    gap: float,
+    exact: bool,
+    rng: np.random.Generator,
+    monitor: Monitor,
+) -> Outcome:
+    """Raise the bound and improve the plan; then, if `exact` or if it is quick, close the gap."""
+    auto = _CapacityAuto(_searched(problem, sites, is_given, exact, rng, monitor), gap)
+    monitor.advance(0.0)
+    branched = 0.0
+    try:
+        with monitor.stoppable():
+            auto.converge()
+            is_tiny = problem.n * problem.m <= _TINY
+            if not is_tiny:
+                auto.evolve()
+            if exact or is_tiny:
+                monitor.advance(None)
+                answer = Model.within(auto.bound, auto.plans.best, auto.cutoff).solve(
+                    auto.plans, monitor
+                )
+                branched = min(answer.lower, auto.cutoff)
+                auto.stats["stopped"] = answer.stopped
+                auto.take(answer.plan or auto.plans.best)
+            elif monitor.limit is not None:
+                for turn in itertools.count():
+                    auto.raise_bound()
+                    auto.generation(min(2 + turn, effort.MOST_OVERTIME))
+    except GapProved:
+        auto.stats["stopped"] = "optimal" if exact else "gap"
+    outcome = _outcome(auto)
+    outcome.optimal = exact and auto.stats["stopped"] == "optimal"
+    outcome.branched = branched if exact else 0.0
+    return outcome

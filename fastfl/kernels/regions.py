@@ -1,0 +1,55 @@
+"""Small dense problems under capacities, several to a batch, as the searches on them share them."""
+
+from typing import NamedTuple
+
+from fastfl.kernels.select import uniform
+from fastfl.runtime.arrays import Floats, Ints, Mask
+from fastfl.runtime.jit import helper
+
+UNSERVED, CLOSED, FIRST_SITE = range(3)
+"""Two stand-ins come before a region's sites. The first slot always holds `UNSERVED`, and one that is
+not in use holds `CLOSED`, which has no capacity and is too dear for anyone."""
+
+
+class Regions(NamedTuple):
+    """Each array has a row per region, padded to the largest. `site`, `owner` and `price` are updated."""
+
+    clients: Ints  # their number,
+    sites: Ints  # that of the sites, with the stand-ins,
+    slots: Ints  # and that of the slots
+    cost: Floats  # by site and client; finite, but a forbidden pair costs more than going unserved
+    demand: Floats
+    limit: Floats
+    opening: Floats
+    fixed: Mask
+    needed: Floats  # the capacity that must stay open
+    has_k: bool  # whether the number of facilities must stay
+    site: Ints  # per slot
+    price: Floats  # per slot, and one more
+    owner: Ints  # per client, a slot
+    temperature: Floats
+    seed: Ints
+
+
+@helper
+def closed_site_near(regions: Regions, b: int, j: int, is_open: Mask, draw: int) -> int:
+    """The nearest closed site to client `j` among a random few or many; -1 if they are all open."""
+    count = regions.sites[b] - FIRST_SITE
+    looks = int(float(count + 1) ** uniform(regions.seed[b], draw))
+    i = int(count * uniform(regions.seed[b], draw + 1))
+    best = -1
+    for _ in range(looks):
+        i = i + 1 if i + 1 < count else 0
+        site = FIRST_SITE + i
+        if not is_open[site] and (best < 0 or regions.cost[b, site, j] < regions.cost[b, best, j]):
+            best = site
+    return best
+
+
+@helper
+def free_slot(site: Ints, other: int) -> int:
+    """A slot that is not in use, and is not the `other`; or -1."""
+    for slot in range(len(site)):
+        if site[slot] == CLOSED and slot != other:
+            return slot
+    return -1

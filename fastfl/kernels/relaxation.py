@@ -1,0 +1,233 @@
+"""The Lagrangian relaxation at one dual: what each site collects, which open, and whom those serve."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfl.kernels.knapsack import Items, fractional, whole
+from fastfl.kernels.lists import Lists, row_of
+from fastfl.kernels.select import partition
+from fastfl.kernels.swaps import Core
+from fastfl.runtime.arrays import Array, Floats, Ints, Mask
+from fastfl.runtime.jit import by_source, helper, kernel, parallel, parallel_step, subroutine
+
+_PARTS = (
+    1 << 14
+)  # in which a client's service is counted under capacities, so that lanes' sums are exact
+_FEW_SITES = 400  # up to which they are chosen whole to hold the demand
+
+
+class Knapsacks(NamedTuple):
+    """As a `Core`, with capacities. The open sites must hold the demand that is `needed`."""
+
+    columns: Lists
+    cap: Floats
+    opening: Floats
+    fixed: Mask
+    k: int
+    demand: Floats
+    limit: Floats
+    needed: float
+    is_whole: bool  # whether a site's knapsack is
+    level: Floats  # one number: the profit from which a site is likely to open, and worth a search
+    is_settled: Mask  # per site: whether its sum can fall no further
+    items: Items
+
+
+class AscentScratch(NamedTuple):
+    """What one step works in."""
+
+    trial: Floats
+    slope: Floats
+    rho: Floats
+    keys: Floats
+    chosen: Ints
+    cover: Array  # per lane and client, zero between steps
+    sums: Floats  # per block of clients
+
+
+@helper
+def _column_sum(clients: Array, costs: Floats, u: Floats) -> float:
+    even = odd = 0.0  # two sums, so that one addition need not wait for the last
+    for half in range(len(clients) // 2):
+        e = 2 * half
+        even += max(u[clients[e]] - costs[e], 0.0)
+        odd += max(u[clients[e + 1]] - costs[e + 1], 0.0)
+    if len(clients) & 1:
+        even += max(u[clients[-1]] - costs[-1], 0.0)
+    return even + odd
+
+
+@parallel_step
+def _dual_sums(
+    lo: int, hi: int, lane: int, core: Core, sites: Ints, scratch: AscentScratch
+) -> None:
+    for i in sites[lo:hi]:
+        clients, costs = row_of(core.columns, i)
+        scratch.rho[i] = _column_sum(clients, costs, scratch.trial)
+
+
+@parallel_step
+def _count_cover(lo: int, hi: int, lane: int, core: Core, scratch: AscentScratch) -> None:
+    cover = scratch.cover[lane]
+    for i in scratch.chosen[lo:hi]:
+        clients, costs = row_of(core.columns, i)
+        for e in range(len(clients)):
+            cover[clients[e]] += costs[e] < scratch.trial[clients[e]]
+
+
+@helper
+def _choose(core: Core, sites: Ints, forced: int, scratch: AscentScratch) -> tuple[int, float]:
+    """List the sites that the relaxation opens; return their number and their reduced cost."""
+    chosen = scratch.chosen
+    keys = scratch.keys
+    for at in range(len(sites)):
+        chosen[at] = sites[at]
+        keys[at] = core.opening[sites[at]] - scratch.rho[sites[at]]
+    count = forced
+    if core.k:
+        count = core.k
+        partition(keys[forced : len(sites)], chosen[forced : len(sites)], count - forced)
+    else:
+        for at in range(forced, len(sites)):
+            chosen[count] = chosen[at]
+            keys[count] = keys[at]
+            count += keys[at] < 0
+    total = 0.0
+    for at in range(count):
+        total += keys[at]
+    return count, total
+
+
+@helper
+def _relax_plain(
+    core: Core, teams: tuple[Ints, Ints], sites: Ints, forced: int, scratch: AscentScratch
+) -> tuple[int, float, float]:
+    _dual_sums(teams[0], 0, len(sites), core, sites, scratch)
+    count, value = _choose(core, sites, forced, scratch)
+    _count_cover(teams[1], 0, count, core, scratch)
+    return count, value, 1.0
+
+
+@subroutine
+def _collected(sacks: Knapsacks, i: int, u: Floats, lane: int, level: float) -> tuple[float, int]:
+    """At least what site `i` collects, and its number of items. Above `level` of profit they are whole."""
+    items = sacks.items
+    gain = items.gain[lane]
+    name = items.name[lane]
+    clients, costs = row_of(sacks.columns, i)
+    count = np.uint64(0)
+    for e in range(len(clients)):
+        gain[count] = u[clients[e]] - costs[e]
+        name[count] = clients[e]
+        count += np.uint64(gain[count] > 0)
+    found = np.int64(count)
+    for e in range(found):
+        items.size[lane, e] = sacks.demand[name[e]]
+    value, price = fractional(items, lane, found, sacks.limit[i])
+    sacks.is_settled[i] = price == 0 or not sacks.is_whole
+    if not sacks.is_settled[i] and (value - sacks.opening[i] >= level or sacks.fixed[i]):
+        sacks.is_settled[i] = True
+        value = whole(items, lane, found, sacks.limit[i])
+    return value, found
+
+
+def _sum_sites(
+    lo: int, hi: int, lane: int, sacks: Knapsacks, sites: Ints, u: Floats, level: float, rho: Floats
+) -> None:
+    """`rho` at those of `sites` that are not settled."""
+    for i in sites[lo:hi]:
+        if not sacks.is_settled[i]:
+            rho[i] = _collected(sacks, i, u, lane, level)[0]
+
+
+knapsack_sums = parallel(_sum_sites)
+_knapsack_sums = parallel_step(_sum_sites)
+
+
+@parallel_step
+def _count_shares(lo: int, hi: int, lane: int, sacks: Knapsacks, scratch: AscentScratch) -> None:
+    items = sacks.items
+    for i in scratch.chosen[lo:hi]:
+        for e in range(_collected(sacks, i, scratch.trial, lane, -np.inf)[1]):
+            scratch.cover[lane, items.name[lane, e]] += int(_PARTS * items.share[lane, e] + 0.5)
+
+
+@subroutine
+def _least_loss(items: Items, count: int, lacking: float) -> float:
+    """At most the least `gain` of items whose sizes make up what is `lacking`: those of `share` below 1."""
+    total = spare = 0.0
+    for e in range(count):
+        total += items.gain[0, e]
+        spare += items.size[0, e]
+    spare = max(spare * (1 + 1e-15) - lacking, 0.0)
+    if count <= _FEW_SITES:
+        return total - whole(items, 0, count, spare)
+    return total - fractional(items, 0, count, spare)[0]
+
+
+@kernel
+def least_loss(items: Items, count: int, lacking: float) -> float:
+    """What it costs to open enough of the sites that do not pay for themselves."""
+    return _least_loss(items, count, lacking)
+
+
+@helper
+def _choose_enough(
+    sacks: Knapsacks, sites: Ints, forced: int, scratch: AscentScratch
+) -> tuple[int, float]:
+    """`_choose`, and then more sites if those cannot hold the demand."""
+    count, value = _choose(sacks, sites, forced, scratch)
+    lacking = sacks.needed
+    for i in scratch.chosen[:count]:
+        lacking -= sacks.limit[i]
+    if sacks.k or lacking <= 0:
+        return count, value
+    items = sacks.items
+    others = 0
+    for i in sites[forced:]:
+        items.gain[0, others] = sacks.opening[i] - scratch.rho[i]
+        items.size[0, others] = sacks.limit[i]
+        items.name[0, others] = i
+        others += items.gain[0, others] >= 0 and sacks.limit[i] > 0
+    value += _least_loss(items, others, lacking)
+    for e in range(others):
+        if items.share[0, e] < 1 - 1e-9:
+            scratch.chosen[count] = items.name[0, e]
+            count += 1
+    return count, value
+
+
+@helper
+def _relax_knapsacks(
+    sacks: Knapsacks, teams: tuple[Ints, Ints], sites: Ints, forced: int, scratch: AscentScratch
+) -> tuple[int, float, float]:
+    for i in sites:
+        sacks.is_settled[i] = False
+    wanted = sites
+    level = sacks.level[0]
+    count = 0
+    value = 0.0
+    is_settled = False
+    while not is_settled:
+        _knapsack_sums(teams[0], 0, len(wanted), sacks, wanted, scratch.trial, level, scratch.rho)
+        count, value = _choose_enough(sacks, sites, forced, scratch)
+        wanted = scratch.chosen[:count]
+        level = -np.inf
+        is_settled = True
+        for i in wanted:
+            is_settled &= sacks.is_settled[i]
+    least = np.inf if sacks.k else 0.0
+    for i in wanted[forced:]:
+        least = min(least, scratch.rho[i] - sacks.opening[i])
+    sacks.level[0] = least
+    _count_shares(teams[1], 0, count, sacks, scratch)
+    return count, value, 1 / _PARTS
+
+
+relax = by_source({Core: _relax_plain, Knapsacks: _relax_knapsacks})
+"""`(core, teams, sites, forced, scratch)` at the dual `scratch.trial`.
+
+It fills in `rho`, `chosen` and `cover`, and returns the number of sites chosen, their reduced cost, and
+the share of a client that one unit of `cover` serves.
+"""
