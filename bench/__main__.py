@@ -20,6 +20,7 @@ SUITES = (
     "quality",
     "exact",
     "covering",
+    "capacities",
     "paper",
     "scaling",
     "large",

@@ -63,3 +63,36 @@ def cft(covers: Any, opening: np.ndarray) -> np.ndarray:
         solver.add_set(clients.tolist(), cost=float(cost))
     solver.solve(verbose=0)
     return np.array(solver.get_solution())
+
+
+def textbook_plants(
+    costs: Array,
+    opening: Array,
+    capacities: Array,
+    demand: Array,
+    k: int,
+    split: bool,
+    limit: float,
+) -> float:
+    """The cost of HiGHS's best plan on the strong model, within `limit` seconds. `k` may be 0 for any."""
+    from scipy import sparse
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    n, m = costs.shape
+    by_client = sparse.kron(sparse.eye_array(n), np.ones((1, m)))
+    by_site = sparse.kron(demand[None], sparse.eye_array(m))
+    each_pair = sparse.vstack([sparse.eye_array(m)] * n)
+    rows = [
+        LinearConstraint(sparse.hstack([by_client, sparse.csr_array((n, m))]), 1, 1),
+        LinearConstraint(sparse.hstack([by_site, -sparse.diags_array(capacities)]), ub=0),
+        LinearConstraint(sparse.hstack([sparse.eye_array(n * m), -each_pair]), ub=0),
+        LinearConstraint(np.append(np.zeros(n * m), np.ones(m)), k, k or m),
+    ]
+    found = milp(
+        np.append(costs, opening),
+        constraints=rows,
+        integrality=np.append(np.full(n * m, not split), np.ones(m)),
+        bounds=Bounds(0, 1),
+        options={"time_limit": limit},
+    )
+    return np.inf if found.x is None else float(found.fun)

@@ -98,10 +98,9 @@ def _loads(task: Task, outcome: Outcome, assignment: Ints) -> tuple[Floats, floa
     else:
         client, site, share, _ = outcome.flows
         sums = np.bincount(site + 1, share * plain.weights[client], plain.m + 1)
-        loads = np.bincount(site + 1, share * capacities.demand[client], plain.m + 1)[
-            outcome.sites + 1
-        ]
-        loads = np.minimum(loads, capacities.limit[outcome.sites])  # which only rounding passes
+        carried = np.bincount(site + 1, share * capacities.demand[client], plain.m + 1)
+        # Only rounding passes a limit.
+        loads = np.minimum(carried[outcome.sites + 1], capacities.limit[outcome.sites])
     return loads, float(sums[1:].sum() / sums.sum()) if sums[0] else 1.0
 
 
@@ -111,7 +110,7 @@ def _shares(problem: Problem, flows: Flows | None) -> Any:
         return None
     from scipy import sparse
 
-    client, site, share, _ = (part[flows.site >= 0] for part in flows)
+    client, site, share, _ = flows.where(flows.site >= 0)
     if problem.client_ids is not None and problem.site_ids is not None:
         client = problem.client_ids[client]
         site = problem.site_ids[site]

@@ -197,8 +197,8 @@ def k_center(
 ) -> Solution:
     """Open `k` sites to minimise the greatest weighted distance (p-center).
 
-    Arguments are those of `k_median`, but for `penalty` and `capacities`. `method` is "auto", "exact", "dominator"
-    (the paper's binary search) or "farthest_first" (Gonzalez).
+    Arguments are those of `k_median`, but for `penalty` and `capacities`. `method` is "auto",
+    "exact", "dominator" (the paper's binary search) or "farthest_first" (Gonzalez).
 
     Examples
     --------

@@ -37,7 +37,7 @@ LAYERS = [
     "cli",
     "__main__",
 ]
-DRIVERS = "model bounds paper covering sums unserved capacities inputs results dispatch graphs partitioned".split()
+DRIVERS = [*LAYERS[3:8], *"unserved capacities inputs results dispatch graphs partitioned".split()]
 
 
 def modules(*parts):

@@ -88,3 +88,8 @@ def test_outliers_are_labelled_minus_one(model):
     model.set_params(outliers=1).fit(rows)
     assert model.labels_.tolist() == model.predict(rows).tolist() == [0, 0, 0, 1, 1, 1, -1]
     assert -model.score(rows) == model.inertia_
+
+
+def test_no_cluster_is_larger_than_its_limit():
+    model = KMedoids(2, max_cluster_size=3).fit([[0], [1], [2], [3], [10], [11]])
+    assert model.labels_.tolist() == [0, 0, 0, 1, 1, 1] and model.inertia_ == 10

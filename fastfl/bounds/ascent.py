@@ -14,7 +14,7 @@ FIRST_STEP_SIZE = 0.1
 """The share of the way to the target that a step aims for; Barahona and Chudak's value."""
 _FIRST_AVERAGING = 0.4  # the most weight that a new subgradient gets; high, as the start is far off
 _CALL_WORK = 2e8  # operations between looks at the clock
-_KNAPSACK_WORK = 8  # times that of a plain sum
+_KNAPSACK_WORK = 5  # times that of a plain sum
 _TWINNED_EACH = 3  # sites per facility that may open several times:
 _TWINS = 2  # so many more
 _LEAST_CALL_STEPS = 6  # the first step of a call only measures, so shorter ones are wasteful

@@ -1,6 +1,7 @@
 """Open sites and who is served by which, with what that costs and by how much it breaks the limits."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from fastfl.sums.incumbent import Incumbent
 _TIE_BREAK = (
     1e-12  # of the greatest weight: that of a client with none, which so goes to a near site
 )
+_SOFTENING = 0.2  # of its mean distance, so that a client at a remote facility cannot hold it there
 _WALL = 1e3  # times the dearest plan, for stranding a client of mean demand
 
 
@@ -29,6 +31,13 @@ def search_weights(problem: Problem) -> Floats:
 def walls(demand: Floats, dearest: float) -> Floats:
     """For each client, a cost that no plan pays to strand it, if none costs more than `dearest`."""
     return _WALL * (dearest or 1.0) * np.maximum(demand / (demand.mean() or 1.0), 1 / _WALL)
+
+
+def is_too_large(problem: Problem, clients: Ints, sites: Ints) -> Mask:
+    """For these pairs, whether a client that must stay whole is more than the site holds."""
+    capacities = capacities_of(problem)
+    must_fit = capacities.is_lumpy or not capacities.split
+    return must_fit & (capacities.demand[clients] > capacities.room[sites])
 
 
 def search_fines(problem: Problem, clients: Ints | slice = slice(None)) -> Floats:
@@ -58,9 +67,7 @@ class Allocation:
             over = 0.0
         self.overload = float(over + carried[self.stranded].sum() + self.stranded.any())
         """0 if the plan is allowed, but for being shared."""
-        self.cost = problem.cost_of_flows(
-            sites, flows._make(part[~self.stranded] for part in flows)
-        )
+        self.cost = problem.cost_of_flows(sites, flows.where(~self.stranded))
 
     @classmethod
     def nearest(cls, problem: Problem, sites: Ints) -> "Allocation":
@@ -99,6 +106,23 @@ class Allocation:
         return np.where(
             flows.site < 0, self.plain.facility, np.searchsorted(self.sites, flows.site)
         )
+
+    def middles(self) -> tuple[Ints, Any]:
+        """The facilities whose clients have weight; and the costs from their middles, or None."""
+        count = len(self.sites)
+        flows = self.flows.main(self.problem.n)
+        group = np.where(flows.site < 0, count, self.facility)
+        near = np.where(flows.site < 0, 0.0, flows.distance)
+        mean = np.bincount(group, near, count + 1) / np.maximum(
+            np.bincount(group, minlength=count + 1), 1
+        )
+        centres = self.problem.shortcuts.centres(
+            group, count + 1, np.maximum(near, _SOFTENING * mean[group])
+        )
+        moving = np.flatnonzero(np.bincount(group, self.problem.weights, count + 1)[:count])
+        return moving, centres.take(clients=np.arange(len(moving))) if centres and len(
+            moving
+        ) else None
 
     def rounded(self) -> "Allocation":
         """With each client wholly where most of it is, which may overload a facility."""

@@ -1,6 +1,6 @@
 """The cheapest way to share all clients among given sites, on lists of their near ones."""
 
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,76 +9,28 @@ from fastfl.capacities.allocation import (
     capacities_of,
     search_fines,
     search_weights,
-    walls,
 )
+from fastfl.capacities.stand_in import sampled
+from fastfl.capacities.transport import Pairs, transported
 from fastfl.costs.base import LIST_ENTRIES, closed
-from fastfl.kernels.lists import triples
-from fastfl.kernels.transport import LEVELS, LINKS, MARKS, Transport, balance_slice
-from fastfl.model.problem import Flows, Problem
+from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
-from fastfl.runtime.threads import poll
 from fastfl.sums.incumbent import Incumbent
 
 _FEW_PAIRS = 60_000  # up to which every pair is listed, as it is for
 _FEW_FACILITIES = 6
+_FEW_CLIENTS = 5000  # for whom even long lists are quick
+_NARROWING = 0.8  # of the lists from one assignment to the next, as sites get better
 _FIRST_REACH = (
     0.6  # how far lists go beyond the second-nearest facility, in the usual distance to that
 )
 _MOST_PAIRS = LIST_ENTRIES // 2
-_CROWDED = 300  # clients per facility from which a sample of them finds the prices first:
-_THINNING = 6  # one in so many
-_SLICE_WORK = 2e7  # operations between looks at the clock
-_DUST = 1e-12  # a share that only rounding has left
-
-
-def _solved(problem: Problem, sites: Ints, radius: Floats, price: Floats) -> Allocation:
-    n = problem.n
-    capacities = capacities_of(problem)
-    rows, places, distances = triples(problem.costs.take(sites=sites).lists(radius))
-    start = np.append(0, (np.bincount(rows, minlength=n) + 1).cumsum())
-    size = start[-1]
-    at = np.arange(len(rows)) + rows + 1  # each client's first pair is that of going unserved
-    slot = np.zeros(size, np.int64)
-    slot[at] = places + 1
-    cost = np.zeros(size)
-    cost[at] = search_weights(problem)[rows] * distances
-    fines = search_fines(problem)
-    dearest = np.maximum.reduceat(cost, start[:-1]).sum() + fines[fines < np.inf].sum()
-    cost[start[:-1]] = np.minimum(fines, walls(capacities.demand, dearest))
-    nodes = len(sites) + 2
-    transport = Transport(
-        start=start,
-        client=np.arange(n).repeat(np.diff(start)),
-        slot=slot,
-        cost=cost,
-        share=np.empty(size),
-        demand=capacities.demand,
-        capacity=np.append(np.inf, capacities.limit[sites]),
-        price=np.concatenate([[0.0], price, [0.0]]),
-        links=np.empty((LINKS, size), np.int64),
-        marks=np.empty((MARKS, nodes), np.int64),
-        levels=np.empty((LEVELS, nodes)),
-    )
-    is_fresh = True
-    while not balance_slice(transport, is_fresh, size + _SLICE_WORK):
-        is_fresh = False
-        poll()
-    distance = np.full(size, np.inf)
-    distance[at] = distances
-    used = np.flatnonzero(transport.share > _DUST)
-    client = transport.client[used]
-    share = transport.share[used] / np.bincount(client, transport.share[used])[client]
-    flows = Flows(client, np.append(-1, sites)[slot[used]], share, distance[used])
-    return Allocation(problem, sites, flows, transport.price[1:-1])
-
-
-def _thinned(problem: Problem) -> Problem:
-    capacities = capacities_of(problem)
-    rows = np.arange(0, problem.n, _THINNING)
-    demand = capacities.demand[rows]
-    limit = capacities.limit * (demand.sum() / (capacities.demand.sum() or 1.0))
-    part = problem.for_clients(problem.costs.take(clients=rows), problem.weights[rows], rows)
-    return replace(part, capacities=capacities._replace(limit=limit, demand=demand))
+# Far from the right prices many clients must move, one path at a time. So after so many reads of the pairs,
+_PATIENCE = 25
+_CROWDED = 24  # and with this many clients per facility, a sample of
+_THINNING = 6  # one in so many finds the prices first
+_BEST_PAIRS = 3  # of each client, on which those prices are refined if lists are over twice as long
+_PINNINGS = 6  # after which the clients that are still shared are small
 
 
 def levels(found: Allocation) -> Floats:
@@ -98,6 +50,11 @@ class Assigner:
         self.reach = _FIRST_REACH
         self._sample: Assigner | None = None
 
+    @property
+    def has_short_lists(self) -> bool:
+        """Whether an assignment is quick."""
+        return self.reach <= 4 * _FIRST_REACH or self.problem.n <= _FEW_CLIENTS
+
     def _radius(self, near: Incumbent) -> Floats:
         far = near.found.far
         known = far < np.inf
@@ -112,46 +69,95 @@ class Assigner:
             else np.full(len(far), np.inf)
         )
 
-    def _first_prices(self, sites: Ints, price: Floats | None) -> Floats:
-        if self.problem.n < _CROWDED * len(sites):
-            return np.zeros(len(sites)) if price is None else price
-        self._sample = self._sample or Assigner(_thinned(self.problem))
+    def _from_sample(self, sites: Ints, price: Floats) -> Floats:
+        """The prices of a sample, whose lists also show how long ours must be."""
+        self._sample = self._sample or Assigner(
+            sampled(self.problem, self.problem.n // _THINNING, 0.5)
+        )
         found = self._sample.share(sites, price)
+        self.reach = max(self.reach, self._sample.reach)
         return np.zeros(len(sites)) if found.overload else found.price
+
+    def _on_pairs(self, sites: Ints, pairs: Pairs, price: Floats) -> Allocation:
+        problem = self.problem
+        if len(pairs.client) > 2 * _BEST_PAIRS * problem.n and price.any():
+            rough = transported(problem, sites, pairs.best(problem, price, _BEST_PAIRS), price)
+            price = price if rough is None or rough.overload else rough.price
+        found = transported(problem, sites, pairs, price)
+        assert found is not None
+        return found
+
+    def _on_lists(self, sites: Ints, radius: Callable[[], Floats], price: Floats) -> Allocation:
+        problem = self.problem
+        patience = _PATIENCE if problem.n >= _CROWDED * len(sites) else np.inf
+        found = transported(problem, sites, Pairs.within(problem, sites, radius()), price, patience)
+        if found is not None:
+            return found
+        price = self._from_sample(sites, price)
+        return self._on_pairs(sites, Pairs.within(problem, sites, radius()), price)
 
     def on_all_pairs(self, sites: Ints) -> Allocation | None:
         """The assignment from lists of every allowed pair, unless those are too many."""
         radius = np.full(self.problem.n, np.inf)
         if not self.problem.costs.take(sites=sites).has_fewer(radius, _MOST_PAIRS):
             return None
-        return _solved(self.problem, sites, radius, np.zeros(len(sites)))
+        return self._on_lists(sites, lambda: radius, np.zeros(len(sites)))
+
+    def with_smaller_shares(self, found: Allocation) -> Allocation:
+        """Pin the shared clients whole, largest first, and let others be shared instead; a few times over."""
+        problem = self.problem
+        capacities = capacities_of(problem)
+        sites = found.sites
+        flows = found.flows
+        farthest = np.zeros(problem.n)
+        np.maximum.at(farthest, flows.client, np.where(flows.site < 0, 0.0, flows.distance))
+        pairs = Pairs.within(
+            problem, sites, np.maximum(self._radius(found.plain), closed(farthest))
+        )
+        pinned = np.full(problem.n, -1)
+        left = capacities.room[sites]
+        for _ in range(_PINNINGS):
+            client, site, share, _ = found.flows
+            parts = np.flatnonzero((share < 1) & (site >= 0))
+            for at in parts[np.lexsort((-share[parts], -capacities.demand[client[parts]]))]:
+                place = np.searchsorted(sites, site[at])
+                if pinned[client[at]] < 0 and capacities.demand[client[at]] <= left[place]:
+                    pinned[client[at]] = place
+                    left[place] -= capacities.demand[client[at]]
+            pairs = pairs.where((pinned[pairs.client] < 0) | (pinned[pairs.client] == pairs.place))
+            again = self._on_pairs(sites, pairs, found.price)
+            if again.overload or not found.is_shared:
+                break
+            found = again
+        return found
 
     def share(self, sites: Ints, price: Floats | None = None, thorough: bool = False) -> Allocation:
         """From these prices. Lists grow if a client is stranded or, if `thorough`, could gain from it."""
         problem = self.problem
-        price = self._first_prices(sites, price)
+        price = np.zeros(len(sites)) if price is None else price
+        every = np.full(problem.n, np.inf)
         if problem.n * len(sites) <= _FEW_PAIRS or len(sites) <= _FEW_FACILITIES:
-            return _solved(problem, sites, np.full(problem.n, np.inf), price)
+            return self._on_lists(sites, lambda: every, price)
         near = Incumbent.of(problem, sites)
         part = problem.costs.take(sites=sites)
-        radius = self._radius(near)
+        weights = search_weights(problem)
         has_room = capacities_of(problem).room[sites].sum() >= problem.needed
+        least = np.zeros(problem.n)
+        self.reach = max(_NARROWING * self.reach, _FIRST_REACH)
+
+        def radius() -> Floats:
+            return np.maximum(least, self._radius(near))
+
         while True:
-            found = _solved(problem, sites, radius, price)
-            if found.overload and has_room:
+            found = self._on_lists(sites, radius, price)
+            if found.overload:
+                is_short = has_room and part.pairs_within(radius()) < part.pairs_within(every)
                 self.reach *= 2
-                wider = np.maximum(radius, self._radius(near))
-                is_short = part.pairs_within(radius) < part.pairs_within(np.full(problem.n, np.inf))
             else:
                 price = found.price
-                wider = np.maximum(
-                    radius, levels(found) / search_weights(problem) * (1 + _FIRST_REACH / 4)
-                )
-                is_short = thorough and bool(
-                    (levels(found) > radius * search_weights(problem)).any()
-                )
-            if not (is_short and part.has_fewer(wider, _MOST_PAIRS)):
+                is_short = thorough and bool((levels(found) > radius() * weights).any())
+                np.maximum(least, levels(found) / weights * (1 + _FIRST_REACH / 4), out=least)
+            if not (is_short and part.has_fewer(radius(), _MOST_PAIRS)):
                 if found.overload:  # these sites are at fault, and not the lists
                     self.reach = _FIRST_REACH
                 return found
-            radius = wider

@@ -27,9 +27,9 @@ _FEW_CLIENTS = (
 _FEW_PAIRS = 20_000  # up to which lists cost nothing, and no dual is held back
 _PRICE_STEP = 0.3  # of what a client pays for its demand, which is added to its natural step
 _CHUNK_PAIRS = 4e6  # that are listed at once
-_LISTED_PAIRS = 4e7  # in one pass; beyond that most sites are bounded through
-_PRICES = 7
-_ALL_LANES = 1e9  # operations
+_LISTED_PAIRS = 4e7  # in one pass; beyond that most sites are bounded through so many
+_PRICES = 7  # uniform prices
+_ALL_LANES = 1e9  # operations enough for every thread, each of which needs its own items
 _FEW_SITES = 500  # up to which the bound is found again for each site that is made to open
 
 
@@ -87,6 +87,8 @@ class KnapsackBound(Bound):
             self.is_whole,
             self.level,
             np.zeros(len(core.opening), bool),
+            np.zeros(len(core.opening)),
+            np.zeros(len(core.opening)),
             items_for(lanes_for(_ALL_LANES), max(longest, len(core.opening))),
         )
 
@@ -113,7 +115,7 @@ class KnapsackBound(Bound):
         return np.concatenate(sums)
 
     def _priced_sums(self, u: Floats) -> Floats:
-        """At any price, a site collects no more than that of its capacity, and what clients offer beyond it."""
+        """At any price, a site collects at most that of its capacity, and what is offered beyond it."""
         problem = self.problem
         every = np.arange(problem.m)
         rho = np.full(problem.m, np.inf)
@@ -144,7 +146,7 @@ class KnapsackBound(Bound):
         self.offer(ascent.best, self._sums(ascent.best))
 
     def if_forced(self) -> tuple[Floats, Floats]:
-        """Reduced costs hold for the bound that leaves out the total demand, so that one is raised by them."""
+        """Reduced costs add only to the bound that leaves out the total demand."""
         problem = self.problem
         plain = lagrangian(
             float(self.dual.sum()), self.rho, problem.opening, problem.fixed, problem.k

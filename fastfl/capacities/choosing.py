@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from fastfl.capacities.allocation import Allocation, capacities_of
+from fastfl.kernels.lists import triples
 from fastfl.kernels.select import ranks
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints, mask_of
@@ -13,6 +14,7 @@ _FEW_PAIRS = 60_000  # of a region's clients and sites, up to which all its site
 _CENTRAL = (
     0.4  # the share of an offer that goes to the sites nearest the middle of a facility's clients
 )
+_LARGE_CLIENTS = 100  # at most, that get a site chosen for them alone
 _IN_USE = 0.01  # the fractional opening from which a site ranks by that
 
 
@@ -32,6 +34,54 @@ def with_enough_room(problem: Problem, sites: Ints, liking: Floats) -> Ints:
     gained = np.maximum(room[coming] - room[leaving], 0.0).cumsum()
     count = 1 + np.searchsorted(gained, min(lacking, gained.max(initial=0.0)))
     return np.union1d(np.setdiff1d(sites, leaving[:count]), coming[:count])
+
+
+def _row(problem: Problem, client: int) -> tuple[Ints, Floats]:
+    """The sites that a client may use, and its distances to them."""
+    return triples(problem.costs.take(clients=np.array([client])).lists(np.array([np.inf])))[1:]
+
+
+def sites_beside(problem: Problem, clients: Ints, taken: Ints) -> Ints:
+    """For each of `clients` in turn, the nearest site with capacity that is not `taken`, if there is one."""
+    is_free = (capacities_of(problem).limit > 0) & ~mask_of(taken, problem.m)
+    found = []
+    for j in clients[:_LARGE_CLIENTS]:
+        places, distances = _row(problem, j)
+        if is_free[places].any():
+            found.append(places[np.where(is_free[places], distances, np.inf).argmin()])
+            is_free[found[-1]] = False
+    return np.array(found, np.int64)
+
+
+def with_relief(found: Allocation) -> Ints:
+    """The sites of a whole plan, and one more beside the largest client of its most overloaded facility."""
+    capacities = capacities_of(found.problem)
+    worst = (found.loads - capacities.room[found.sites]).argmax()
+    largest = np.argmax(capacities.demand * (found.facility == worst), keepdims=True)
+    return np.union1d(found.sites, sites_beside(found.problem, largest, found.sites))
+
+
+def with_room_for_the_largest(problem: Problem, sites: Ints) -> Ints:
+    """`sites`, where whole clients are too large for some: each such takes the nearest that it fits in."""
+    capacities = capacities_of(problem)
+    demand = capacities.demand * problem.must_be_served
+    if capacities.split or demand.max() <= capacities.room[sites].min():
+        return sites
+    is_open = mask_of(sites, problem.m)
+    left = capacities.room.copy()
+    largest = np.argsort(-demand, kind="stable")[:_LARGE_CLIENTS]
+    for j in largest[demand[largest] > np.median(left[sites])]:
+        places, distances = _row(problem, j)
+        places = places[np.lexsort((distances, ~is_open[places]))]
+        for site in places[left[places] >= demand[j]][:1]:
+            idle = np.flatnonzero(is_open & ~problem.fixed & (left == capacities.room))
+            if problem.k and not is_open[site]:
+                if len(idle) == 0:
+                    break
+                is_open[idle[left[idle].argmin()]] = False
+            is_open[site] = True
+            left[site] -= demand[j]
+    return np.flatnonzero(is_open)
 
 
 class Chooser:
@@ -94,7 +144,6 @@ class Chooser:
 
     def offer(self, found: Allocation, group: Ints) -> tuple[Ints, Ints]:
         """Closed sites that the bound likes or that lie among a facility's clients, and their groups."""
-        problem = self.problem
         count = len(found.sites)
         groups = group.max() + 1
         territory = self._territories(found)
@@ -102,13 +151,8 @@ class Chooser:
         clients = np.bincount(group[found.facility], minlength=groups)
         most = np.maximum(self.each * np.bincount(group), _FEW_PAIRS // np.maximum(clients, 1))
         chosen = ranks(-self._liking(), theirs, groups) < most[theirs]
-        if not chosen.all():
-            near = found.flows.main(problem.n).distance
-            centres = problem.shortcuts.centres(
-                found.facility, count, np.where(near < np.inf, near, 1e150)
-            )
-            if centres is not None:
-                apart = centres.by_site.nearest()
-                chosen |= ranks(apart.near, apart.first, count) < _CENTRAL * self.each
+        if not chosen.all() and (centres := found.middles()[1]) is not None:
+            apart = centres.by_site.nearest()
+            chosen |= ranks(apart.near, apart.first, count) < _CENTRAL * self.each
         chosen[found.sites] = False
         return np.flatnonzero(chosen), theirs[chosen]

@@ -31,6 +31,7 @@ _MOST_MOVES = 1.5e7  # in all
 _CLIENT_HEAT = 0.4
 _LAST_EXCHANGE = Effort(16, 150, 0.05)
 _MANY_CLIENTS = 30_000  # from which each generation is dear
+_NARROW_GAP = 0.003
 _USEFUL_SHARE_OF_GAP = 0.02
 
 
@@ -101,7 +102,7 @@ def was_useful(gained: float, gap: float) -> bool:
 
 
 def patience(shape: Shape, gap: float) -> int:
-    """Generations in a row with no gain that end the search. Fresh starts deserve more, as does a wide `gap`."""
+    """Generations in a row with no gain that end the search; more with fresh starts and a wide `gap`."""
     if not shape.is_small:
         return 2
-    return 3 if gap < 0.003 else 8
+    return 3 if gap < _NARROW_GAP else 8

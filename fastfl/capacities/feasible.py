@@ -42,16 +42,16 @@ def refuse_too_little(problem: Problem) -> None:
     )
     if most < problem.needed:
         sites = f"no k={problem.k} sites hold more than" if problem.k else "all the sites hold"
-        why = f"the demand is {problem.needed:,.10g} and {sites} {most:,.10g}, {_PROVED}; {_remedies(problem)}"
-        raise InfeasibleError(why, proved=True)
+        why = f"the demand is {problem.needed:,.10g} and {sites} {most:,.10g}, {_PROVED}"
+        raise InfeasibleError(f"{why}; {_remedies(problem)}", proved=True)
     if capacities.split or capacities.demand.max() <= room.min():
         return
     largest = _largest_within_reach(problem, room)
     clients = np.flatnonzero(problem.must_be_served & (capacities.demand > largest))
     if len(clients):
         j = clients[capacities.demand[clients].argmax()]
-        why = f"a demand of {capacities.demand[j]:,.10g} is more than the {largest[j]:,.10g} that the largest "
-        why += f"site in reach holds, {_PROVED}; {_remedies(problem, 'allow split')}"
+        why = f"a demand of {capacities.demand[j]:,.10g} is more than the {largest[j]:,.10g} that the "
+        why += f"largest site in reach holds, {_PROVED}; {_remedies(problem, 'allow split')}"
         raise problem.infeasible(clients, why, proved=True)
 
 

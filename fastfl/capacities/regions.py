@@ -9,6 +9,7 @@ import numpy as np
 from fastfl.capacities.allocation import (
     Allocation,
     capacities_of,
+    is_too_large,
     search_fines,
     search_weights,
     walls,
@@ -73,12 +74,16 @@ def _distances(found: Allocation, flows: Ints, sites: Ints) -> Floats:
 def region_of(
     found: Allocation, flows: Ints, facilities: Ints, offered: Ints | None, room: Floats
 ) -> Region:
-    """These `flows` and `facilities`, by position, with this `room` at each site. With no sites `offered`, none moves."""
+    """These `flows` and `facilities`, by position, with this `room` at each site.
+
+    With no sites `offered`, no facility moves.
+    """
     problem = found.problem
     open_sites = found.sites[facilities]
     sites = open_sites if offered is None else np.append(open_sites, offered)
-    client, site, share, _ = (part[flows] for part in found.flows)
+    client, site, share, _ = found.flows.where(flows)
     distance = _distances(found, flows, sites)
+    distance[FIRST_SITE:][is_too_large(problem, client, sites[:, None])] = np.inf
     demand = share * capacities_of(problem).demand[client]
     fines = share * search_fines(problem, client)
     cost = distance * (share * search_weights(problem)[client])
@@ -131,7 +136,8 @@ def _padded(rows: list[Any]) -> Array:
         (len(arrays), *np.max([row.shape for row in arrays], axis=0).astype(int)), arrays[0].dtype
     )
     for at, row in enumerate(arrays):
-        out[(at, *map(slice, row.shape))] = row
+        corner: Any = (at, *map(slice, row.shape))
+        out[corner] = row
     return out
 
 

@@ -7,12 +7,20 @@ import numpy as np
 from fastfl.capacities import effort
 from fastfl.capacities.allocation import Allocation, capacities_of
 from fastfl.capacities.assignment import Assigner
-from fastfl.capacities.choosing import Chooser, with_enough_room
+from fastfl.capacities.choosing import (
+    Chooser,
+    with_enough_room,
+    with_relief,
+    with_room_for_the_largest,
+)
 from fastfl.capacities.improve import Effort, exchanged, resited
-from fastfl.capacities.start import drifted, spread_by_load, stand_in
+from fastfl.capacities.stand_in import stand_in
+from fastfl.capacities.start import drifted, spread_by_load
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor
+
+_MORE_SITES = 3  # tries
 
 
 def _rank(found: Allocation) -> tuple[float, float]:
@@ -20,7 +28,7 @@ def _rank(found: Allocation) -> tuple[float, float]:
 
 
 class PlanSearch:
-    """`best` is a plan for the problem. `guide` has the best sites for a stand-in, whose clients are shared."""
+    """`best` is a plan for the problem. `guide` is the best for a stand-in, whose clients are shared."""
 
     def __init__(
         self,
@@ -39,13 +47,14 @@ class PlanSearch:
         self.assigner = Assigner(problem)
         self.chooser = Chooser(problem, rng)
         least = problem.needed / (capacities_of(problem).limit[sites].mean() or np.inf)
-        self.coarse = Assigner(stand_in(problem, problem.k or max(len(sites), int(least)), rng))
+        coarse, self.owner = stand_in(problem, problem.k or max(len(sites), int(least)), rng)
+        self.coarse = Assigner(coarse)
         self.coarse_chooser = Chooser(self.coarse.problem, rng)
         if is_given:
             sites = with_enough_room(problem, sites, rng.random(problem.m))
         else:
             sites = spread_by_load(self.coarse.problem, sites, rng, monitor)
-        self.guide = self.coarse.share(sites)
+        self.guide = self.coarse.share(with_room_for_the_largest(problem, sites))
         if not is_given:
             with monitor.stoppable():
                 self.guide = drifted(self.guide, self.coarse)
@@ -79,9 +88,24 @@ class PlanSearch:
         plans = [self._shared(guide) for guide in guides]
         if self.split or not any(plan.is_shared for plan in plans):
             return plans
-        return self.repaired(
+        whole = self.repaired(
             exchanged([plan.rounded() for plan in plans], None, exchange, self.rng)
         )
+        shared = min(plans, key=_rank)
+        if min(whole, key=_rank).overload and not shared.overload:
+            whole += self._made_whole(shared, exchange)
+        return whole
+
+    def _made_whole(self, shared: Allocation, exchange: Effort) -> list[Allocation]:
+        """Where large clients are shared, or there is no room to spare: pin those, or open a site more."""
+        for _ in range(1 if self.problem.k else _MORE_SITES):
+            rounded = self.assigner.with_smaller_shares(shared).rounded()
+            [found] = self.repaired(exchanged([rounded], None, exchange, self.rng))
+            if not found.overload or self.problem.k or len(found.sites) == self.problem.m:
+                break
+            sites = with_relief(found)
+            shared = self.assigner.share(sites, self.chooser.prices(shared, sites))
+        return [found]
 
     def repaired(self, plans: list[Allocation]) -> list[Allocation]:
         """The plans, of which the best is searched in ever larger regions if none is allowed."""
@@ -107,7 +131,10 @@ class PlanSearch:
     def _roundings(self, count: int) -> list[Allocation]:
         sharpness = effort.sharpness(self.stats["rounds"])
         chooser = self.coarse_chooser
-        drawn = (chooser.rounding(self.guide, sharpness) for _ in range(count))
+        drawn = (
+            with_room_for_the_largest(self.problem, chooser.rounding(self.guide, sharpness))
+            for _ in range(count)
+        )
         shared = (self.coarse.share(sites, chooser.prices(self.guide, sites)) for sites in drawn)
         return [drifted(found, self.coarse) for found in shared]
 

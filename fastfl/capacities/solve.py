@@ -7,6 +7,7 @@ import numpy as np
 from fastfl.capacities import effort
 from fastfl.capacities.allocation import Allocation
 from fastfl.capacities.bound import KnapsackBound, Loaded
+from fastfl.capacities.coarse_bound import COARSE_STAGES, CoarseBound
 from fastfl.capacities.exact import Model
 from fastfl.capacities.feasible import allowed_plan
 from fastfl.capacities.search import PlanSearch
@@ -14,7 +15,7 @@ from fastfl.model.problem import Outcome, Problem
 from fastfl.runtime.arrays import Ints
 from fastfl.runtime.monitor import GapProved, Monitor
 from fastfl.sums.auto import Auto
-from fastfl.sums.effort import ASCENT_SHARE
+from fastfl.sums.effort import ASCENT_SHARE, STAGES
 from fastfl.sums.swap_search import Search
 
 _TINY = 150  # pairs up to which HiGHS settles the problem at once
@@ -29,7 +30,9 @@ class _CapacityAuto(Auto):
         best = Loaded(plans.best)
         super().__init__(Search(best, None, plans.monitor), gap, plans.rng, plans.monitor)
         self.plans = plans
-        self.bound = KnapsackBound(best)
+        self.bound = (
+            KnapsackBound(best) if plans.owner is None else CoarseBound(best, plans, plans.owner)
+        )
 
     def take(self, found: Allocation) -> None:
         """Offer this plan."""
@@ -107,7 +110,7 @@ def solve_capacitated(
     branched = 0.0
     try:
         with monitor.stoppable():
-            auto.converge()
+            auto.converge(STAGES if auto.plans.owner is None else COARSE_STAGES)
             is_tiny = problem.n * problem.m <= _TINY
             if not is_tiny:
                 auto.evolve()

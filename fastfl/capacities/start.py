@@ -6,50 +6,44 @@ import numpy as np
 
 from fastfl.capacities.allocation import Allocation, capacities_of
 from fastfl.capacities.assignment import Assigner
-from fastfl.capacities.choosing import with_enough_room
+from fastfl.capacities.choosing import sites_beside, with_enough_room
+from fastfl.kernels.select import shortlist
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Ints
 from fastfl.runtime.monitor import Inner, Monitor
 from fastfl.sums.coarse_to_fine import search
 
-# A stand-in has so many cells for each facility, or in all. A sample needs more.
-_CELLS_EACH = 100
-_LEAST_CELLS = 1500
-_SAMPLE_OVER_CELLS = 3
-_LEAST_REDUCTION = 2.5
 _REWEIGHTINGS = 5
 _FEW_CLIENTS = 8  # per facility, below which loads are too uneven to learn from
 _BALANCED = 0.04  # the share of the demand in excess at which reweighting ends
 _MOST_GROWTH = 4.0  # of a weight in one round
+_NEARLY = 0.3  # of a capacity, by which an excess may fall short of being worth a site
+_UNDERUSED = 0.7  # of its capacity, below which a facility may be moved there
 _DRIFTS = 30
+_DEAR_DRIFTS = 3  # where clients go far, and each assignment is slow
 _SETTLED = 3e-4  # of the cost: after a step that saves less, the next is not worth its time
 
 
-def stand_in(problem: Problem, facilities: int, rng: np.random.Generator) -> Problem:
-    """The problem with shared clients, and fewer of them if each facility has very many."""
-    capacities = capacities_of(problem)._replace(split=True)
-    size = max(_CELLS_EACH * facilities, _LEAST_CELLS)
-    has_cells = problem.costs.has_small_cells and (problem.weights[capacities.demand > 0] > 0).all()
-    size *= 1 if has_cells else _SAMPLE_OVER_CELLS
-    if problem.n < _LEAST_REDUCTION * size or problem.costs.may_forbid or not problem.weights.any():
-        return replace(problem, capacities=capacities)
-    if has_cells and (summary := problem.shortcuts.summary(size)) is not None:
-        demand = np.bincount(summary.owner, capacities.demand, len(summary.demand)).astype(
-            np.float64
-        )
-        return replace(problem.on_summary(summary), capacities=capacities._replace(demand=demand))
-    total = capacities.demand.sum()
-    chance = np.minimum(
-        size / 2 * (problem.weights / problem.weights.sum() + capacities.demand / total), 1.0
+def _beside_the_heavy(found: Allocation) -> Ints:
+    """More sites where a facility has about twice its capacity or more: no weight draws two to one client."""
+    problem = found.problem
+    capacities = capacities_of(problem)
+    limit = capacities.limit[found.sites]
+    usual = np.median(limit) or np.inf
+    lacking = np.minimum(np.maximum(found.loads - limit, 0.0) / usual + _NEARLY, len(limit)).astype(
+        np.int64
     )
-    rows = np.flatnonzero(np.diff(np.floor(np.append(0.0, chance.cumsum()) + rng.random())))
-    demand = capacities.demand[rows] / chance[rows]
-    part = problem.for_clients(
-        problem.costs.take(clients=rows), problem.weights[rows] / chance[rows], rows
-    )
-    return replace(
-        part, capacities=capacities._replace(demand=demand * (total / (demand.sum() or 1.0)))
-    )
+    heaviest = shortlist(capacities.demand, found.facility, len(limit), [0])
+    heaviest = heaviest[np.argsort(-lacking[found.facility[heaviest]], kind="stable")]
+    new = sites_beside(problem, heaviest.repeat(lacking[found.facility[heaviest]]), found.sites)
+    if not problem.k:
+        return np.union1d(found.sites, new)
+    plain = found.plain
+    second = np.minimum(problem.weighted(plain.found.far), plain.ceiling)
+    loss = np.bincount(plain.facility, second - plain.paid, len(limit))
+    spare = np.flatnonzero((found.loads < _UNDERUSED * limit) & ~problem.fixed[found.sites])
+    spare = spare[np.argsort(loss[spare], kind="stable")][: len(new)]
+    return np.union1d(np.delete(found.sites, spare), new[: len(spare)])
 
 
 def spread_by_load(
@@ -81,6 +75,7 @@ def spread_by_load(
                     heavier, np.searchsorted(offered, sites), None, rng, Inner(monitor)
                 ).best.sites
             ]
+    sites = _beside_the_heavy(Allocation.nearest(problem, sites))
     cheapness = capacities.limit / np.maximum(problem.opening, 1e-150)
     crowding = np.ones(problem.m)
     if problem.costs.symmetric:
@@ -92,17 +87,12 @@ def drifted(found: Allocation, assigner: Assigner) -> Allocation:
     """Move each facility to the middle of its clients, and assign them again, while that saves."""
     problem = found.problem
     limit = capacities_of(problem).limit
-    for _ in range(_DRIFTS):
-        count = len(found.sites)
-        flows = found.flows.main(problem.n)
-        near = np.where(flows.site < 0, 0.0, flows.distance)
-        group = np.where(flows.site < 0, count, found.facility)
-        centres = problem.shortcuts.centres(group, count + 1, near)
+    for _ in range(_DRIFTS if assigner.has_short_lists else _DEAR_DRIFTS):
+        moving, centres = found.middles()
         if centres is None or found.overload:
             break
-        moving = np.flatnonzero(np.bincount(group, problem.weights, count + 1)[:count])
         old = found.sites[moving]
-        new = centres.nearest().first[: len(moving)]
+        new = centres.nearest().first
         is_fit = (
             (limit[new] >= limit[old])
             & (problem.opening[new] <= problem.opening[old])

@@ -14,6 +14,9 @@ from fastfl.runtime.jit import by_source, helper, kernel, parallel, parallel_ste
 _PARTS = (
     1 << 14
 )  # in which a client's service is counted under capacities, so that lanes' sums are exact
+_LONG_COLUMN = 100
+_FIRST_DOUBT = 0.1  # of the price
+_IN_DOUBT = 8  # one in so many clients may be, before the doubt shrinks
 _FEW_SITES = 400  # up to which they are chosen whole to hold the demand
 
 
@@ -31,6 +34,8 @@ class Knapsacks(NamedTuple):
     is_whole: bool  # whether a site's knapsack is
     level: Floats  # one number: the profit from which a site is likely to open, and worth a search
     is_settled: Mask  # per site: whether its sum can fall no further
+    price: Floats  # per site: the gain per size at which it was last full,
+    doubt: Floats  # and how far from that the next is sought first
     items: Items
 
 
@@ -121,15 +126,47 @@ def _collected(sacks: Knapsacks, i: int, u: Floats, lane: int, level: float) -> 
         gain[count] = u[clients[e]] - costs[e]
         name[count] = clients[e]
         count += np.uint64(gain[count] > 0)
-    found = np.int64(count)
+    found = int(np.int64(count))
     for e in range(found):
         items.size[lane, e] = sacks.demand[name[e]]
     value, price = fractional(items, lane, found, sacks.limit[i])
+    sacks.price[i] = price
     sacks.is_settled[i] = price == 0 or not sacks.is_whole
     if not sacks.is_settled[i] and (value - sacks.opening[i] >= level or sacks.fixed[i]):
         sacks.is_settled[i] = True
         value = whole(items, lane, found, sacks.limit[i])
     return value, found
+
+
+@helper
+def _near_last_price(sacks: Knapsacks, i: int, u: Floats, lane: int) -> float:
+    """The fractional value if the price has hardly moved, so that few clients need ranking; or else -1."""
+    items = sacks.items
+    gain = items.gain[lane]
+    size = items.size[lane]
+    doubt = sacks.doubt[i] or _FIRST_DOUBT * sacks.price[i]
+    low = max(sacks.price[i] - doubt, 0.0)
+    high = sacks.price[i] + doubt
+    clients, costs = row_of(sacks.columns, i)
+    value = load = more = 0.0
+    count = np.uint64(0)
+    for e in range(len(clients)):
+        offer = gain[count] = u[clients[e]] - costs[e]
+        demand = size[count] = sacks.demand[clients[e]]
+        is_sure = offer > high * demand
+        value += offer if is_sure else 0.0
+        load += demand if is_sure else 0.0
+        count += np.uint64((offer > low * demand) & (not is_sure))
+    found = int(np.int64(count))
+    for e in range(found):
+        more += size[e]
+    room = sacks.limit[i] - load
+    if room < 0 or (low > 0 and more <= room):
+        sacks.doubt[i] = 2 * doubt
+        return -1.0
+    sacks.doubt[i] = doubt * (0.8 if _IN_DOUBT * found > len(clients) else 1.0)
+    rest, sacks.price[i] = fractional(items, lane, found, room)
+    return value + rest
 
 
 def _sum_sites(
@@ -138,7 +175,10 @@ def _sum_sites(
     """`rho` at those of `sites` that are not settled."""
     for i in sites[lo:hi]:
         if not sacks.is_settled[i]:
-            rho[i] = _collected(sacks, i, u, lane, level)[0]
+            is_long = sacks.columns.stop[i] - sacks.columns.start[i] >= _LONG_COLUMN
+            value = _near_last_price(sacks, i, u, lane) if is_long and not sacks.is_whole else -1.0
+            sacks.is_settled[i] = True
+            rho[i] = value if value >= 0 else _collected(sacks, i, u, lane, level)[0]
 
 
 knapsack_sums = parallel(_sum_sites)

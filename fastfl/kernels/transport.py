@@ -164,9 +164,9 @@ def _scan(t: Transport, node: int, size: int, tiny: float) -> tuple[int, int]:
         per_unit = 1 / t.demand[j]
         here = base - t.cost[own] * per_unit
         for e in range(np.uint64(t.start[j]), np.uint64(t.start[j + 1])):
-            slot = np.uint64(t.slot[e])
-            distance = here + t.cost[e] * per_unit + t.price[slot]
-            if distance < known[slot]:
+            to = np.uint64(t.slot[e])
+            distance = here + t.cost[e] * per_unit + t.price[to]
+            if distance < known[to]:
                 size = _reach(t, t.slot[e], distance, node, own, np.int64(e), size)
         work += t.start[j + 1] - t.start[j]
         own = t.links[_NEXT, own]

@@ -39,11 +39,13 @@ class Allowance(NamedTuple):
 
 
 class Capacities(NamedTuple):
-    """Each site's `limit` on the `demand` that it serves, which is finite, and whether clients may be `split`."""
+    """Each site's finite `limit` on the `demand` that it serves, and whether clients may be `split`."""
 
     limit: Floats
     demand: Floats
     split: bool
+    is_lumpy: bool = False
+    """Whether clients, though split, stand for whole ones, and so can use no site that is smaller."""
 
     @property
     def room(self) -> Floats:
@@ -58,6 +60,10 @@ class Flows(NamedTuple):
     site: Ints
     share: Floats
     distance: Floats
+
+    def where(self, kept: Mask | Ints) -> "Flows":
+        """Only these."""
+        return Flows(self.client[kept], self.site[kept], self.share[kept], self.distance[kept])
 
     def main(self, n: int) -> "Flows":
         """For each of the `n` clients its largest share, as if that were all."""
@@ -198,6 +204,8 @@ class Problem:
             costs=self.costs.take(sites=sites),
             opening=self.opening[sites],
             fixed=self.fixed[sites],
+            capacities=self.capacities
+            and self.capacities._replace(limit=self.capacities.limit[sites]),
             site_ids=None,
         )
 

@@ -97,4 +97,4 @@ def checked_service(
     unserved = np.flatnonzero(~must & (rest > 1e-14))
     travel = (shares * w[clients]) @ distances**instance.objective.power
     cost = travel + rest[unserved] @ fines(instance)[unserved] + instance.opening[opened].sum()
-    return float(cost), main, loads[opened], float(shares @ w[clients])
+    return float(cost), main, loads[opened].astype(np.float64), float(shares @ w[clients])

@@ -23,7 +23,9 @@ def best_shares(gain, size, room):
 class Posed:
     """A problem as its solver's arguments state it, on the matrix `d`."""
 
-    def __init__(self, problem, d, capacities, k=0, opening_costs=0, weights=None, fixed=(), **terms):
+    def __init__(
+        self, problem, d, capacities, k=0, opening_costs=0, weights=None, fixed=(), **terms
+    ):
         self.d, self.k, self.fixed = np.asarray(d, float), k, list(fixed)
         self.n, self.m = self.d.shape
         self.w = np.ones(self.n) if weights is None else np.asarray(weights, float)
@@ -46,14 +48,19 @@ class Posed:
         rows = [
             LinearConstraint(sparse.hstack([by_client, np.zeros((n, m))]), self.must, 1),
             LinearConstraint(sparse.hstack([by_site, -sparse.diags(self.limit)]), ub=0),
-            LinearConstraint(sparse.hstack([sparse.eye(n * m), -sparse.vstack([sparse.eye(m)] * n)]), ub=0),
+            LinearConstraint(
+                sparse.hstack([sparse.eye(n * m), -sparse.vstack([sparse.eye(m)] * n)]), ub=0
+            ),
             LinearConstraint(np.append(np.zeros(n * m), np.ones(m)), self.least, self.k or m),
         ]
         found = milp(
             1e3 * np.append(self.c - self.fines[:, None], self.f),
             constraints=rows,
             integrality=np.append(np.full(n * m, not self.split), np.ones(m)),
-            bounds=Bounds(np.append(np.zeros(n * m), np.isin(range(m), self.fixed)), np.append(self.allowed, np.ones(m))),
+            bounds=Bounds(
+                np.append(np.zeros(n * m), np.isin(range(m), self.fixed)),
+                np.append(self.allowed, np.ones(m)),
+            ),
             options={"mip_rel_gap": 0},
         )
         return np.inf if found.x is None else max(found.fun / 1e3 + self.fines.sum(), 0)
@@ -61,9 +68,16 @@ class Posed:
     def proves(self, u):
         knapsack = best_shares if self.split else best_subset
         gains = np.where(self.allowed, u[:, None] - self.c, 0)
-        rho = np.array([knapsack(g[g > 0], self.q[g > 0], room) for g, room in zip(gains.T, self.limit, strict=True)])
+        rho = np.array(
+            [
+                knapsack(g[g > 0], self.q[g > 0], room)
+                for g, room in zip(gains.T, self.limit, strict=True)
+            ]
+        )
         plans = np.array(list(itertools.product([0, 1], repeat=self.m)))
-        permitted = plans[:, self.fixed].all(1) & (plans @ self.limit >= self.q[self.must].sum() * (1 - 1e-12))
+        permitted = plans[:, self.fixed].all(1) & (
+            plans @ self.limit >= self.q[self.must].sum() * (1 - 1e-12)
+        )
         permitted &= (plans.sum(1) == self.k) | (not self.k)
         return u.sum() + (plans[permitted] @ (self.f - rho)).min()
 
@@ -73,11 +87,17 @@ class Posed:
         assert list(sites) == sorted(set(sites)) and set(self.fixed) <= set(sites)
         assert len(sites) == self.k or not self.k
         assert (found.flows is not None) == self.split
-        x = found.flows.toarray() if self.split else 1.0 * (found.assignment[:, None] == np.arange(self.m))
+        x = (
+            found.flows.toarray()
+            if self.split
+            else 1.0 * (found.assignment[:, None] == np.arange(self.m))
+        )
         assert x.min() >= 0 and not x[~self.allowed].any() and not np.delete(x, sites, 1).any()
         np.testing.assert_allclose(x.sum(1)[self.must], 1, rtol=1e-12)
         assert (x.sum(1) <= 1 + 1e-12).all() and (served == x.any(1)).all()
-        assert (self.q @ x <= self.limit * (1 + 1e-11)).all() and (found.loads <= self.limit[sites] * (1 + 1e-11)).all()
+        assert (self.q @ x <= self.limit * (1 + 1e-11)).all() and (
+            found.loads <= self.limit[sites] * (1 + 1e-11)
+        ).all()
         np.testing.assert_allclose(found.loads, (self.q @ x)[sites], rtol=1e-9)
         own = (np.flatnonzero(served), found.assignment[served])
         np.testing.assert_allclose(x[own], x.max(1)[served])

@@ -1,0 +1,51 @@
+"""Where each facility has very many clients, the ascent runs on cells, and its dual is handed down."""
+
+import numpy as np
+
+from fastfl.capacities.assignment import Assigner
+from fastfl.capacities.bound import KnapsackBound, Loaded
+from fastfl.capacities.search import PlanSearch
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.monitor import Monitor
+from fastfl.sums.incumbent import Incumbent
+
+COARSE_STAGES = 3
+"""That are worth a pass over all clients."""
+_INNER_STAGES = 4  # on the cells, in each
+
+
+class CoarseBound(KnapsackBound):
+    """The cells are those of the search's stand-in, and `owner` gives each client's."""
+
+    def __init__(self, best: Loaded, plans: PlanSearch, owner: Ints) -> None:
+        super().__init__(best)
+        cells = plans.coarse.problem
+        self.owner = owner
+        self.sites = np.arange(cells.m)
+        if cells.m > cells.n:
+            self.sites = np.union1d(cells.costs.nearest().first, best.sites)
+        found = Assigner(cells.on_sites(self.sites)).share(
+            np.searchsorted(self.sites, best.sites), self.price
+        )
+        self.coarse = Loaded(found)
+        self.inner = KnapsackBound(self.coarse)
+
+    def _handed_down(self) -> Floats:
+        """Each client pays its cell's price for its demand, and the cell's level for its weight."""
+        problem = self.problem
+        found = self.coarse.allocation
+        price = found.price[found.facility]
+        level = (self.inner.dual - price * self.inner.capacities.demand) / found.problem.weights
+        u = problem.weights * level[self.owner] + price[self.owner] * self.capacities.demand
+        return np.clip(u, 0.0, problem.fines)
+
+    def stage(
+        self, best: Incumbent, enough: float, rng: np.random.Generator, monitor: Monitor
+    ) -> None:
+        for _ in range(_INNER_STAGES):
+            self.inner.stage(self.coarse, np.inf, rng, monitor)
+        self.stages += 1
+        self.y[self.sites] = self.inner.y
+        u = self._handed_down()
+        self.offer(u, self._sums(u))
+        self.in_core = self.lower
