@@ -30,6 +30,8 @@ _CHUNK_PAIRS = 4e6  # that are listed at once
 _LISTED_PAIRS = 4e7  # in one pass; beyond that most sites are bounded through so many
 _PRICES = 7  # uniform prices
 _ALL_LANES = 1e9  # operations enough for every thread, each of which needs its own items
+_SURCHARGES = 5  # that are tried, each half the last,
+_SURCHARGED_PAIRS = 2e7  # on up to so many pairs
 _FEW_SITES = 500  # up to which the bound is found again for each site that is made to open
 
 
@@ -54,13 +56,15 @@ class KnapsackBound(Bound):
             best.sites
         )
         self.level = np.zeros(1)
+        self.surcharge = 0.0
 
     def _begin(self, best: Incumbent) -> Ascent:
         assert isinstance(best, Loaded)
         problem = self.problem
         found = best.allocation
         plain = found.plain
-        start, scale = first_dual(plain, rough_sums(problem, plain.paid))
+        gain = rough_sums(problem, plain.paid)
+        start, scale = first_dual(plain, gain)
         toll = np.minimum(found.price[found.facility] * self.capacities.demand, best.cost) * (
             problem.weights > 0
         )
@@ -68,8 +72,28 @@ class KnapsackBound(Bound):
         rent = np.minimum(share[found.facility] * self.capacities.demand, best.cost) * (
             problem.weights > 0
         )
+        self.surcharge = self._best_surcharge(start + toll, float(gain.max()), best)
+        toll += self.surcharge * self.capacities.demand * (problem.weights > 0)
         self.step_scale = scale + _PRICE_STEP * np.maximum(toll, rent)
         return start_ascent(start + toll, self.step_scale, 0)
+
+    def _best_surcharge(self, u: Floats, gain: float, best: Incumbent) -> float:
+        """A price on all demand, where a remote site would `gain` much but no facility can be spared for it.
+
+        Every facility must then earn that much, which small steps would take long to find out.
+        """
+        problem = self.problem
+        count = len(best.sites)
+        if not problem.k or gain < best.cost / count or problem.n * problem.m > _SURCHARGED_PAIRS:
+            return 0.0
+        demand = self.capacities.demand * (problem.weights > 0)
+
+        def value(surcharge: float) -> float:
+            raised = np.minimum(u + surcharge * demand, problem.fines)
+            return proved(problem, raised, self._sums(raised))
+
+        highest = gain * count / (demand.sum() or 1.0)
+        return max([0.0, *(highest * 0.5 ** np.arange(_SURCHARGES))], key=value)
 
     def _knapsacks(self, sites: Ints | None, radius: Floats, ceiling: float) -> Knapsacks:
         problem = self.problem
@@ -114,12 +138,20 @@ class KnapsackBound(Bound):
             run(knapsack_sums, len(some), 4 * entries(sacks.columns), *arguments)
         return np.concatenate(sums)
 
+    def _prices(self) -> Floats:
+        """From nothing, which suits a remote site, to the highest that a facility is likely to have."""
+        if not self.surcharge:
+            return np.linspace(0.0, self.price.max(), _PRICES)
+        return np.append(
+            0.0, np.linspace(self.surcharge / 2, self.price.max() + 2 * self.surcharge, _PRICES)
+        )
+
     def _priced_sums(self, u: Floats) -> Floats:
         """At any price, a site collects at most that of its capacity, and what is offered beyond it."""
         problem = self.problem
         every = np.arange(problem.m)
         rho = np.full(problem.m, np.inf)
-        for price in np.unique(np.linspace(0.0, self.price.max(), _PRICES)):
+        for price in np.unique(self._prices()):
             beyond = close_sums(problem, np.maximum(u - price * self.capacities.demand, 0.0), every)
             np.minimum(rho, price * self.capacities.room + beyond, out=rho)
         return rho

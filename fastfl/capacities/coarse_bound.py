@@ -45,6 +45,7 @@ class CoarseBound(KnapsackBound):
         for _ in range(_INNER_STAGES):
             self.inner.stage(self.coarse, np.inf, rng, monitor)
         self.stages += 1
+        self.surcharge = self.inner.surcharge
         self.y[self.sites] = self.inner.y
         u = self._handed_down()
         self.offer(u, self._sums(u))

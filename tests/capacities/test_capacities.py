@@ -228,3 +228,9 @@ def test_verify_refuses_false_claims(split):
     for words, lie in lies.items():
         with pytest.raises(fastfl.VerificationError, match=words):
             fastfl.verify(lie, LINE, **terms)
+
+
+def test_remote_clients_hold_no_facility_that_cannot_be_spared():
+    points = np.vstack([POINTS[:300], 1e3 * np.eye(2), -1e3 * np.eye(2)])
+    found = solve("k_median", {"data": points, "k": 6, "capacities": 51}, gap=0.05)
+    assert found.facilities.max() < 300 and found.gap < 0.1
