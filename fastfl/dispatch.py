@@ -15,6 +15,7 @@ from fastfl.covering.farthest_first import farthest_first
 from fastfl.covering.feasible import serve_everyone
 from fastfl.inputs.arguments import Arguments, Settings
 from fastfl.inputs.task import Task, prepare
+from fastfl.model.infeasible import InfeasibleError
 from fastfl.model.objectives import K_CENTER, Certificate
 from fastfl.model.problem import Flows, Outcome, Problem
 from fastfl.paper.greedy import greedy
@@ -122,7 +123,8 @@ def _drive(r: _Run) -> Outcome:
     """The method's outcome, repaired if forbidden pairs have left a client unserved."""
     driver = _DRIVERS[r.settings.method.name]
     outcome = driver(r)
-    if not r.problem.costs.may_forbid or r.problem.cost_of(outcome.sites) < np.inf:
+    is_plain = r.problem is r.task.plain  # whose assignment is then kept
+    if (served(r.task, outcome).cost if is_plain else r.problem.cost_of(outcome.sites)) < np.inf:
         return outcome
     sites = serve_everyone(r.problem, outcome.sites, r.rng, r.monitor, thorough=False)
     if r.settings.method.stoppable:  # a search, which can go on from there
@@ -137,7 +139,12 @@ def _unless_binding(
     monitor = Inner(r.monitor, true_bounds=True)
     relaxed = _on(r, loose)._replace(monitor=monitor)
     quick = replace(r.settings, method_name="local_search")
-    found = _uncapacitated(relaxed._replace(settings=quick))
+    try:
+        found = _uncapacitated(relaxed._replace(settings=quick))
+    except InfeasibleError as failure:
+        if failure.proved or not r.settings.method.branches:
+            raise
+        found = _uncapacitated(relaxed)
     if obeys(found.sites) and r.settings.method.tight:
         monitor.limit = r.monitor.limit
         found = _uncapacitated(_starting_at(relaxed, found.sites))

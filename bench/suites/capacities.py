@@ -172,7 +172,7 @@ def _equal_sizes() -> Table:
 def _compile() -> None:
     points = datasets.uniform(20_000)
     fastfl.k_median(points, 3, gap=0.01)
-    fastfl.k_median(points[:300], 10, capacities=31, demand=2 * points[:300, 0], gap=0.02)
+    fastfl.k_median(points[:300], 10, capacities=34, demand=2 * points[:300, 0], gap=0.02)
     fastfl.facility_location(
         cdist(points[:99], points[:20]), 1, metric="precomputed", capacities=11, gap=0.02
     )

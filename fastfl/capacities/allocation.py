@@ -9,9 +9,8 @@ from fastfl.model.problem import Capacities, Flows, Problem
 from fastfl.runtime.arrays import Floats, Ints, Mask
 from fastfl.sums.incumbent import Incumbent
 
-_TIE_BREAK = (
-    1e-12  # of the greatest weight: that of a client with none, which so goes to a near site
-)
+# Of the greatest weight: that of a client with none, which so goes to a near site.
+_TIE_BREAK = 1e-12
 _SOFTENING = 0.2  # of its mean distance, so that a client at a remote facility cannot hold it there
 _WALL = 1e3  # times the dearest plan, for stranding a client of mean demand
 

@@ -21,9 +21,8 @@ _FEW_PAIRS = 60_000  # up to which every pair is listed, as it is for
 _FEW_FACILITIES = 6
 _FEW_CLIENTS = 5000  # for whom even long lists are quick
 _NARROWING = 0.8  # of the lists from one assignment to the next, as sites get better
-_FIRST_REACH = (
-    0.6  # how far lists go beyond the second-nearest facility, in the usual distance to that
-)
+# How far lists go beyond the second-nearest facility, in the usual distance to that.
+_FIRST_REACH = 0.6
 _MOST_PAIRS = LIST_ENTRIES // 2
 # Far from the right prices many clients must move, one path at a time. So after so many reads of the pairs,
 _PATIENCE = 25

@@ -21,9 +21,8 @@ from fastfl.sums.core import build_core
 from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.start import first_dual
 
-_FEW_CLIENTS = (
-    30  # per facility, beyond which a whole knapsack proves little more than a fractional one
-)
+# Per facility, beyond which a whole knapsack proves little more than a fractional one.
+_FEW_CLIENTS = 30
 _FEW_PAIRS = 20_000  # up to which lists cost nothing, and no dual is held back
 _PRICE_STEP = 0.3  # of what a client pays for its demand, which is added to its natural step
 _CHUNK_PAIRS = 4e6  # that are listed at once

@@ -11,10 +11,11 @@ from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints, mask_of
 
 _FEW_PAIRS = 60_000  # of a region's clients and sites, up to which all its sites are offered
-_CENTRAL = (
-    0.4  # the share of an offer that goes to the sites nearest the middle of a facility's clients
-)
+# The share of an offer that goes to the sites nearest the middle of a facility's clients.
+_EACH = 10  # sites per facility in a larger offer
+_CENTRAL = 0.4
 _LARGE_CLIENTS = 100  # at most, that get a site chosen for them alone
+_LUCK = 0.3  # the least factor by which chance changes a site's standing
 _IN_USE = 0.01  # the fractional opening from which a site ranks by that
 
 
@@ -92,8 +93,6 @@ class Chooser:
         self.rng = rng
         self.y = np.zeros(problem.m)
         self.profit = np.zeros(problem.m)
-        self.each = 10
-        """The sites per facility in an offer."""
 
     @cached_property
     def _home(self) -> Ints:
@@ -139,8 +138,8 @@ class Chooser:
         """From -1 to 0 by profit, or above that by use; with some chance in both."""
         m = self.problem.m
         place = np.empty(m)
-        place[np.argsort(-self.profit + 1e-300 * self.rng.random(m))] = np.arange(1, m + 1) / m
-        return np.where(self.y > _IN_USE, self.y, -place) * self.rng.uniform(0.3, 1.0, m)
+        place[np.lexsort((self.rng.random(m), -self.profit))] = np.arange(1, m + 1) / m
+        return np.where(self.y > _IN_USE, self.y, -place) * self.rng.uniform(_LUCK, 1.0, m)
 
     def offer(self, found: Allocation, group: Ints) -> tuple[Ints, Ints]:
         """Closed sites that the bound likes or that lie among a facility's clients, and their groups."""
@@ -149,10 +148,10 @@ class Chooser:
         territory = self._territories(found)
         theirs = group[territory]
         clients = np.bincount(group[found.facility], minlength=groups)
-        most = np.maximum(self.each * np.bincount(group), _FEW_PAIRS // np.maximum(clients, 1))
+        most = np.maximum(_EACH * np.bincount(group), _FEW_PAIRS // np.maximum(clients, 1))
         chosen = ranks(-self._liking(), theirs, groups) < most[theirs]
         if not chosen.all() and (centres := found.middles()[1]) is not None:
             apart = centres.by_site.nearest()
-            chosen |= ranks(apart.near, apart.first, count) < _CENTRAL * self.each
+            chosen |= ranks(apart.near, apart.first, count) < _CENTRAL * _EACH
         chosen[found.sites] = False
         return np.flatnonzero(chosen), theirs[chosen]

@@ -14,9 +14,8 @@ QUICK = (0.15, 0.15)
 RESTART = 0.3
 MOST_OVERTIME = 4
 
-_SMALL = (
-    30_000  # clients times facilities, up to which all are one region, searched from several starts
-)
+# Clients times facilities, up to which all are one region, searched from several starts.
+_SMALL = 30_000
 _ROUNDINGS = 3  # the other starts
 # Clients per facility. With few, whole clients decide where facilities belong; with many, shares do.
 _FEW = 15

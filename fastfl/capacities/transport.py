@@ -62,8 +62,14 @@ def transported(
     cost = np.zeros(size)
     cost[at] = search_weights(problem)[rows] * distances
     fines = search_fines(problem)
-    dearest = np.maximum.reduceat(cost, start[:-1]).sum() + fines[fines < np.inf].sum()
-    cost[start[:-1]] = np.minimum(fines, walls(capacities.demand, dearest))
+    dearest = np.maximum(
+        np.maximum.reduceat(cost, start[:-1]), np.where(fines < np.inf, fines, 0.0)
+    )
+    demand = capacities.demand
+    # No path costs more per unit, so a client is stranded only if nothing can make room for it.
+    steepest = (len(sites) + 1) * (dearest[demand > 0] / demand[demand > 0]).max(initial=0.0)
+    wall = np.maximum(walls(demand, dearest.sum()), 2 * steepest * demand)
+    cost[start[:-1]] = np.minimum(fines, wall)
     nodes = len(sites) + 2
     transport = Transport(
         start=start,

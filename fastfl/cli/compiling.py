@@ -69,7 +69,7 @@ def compile_all() -> None:
     fastfl.k_median(rng.random((_K, 2)), 3, method="exact")
     points = rng.random((_MIDDLING, 2))
     fastfl.max_coverage(points, _K, 0.1)
-    fastfl.k_median(points[:_SMALL], 20, capacities=22, demand=points[:_SMALL, 0] * 2, gap=0.02)
+    fastfl.k_median(points[:_SMALL], 20, capacities=24, demand=points[:_SMALL, 0] * 2, gap=0.02)
     fastfl.facility_location(points[:_K], 0.5, capacities=4)
     graph = sparse.csr_array(np.eye(_K, k=1) + np.eye(_K, k=-1))
     fastfl.max_dominator_set(graph)

@@ -14,9 +14,8 @@ from fastfl.formats.tsplib import tsplib
 
 _HEAD = 4000  # bytes in which a sign is sought
 _TWO_SIZES = rb"\A\s*+\d++ ++\d++ *+\r?\n"
-_TABBED_SIZES = (
-    rb"\A\s*+\d++\t++\d++[ \t]*+\n(?:\s*+\S++(?:[ \t]++\S++){3})"  # and then no table of two
-)
+# And then no table of two.
+_TABBED_SIZES = rb"\A\s*+\d++\t++\d++[ \t]*+\n(?:\s*+\S++(?:[ \t]++\S++){3})"
 _SIGNS = {
     "ufllib": rb"\A\s*+FILE *+:.*\n\s*+\d++[ \t]++\d++[ \t]++0\s",
     "maximo": rb"^ *+TYPE[ \t]*+:[ \t]*+MCLP\b",

@@ -19,9 +19,8 @@ from fastfl.runtime.arrays import Array, Floats, Ints, mask_of
 from fastfl.runtime.machine import require_memory
 
 _FEW_QUERIES = 2000  # farthest-first rounds below which sorting the points costs more than it saves
-_LP_BYTES_PER_PAIR = (
-    10  # of all pairs: the program holds about one in a hundred, at a kilobyte each
-)
+# Of all pairs: the program holds about one in a hundred, at a kilobyte each.
+_LP_BYTES_PER_PAIR = 10
 _BUILD_GRACE = 0.3  # seconds by which building a matrix may overrun a time limit
 _GREATEST_SUM = 1e305  # leaves room for the multiples of a cost that the searches form
 

@@ -17,10 +17,8 @@ from fastfl.paper.stars import Stars, free_level
 from fastfl.runtime.arrays import Floats, Ints, Mask
 from fastfl.runtime.monitor import Monitor
 
-_MULTIPLES = (
-    0.45,
-    1.15,
-)  # of alpha, among which the best dual is sought: 1 / 1.861 and 1, with room
+# Of alpha, among which the best dual is sought: 1 / 1.861 and 1, with room.
+_MULTIPLES = (0.45, 1.15)
 
 
 def greedy(problem: Problem, eps: float, rng: np.random.Generator, monitor: Monitor) -> Outcome:

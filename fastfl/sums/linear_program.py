@@ -19,9 +19,8 @@ _LONGEST_LIST = 3  # times that cost, beyond which a list that has run out is no
 _CLIENT_COST = 100  # a client's mean cost in the model's units, which suits HiGHS's tolerances
 _CAPPED = 1e-7  # the share of a client at its cap that is more than solver noise
 _WIDENING = 1.5
-_ALLOWANCE_ROW = (
-    1e4  # the allowance in its row's units, so that HiGHS's tolerance is a sliver of it
-)
+# The allowance in its row's units, so that HiGHS's tolerance is a sliver of it.
+_ALLOWANCE_ROW = 1e4
 
 
 def formulate(core: Core, unit: float, flat: bool = False) -> highs.Model:

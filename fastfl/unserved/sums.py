@@ -170,9 +170,12 @@ class _AllowanceAuto(Auto):
 def _searched(
     problem: Problem, init: Ints | None, thorough: bool, rng: np.random.Generator, monitor: Monitor
 ) -> _Pricing:
-    start = problem.fill_up(problem.fixed.nonzero()[0]) if problem.is_flat else None
-    if init is not None or start is None:
-        start = seed(replace(problem, allowance=None), rng)[0] if init is None else init
+    if init is not None:
+        start = init
+    elif problem.is_flat:
+        start = problem.fill_up(np.empty(0, np.int64))
+    else:
+        start = seed(replace(problem, allowance=None), rng)[0]
     state = _Pricing(problem, start, rng, monitor)
     state.last = init
     with monitor.stoppable():

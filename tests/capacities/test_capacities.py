@@ -234,3 +234,9 @@ def test_remote_clients_hold_no_facility_that_cannot_be_spared():
     points = np.vstack([POINTS[:300], 1e3 * np.eye(2), -1e3 * np.eye(2)])
     found = solve("k_median", {"data": points, "k": 6, "capacities": 51}, gap=0.05)
     assert found.facilities.max() < 300 and found.gap < 0.1
+
+
+def test_a_tiny_client_makes_room_whatever_that_costs():
+    d = np.array([[0, np.inf], [0, 1], [np.inf, 0]])
+    terms = {"metric": "precomputed", "demand": [1, 1e-7, 0.5], "capacities": 1, "split": True}
+    assert solve("k_median", {"data": d, "k": 2} | terms).cost == pytest.approx(1)
