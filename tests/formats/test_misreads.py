@@ -29,6 +29,11 @@ ROWS = [(name, *place) for name, place in TOWNS.items()]
 BEST_TOWN = distances(np.array([*TOWNS.values()]), metric="great_circle").sum(0).min()
 
 
+def short_id(value):
+    """Archives hold the time at which they were made, and every test process must use the same ids."""
+    return repr(value[:4] if isinstance(value, bytes) else value)[:40]
+
+
 def towns(header, row):
     lines = (
         row.format(name=name, lat=lat, lon=lon, n=700 + 13 * at)
@@ -114,7 +119,7 @@ PLACES = [
 ]
 
 
-@pytest.mark.parametrize("content", PLACES, ids=lambda content: repr(content[:40]))
+@pytest.mark.parametrize("content", PLACES, ids=short_id)
 @pytest.mark.parametrize("options", ["", "--format points"])
 def test_places_however_they_are_written(content, options, solved):
     found = solved(content, options)
@@ -224,7 +229,7 @@ COSTS = [
 ]
 
 
-@pytest.mark.parametrize(("content", "options", "site"), COSTS, ids=lambda value: repr(value[:40]))
+@pytest.mark.parametrize(("content", "options", "site"), COSTS, ids=short_id)
 def test_distances_however_they_are_laid_out(content, options, site, solved):
     found = solved(content, options)
     assert (found["facilities"], found["cost"]) == ([site], 25)
@@ -285,9 +290,7 @@ QUESTIONS = [
 ]
 
 
-@pytest.mark.parametrize(
-    ("content", "advice", "cost"), QUESTIONS, ids=lambda value: repr(value)[:40]
-)
+@pytest.mark.parametrize(("content", "advice", "cost"), QUESTIONS, ids=short_id)
 def test_a_doubt_is_a_question_whose_advice_leads_on(content, advice, cost, solved):
     if "naam" in content:
         assert "--columns szer,dl" in solved(content, "--format points")
@@ -483,7 +486,7 @@ def containers():
     yield out.getvalue()
 
 
-@pytest.mark.parametrize("content", list(containers()), ids=lambda content: repr(content[:4]))
+@pytest.mark.parametrize("content", list(containers()), ids=short_id)
 def test_other_containers_and_standard_input(content, solved, cli, monkeypatch):
     found = solved(content)
     assert found["cost"] == pytest.approx(BEST_TOWN) and found["facilities"][0] in TOWNS
