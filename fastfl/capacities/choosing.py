@@ -16,6 +16,9 @@ _EACH = 10  # sites per facility in a larger offer
 _CENTRAL = 0.4
 _LARGE_CLIENTS = 100  # at most, that get a site chosen for them alone
 _LUCK = 0.3  # the least factor by which chance changes a site's standing
+# A contrary rounding scales an opening between a half and the first by the second.
+_UNDISPUTED = 0.9
+_SHUNNED = 0.2
 _IN_USE = 0.01  # the fractional opening from which a site ranks by that
 
 
@@ -105,15 +108,21 @@ class Chooser:
         territory[found.sites] = np.arange(len(found.sites))
         return territory
 
-    def rounding(self, found: Allocation, sharpness: float) -> Ints:
-        """Sites drawn by `y`, at even steps through the territories of `found`, and so well spread."""
+    def rounding(self, found: Allocation, sharpness: float, contrary: bool) -> Ints:
+        """Sites drawn by `y`, at even steps through the territories of `found`, and so well spread.
+
+        `y` is a mixture of plans. A `contrary` rounding seeks those in the minority.
+        """
         problem = self.problem
         free = np.flatnonzero(~problem.fixed & (self.y > 0))
         territory = self._territories(found)[free]
         order = np.lexsort((self.rng.random(len(free)), territory))
         free = free[order]
         territory = territory[order]
-        mass = self.y[free] ** sharpness + 1e-300
+        y = self.y[free]
+        if contrary:
+            y = np.where((y > 0.5) & (y < _UNDISPUTED), _SHUNNED * y, y)
+        mass = y**sharpness + 1e-300
         mass *= (
             np.bincount(territory, self.y[free]) / np.maximum(np.bincount(territory, mass), 1e-300)
         )[territory]

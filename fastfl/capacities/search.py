@@ -131,9 +131,12 @@ class PlanSearch:
     def _roundings(self, count: int) -> list[Allocation]:
         sharpness = effort.sharpness(self.stats["rounds"])
         chooser = self.coarse_chooser
+        # Whole clients get their variety from exchanges, and shared ones from a contrary rounding.
         drawn = (
-            with_room_for_the_largest(self.problem, chooser.rounding(self.guide, sharpness))
-            for _ in range(count)
+            with_room_for_the_largest(
+                self.problem, chooser.rounding(self.guide, sharpness, self.split and turn == 1)
+            )
+            for turn in range(count)
         )
         shared = (self.coarse.share(sites, chooser.prices(self.guide, sites)) for sites in drawn)
         return [drifted(found, self.coarse) for found in shared]
