@@ -21,6 +21,7 @@ SUITES = (
     "exact",
     "covering",
     "capacities",
+    "roads",
     "paper",
     "scaling",
     "large",

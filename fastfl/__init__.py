@@ -5,6 +5,7 @@ from typing import Any
 
 from fastfl.graphs import max_dominator_set, max_u_dominator_set
 from fastfl.model.infeasible import InfeasibleError
+from fastfl.network import Network
 from fastfl.runtime.monitor import Progress
 from fastfl.solution import Solution
 from fastfl.solvers import facility_location, k_center, k_means, k_median, max_coverage, set_cover
@@ -13,6 +14,7 @@ from fastfl.verification import VerificationError, verify
 __version__ = "0.1.0"
 __all__ = [
     "InfeasibleError",
+    "Network",
     "Progress",
     "Solution",
     "VerificationError",
@@ -30,6 +32,6 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     """Load the front ends on first use, so that `import fastfl` stays light."""
-    if name in ("formats", "plot", "sklearn"):
+    if name in ("formats", "plot", "report", "sklearn"):
         return importlib.import_module(f"fastfl.{name}")
     raise AttributeError(f"module 'fastfl' has no attribute {name!r}")

@@ -6,23 +6,24 @@ from typing import Any
 
 import numpy as np
 
+from fastfl.drawing.given import dataset_of
+from fastfl.drawing.scene import COLOURS, ROAD_COLOUR, UNSERVED, Scene, scene_of
+from fastfl.formats.dataset import Dataset
 from fastfl.formats.text import printable
-from fastfl.inputs import checks
-from fastfl.inputs.tables import understood
+from fastfl.inputs.frames import DEFAULT_METRIC
+from fastfl.inputs.site_lists import site_numbers
 from fastfl.model.objectives import OBJECTIVES
-from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.arrays import Floats
 from fastfl.runtime.extras import need
 from fastfl.solution import Solution
 
 __all__ = ["curve", "solution"]
 need("matplotlib")
 
-_COLOURS = np.array([
-    "#4477aa", "#ee6677", "#228833", "#ccbb44", "#66ccee",
-    "#aa3377", "#ee8833", "#44aa99", "#8866cc", "#997755",
-])  # fmt: skip
-_UNSERVED = -1  # in place of a colour
 _MOST_NAMES = 60
+_MOST_UNUSED = 2000  # sites that are marked
+_POINTS_PER_TICK = 75  # which the longest coordinates need
+_LARGE_NUMBERS = ((1e15, "quadrillion"), (1e12, "trillion"), (1e9, "billion"))
 
 
 def new_axes() -> Any:
@@ -37,14 +38,15 @@ def solution(
     sites: Any = None,
     weights: Any = None,
     names: Sequence[Any] | None = None,
-    metric: str = "euclidean",
+    metric: Any = DEFAULT_METRIC,
+    fixed: Any = None,
     ax: Any = None,
 ) -> Any:
     """Draw the clients, coloured by facility and sized by weight, and the open sites with names.
 
-    Clients that are not served are black rings.
+    Clients that are not served are black rings. A network's roads are drawn too.
 
-    `data`, `sites`, `weights` and `metric` are as the solver took them; only the first two
+    `data`, `sites`, `weights`, `fixed` and `metric` are as the solver took them; only the first two
     coordinates are drawn. `names` has one per candidate site, and defaults to the pandas labels.
     Returns the matplotlib axes.
 
@@ -55,147 +57,156 @@ def solution(
     >>> solution(fastfl.k_median(points, 2), points, ax=new_axes()).get_title()
     '2 facilities, cost 2, proved gap 0.00%'
     """
-    if metric == "precomputed":
-        raise ValueError("a matrix cannot be drawn; pass the coordinates as data and sites")
-    data, sites, labels = understood(data, metric, sites)
-    clients = checks.coordinates(data, "data")
-    places = clients if sites is None else checks.coordinates(sites, "sites")
-    if len(clients) != len(result.assignment) or len(places) <= result.facilities.max(initial=0):
-        raise ValueError("data and sites must be the points that the solution was found for")
-    demand = checks.demand(weights, len(clients), labels.clients)
-    shown = result.site_labels or range(len(places)) if names is None else list(names)
-    if len(shown) != len(places):
-        raise ValueError(f"names must hold one name per candidate site ({len(places)})")
-    ax = ax or need("matplotlib.pyplot").subplots(figsize=(14, 8.5))[1]
-    return draw(result, clients, places, demand, shown, metric, ax)
-
-
-def _plane(points: Floats, metric: str) -> Floats:
-    if metric in ("great_circle", "haversine"):
-        return (np.degrees(points) if metric == "haversine" else points)[:, ::-1].copy()
-    return np.column_stack(
-        [points[:, 0], points[:, 1] if points.shape[1] > 1 else 0 * points[:, 0]]
-    )
-
-
-def _colour_classes(centres: Floats) -> Ints:
-    """A colour per facility that its nearest neighbours do not share."""
-    from scipy.spatial import KDTree
-
-    count = len(_COLOURS)
-    colours = np.full(len(centres), -1)
-    nearest = KDTree(centres).query(centres, list(range(1, min(len(centres), 30) + 1)))[1]
-    for at, others in enumerate(nearest):
-        used = colours[others].tolist()
-        turns = [(at + step) % count for step in range(count)]
-        colours[at] = max(turns, key=lambda c: used.index(c) if c in used else len(used))
-    return colours
-
-
-def draw(
-    result: Solution,
-    clients: Floats | None,
-    sites: Floats | None,
-    weights: Floats | None,
-    names: Sequence[Any],
-    metric: str,
-    ax: Any,
-) -> Any:
-    """`solution` on checked arrays, of which either set of coordinates may be missing."""
-    dots, places = (None if p is None else _plane(p, metric) for p in (clients, sites))
-    known = [p for p in (dots, places) if p is not None]
-    ax.set_aspect("equal")
-    if metric in ("great_circle", "haversine"):
-        east, north = np.concatenate(known).T
-        # Keep a region on the date line in one piece.
-        if np.ptp(east % 360) < min(np.ptp(east), 180):
-            for points in known:
-                points[:, 0] %= 360
-            ax.xaxis.set_major_formatter(lambda x, _: f"{(x + 180) % 360 - 180:g}")
-        ax.set_aspect(1 / max(math.cos(math.radians((north.min() + north.max()) / 2)), 0.1))
-        ax.set(xlabel="longitude", ylabel="latitude")
-    opened = result.facilities
-    assignment = np.asarray(result.assignment)
-    weights = np.ones(len(assignment)) if weights is None else weights
-    slot = np.where(assignment < 0, len(opened), np.searchsorted(opened, assignment))
-    classes = (
-        np.arange(len(opened)) % len(_COLOURS)
-        if places is None or len(opened) == 0
-        else _colour_classes(places[opened])
-    )
-    if dots is not None:
-        _draw_clients(ax, dots, weights, np.append(classes, _UNSERVED)[slot])
-    if places is not None:
-        if len(places) <= 2000 and (dots is None or not np.array_equal(dots, places)):
-            ax.scatter(*np.delete(places, opened, 0).T, s=18, marker="x", c="0.45", linewidths=0.8)
-        size = float(np.clip(4000 / max(len(opened), 1), 12, 130))
-        ax.scatter(
-            *places[opened].T,
-            s=size,
-            marker="^",
-            c=_COLOURS[classes],
-            edgecolors="black",
-            linewidths=0.8,
-            zorder=5,
+    found, given = dataset_of(result, data, sites, weights, names, metric)
+    if found.client_xy is None:
+        raise ValueError(
+            "a matrix cannot be drawn, nor nodes without coordinates; pass points as data and sites"
         )
-        busiest = opened[
-            np.argsort(-np.bincount(slot, weights, len(opened) + 1)[:-1], kind="stable")
-        ]
-        _name_sites(ax, [(places[site], names[site]) for site in busiest[: 3 * _MOST_NAMES]])
+    pinned = site_numbers(fixed, "fixed", len(found.site_ids), given.labels.sites).tolist()
+    return draw(
+        result, found, pinned, ax or need("matplotlib.pyplot").subplots(figsize=(14, 8.5))[1]
+    )
+
+
+def draw(result: Solution, data: Dataset, fixed: list[int], ax: Any) -> Any:
+    """`solution` on checked data, of which either set of coordinates may be missing."""
+    scene = scene_of(result, data)
+    opened = result.facilities
+    size = float(np.clip(4000 / max(len(opened), 1), 12, 130))
+    legend = _draw_clients(ax, scene) | _draw_sites(ax, scene, result, fixed, size)
+    ax.autoscale_view()
+    if scene.roads is not None:
+        legend["roads"] = {"color": ROAD_COLOUR, "linestyle": "-"}
+        ax.plot(*scene.roads.T, c=ROAD_COLOUR, linewidth=0.5, zorder=0, scalex=False, scaley=False)
+        ax.set_autoscale_on(False)
+    _set_axes(ax, scene, data.geographic)
+    line = need("matplotlib.lines").Line2D
+    handles = [
+        line([], [], label=label, **{"linestyle": ""} | style) for label, style in legend.items()
+    ]
+    credit = data.network.credit if data.network else None
+    ax.legend(
+        handles=handles,
+        loc="upper left",
+        bbox_to_anchor=(1.01, 1),
+        frameon=False,
+        title=credit,
+        title_fontsize=8,
+    )
+    if scene.sites is not None:
+        names = data.site_names or data.site_ids
+        busiest = opened[scene.busiest[: 3 * _MOST_NAMES]]
+        _name_sites(
+            ax, [(scene.sites[site], names[site]) for site in busiest], scene.sites[opened], size
+        )
     ax.set_title(_title(result))
     return ax
+
+
+def _set_axes(ax: Any, scene: Scene, geographic: bool) -> None:
+    ax.set_aspect("equal")
+    ax.ticklabel_format(useOffset=False, scilimits=(-6, 9))
+    if geographic:
+        north = scene.places[:, 1]
+        ax.set_aspect(1 / max(math.cos(math.radians((north.min() + north.max()) / 2)), 0.1))
+        ax.set(xlabel="longitude", ylabel="latitude")
+    if scene.wraps:
+        ax.xaxis.set_major_formatter(lambda x, _: f"{(x + 180) % 360 - 180:.10g}")
+    ax.apply_aspect()
+    width = ax.get_window_extent().width * 72 / ax.figure.dpi
+    ax.locator_params(axis="x", nbins=int(np.clip(width // _POINTS_PER_TICK, 1, 9)), min_n_ticks=1)
+
+
+def _in_words(cost: float) -> str:
+    for size, word in _LARGE_NUMBERS:
+        if size <= cost < 1e6 * size:
+            return f"{cost / size:,.3f} {word}"
+    return f"{cost:,.0f}" if 1e5 <= cost < 1e15 else f"{cost:,.6g}"
 
 
 def _title(result: Solution) -> str:
     served = ""
     if OBJECTIVES[result.problem].covers or result.served_share < 1:
         served = f" serve {math.floor(round(result.served_share * 1e3, 6)) / 10:g}% of the demand"
-    cost = f"{result.cost:,.0f}" if 1e5 <= result.cost < 1e15 else f"{result.cost:,.6g}"
-    return (
-        f"{len(result.facilities):,} facilities{served}, cost {cost}, proved gap {result.gap:.2%}"
+    count = (
+        "1 facility" if len(result.facilities) == 1 else f"{len(result.facilities):,} facilities"
     )
+    return f"{count}{served}, cost {_in_words(result.cost)}, proved gap {result.gap:.2%}"
 
 
-def _draw_clients(ax: Any, dots: Floats, weights: Floats, classes: Ints) -> None:
+def _draw_clients(ax: Any, scene: Scene) -> dict[str, dict[str, Any]]:
+    """Returns the legend's entries, as `_draw_sites` does."""
+    if (dots := scene.clients) is None:
+        return {}
     usual = float(np.clip(2e4 / len(dots), 0.6, 40))
-    area = usual * np.clip(np.sqrt(weights / (weights.mean() or 1.0)), 0.4, 6 + 20 / usual)
+    area = usual * np.clip(
+        np.sqrt(scene.weights / (scene.weights.mean() or 1.0)), 0.4, 6 + 20 / usual
+    )
+    classes = scene.colours[scene.slot]
+    legend: dict[str, dict[str, Any]] = {
+        "client, in its facility's colour": {"marker": "o", "color": COLOURS[0]}
+    }
     for colour in np.unique(classes):
         mine = classes == colour
-        style = {"c": _COLOURS[colour], "linewidths": 0}
-        if colour == _UNSERVED:
+        style = {"c": COLOURS[colour], "linewidths": 0}
+        if colour == UNSERVED:
             style = {"facecolors": "none", "edgecolors": "black", "linewidths": min(usual / 8, 0.8)}
-            style["label"] = "unserved"
+            legend["unserved"] = {"marker": "o", "color": "black", "markerfacecolor": "none"}
         ax.scatter(*dots[mine].T, s=area[mine], alpha=0.65, rasterized=len(dots) > 5000, **style)
-    if (classes == _UNSERVED).any():
-        [ring] = ax.legend(loc="lower left").legend_handles
-        ring.set(sizes=[40], linewidth=0.8)
+    return legend
 
 
-def _name_sites(ax: Any, labels: list[tuple[Floats, Any]]) -> None:
-    """Name the sites in turn, each where it hides no earlier name."""
-    ax.autoscale_view()
-    ax.apply_aspect()
+def _draw_sites(
+    ax: Any, scene: Scene, result: Solution, fixed: list[int], size: float
+) -> dict[str, dict[str, Any]]:
+    legend: dict[str, dict[str, Any]] = {}
+    if scene.sites is None:
+        return legend
+    is_fixed = np.isin(result.facilities, fixed)
+    for label, marker, mine in (("facility", "^", ~is_fixed), ("fixed facility", "s", is_fixed)):
+        if mine.any():
+            colours = COLOURS[scene.colours[:-1][mine]]
+            style = {"marker": marker, "edgecolors": "black", "linewidths": 0.8, "zorder": 4}
+            ax.scatter(*scene.sites[result.facilities[mine]].T, s=size, c=colours, **style)
+            legend[label] = {
+                "marker": marker,
+                "color": "black",
+                "markerfacecolor": COLOURS[0],
+                "markersize": 9,
+            }
+    if 0 < len(scene.unused) <= _MOST_UNUSED:
+        ax.scatter(*scene.sites[scene.unused].T, s=18, marker="x", c="0.45", linewidths=0.8)
+        legend["unused site"] = {"marker": "x", "color": "0.45"}
+    return legend
+
+
+def _name_sites(ax: Any, labels: list[tuple[Floats, Any]], markers: Floats, area: float) -> None:
+    """Name the sites in turn, each where it covers no marker of this `area` and no earlier name."""
+    half = math.sqrt(area) / 2  # points
+    pixels = half * ax.figure.dpi / 72
+    centres = ax.transData.transform(markers)
+    taken = np.hstack([centres - pixels, centres + pixels])
     backing = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.6}
-    taken = list[Any]()
     for place, name in labels:
-        if len(taken) == _MOST_NAMES:
+        if len(taken) - len(markers) == _MOST_NAMES:
             break
-        for dx, dy in ((5, 4), (5, -11), (-5, 4), (-5, -11)):
+        for across, up in ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1)):
             text = ax.annotate(
                 printable(name)[:40],
                 place,
-                (dx, dy),
+                (across * (half + 2), up * (half + 2)),
                 textcoords="offset points",
                 fontsize=8,
-                ha="left" if dx > 0 else "right",
+                ha=("center", "left", "right")[across],
+                va=("center", "bottom", "top")[up],
                 parse_math=False,
                 usetex=False,
                 bbox=backing,
-                zorder=4,
+                zorder=5,
             )
             box = text.get_window_extent()
-            if not any(box.overlaps(other) for other in taken):
-                taken.append(box.padded(2))
+            if not ((taken[:, :2] < box.max) & (taken[:, 2:] > box.min)).all(axis=1).any():
+                taken = np.vstack([taken, box.padded(2).extents])
                 break
             text.remove()
 
@@ -219,9 +230,9 @@ def curve(
     ]
     x, cost, lower = np.array(sorted(points)).T
     objective = OBJECTIVES[results[0].problem]
-    ax.plot(x, cost, "o-", color=_COLOURS[0], label="cost")
-    ax.plot(x, lower, "--", color=_COLOURS[1], label="nothing costs less")
-    ax.fill_between(x, lower, cost, color=_COLOURS[1], alpha=0.15)
+    ax.plot(x, cost, "o-", color=COLOURS[0], label="cost")
+    ax.plot(x, lower, "--", color=COLOURS[1], label="nothing costs less")
+    ax.fill_between(x, lower, cost, color=COLOURS[1], alpha=0.15)
     ax.set(xlabel="radius", ylabel=objective.total if objective.covers else "cost", ylim=(0, None))
     if radii is None:
         ax.set_xlabel("facilities (k)")

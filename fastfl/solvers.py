@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from fastfl import dispatch
-from fastfl.inputs import checks
-from fastfl.inputs.arguments import DEFAULT_GAP, Arguments, Settings, check
+from fastfl.inputs import checks, geometry
+from fastfl.inputs.arguments import DEFAULT_GAP, Arguments, MetricLike, Settings, check
 from fastfl.inputs.frames import DEFAULT_METRIC
 from fastfl.inputs.terms import Terms
 from fastfl.model.objectives import (
@@ -23,7 +23,8 @@ from fastfl.solution import Solution
 
 def _solve(arguments: Arguments, settings: Settings) -> Solution:
     check(arguments, settings)
-    arguments = replace(arguments, data=checks.native(arguments.data))
+    data, sites, metric = geometry.located(arguments.data, arguments.sites, arguments.metric)
+    arguments = replace(arguments, data=checks.native(data), sites=sites, metric=metric)
     if checks.is_lazy(arguments.data):
         from fastfl.partitioned.collections import solve
 
@@ -35,7 +36,7 @@ def k_median(
     data: Any,
     k: int,
     *,
-    metric: str | Callable[..., float] = DEFAULT_METRIC,
+    metric: MetricLike = DEFAULT_METRIC,
     sites: Any = None,
     weights: Any = None,
     fixed: Any = None,
@@ -59,15 +60,16 @@ def k_median(
 
     Parameters
     ----------
-    data : array, DataFrame, SciPy sparse matrix, or Dask array or DataFrame
+    data : array, DataFrame, GeoDataFrame, SciPy sparse matrix, or Dask array or DataFrame
         One row per client: its coordinates or, with ``metric="precomputed"``, its distance to each
         site. There `inf`, or an entry missing from a sparse matrix, forbids the pair.
     k : int
         How many sites to open.
-    metric : str or callable
+    metric : str, callable or Network
         "precomputed", "euclidean", "manhattan", "chebyshev", "cosine", "great_circle" (latitude and
         longitude in degrees, kilometres), "haversine" (radians, unit sphere), or, through a matrix,
-        any other SciPy metric or a function of two points.
+        any other SciPy metric or a function of two points. On a `Network`, `data` and `sites` are
+        node ids, or latitudes and longitudes.
     sites : array, optional
         Candidate points; by default the clients.
     weights : array, optional
@@ -133,7 +135,7 @@ def k_means(
     data: Any,
     k: int,
     *,
-    metric: str | Callable[..., float] = DEFAULT_METRIC,
+    metric: MetricLike = DEFAULT_METRIC,
     sites: Any = None,
     weights: Any = None,
     fixed: Any = None,
@@ -175,7 +177,7 @@ def k_center(
     data: Any,
     k: int,
     *,
-    metric: str | Callable[..., float] = DEFAULT_METRIC,
+    metric: MetricLike = DEFAULT_METRIC,
     sites: Any = None,
     weights: Any = None,
     fixed: Any = None,
@@ -217,7 +219,7 @@ def facility_location(
     data: Any,
     opening_costs: Any,
     *,
-    metric: str | Callable[..., float] = DEFAULT_METRIC,
+    metric: MetricLike = DEFAULT_METRIC,
     sites: Any = None,
     weights: Any = None,
     fixed: Any = None,
@@ -270,7 +272,7 @@ def max_coverage(
     k: int,
     radius: Any,
     *,
-    metric: str | Callable[..., float] = DEFAULT_METRIC,
+    metric: MetricLike = DEFAULT_METRIC,
     sites: Any = None,
     weights: Any = None,
     fixed: Any = None,
@@ -306,7 +308,7 @@ def set_cover(
     *,
     opening_costs: Any = 1,
     share: float = 1,
-    metric: str | Callable[..., float] = DEFAULT_METRIC,
+    metric: MetricLike = DEFAULT_METRIC,
     sites: Any = None,
     weights: Any = None,
     fixed: Any = None,

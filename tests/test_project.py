@@ -32,7 +32,8 @@ LAYERS = [
     "partitioned",
     "solvers",
     "formats",
-    "plot sklearn",
+    "network drawing",
+    "plot report sklearn",
     "__init__",
     "cli",
     "__main__",
@@ -111,7 +112,7 @@ def test_the_architecture_page_names_code_that_exists():
 
 def test_the_public_names():
     assert " ".join(fastfl.__all__) == (
-        "InfeasibleError Progress Solution VerificationError facility_location k_center k_means "
+        "InfeasibleError Network Progress Solution VerificationError facility_location k_center k_means "
         "k_median max_coverage max_dominator_set max_u_dominator_set set_cover verify"
     )
 
@@ -119,7 +120,7 @@ def test_the_public_names():
 def test_import_is_light_and_starts_no_threads(python):
     script = """
     import sys, numba, fastfl
-    heavy = "pandas matplotlib sklearn dask highspy rich scipy.sparse".split()
+    heavy = "pandas matplotlib sklearn dask highspy rich scipy.sparse bokeh osmium shapely".split()
     print([name for name in heavy if name in sys.modules])
     try:
         print(numba.threading_layer())

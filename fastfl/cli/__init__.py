@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from fastfl.cli import arguments, commands
 from fastfl.cli.compiling import compile_all
 from fastfl.formats.text import printable
+from fastfl.inputs.journeys import FarFromRoads
 from fastfl.verification import VerificationError
 
 __all__ = ["main"]
@@ -25,6 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
+            warnings.simplefilter("ignore", FarFromRoads)
             warnings.showwarning = lambda message, *_, **__: _warn(message)
             given = arguments.parser().parse_args(argv)
             if given.command == "compile":

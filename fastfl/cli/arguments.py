@@ -8,12 +8,13 @@ from decimal import Decimal
 from typing import Any, NoReturn
 
 import fastfl
-from fastfl.formats.dataset import CHOICES, flag
+from fastfl.formats.dataset import CHOICES, SIDE_FILES, flag
 from fastfl.inputs.arguments import DEFAULT_GAP
 from fastfl.model.objectives import OBJECTIVES, Objective
 
 _EXAMPLES = """examples:
   fastfl {command} towns.csv {size} --weight people --plot map.png
+  fastfl {command} people.csv --network city.osm.pbf {size} --report plan.html
   fastfl {command} homes.csv --sites clinics.geojson {size} --fixed "St Mary"
   fastfl {command} times.csv --demand patients.csv {size} --output plan.json
   fastfl {command} routes.csv.gz --columns from_id,to_id,minutes {size}
@@ -89,7 +90,11 @@ def _add_input(command: argparse.ArgumentParser, objective: Objective) -> None:
     if objective.minimax:
         demand += "; the worst weight times distance is then minimised"
     add("--weight", metavar="COLUMN", help=demand)
-    add("--sites", metavar="FILE", help="candidate points; for a matrix, details of its sites")
+    add(
+        "--sites",
+        metavar="FILE",
+        help="candidate points, or 'junctions'; for a matrix, details of its sites",
+    )
     add("--demand", metavar="FILE", help="a table of demand, joined on id")
     add("--fixed", type=_names, default=[], metavar="ID,ID", help="sites that must be open")
 
@@ -102,9 +107,14 @@ def _add_input(command: argparse.ArgumentParser, objective: Objective) -> None:
     add("--header", choices=CHOICES["header"], help="whether the first row names the columns")
     absent = "what a pair with no distance is: forbidden; 0 for a place and itself; or its reverse"
     add("--missing", choices=CHOICES["missing"], help=absent)
-    add("--sheet", help="which sheet of a workbook FILE")
+    add("--sheet", "--layer", help="which sheet of a workbook FILE, or layer of a GIS file")
     for side in ("sites", "demand"):
-        add(f"--{side}-sheet", metavar="SHEET", help=f"--sheet for the {side} file")
+        add(
+            f"--{side}-sheet",
+            f"--{side}-layer",
+            metavar="SHEET",
+            help=f"--sheet for the {side} file",
+        )
         add(f"--{side}-id", metavar="COLUMN", help=f"--id for the {side} file")
     add("--sites-columns", type=_names, metavar="A,B", help="--columns for the sites file")
     add("--encoding", help="such as cp1251, if it is guessed wrongly")
@@ -113,6 +123,38 @@ def _add_input(command: argparse.ArgumentParser, objective: Objective) -> None:
     )
     add("--clock", choices=CHOICES["clock"], help="what a time such as 5:30 is")
     add("--rounding", choices=CHOICES["rounding"], help="of distances between TSPLIB coordinates")
+
+
+def _add_network(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("along roads").add_argument
+    add(
+        "--network",
+        metavar="FILE",
+        help="OpenStreetMap, a layer of lines, GraphML, DIMACS or a table of edges",
+    )
+    add("--travel", choices=CHOICES["travel"], help="on OpenStreetMap; drive by default")
+    add(
+        "--cost",
+        metavar="minutes|km|COLUMN",
+        help="what a road's length is; minutes on OpenStreetMap",
+    )
+    add("--speeds", metavar="CLASS=KMH,...", help="such as residential=20,track=10,leg=5")
+    add("--direction", choices=CHOICES["direction"], help="of each journey; to-site by default")
+    add(
+        "--max-snap",
+        type=float,
+        metavar="METRES",
+        help="a place further from a road cannot be reached",
+    )
+    add("--node", metavar="COLUMN", help="the places' node ids, instead of coordinates")
+    add(
+        "--directed",
+        choices=CHOICES["directed"],
+        help="whether each row or line of the network is one-way",
+    )
+    add("--network-sheet", "--network-layer", metavar="SHEET", help="--sheet for the network")
+    add("--network-columns", type=_names, metavar="FROM,TO,LENGTH", help="of a table of edges")
+    add("--network-nodes", metavar="FILE", help="the coordinates of its nodes")
 
 
 def _add_terms(command: argparse.ArgumentParser, objective: Objective) -> None:
@@ -139,7 +181,7 @@ def _add_terms(command: argparse.ArgumentParser, objective: Objective) -> None:
 
 
 def _add_solver(command: argparse.ArgumentParser, objective: Objective) -> None:
-    kinds = "CSV, a workbook, GeoJSON, Parquet, .npy or a benchmark file; - for standard input"
+    kinds = "CSV, a workbook, a GIS file, Parquet, .npy or a benchmark file; - for standard input"
     command.add_argument("file", metavar="FILE", help=kinds)
     if objective.has_opening_costs:
         words = "a column, or one cost for all sites; OR-Library and UflLib files have their own"
@@ -151,6 +193,7 @@ def _add_solver(command: argparse.ArgumentParser, objective: Objective) -> None:
         command.add_argument("-k", type=_sizes, help=words)
     _add_terms(command, objective)
     _add_input(command, objective)
+    _add_network(command)
 
     add = command.add_argument_group("solver").add_argument
     add("--method", choices=objective.methods, default="auto")
@@ -167,9 +210,12 @@ def _add_solver(command: argparse.ArgumentParser, objective: Objective) -> None:
     add(
         "--output",
         metavar="FILE",
-        help="assignments (.csv, .geojson) or the whole solution (.json)",
+        help="assignments (.csv, .xlsx, .geojson, .gpkg) or the whole solution (.json)",
     )
     add("--plot", metavar="FILE", help="a map, or the curve of a range (.png, .svg, .pdf)")
+    add("--report", metavar="FILE.html", help="an interactive report that opens offline")
+    tiles = "let the report fetch a street map: OpenStreetMap's, or the tiles at this address"
+    add("--background", nargs="?", const=True, default=False, metavar="URL", help=tiles)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -197,8 +243,10 @@ def parser() -> argparse.ArgumentParser:
     check = commands.add_parser("verify", help=goal, description=goal, epilog=examples, **style)
     check.add_argument("solution", metavar="SOLUTION.json")
     check.add_argument("file", metavar="FILE")
-    for side in ("sites", "demand"):
-        check.add_argument(f"--{side}", metavar="FILE", help=f"the {side} file, if it has moved")
+    for side in SIDE_FILES:
+        check.add_argument(
+            "--" + side.replace("_", "-"), metavar="FILE", help="if that file has moved"
+        )
     goal = "fill the cache of kernels now, so that no solve waits for the compiler"
     commands.add_parser("compile", help=goal, description=goal, **style)
     return top

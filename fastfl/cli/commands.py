@@ -12,25 +12,22 @@ from pathlib import Path
 from typing import Any
 
 import fastfl
-from fastfl.cli import report
-from fastfl.formats import Dataset, read, saved, writers
+from fastfl.cli import outputs, report
+from fastfl.formats import read, saved, writers
 from fastfl.formats.cells import spaced
-from fastfl.formats.dataset import CLIENT_TERMS, Request, flag, option
+from fastfl.formats.dataset import CLIENT_TERMS, SIDE_FILES, Request, flag, option
 from fastfl.formats.question import Question
 from fastfl.formats.summary import heading, summary
 from fastfl.formats.text import error, quoted
 from fastfl.model.methods import METHODS
 from fastfl.model.objectives import OBJECTIVES
-from fastfl.runtime.extras import need
 from fastfl.runtime.monitor import WithBar
-
-_PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
 class _Run:
     """One invocation: its data, and solves that Ctrl-C ends with the best answer so far."""
 
-    def __init__(self, given: argparse.Namespace) -> None:
+    def __init__(self, given: argparse.Namespace, is_range: bool) -> None:
         self.given = given
         self.path = Path(given.file)
         self.interrupted = False
@@ -41,7 +38,9 @@ class _Run:
         }
         self.request = Request(**options)
         self.problem = given.command.replace("-", "_")
+        outputs.check_names(given, self.request, is_range)
         self.data = read(self.path, **options)
+        outputs.check_data(given, self.data, is_range)
         self.fixed = [self._site(spaced(name)) for name in given.fixed]
 
     def question(self, k: int | None, radius: float | None) -> Question:
@@ -122,36 +121,13 @@ def _with_flags(message: str) -> str:
     return re.sub(terms, lambda found: flag(found[0]), message)
 
 
-def _check_outputs(given: argparse.Namespace, curve: bool) -> None:
-    inputs = [Path(name) for name in (given.file, given.sites, given.demand) if name]
-    if given.output:
-        kinds = (".csv", ".json") if curve else (".csv", ".geojson", ".json")
-        writers.check_target(Path(given.output), inputs, kinds)
-    if given.plot:
-        writers.check_target(Path(given.plot), inputs, _PICTURES)
-        need("matplotlib")
-
-
-def _save_picture(axes: Any, name: str) -> None:
-    with writers.atomically(Path(name)) as file:
-        axes.figure.savefig(
-            file, format=Path(name).suffix[1:].lower(), dpi=150, bbox_inches="tight"
-        )
-
-
-def _write(name: str, content: Any) -> None:
-    with writers.atomically(Path(name)) as file:
-        file.write(content if isinstance(content, bytes) else writers.to_json(content).encode())
-
-
 def solve(given: argparse.Namespace) -> None:
     """One of the solving commands."""
     k = getattr(given, "k", None)
     radius = getattr(given, "radius", None)
     if isinstance(k, range) and isinstance(radius, list):
         raise ValueError("-k and --radius are both ranges; give one number for one of them")
-    _check_outputs(given, isinstance(k, range) or isinstance(radius, list))
-    run = _Run(given)
+    run = _Run(given, isinstance(k, range) or isinstance(radius, list))
     if "k" in given:
         k = k or run.data.k
     if OBJECTIVES[run.problem].covers and radius is None:
@@ -170,40 +146,20 @@ def solve(given: argparse.Namespace) -> None:
 def _single(run: _Run, question: Question) -> None:
     given = run.given
     data = run.data
-    suffix = Path(given.output or "").suffix.lower()
-    if suffix == ".geojson" and not data.geographic:
-        raise error(
-            Path(given.output), "GeoJSON needs latitudes and longitudes; write .csv instead"
-        )
-    if given.plot and data.client_xy is None and data.site_xy is None:
-        raise error(run.path, "--plot needs coordinates; give them in a --sites or --demand file")
     solution = run.solve(question)
     figures = summary(solution, data, question)
-    if suffix == ".json":
-        folder = Path(given.output).parent
-        _write(given.output, saved.document(solution, data, run.request, question, folder))
-    elif suffix == ".csv":
-        _write(given.output, writers.to_csv(writers.table(solution, data, question)))
-    elif suffix:
-        _write(given.output, writers.to_geojson(solution, data, question))
+    if given.output:
+        outputs.plan(given.output, solution, data, run.request, question)
     if given.json:
         sys.stdout.write(writers.to_json(figures))
     else:
         report.solution(figures, question, data)
     if given.plot:
-        _save_picture(_map(solution, data), given.plot)
+        from fastfl import plot
 
-
-def _map(solution: fastfl.Solution, data: Dataset) -> Any:
-    clients, sites = (
-        xy if xy is None or not data.geographic else xy[:, ::-1]
-        for xy in (data.client_xy, data.site_xy)
-    )
-    metric = "great_circle" if data.geographic else "euclidean"
-    names = data.site_names or data.site_ids
-    from fastfl import plot
-
-    return plot.draw(solution, clients, sites, data.weights, names, metric, plot.new_axes())
+        outputs.picture(given.plot, plot.draw(solution, data, question.fixed, plot.new_axes()))
+    if given.report:
+        outputs.page(given, solution, data, question)
 
 
 def _curve(run: _Run, varied: str, questions: dict[Any, Question]) -> None:
@@ -229,10 +185,7 @@ def _curve(run: _Run, varied: str, questions: dict[Any, Question]) -> None:
     if whole.pop("terms", None):
         columns.append("served_share")
     if given.output:
-        table = [{name: row.get(name) for name in columns} for row in rows]
-        _write(
-            given.output, writers.to_csv(table) if given.output.lower().endswith(".csv") else whole
-        )
+        outputs.curve(given.output, whole, columns)
     if given.json:
         sys.stdout.write(writers.to_json(whole))
     else:
@@ -241,10 +194,14 @@ def _curve(run: _Run, varied: str, questions: dict[Any, Question]) -> None:
         from fastfl import plot
 
         radii = list(found) if varied == "radius" else None
-        _save_picture(plot.curve(list(found.values()), radii=radii, ax=plot.new_axes()), given.plot)
+        outputs.picture(
+            given.plot, plot.curve(list(found.values()), radii=radii, ax=plot.new_axes())
+        )
+    if given.report and found:
+        outputs.page(given, found[max(found)], data, questions[max(found)], varied, rows)
 
 
 def verify(given: argparse.Namespace) -> None:
     """The verify command."""
-    moved = {name: getattr(given, name) for name in ("sites", "demand") if getattr(given, name)}
+    moved = {name: getattr(given, name) for name in SIDE_FILES if getattr(given, name)}
     report.verified(saved.check(Path(given.solution), Path(given.file), moved))

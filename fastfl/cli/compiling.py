@@ -14,6 +14,7 @@ from fastfl.solvers import SOLVERS
 _SMALL = 400  # points: too many for every pair to be listed
 _MIDDLING = 4000  # too many for the pairs within a radius to be listed
 _LARGE = 17_000  # too many for a matrix to be built
+_GRID = 100  # nodes on a side: too many for a search from each point
 _K = 30
 
 
@@ -33,7 +34,7 @@ def _small_inputs(rng: np.random.Generator) -> Iterator[tuple[Any, str]]:
     yield sparse.csr_array(rng.random((_SMALL, 300)) < 0.1), "cosine"
 
 
-def _every_method(data: Any, metric: str, rng: np.random.Generator) -> None:
+def _every_method(data: Any, metric: Any, rng: np.random.Generator) -> None:
     weights = 1 + rng.random(_SMALL)
     for objective in OBJECTIVES.values():
         size = 0.5 if objective.has_opening_costs else _K
@@ -47,6 +48,18 @@ def _large_inputs(rng: np.random.Generator) -> Iterator[Any]:
         centres = rng.normal(size=(_K, axes))
         yield centres[rng.integers(_K, size=_LARGE)] + rng.normal(size=(_LARGE, axes))
     yield rng.integers(256, size=(_LARGE, 12))
+
+
+def _on_a_network(rng: np.random.Generator) -> None:
+    node = np.arange(_GRID**2).reshape(_GRID, _GRID)
+    tails = np.append(node[:-1], node[:, :-1])
+    heads = np.append(node[1:], node[:, 1:])
+    roads = fastfl.Network.from_edges(tails, heads, 1 + rng.random(len(tails)), directed=False)
+    places = rng.choice(roads.nodes, _SMALL, replace=False)
+    _every_method(places, roads, rng)
+    fastfl.k_median(places, 3, sites=places[:_K], metric=roads)
+    fastfl.k_median(places, 4, capacities=_SMALL / 4 + 1, metric=roads, gap=0.05)
+    fastfl.k_median(roads.nodes, 3, metric=roads, gap=1e-2)
 
 
 def compile_all() -> None:
@@ -71,6 +84,7 @@ def compile_all() -> None:
     fastfl.max_coverage(points, _K, 0.1)
     fastfl.k_median(points[:_SMALL], 20, capacities=24, demand=points[:_SMALL, 0] * 2, gap=0.02)
     fastfl.facility_location(points[:_K], 0.5, capacities=4)
+    _on_a_network(rng)
     graph = sparse.csr_array(np.eye(_K, k=1) + np.eye(_K, k=-1))
     fastfl.max_dominator_set(graph)
     fastfl.max_u_dominator_set(graph)

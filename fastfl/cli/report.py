@@ -7,11 +7,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from fastfl.cli import statement
-from fastfl.cli.statement import cost_unit, figure, percent, with_unit
-from fastfl.formats import Dataset
+from fastfl.formats import Dataset, statement
+from fastfl.formats.dataset import NETWORK
 from fastfl.formats.question import Question
 from fastfl.formats.saved import Checked
+from fastfl.formats.statement import cost_unit, figure, percent, with_unit
 from fastfl.formats.text import counted, printable, quoted
 from fastfl.runtime.monitor import relative_gap
 
@@ -39,7 +39,7 @@ def _table(header: list[str], rows: list[list[str]], words: set[int]) -> None:
 
 
 def _print_input(data: Dataset) -> None:
-    metric = "as given" if data.metric == "precomputed" else data.metric
+    metric = {"precomputed": "as given", NETWORK: "along the network"}.get(data.metric, data.metric)
     unit = data.unit or "the file's units"
     size = f"{counted(len(data.client_ids), 'client')} and "
     size += counted(len(data.site_ids), "candidate site")
@@ -48,30 +48,9 @@ def _print_input(data: Dataset) -> None:
         print(f"  {printable(note)}")
 
 
-def _print_sites(summary: dict[str, Any], named: bool) -> None:
-    total = sum(site["demand"] for site in summary["served"]) + summary["unserved_demand"] or 1.0
-    header = ["site", "id"] if named else ["site"]
-    rows = []
-    for site in summary["served"]:
-        labels = [site["name"], site["id"]] if named else [site["id"]]
-        share = f"{site['demand'] / total:.1%}"
-        mark = "fixed" if site["fixed"] else ""
-        use = []
-        if "load" in site:
-            limit = "-" if site["capacity"] is None else figure(site["capacity"])
-            use = [figure(site["load"]), limit, f"{site['utilisation']:.1%}"]
-        rows.append([*labels, figure(site["demand"]), share, f"{site['clients']:,}", *use, mark])
-    uses = ["load", "capacity", "used"] * any("load" in site for site in summary["served"])
-    _table([*header, "demand", "share", "clients", *uses, ""], rows, set(range(len(header))))
-
-
 def _print_service(summary: dict[str, Any], data: Dataset) -> None:
     if summary["unserved"]:
-        count = counted(len(summary["unserved"]), "client")
-        share = percent(1 - summary["served_share"], up=True)
-        print(
-            f"Unserved        {share} of the demand, {count}: {statement.some_of(summary['unserved'])}"
-        )
+        print(f"Unserved        {statement.unserved(summary)}")
     if summary["within"]:
         steps = (
             f"{with_unit(s['distance'], data.unit)}: {percent(s['share'])}"
@@ -102,7 +81,8 @@ def solution(summary: dict[str, Any], question: Question, data: Dataset) -> None
     """Print the problem, the chosen sites and the figures."""
     _print_input(data)
     print(*statement.problem(question, data), sep="\n")
-    _print_sites(summary, named=data.site_names is not None)
+    named = data.site_names is not None
+    _table(*statement.facility_table(summary, named), {0, int(named)})
     _print_service(summary, data)
     _print_costs(summary, question, data)
     if question.objective.covers:

@@ -74,6 +74,10 @@ class Banded(Costs):
             x = self._rows(some)
             yield at, self._band(x, sites, scratch, len(some), self.m, wanted[at].cumsum() - 1)
 
+    def row(self, j: int, radius: float) -> Matrix:
+        [(_, band)] = self.take(clients=np.array([j])).bands()
+        return band.source
+
     def sweep(self, clients: Clients) -> Prices:
         n = len(clients.row)
         each = _thickness(n)

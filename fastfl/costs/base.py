@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from fastfl.costs.shortcuts import Shortcuts
-from fastfl.kernels.lists import Lists, entries, transpose
+from fastfl.kernels.lists import Lists, entries, transpose, triples
 from fastfl.kernels.luby import NO_LABEL, min_pass
+from fastfl.kernels.matrix_source import Matrix
 from fastfl.kernels.rows import Nearest, gather_rows, nearest_rows
 from fastfl.kernels.sources import Scratch, scratch_for
 from fastfl.kernels.sweep import Clients, Prices, sparse_surplus
@@ -51,10 +52,12 @@ class Costs(ABC):
     """Whether distances are computed as needed, as are those `between_clients` and `between_sites`."""
     is_pruned = False
     """Whether a pass within a radius skips most of the pairs beyond it."""
+    is_pruned_well = False
+    """Whether it takes little longer than the pairs within it do, as on a map."""
     has_small_cells = False
     """Whether a few dozen cells describe a facility's clients, as they do in up to three dimensions."""
     has_rows = True
-    """Whether kernels can read any row of `source`. If not, distances come only in `bands`."""
+    """Whether kernels can read any part of a row of `source` at no extra cost. If not, see `row`."""
     can_sweep = False
     """Whether `sweep` is offered. If not, a search lists every site within reach."""
 
@@ -147,6 +150,16 @@ class Costs(ABC):
     def bands(self, wanted: Mask | None = None) -> Iterator[tuple[slice, "Costs"]]:
         """Runs of clients that take in all the `wanted`, each with a source that is right for those."""
         yield slice(None), self
+
+    def row(self, j: int, radius: float) -> Matrix:
+        """Row `j` alone, as a matrix. Entries that are not below `radius` may be infinite."""
+        part = self.take(clients=np.array([j]))
+        pairs, _ = part._gather(np.array([radius]), 2 * self.m)
+        _, sites, values = triples(pairs)
+        flat = np.full(self.m, np.inf)
+        flat[sites] = values
+        flat.flags.writeable = False
+        return Matrix(flat, np.zeros(1, np.int64), np.arange(self.m), True, False)
 
     def scratch(self) -> Scratch:
         """Room for one row in each lane of a kernel over this source."""

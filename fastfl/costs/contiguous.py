@@ -1,6 +1,7 @@
 """Sources that can price every site in one vectorised sweep."""
 
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
@@ -20,16 +21,16 @@ class Contiguous(Costs):
     can_sweep = True
 
     @abstractmethod
-    def _tiling(self, rows: Ints, radius: Floats) -> tuple[int, Reach]:
-        """The tile width and the pruning data."""
+    def _tiling(self, rows: Ints, radius: Floats) -> tuple[Any, int, Reach]:
+        """What the kernel reads, the tile width and the pruning data."""
 
     def sweep(self, clients: Clients) -> Prices:
-        span, reach = self._tiling(clients.row, clients.radius)
+        source, span, reach = self._tiling(clients.row, clients.radius)
         lanes = lanes_for(self.work)
         visits = np.empty((lanes, len(clients.row) + _PADDING), np.int64)
         scratch = np.zeros((lanes, SCRATCH_ROWS, span + _ROW_PADDING))
         out = Prices(np.zeros(self.m), np.full(self.m, -np.inf), np.zeros(self.m, np.int64))
-        arguments = (self.source, span, clients, reach, visits, scratch, out)
+        arguments = (source, span, clients, reach, visits, scratch, out)
         run(sweep_tiles, -(-self.m // span), self.work, *arguments)
         if self.column_order is not None:
             for column in out:

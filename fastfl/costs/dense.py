@@ -99,10 +99,10 @@ class Dense(Contiguous):
     def list_budget(self) -> int:
         return max(SMALL_LISTS, min(LIST_ENTRIES, self.n * self.m // _LISTED_SHARE))
 
-    def _tiling(self, rows: Ints, radius: Floats) -> tuple[int, Reach]:
+    def _tiling(self, rows: Ints, radius: Floats) -> tuple[Matrix, int, Reach]:
         lanes = lanes_for(self.work)
         tiles = lanes * -(-self.m // (lanes * _TILE))
-        return 16 * -(-self.m // (16 * tiles)), NO_REACH
+        return self.source, 16 * -(-self.m // (16 * tiles)), NO_REACH
 
 
 def _greatest_finite(matrix: Array, by_column: bool, name: str) -> tuple[Floats, bool]:

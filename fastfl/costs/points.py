@@ -67,7 +67,7 @@ class Points(Contiguous):
         self.n = len(clients.points)
         self.m = len(sites.points)
         self.dimensions = clients.points.shape[1]
-        self.has_small_cells = self.dimensions == 3
+        self.has_small_cells = self.is_pruned_well = self.dimensions == 3
 
     def _with(self, clients: PointSet, sites: PointSet) -> "Points":
         return type(self)(clients, sites, self.metric, self.rounding)
@@ -136,14 +136,14 @@ class Points(Contiguous):
     def work(self) -> float:
         return float(self.n) * (self.m + _WALK) * self.dimensions / 3
 
-    def _tiling(self, rows: Ints, radius: Floats) -> tuple[int, Reach]:
+    def _tiling(self, rows: Ints, radius: Floats) -> tuple[Any, int, Reach]:
         boxes = tree.build(self.clients.points, rows)[1]
         reach = Reach(boxes, np.empty(len(rows)), np.full(len(boxes), -1.0))
         fill_reach(self.metric, radius, reach)
         spread = np.zeros(self.n)
         spread[rows] = radius
         per_client = self.pairs_within(spread) / len(rows) if self.m > _FEW_SITES else 0
-        return next(width for most, width in _TILE_WIDTHS if per_client < most), reach
+        return self.source, next(width for most, width in _TILE_WIDTHS if per_client < most), reach
 
     def sweep(self, clients: Clients) -> Prices:
         if not clients.flat:
@@ -157,7 +157,7 @@ class Points(Contiguous):
 
     def covered(self, radius: Floats, u: Floats) -> Floats:
         rows = np.flatnonzero(u)
-        span, reach = self._tiling(rows, radius[rows])
+        source, span, reach = self._tiling(rows, radius[rows])
         lanes = lanes_for(self.work)
         scratch = (np.empty((lanes, len(rows) + 8), np.int64), np.empty((lanes, span)))
         sums = np.zeros(self.m)
@@ -165,7 +165,7 @@ class Points(Contiguous):
             cover_tiles,
             -(-self.m // span),
             self.work,
-            self.source,
+            source,
             rows,
             u[rows],
             reach,

@@ -73,7 +73,7 @@ def _by_rows(
     return done
 
 
-def _by_bands(
+def _row_by_row(
     problem: Problem, frontier: farthest.Frontier, sites: Ints, clients: Ints, monitor: Monitor
 ) -> int:
     """The same, where each new site's distances must be computed before a kernel can read them."""
@@ -88,8 +88,8 @@ def _by_bands(
             sites[step] = costs.closest_sites(clients[step : step + 1])[0]
         if sites[step] < 0 or is_open[sites[step]]:
             return step
-        [(_, band)] = costs.by_site.take(clients=sites[step : step + 1]).bands()
-        row = band.source._replace(row_at=same_row)
+        farthest_served = frontier.reach.view(np.float64)[1] if step else np.inf
+        row = costs.by_site.row(sites[step], farthest_served)._replace(row_at=same_row)
         planned = np.maximum(sites, 0)  # so that the kernel does not choose the next
         state = (row, row, scratch, frontier, is_open, planned, clients)
         farthest.traverse((SOLO, SOLO), 0, False, *state, step, step + 1)
@@ -102,7 +102,7 @@ def farthest_first(problem: Problem, rng: np.random.Generator, monitor: Monitor)
     k = problem.k
     sites, clients = _first_picks(problem, rng)
     frontier = _frontier(problem)
-    traverse = _by_rows if problem.costs.has_rows else _by_bands
+    traverse = _by_rows if problem.costs.has_rows else _row_by_row
     done = traverse(problem, frontier, sites, clients, monitor)
     monitor.advance(1.0)
     radius = float(np.maximum(frontier.worst[1], 0).view(np.float64))

@@ -22,7 +22,9 @@ def _remedies(problem: Problem, first: str) -> str:
     terms = problem.objective.terms
     if problem.objective.covers:
         return f"{first}, raise the radius, or ask for a lower share"
-    further = "raise max_distance" if problem.has_cutoff else "allow more pairs"
+    further = "keep to connected roads" if problem.is_on_roads else "allow more pairs"
+    if problem.has_cutoff:
+        further = "raise max_distance"
     if problem.allowance is not None:
         return f"{first}, {further}, or allow more outliers"
     ways = " or ".join(name for name in ("penalty", "outliers") if name in terms)
@@ -47,7 +49,9 @@ def refuse_unreachable(problem: Problem, clients: Ints) -> None:
     """Refuse a problem with more such `clients`, which reach no site at all, than it may leave out."""
     allowance = problem.allowance
     if len(clients) and (allowance is None or allowance.size[clients].sum() > allowance.total):
-        why = "every site is too far from" if problem.has_cutoff else "every site is forbidden for"
+        why = "no road joins any site to" if problem.is_on_roads else "every site is forbidden for"
+        if problem.has_cutoff:
+            why = "every site is too far from"
         why += " them, so it is proved that no solution exists; "
         raise problem.infeasible(clients, why + _remedies(problem, "add sites"), proved=True)
 

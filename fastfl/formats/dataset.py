@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from fastfl.inputs.roads import Roads
 from fastfl.runtime.arrays import Floats
 
 _BENCHMARKS = (
@@ -28,8 +29,20 @@ CHOICES = {
     "decimal": (".", ","),
     "clock": ("h:mm", "m:ss"),
     "rounding": ("floor", "nearest", "ceil"),
+    "travel": ("drive", "walk", "bike"),
+    "direction": ("to-site", "from-site"),
+    "directed": ("yes", "no"),
 }
 ROW_NUMBERS = "#"
+NETWORK = "network"
+"""The name of the metric that a network is."""
+JUNCTIONS = "junctions"
+"""In place of a file of sites, on a network."""
+SIDE_FILES = ("sites", "demand", "network", "network_nodes")
+NETWORK_OPTIONS = (
+    *("travel", "cost", "speeds", "direction", "max_snap", "directed", "node"),
+    *("network_sheet", "network_columns", "network_nodes"),
+)
 CLIENT_TERMS = ("radius", "max_distance", "penalty", "demand")
 """The solvers' arguments that a column may give for each client."""
 _OPTIONS = {"demand": "load", "capacities": "capacity"}
@@ -59,13 +72,17 @@ class Dataset:
         The column that the weights came from.
     terms, term_columns : dict
         The solver's arguments that were read from columns, such as `radius`; and those columns' names.
+    network
+        The roads, if `metric` is "network". `arguments` passes them on.
+    system : str
+        The coordinate system of planar points, if the file states one.
     """
 
     data: Any
     metric: str
     client_ids: list[str]
     site_ids: list[str]
-    sites: Floats | None = None
+    sites: Any = None
     weights: Floats | None = None
     k: int | None = None
     opening_costs: Floats | float | None = None
@@ -81,6 +98,8 @@ class Dataset:
     radius: float | None = None
     terms: dict[str, Any] = field(default_factory=dict)
     term_columns: dict[str, str] = field(default_factory=dict)
+    network: Roads | None = None
+    system: str = ""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update({"terms": {}, "term_columns": {}} | state)
@@ -88,11 +107,17 @@ class Dataset:
     @property
     def arguments(self) -> dict[str, Any]:
         """The solver's keyword arguments."""
-        return {"metric": self.metric, "sites": self.sites, "weights": self.weights} | self.terms
+        return {
+            "metric": self.network or self.metric,
+            "sites": self.sites,
+            "weights": self.weights,
+        } | self.terms
 
     @property
     def unit(self) -> str:
         """The unit of distance, where it is known."""
+        if self.network is not None:
+            return self.network.unit
         if self.metric == "great_circle":
             return "km"
         lengths = ("precomputed", "euclidean", "manhattan", "chebyshev")
@@ -131,11 +156,33 @@ class Request:
     penalty: str | None = None
     load: str | None = None
     capacity: str | float | None = None
+    network: str | None = None
+    travel: str | None = None
+    cost: str | None = None
+    speeds: str | None = None
+    direction: str | None = None
+    max_snap: float | None = None
+    directed: str | None = None
+    node: str | None = None
+    network_sheet: str | None = None
+    network_columns: list[str] | None = None
+    network_nodes: str | None = None
 
     def __post_init__(self) -> None:
         for name, known in CHOICES.items():
             if getattr(self, name) not in (None, *known):
                 raise ValueError(f"{name} must be one of {', '.join(map(repr, known))}")
+
+    @property
+    def at_junctions(self) -> bool:
+        """Whether the sites are a network's junctions."""
+        return self.network is not None and self.sites == JUNCTIONS
+
+    @property
+    def side_files(self) -> dict[str, str]:
+        """The other files that are read, by option."""
+        options = SIDE_FILES[1:] if self.at_junctions else SIDE_FILES
+        return {name: getattr(self, name) for name in options if getattr(self, name)}
 
     @property
     def weight_column(self) -> str | None:

@@ -1,8 +1,11 @@
-"""GeoJSON points as a table, and JSON with errors that give the place."""
+"""GeoJSON places as a table, and JSON with errors that give the place."""
 
+import contextlib
 import json
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from fastfl.formats import systems
 from fastfl.formats.body import Body, Columns
@@ -11,6 +14,8 @@ from fastfl.formats.header import Header
 from fastfl.formats.raw import require_size
 from fastfl.formats.systems import Geometry
 from fastfl.formats.text import error
+from fastfl.inputs.geometry import NoPlaceError, standing_points
+from fastfl.runtime.extras import need
 
 _GROWTH = 16  # bytes of memory for a byte of JSON
 
@@ -27,31 +32,53 @@ def parse_json(path: Path, text: bytes) -> Any:
         raise error(path, "this JSON is nested too deeply, or holds too long a number") from None
 
 
+def shape_of(path: Path, number: int, feature: Any) -> Any:
+    """A feature's shape, in Shapely; None if it has none."""
+    shapes = need("shapely.geometry")
+    try:
+        return feature["geometry"] and shapes.shape(feature["geometry"])
+    except Exception:  # Shapely fails in many ways
+        raise error(path, "the shape is damaged", number, "geometry") from None
+
+
 def _point(path: Path, number: int, feature: Any) -> tuple[Any, Any]:
     match feature:
         case {"geometry": {"type": "Point", "coordinates": [x, y, *_]}}:
             return x, y
         case {"geometry": {"type": "MultiPoint", "coordinates": [[x, y, *_]]}}:
             return x, y
-    raise error(path, "the feature is not a Point with coordinates", number, "geometry")
+        case {"geometry": {"type": "Polygon" | "MultiPolygon"}}:
+            with contextlib.suppress(NoPlaceError):
+                x, y = standing_points(np.array([shape_of(path, number, feature)]))[0].tolist()
+                return x, y
+    raise error(
+        path, "the feature is not a Point or a Polygon with coordinates", number, "geometry"
+    )
 
 
-def geojson(path: Path, text: bytes) -> tuple[Header, Body, Geometry]:
-    """A FeatureCollection of points. Its rows are the features, counted from 1."""
+def features_of(path: Path, text: bytes) -> tuple[list[Any], list[dict[str, Any]], str]:
+    """The features of a FeatureCollection, the properties of each, and their coordinate system."""
     document = parse_json(path, text)
     features = document.get("features") if isinstance(document, dict) else None
     if not isinstance(features, list) or not features:
         raise error(path, "this is JSON, but not a GeoJSON FeatureCollection with features")
     records = []
-    places = []
     for number, feature in enumerate(features, 1):
-        places.append([to_cell(value) for value in _point(path, number, feature)])
+        if not isinstance(feature, dict):
+            raise error(path, "the feature is not an object", number, "geometry")
         properties = feature.get("properties") or {}
         if not isinstance(properties, dict):
             raise error(path, "the properties are not an object", number, "properties")
         own = {"id": feature["id"]} if "id" in feature else {}
         records.append(own | properties)
-    system = systems.named(document.get("crs"))
+    return features, records, systems.named(document.get("crs"))
+
+
+def geojson(path: Path, text: bytes) -> tuple[Header, Body, Geometry]:
+    """A FeatureCollection of points or polygons. Its rows are the features, counted from 1."""
+    features, records, system = features_of(path, text)
+    points = (_point(path, number, feature) for number, feature in enumerate(features, 1))
+    places = [[to_cell(value) for value in point] for point in points]
     geographic = systems.is_geographic(system, places)
     axes = ["longitude", "latitude"] if geographic else ["x", "y"]
     keys = dict.fromkeys(key for record in records for key in record)

@@ -79,6 +79,8 @@ def _wanted(table: Table, wanted: str, option: str) -> Identity:
 
 def _likeliest(table: Table, free: list[Column], option: str) -> Identity:
     remedy = f"; choose another {option}, or {option} '{ROW_NUMBERS}' to number the rows"
+    if table.geometry and table.size > 1:  # a GIS program gives each new layer an id of zeros
+        free = [c for c in free if not (names.is_id(c.name) and table.as_ids(c.index)[0] == ["0"])]
     plain = [column.index for column in free if names.words(column.name) == ("id",)]
     if plain:
         return Identity(table.ids(plain[0], remedy), plain[:1])

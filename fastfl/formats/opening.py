@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from fastfl.formats import workbooks
-from fastfl.formats.dataset import Request
+from fastfl.formats import layers, workbooks
+from fastfl.formats.dataset import ROW_NUMBERS, Request
 from fastfl.formats.delimited import delimited
 from fastfl.formats.encoding import to_utf8
 from fastfl.formats.geojson import geojson
@@ -23,13 +23,20 @@ def open_table(
     path: Path, raw: bytes, request: Request, choice: Choice, hints: Hints, remarks: Remarks
 ) -> Table | bytes:
     """The table in a typed file; of plain text, the text in UTF-8, which may be no table."""
+    if layers.holds_layers(raw):
+        columns = [name for name in hints.named if name != ROW_NUMBERS]
+        wanted = layers.Wanted(
+            choice.title, choice.option.replace("sheet", "layer"), False, columns
+        )
+        layer = layers.read(path, raw, wanted, request.encoding, remarks)
+        return _with_spellings(layers.places(path, layer, remarks), request)
     if raw.startswith((workbooks.ZIP, workbooks.OLD_EXCEL)):
         header, body, sheet = workbooks.workbook(path, raw, choice, hints, remarks)
         table = Table(path, header, body, remarks)
         table.sheet = sheet
         return _with_spellings(table, request)
     if choice.title:
-        raise error(path, f"{choice.option} is for workbooks only")
+        raise error(path, f"{choice.option} is for workbooks and GIS layers only")
     if raw.startswith(NPY):
         raise error(path, "this is a .npy file, which has no ids; use a table such as CSV")
     if raw.startswith(PARQUET + b"\x15") or (raw.startswith(PARQUET) and raw.endswith(PARQUET)):

@@ -1,4 +1,4 @@
-"""Parquet, and GeoParquet of points. Needs the `parquet` extra."""
+"""Parquet, and GeoParquet of points or polygons. Needs the `parquet` extra."""
 
 import io
 import json
@@ -12,6 +12,7 @@ from fastfl.formats.header import Header
 from fastfl.formats.raw import require_room
 from fastfl.formats.systems import Geometry
 from fastfl.formats.text import FileError, error, quoted
+from fastfl.inputs.geometry import NoPlaceError, standing_points
 from fastfl.runtime.extras import need
 
 PARQUET = b"PAR1"
@@ -19,14 +20,21 @@ _BYTES_PER_CELL = 32  # in Arrow and then in pandas, besides the text
 
 
 def _points(path: Path, shapes: Any) -> list[tuple[float, float]]:
-    """East and north of each point in well-known binary."""
+    """East and north of each shape in well-known binary. Only polygons need the `gis` extra."""
     places = []
-    for number, shape in enumerate(shapes, 1):
+    for shape in shapes:
         order = "<" if shape and shape[0] else ">"
         if not isinstance(shape, bytes) or struct.unpack_from(f"{order}I", shape, 1)[0] % 1000 != 1:
-            raise error(path, "the feature is not a Point with coordinates", number, "geometry")
+            break
         places.append(struct.unpack_from(f"{order}dd", shape, 5))
-    return places
+    else:
+        return places
+    try:
+        return standing_points(
+            need("shapely").from_wkb(shapes.to_numpy(object, na_value=None))
+        ).tolist()
+    except NoPlaceError as fault:
+        raise error(path, str(fault), fault.row + 1, "geometry") from None
 
 
 def _frame(path: Path, raw: bytes) -> tuple[Any, Geometry | None]:

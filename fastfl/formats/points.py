@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.formats import identity, positions, quantities, systems, term_columns
+from fastfl.formats import identity, positions, quantities, term_columns
 from fastfl.formats.cells import is_time
-from fastfl.formats.dataset import Dataset
+from fastfl.formats.dataset import NETWORK, Dataset
 from fastfl.formats.evidence import Evidence
 from fastfl.formats.positions import Position
 from fastfl.formats.roles import Column, Role, Roles, indices, named_alike, named_as_features
@@ -26,6 +26,8 @@ class Places(NamedTuple):
     data: Dataset
     position: Position
     names: list[str]
+    is_layer: bool = False
+    """Whether they came from a GIS layer, which is measured on the globe."""
 
 
 def _suspected_id(roles: Roles) -> Column | None:
@@ -134,7 +136,7 @@ def _features(roles: Roles, option: str) -> Position:
 
 def _under_metric(table: Table, position: Position, metric: str | None) -> Position:
     two = len(position.columns) == 2
-    if metric == "great_circle" and (two or position.has_height(table)):
+    if metric == "great_circle" and not position.system and (two or position.has_height(table)):
         return position.in_degrees(table)
     if metric == "haversine" and position.geographic:
         raise table.fail("haversine takes radians; for degrees use --metric great_circle")
@@ -154,11 +156,6 @@ def _warn_of_doubts(table: Table, position: Position, points: np.ndarray, ids: l
                 f"{ids[at_origin[0]]!r} (row {row}){more}: latitude 0, longitude 0 is in the "
                 "Atlantic, where geocoders put what they could not find; it is used as it stands"
             )
-    if position.system in systems.WEB_MERCATOR:
-        table.warn(
-            "Web Mercator stretches distances away from the equator; "
-            "for true ones export the layer in EPSG:4326"
-        )
 
 
 def _unit(table: Table, position: Position) -> str:
@@ -184,11 +181,39 @@ def read(roles: Roles, position: Position | None = None, side: bool = False) -> 
     data = Dataset(points, metric, ids, ids, site_names=shown, geographic=position.geographic)
     data.client_xy = data.site_xy = positions.to_draw(points, position.geographic)
     data.stated_unit = _unit(table, position)
+    data.system = position.system or ""
     kind = "latitude, longitude" if position.geographic else "coordinates"
-    said = [f"{kind} from {table.listed(position.columns)}"]
-    said.append(
-        f"ids from {table.listed(id_columns)}" if id_columns else "ids are row numbers from 1"
+    _add_amounts(roles, data, f"{kind} from {table.listed(position.columns)}", id_columns)
+    unused = [c.index for c in roles.having(Role.DEMAND) if c.index not in position.columns]
+    if unused and not (side or request.weight or request.demand):
+        table.note(f"{table.listed(unused)} not used; --weight names a column of demand")
+    is_layer = table.geometry is not None and table.geometry.is_measured_on_globe
+    return Places(data, position, [table.names[column] for column in position.columns], is_layer)
+
+
+def at_nodes(roles: Roles, side: bool = False) -> Dataset:
+    """Places that are nodes of a network: `data` has the text of each one's id there."""
+    table = roles.table
+    column = table.column(str(roles.request.node), "--node")
+    table.labels(column)
+    option = "--sites-id" if side else "--id"
+    ids, id_columns, shown = identity.identify(roles, roles.request.id, [], option)
+    if not (id_columns or roles.request.id) and table.is_distinct(column):
+        ids, id_columns = table.ids(column), [column]
+    data = Dataset(
+        np.array(table.texts(column), object), NETWORK, ids, ids, site_names=shown, format="points"
     )
+    _add_amounts(roles, data, f"nodes from {table.listed([column])}", id_columns)
+    return data
+
+
+def _add_amounts(roles: Roles, data: Dataset, where: str, id_columns: list[int]) -> None:
+    """Read the columns that options name, and note all that was used."""
+    table = roles.table
+    said = [
+        where,
+        f"ids from {table.listed(id_columns)}" if id_columns else "ids are row numbers from 1",
+    ]
     if roles.weight is not None:
         data.weights = quantities.weights(table, roles.weight)
         data.weight_name = table.names[roles.weight]
@@ -198,7 +223,3 @@ def read(roles: Roles, position: Position | None = None, side: bool = False) -> 
         said.append(f"opening costs from {table.listed([roles.opening])}")
     table.note("; ".join(said) + (" (no header row)" if table.header.absent else ""))
     term_columns.add(table, roles.client_terms | roles.site_terms, data)
-    unused = [c.index for c in roles.having(Role.DEMAND) if c.index not in position.columns]
-    if unused and not (side or request.weight or request.demand):
-        table.note(f"{table.listed(unused)} not used; --weight names a column of demand")
-    return Places(data, position, [table.names[column] for column in position.columns])

@@ -2,8 +2,11 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fastfl.formats.dataset import Dataset
 from fastfl.model.objectives import OBJECTIVES, Objective
+from fastfl.runtime.arrays import mask_of
 from fastfl.solution import Solution
 from fastfl.solvers import SOLVERS
 
@@ -27,7 +30,10 @@ class Question(NamedTuple):
 
     def arguments(self, data: Dataset) -> dict[str, Any]:
         """The keyword arguments that the solver and `verify` share."""
-        given = data.arguments | self.terms | {"fixed": self.fixed}
+        fixed = mask_of(
+            np.array(self.fixed, np.int64), len(data.site_ids)
+        )  # as ids may be numbers too
+        given = data.arguments | self.terms | {"fixed": fixed if data.network else self.fixed}
         if self.objective.has_opening_costs:
             given["opening_costs"] = self.opening_costs(data)
         return given

@@ -18,13 +18,11 @@ _STEP = 1 << 24  # bytes of a stream between checks of its size
 _COPIES = 3  # of the text while it is decoded
 _UNPACKERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh[1-9]1AY": bz2, rb"\xfd7zXZ\0": lzma}
 _EXPORT = "export it as CSV or GeoJSON"
+_ROADS = "roads go after --network"
 _OTHER_KINDS = {
     rb"%PDF-": "a PDF document; export the table as CSV",
-    rb"\0\0\x27\x0a": f"a shapefile; {_EXPORT}",
-    rb"SQLite format 3\0": f"a GeoPackage or SQLite database; {_EXPORT}",
-    rb"fgb\x03": f"a FlatGeobuf file; {_EXPORT}",
-    rb"\0\0\0.\n\tOSMHeader": f"an OpenStreetMap PBF extract; {_EXPORT}",
-    rb"[\x03\x83].[\x01-\x0c][\x01-\x1f]...\0": "a dBASE table (.dbf); save it as CSV",
+    rb"\0\0\0.\n\tOSMHeader": f"an OpenStreetMap PBF extract; {_ROADS}",
+    rb"[\x03\x83].[\x01-\x0c][\x01-\x1f]...\0": "a dBASE table (.dbf); name its .shp, or save it as CSV",
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*": "an image (PNG, JPEG, GIF or TIFF)",
     rb"\x89HDF|CDF[\x01\x02]": "an HDF5 or NetCDF file; save the table as Parquet or .npy",
     rb"ARROW1|FEA1": "an Arrow (Feather) file; save it as Parquet",
@@ -41,7 +39,8 @@ _OTHER_TEXTS = {
     rb"\s*<(\?xml|kml).*<kml|\s*<kml": f"a KML file; {_EXPORT}",
     rb"\s*<(\?xml|gpx).*<gpx|\s*<gpx": f"a GPX file; {_EXPORT}",
     rb"\s*<(!doctype html|html|table)": "an HTML page; save the table as CSV",
-    rb"\s*<(\?xml|osm|graphml)": f"an XML file; {_EXPORT}",
+    rb"\s*(<\?xml.*)?<(osm|graphml)": f"an XML file of a network; {_ROADS}",
+    rb"\s*<\?xml": f"an XML file; {_EXPORT}",
 }
 
 

@@ -6,8 +6,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fastfl.formats import benchmarks, cells, layouts, matrix, npy, pairs, points, sides
-from fastfl.formats.dataset import Dataset, Request, flag
+from fastfl.formats import (
+    benchmarks,
+    cells,
+    ground,
+    layouts,
+    matrix,
+    npy,
+    pairs,
+    points,
+    positions,
+    sides,
+)
+from fastfl.formats.dataset import NETWORK_OPTIONS, Dataset, Request, flag
 from fastfl.formats.header import Hints
 from fastfl.formats.opening import NPY, as_table, open_table
 from fastfl.formats.raw import read_bytes, require_size
@@ -27,7 +38,7 @@ def read(path: str | os.PathLike[str], **options: Any) -> Dataset:
     Parameters
     ----------
     path : path
-        CSV, a workbook, GeoJSON, Parquet, .npy or a benchmark file; "-" is standard input.
+        CSV, a workbook, a GIS file, Parquet, .npy or a benchmark file; "-" is standard input.
     **options
         The command line's reading options, with underscores for dashes, such as `format`, `weight`
         or `sites_sheet`. `columns` and `sites_columns` are lists.
@@ -37,6 +48,7 @@ def read(path: str | os.PathLike[str], **options: Any) -> Dataset:
     FileError
         If a file is broken or ambiguous.
     """
+    options = {name.replace("layer", "sheet"): value for name, value in options.items()}
     data = read_quietly(Path(path), Request(**options))
     for warning in data.warnings:
         warnings.warn(warning, stacklevel=2)
@@ -60,8 +72,11 @@ def read_quietly(path: Path, request: Request) -> Dataset:
                 path, f"--metric {request.metric} does not apply to the {data.format} format"
             )
         data.metric = request.metric
-    if request.sites:
+    if "sites" in request.side_files:
         sides.add_sites(main, request, remarks)
+    ground.make_true(main, request, remarks)
+    if request.network:
+        ground.put_on_roads(main, request, remarks)
     if request.demand:
         sides.add_demand(main, request, remarks)
     if isinstance(request.opening_cost, int | float):
@@ -99,13 +114,21 @@ def _with_amount(request: Request) -> Request:
 
 
 def _refuse_idle_options(path: Path, request: Request) -> None:
-    files = [path, *(Path(side) for side in (request.sites, request.demand) if side)]
+    files = [path, *(Path(side) for side in request.side_files.values())]
     if files.count(STANDARD_INPUT) > 1:
         raise error(STANDARD_INPUT, "only one of the files can be read from it")
     for name, value in vars(request).items():
         side, _, detail = name.partition("_")
         if value and detail and side in ("sites", "demand") and not getattr(request, side):
             raise error(path, f"--{side}-{detail} needs --{side} FILE")
+        if value is not None and name in NETWORK_OPTIONS and not request.network:
+            raise error(path, f"{flag(name)} needs --network FILE")
+    if request.network and request.metric:
+        raise error(path, "--metric does not apply with --network, whose paths are the distances")
+    if request.at_junctions and (isinstance(request.opening_cost, str) or request.site_columns):
+        raise error(
+            path, "junctions have no columns; give one number for all, or a file of --sites"
+        )
 
 
 def _refuse_column_options(path: Path, request: Request, data: Dataset | None = None) -> None:
@@ -116,6 +139,7 @@ def _refuse_column_options(path: Path, request: Request, data: Dataset | None = 
         "--weight": request.weight_column and not has_weights,
         "--id": request.id and not (request.demand or request.sites),
         "--opening-cost COLUMN": request.opening_column,
+        "--node": request.node,
         "--header": request.header,
         "--missing": request.missing,
     }
@@ -143,7 +167,12 @@ def _benchmark(path: Path, raw: bytes, groups: list[list[str]], request: Request
 
 def _from_table(table: Table, request: Request) -> Main:
     roles = Roles(table, request)
-    layout = request.format or layouts.detect(roles)
+    if request.node:
+        return Main(table.path, points.at_nodes(roles), table.sheet)
+    if request.network and not (request.format or request.columns or positions.evident(roles)):
+        advice = "name the coordinates with --columns, or a column of node ids with --node"
+        raise table.fail(f"no columns are plainly places on the network; {advice}")
+    layout = request.format or ("points" if request.network else layouts.detect(roles))
     if layout == "points":
         places = points.read(roles)
         main = Main(table.path, places.data, table.sheet, places)
@@ -159,13 +188,16 @@ def _main_file(path: Path, request: Request, remarks: Remarks) -> Main:
     if raw is None or raw.startswith(NPY):
         _refuse_column_options(path, request)
         return Main(path, npy.npy(path, raw, request))
-    named = [*(request.columns or ()), *filter(None, (request.id, request.weight_column))]
+    named = [
+        *(request.columns or ()),
+        *filter(None, (request.id, request.weight_column, request.node)),
+    ]
     hints = Hints(None if request.header is None else request.header == "yes", named)
     raw = benchmarks.without_padding(path, raw, remarks)
     content = open_table(path, raw, request, Choice(request.sheet), hints, remarks)
     del raw
     groups = [[str(request.format)]] if request.format in benchmarks.NAMES else []
-    if request.format is None and isinstance(content, bytes):
+    if request.format is None and isinstance(content, bytes) and not request.network:
         groups = benchmarks.suggested_by(content)
     if not groups:
         return _from_table(as_table(path, content, request, hints, remarks), request)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfl.formats import upgrade
-from fastfl.formats.dataset import Dataset, Request
+from fastfl.formats.dataset import JUNCTIONS, Dataset, Request
 from fastfl.formats.encoding import to_utf8
 from fastfl.formats.geojson import parse_json
 from fastfl.formats.question import Question
@@ -22,7 +22,6 @@ from fastfl.model.objectives import OBJECTIVES
 from fastfl.solution import Solution
 from fastfl.verification import VerificationError, Verified, verify
 
-_SIDE_FILES = ("sites", "demand")
 _FIELDS: dict[str, Any] = {
     **dict.fromkeys(("problem", "method"), str),
     **dict.fromkeys(("cost", "lower_bound", "gap"), int | float),
@@ -33,6 +32,8 @@ _FIELDS: dict[str, Any] = {
 _OPTION_KINDS: dict[str, Any] = {
     "columns": list,
     "sites_columns": list,
+    "network_columns": list,
+    "max_snap": float | int,
     "opening_cost": str | float | int,
     "capacity": str | float | int,
 }
@@ -55,7 +56,7 @@ def _seen_from(folder: Path, name: str) -> str:
         relative = Path(os.path.relpath(whole, folder.resolve())).as_posix()
     except ValueError:  # on another Windows drive
         return whole.as_posix()
-    return whole.as_posix() if Path(relative) == STANDARD_INPUT else relative
+    return whole.as_posix() if relative in (str(STANDARD_INPUT), JUNCTIONS) else relative
 
 
 def document(
@@ -63,7 +64,7 @@ def document(
 ) -> dict[str, Any]:
     """The whole solution. Side files are named relative to the `folder` that it is saved in."""
     how = {name: value for name, value in asdict(request).items() if value is not None}
-    for name in how.keys() & _SIDE_FILES:
+    for name in request.side_files:
         how[name] = _seen_from(folder, how[name])
     sites = [*data.site_ids, None]
     shared = {}
@@ -217,10 +218,12 @@ def _same_numbers(a: Any, b: Any) -> bool:
 
 def _input_of(saved: dict[str, Any], folder: Path, path: Path, options: dict[str, Any]) -> Dataset:
     how = dict(saved["input"])
-    for name in how.keys() & _SIDE_FILES:
+    for name in Request(**how).side_files:
         how[name] = how[name] if Path(how[name]) == STANDARD_INPUT else str(folder / how[name])
     pinned = upgrade.options_of(saved) if upgrade.is_needed(saved) else {}
-    data = read(path, **how | pinned | options)
+    # It may have been solved on a projection that is now converted.
+    on_its_plane = how.get("format") == "points" and saved.get("metric") == "euclidean"
+    data = read(path, **({"metric": "euclidean"} if on_its_plane else {}) | how | pinned | options)
     if pinned and path != STANDARD_INPUT and path.is_file():
         try:
             today = read_quietly(path, Request(**how | options))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.formats import identity, points, positions, quantities, systems, term_columns
+from fastfl.formats import identity, points, positions, quantities, term_columns
 from fastfl.formats.dataset import ROW_NUMBERS, Dataset, Request, option
 from fastfl.formats.header import Hints
 from fastfl.formats.opening import as_table, open_table
@@ -16,7 +16,7 @@ from fastfl.formats.roles import Role, Roles, indices
 from fastfl.formats.table import Table
 from fastfl.formats.text import STANDARD_INPUT, FileError, Remarks, short_name
 from fastfl.formats.workbooks import Choice
-from fastfl.inputs import names, vocabulary
+from fastfl.inputs import names, systems, vocabulary
 from fastfl.runtime.arrays import Ints
 
 
@@ -80,43 +80,38 @@ def _in_one_system(table: Table, main: Main, clients: Places, sites: Places) -> 
     data = main.data
     stated = []
     for places in (clients, sites):
-        stated.append(systems.WGS84 if places.position.geographic else places.position.system)
+        stated.append(
+            systems.WGS84 if places.position.geographic else places.position.system or None
+        )
     if stated[0] == stated[1] or not (all(stated) or systems.WGS84 in stated):
         return
     doubt = f"its coordinates are not of the same kind as those of {short_name(main.path)}"
     if not all(stated):
         raise table.fail(f"{doubt}; if both are in degrees, pass --metric great_circle")
-    doubt = f"it is in {stated[1]}, and {short_name(main.path)} is in {stated[0]}"
+    ours, theirs = (systems.title(str(system)) for system in stated)
+    doubt = f"it is in {theirs}, and {short_name(main.path)} is in {ours}"
     for places, system in zip((clients, sites), stated, strict=True):
         if system != systems.WGS84:
             try:
-                places.data.data = systems.to_degrees(places.data.data, str(system))
+                places.data.data = systems.to_degrees(places.data.data, str(system))[:, ::-1]
             except ImportError as failure:
                 raise table.fail(f"{doubt}; export both in one system, or else {failure}") from None
             if not np.isfinite(places.data.data).all():
                 raise table.fail(f"{doubt}, which cannot be converted; export both in one system")
             places.data.client_xy = places.data.site_xy = positions.to_draw(places.data.data, True)
-    table.remarks.warnings[:] = [w for w in table.remarks.warnings if "Web Mercator" not in w]
+    data.system = sites.data.system = ""
     data.geographic = True
     data.metric = "great_circle"
     table.note(f"{doubt}; both are converted to latitude and longitude")
 
 
-def _add_candidates(table: Table, main: Main, request: Request) -> None:
+def _points(roles: Roles, main: Main, request: Request) -> Dataset:
+    """Candidate points, in the same system as the clients."""
+    table = roles.table
     data = main.data
     clients = main.places
-    own_id = request.sites_id
-    if (
-        not own_id
-        and request.id
-        and (request.id == ROW_NUMBERS or table.find(request.id) is not None)
-    ):
-        own_id = request.id
-    own = replace(request, id=own_id, weight=None, sites=None, columns=request.sites_columns)
-    of_clients: dict[str, Any] = dict.fromkeys(map(option, request.client_columns))
-    roles = Roles(table, replace(own, **of_clients))
     position = None
-    if clients and not own.columns:
+    if clients and not request.sites_columns:
         shared = all(table.find(name) is not None for name in clients.names)
         if table.geometry is None and (shared or not positions.evident(roles)):
             position = positions.chosen(roles, clients.names, "--sites; see --sites-columns")
@@ -127,16 +122,37 @@ def _add_candidates(table: Table, main: Main, request: Request) -> None:
         if position and clients.position.geographic and position.could_be_degrees(table):
             position = position.in_degrees(table)
     sites = points.read(roles, position, side=True)
-    if clients and not request.metric:
-        _in_one_system(table, main, clients, sites)
-    elif clients and len({clients.position.system, sites.position.system} - {None}) > 1:
-        raise table.fail("its coordinate system is not the clients'; leave out --metric to convert")
     found = sites.data
+    if clients and request.metric in (None, "great_circle"):
+        _in_one_system(table, main, clients, sites)
+    elif len({data.system, found.system} - {""}) > 1:
+        raise table.fail("its coordinate system is not the clients'; leave out --metric to convert")
+    if bool(data.system) != bool(found.system) and not (data.geographic or found.geographic):
+        data.system = data.system or found.system
+        table.warn(
+            f"only one file states its system; both are taken to be in {systems.title(data.system)}"
+        )
     same_kind = data.metric == "great_circle" or found.geographic == data.geographic
     if found.data.shape[1] != data.data.shape[1] or not same_kind:
         raise table.fail(
             f"its coordinates are not of the same kind as those of {short_name(main.path)}"
         )
+    return found
+
+
+def _add_candidates(table: Table, main: Main, request: Request) -> None:
+    data = main.data
+    own_id = request.sites_id
+    if (
+        not own_id
+        and request.id
+        and (request.id == ROW_NUMBERS or table.find(request.id) is not None)
+    ):
+        own_id = request.id
+    own = replace(request, id=own_id, weight=None, sites=None, columns=request.sites_columns)
+    of_clients: dict[str, Any] = dict.fromkeys(map(option, request.client_columns))
+    roles = Roles(table, replace(own, **of_clients))
+    found = points.at_nodes(roles, side=True) if request.node else _points(roles, main, request)
     data.sites = found.data
     data.site_ids = found.site_ids
     data.site_xy = found.site_xy

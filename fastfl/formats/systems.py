@@ -1,4 +1,4 @@
-"""Coordinate systems: which are in degrees, and conversion between two that differ."""
+"""Coordinate systems: what a file calls them, and which are in degrees."""
 
 import json
 import re
@@ -8,11 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfl.formats.cells import Cell
+from fastfl.inputs.systems import WGS84
 from fastfl.runtime.arrays import Floats
-from fastfl.runtime.extras import need
 
-WGS84 = "EPSG:4326"
-WEB_MERCATOR = ("EPSG:3857", "EPSG:900913", "EPSG:3785", "ESRI:102100", "EPSG:102100")
 # EPSG keeps these codes for projections. Elsewhere the two kinds are mixed, and the values tell:
 # no projection puts real places within a few hundred metres of its origin.
 _PROJECTED = (range(2000, 3819), range(3825, 3889), range(20_000, 33_000))
@@ -39,6 +37,8 @@ class Geometry(NamedTuple):
     north: int
     geographic: bool
     system: str
+    is_measured_on_globe: bool = False
+    """Whether by default even a projection that is true to scale is converted."""
 
 
 def named(crs: Any) -> str:
@@ -76,14 +76,3 @@ def inhabited(north: Floats, east: Floats) -> bool:
         band = (south_edge <= north) & (north <= north_edge)
         inside |= band & (west_edge <= east) & (east <= east_edge)
     return bool(len(inside) and inside.mean() >= 0.9)
-
-
-def to_degrees(xy: Floats, system: str) -> Floats:
-    """Latitudes and longitudes of points in a projected `system`; infinite where there are none."""
-    pyproj = need("pyproj")
-    try:
-        convert = pyproj.Transformer.from_crs(system, WGS84, always_xy=True)
-    except pyproj.exceptions.ProjError:
-        return np.full((len(xy), 2), np.inf)
-    east, north = convert.transform(xy[:, 0].tolist(), xy[:, 1].tolist())
-    return np.column_stack([north, east])

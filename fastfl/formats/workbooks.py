@@ -24,7 +24,6 @@ _GROWTH = 8  # bytes of memory for a byte of a workbook, unpacked
 _ARCHIVES = {
     r"word/.*": "a Word document; save the table as CSV",
     r"ppt/.*": "a PowerPoint file; save the table as CSV",
-    r".*\.shp": "a zipped shapefile; export it as CSV or GeoJSON",
     r".*\.kml": "a KMZ file; export it as CSV or GeoJSON",
     r".*\.npy": "a NumPy .npz archive; save the one array as .npy",
     r".*\.iwa": "an Apple Numbers file; export it as xlsx or CSV",

@@ -1,4 +1,4 @@
-"""Results as JSON, CSV and GeoJSON, written whole or not at all."""
+"""Results as JSON, CSV, GeoJSON, a workbook or a GeoPackage, written whole or not at all."""
 
 import contextlib
 import csv
@@ -6,17 +6,27 @@ import io
 import json
 import math
 import os
+import re
 import shutil
+import tempfile
 import uuid
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from fastfl.formats.dataset import Dataset
 from fastfl.formats.question import Question
 from fastfl.formats.summary import facilities, flows_of, served_parts, weights_of
 from fastfl.formats.text import error
+from fastfl.inputs.systems import WGS84
+from fastfl.runtime.extras import need
 from fastfl.solution import Solution
+
+_SHEET_ROWS = 1 << 20
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def check_target(path: Path, others: Iterable[Path], suffixes: Sequence[str]) -> None:
@@ -124,6 +134,14 @@ def to_csv(records: list[dict[str, Any]]) -> bytes:
     )
 
 
+def _clients(solution: Solution, data: Dataset) -> list[dict[str, Any]]:
+    records = assignments(solution, data)
+    if solution.flows is not None:
+        for record, own in zip(records, _shares(solution, data), strict=True):
+            record["shares"] = [{"facility": site, "share": share} for site, share in own.items()]
+    return records
+
+
 def to_geojson(solution: Solution, data: Dataset, question: Question) -> dict[str, Any]:
     """A point for each client and each facility; `role` tells them apart."""
 
@@ -131,12 +149,79 @@ def to_geojson(solution: Solution, data: Dataset, question: Question) -> dict[st
         point = None if xy is None else {"type": "Point", "coordinates": xy[at].tolist()}
         return {"type": "Feature", "geometry": point, "properties": {"role": role} | properties}
 
-    records = assignments(solution, data)
-    if solution.flows is not None:
-        for record, own in zip(records, _shares(solution, data), strict=True):
-            record["shares"] = [{"facility": site, "share": share} for site, share in own.items()]
-    clients = enumerate(records)
+    clients = enumerate(_clients(solution, data))
     sites = zip(solution.facilities, facilities(solution, data, question), strict=True)
     features = [feature(data.client_xy, at, "client", record) for at, record in clients]
     features += [feature(data.site_xy, at, "facility", record) for at, record in sites]
     return {"type": "FeatureCollection", "features": features}
+
+
+def to_workbook(sheets: dict[str, list[dict[str, Any]]]) -> bytes:
+    """An xlsx file in which text is never a formula. Characters that XML cannot hold are spelled out."""
+    import openpyxl
+    from openpyxl.cell import WriteOnlyCell
+
+    def cell(sheet: Any, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        text = WriteOnlyCell(sheet, _NOT_XML.sub(lambda found: ascii(found[0])[1:-1], value))
+        text.data_type = "s"
+        return text
+
+    book = openpyxl.Workbook(write_only=True)
+    for title, records in sheets.items():
+        require_rows(len(records))
+        sheet = book.create_sheet(title)
+        sheet.freeze_panes = "A2"
+        sheet.append(list(records[0]) if records else ["id"])
+        for record in records:
+            sheet.append([cell(sheet, value) for value in record.values()])
+    book.save(out := io.BytesIO())
+    return out.getvalue()
+
+
+def require_rows(count: int) -> None:
+    """Refuse more rows than a sheet holds."""
+    if count >= _SHEET_ROWS:
+        raise ValueError(f"a workbook cannot hold {count:,} rows; write .csv or .gpkg instead")
+
+
+def placed_facilities(
+    solution: Solution, data: Dataset, question: Question
+) -> list[dict[str, Any]]:
+    """`facilities`, with their coordinates if those are known."""
+    records = facilities(solution, data, question)
+    if data.site_xy is not None:
+        axes = ("longitude", "latitude") if data.geographic else ("x", "y")
+        for record, place in zip(records, data.site_xy[solution.facilities].tolist(), strict=True):
+            record.update(zip(axes, place, strict=True))
+    return records
+
+
+def _field(values: list[Any]) -> Any:
+    if any(isinstance(value, list | str) for value in values):
+        return np.array([json.dumps(v) if isinstance(v, list) else v for v in values], object)
+    return np.array([math.nan if value is None else value for value in values])
+
+
+def to_geopackage(solution: Solution, data: Dataset, question: Question) -> bytes:
+    """A layer of facilities and one of clients. Where places are not known, features have no shape."""
+    shapely = need("shapely")
+    site_xy = None if data.site_xy is None else data.site_xy[solution.facilities]
+    layers = {
+        "facilities": (facilities(solution, data, question), site_xy),
+        "clients": (_clients(solution, data), data.client_xy),
+    }
+    system = WGS84 if data.geographic else data.system or None
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        file = Path(folder) / "plan.gpkg"
+        for name, (records, xy) in layers.items():
+            shapes = (
+                np.full(len(records), None) if xy is None else shapely.to_wkb(shapely.points(xy))
+            )
+            titles = list(records[0]) if records else []
+            fields = [_field([record[title] for record in records]) for title in titles]
+            how = {"layer": name, "driver": "GPKG", "geometry_type": "Point", "crs": system}
+            need("pyogrio.raw").write(str(file), shapes, fields, titles, **how)
+        return file.read_bytes()

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfl.inputs import checks
+from fastfl.inputs.roads import Roads
 from fastfl.inputs.terms import NO_TERMS, Terms
 from fastfl.model.methods import METHODS, Method
 from fastfl.model.objectives import Objective
@@ -27,7 +28,7 @@ class Shaped(Protocol):
 
 
 Table = ArrayLike | Shaped
-MetricLike = str | Callable[..., float]
+MetricLike = str | Callable[..., float] | Roads
 SiteList = Iterable[Hashable] | None
 
 

@@ -8,8 +8,8 @@ from fastfl.costs import build
 from fastfl.costs.base import Costs
 from fastfl.costs.build import Source
 from fastfl.costs.dense import bad_cost
+from fastfl.costs.network import network_costs
 from fastfl.inputs import checks, matrices
-from fastfl.inputs.arguments import MetricLike
 from fastfl.inputs.tables import Tables
 from fastfl.runtime.arrays import Array, first
 from fastfl.runtime.machine import require_memory
@@ -53,7 +53,7 @@ def _dense(value: Any, name: str) -> Array:
     return checks.table(value, name)
 
 
-def _from_sparse(tables: Tables, metric: MetricLike, squared: bool) -> Costs | None:
+def _from_sparse(tables: Tables, metric: Any, squared: bool) -> Costs | None:
     clients = sites = checks.sparse_coordinates(tables.data, "data")
     if tables.sites is not None:
         sites = checks.sparse_coordinates(tables.sites, "sites")
@@ -61,8 +61,10 @@ def _from_sparse(tables: Tables, metric: MetricLike, squared: bool) -> Costs | N
     return build.feature_costs(clients, sites, metric, squared)
 
 
-def source_of(tables: Tables, metric: MetricLike, squared: bool, few_queries: bool) -> Source:
+def source_of(tables: Tables, metric: Any, squared: bool, few_queries: bool) -> Source:
     """The distances. A solve with `few_queries` does not repay reordering, or a good tree."""
+    if routes := tables.routes:
+        return network_costs(routes.graph, routes.clients, routes.sites, squared)
     if metric == "precomputed":
         return _from_matrix(tables.data, squared)
     if checks.is_sparse(tables.data) and (costs := _from_sparse(tables, metric, squared)):

@@ -42,6 +42,16 @@ def latitude_first(columns: list[str], values: Any = None) -> list[int] | None:
     return [north, east]
 
 
+def east_first(columns: list[str], name: str) -> list[int]:
+    """The columns of x and y, for a network on a plane, where `latitude_first` has found axes."""
+    axes = names.axes(columns, any_stem=len(columns) == 2)
+    if axes is None or axes.geographic:
+        raise ValueError(
+            f"{name} has latitudes and longitudes, but the network lies on a plane of no known system"
+        )
+    return [axes.east[0], axes.north[0]]
+
+
 def _matched(data: Any, sites: Any) -> Any | None:
     """`sites` with the columns of `data`, or None if their names say nothing."""
     ours = titles(data)

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.inputs import checks, frames, matrices
+from fastfl.inputs import checks, frames, journeys, matrices
+from fastfl.inputs.roads import Roads, Routes
 from fastfl.model.problem import Labels
 
 
@@ -14,6 +15,8 @@ class Tables(NamedTuple):
     data: Any
     sites: Any
     labels: Labels
+    routes: Routes | None = None
+    """On a network."""
 
 
 def _index(table: Any) -> Any:
@@ -34,10 +37,14 @@ def _matrix(data: Any) -> Tables:
 
 def understood(data: Any, metric: Any, sites: Any) -> Tables:
     """What the three arguments mean together."""
-    if not (isinstance(metric, str) or callable(metric)):
-        raise TypeError(f"metric must be a name or a function of two points, not {metric!r}")
+    if not (isinstance(metric, str | Roads) or callable(metric)):
+        raise TypeError(
+            f"metric must be a name, a function of two points or a Network, not {metric!r}"
+        )
     data = checks.native(data)
     sites = checks.native(sites)
+    if isinstance(metric, Roads):
+        return Tables(*journeys.on_roads(data, sites, metric))
     if metric == "precomputed":
         if sites is not None:
             raise ValueError(
@@ -51,7 +58,9 @@ def understood(data: Any, metric: Any, sites: Any) -> Tables:
 def warn_of_doubts(tables: Tables, metric: Any) -> None:
     """Warn where the tables are probably not what this metric takes them for."""
     data = tables.data
-    if metric != "precomputed":
+    if tables.routes is not None:
+        journeys.warn_of_legs(tables.routes, tables.labels, metric)
+    elif metric != "precomputed":
         frames.warn_of_points(data, metric)
     elif len(data.shape) == 2:
         frames.warn_of_matrix(data)

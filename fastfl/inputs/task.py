@@ -87,7 +87,16 @@ def _problem(arguments: Arguments, settings: Settings) -> tuple[Problem, Limits]
         fixed = _renumbered(fixed, site_ids)
     k = int(arguments.k)
     plain = Problem(
-        objective, costs, weights, opening, fixed, k, client_ids, site_ids, given.labels
+        objective,
+        costs,
+        weights,
+        opening,
+        fixed,
+        k,
+        client_ids,
+        site_ids,
+        given.labels,
+        is_on_roads=given.routes is not None,
     )
     return plain, limits.reordered(client_ids, site_ids)
 

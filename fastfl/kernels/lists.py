@@ -155,26 +155,32 @@ def scale_rows(lo: int, hi: int, lane: int, rows: Lists, factor: Floats) -> None
             values[e] *= by
 
 
+@helper
+def sort_row(targets: Array, values: Floats) -> None:
+    """Sort by value, in place (Shell's method: most rows are short)."""
+    stride = 1
+    while 9 * stride < len(values):
+        stride = 3 * stride + 1
+    while stride:
+        for e in range(stride, len(values)):
+            target = targets[e]
+            value = values[e]
+            at = e
+            while at >= stride and values[at - stride] > value:
+                targets[at] = targets[at - stride]
+                values[at] = values[at - stride]
+                at -= stride
+            targets[at] = target
+            values[at] = value
+        stride //= 3
+
+
 @parallel
 def sort_rows(lo: int, hi: int, lane: int, rows: Lists) -> None:
-    """Sort each row by value, in place (Shell's method: rows are short)."""
+    """Sort each row by value."""
     for j in range(lo, hi):
         targets, values = row_of(rows, j)
-        stride = 1
-        while 9 * stride < len(values):
-            stride = 3 * stride + 1
-        while stride:
-            for e in range(stride, len(values)):
-                target = targets[e]
-                value = values[e]
-                at = e
-                while at >= stride and values[at - stride] > value:
-                    targets[at] = targets[at - stride]
-                    values[at] = values[at - stride]
-                    at -= stride
-                targets[at] = target
-                values[at] = value
-            stride //= 3
+        sort_row(targets, values)
 
 
 @parallel

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastfl.kernels.hub_source import HubLabels, hubs_below, hubs_segment, hubs_two
+from fastfl.kernels.hub_tiles import HubTile, tile_segment
 from fastfl.kernels.list_source import lists_below, lists_segment, lists_two
 from fastfl.kernels.lists import Lists
 from fastfl.kernels.matrix_source import Matrix, matrix_below, matrix_segment, matrix_two
@@ -14,13 +16,25 @@ from fastfl.kernels.point_source import PointTree, points_below, points_segment,
 from fastfl.runtime.arrays import Array, Floats
 from fastfl.runtime.jit import by_source
 
-row_segment = by_source({Matrix: matrix_segment, PointTree: points_segment, Lists: lists_segment})
+row_segment = by_source(
+    {
+        Matrix: matrix_segment,
+        PointTree: points_segment,
+        Lists: lists_segment,
+        HubLabels: hubs_segment,
+        HubTile: tile_segment,
+    }
+)
 """`(source, j, first, out)`: row `j` from position `first` on. Lists must be sorted by column."""
 
-row_below = by_source({Matrix: matrix_below, PointTree: points_below, Lists: lists_below})
+row_below = by_source(
+    {Matrix: matrix_below, PointTree: points_below, Lists: lists_below, HubLabels: hubs_below}
+)
 """`(source, j, radius, targets, values)`: write row `j`'s entries below `radius`, and count them."""
 
-two_nearest = by_source({Matrix: matrix_two, PointTree: points_two, Lists: lists_two})
+two_nearest = by_source(
+    {Matrix: matrix_two, PointTree: points_two, Lists: lists_two, HubLabels: hubs_two}
+)
 """`(source, j, scratch)`: row `j`'s two least entries; a missing one is `(-1, inf)`."""
 
 

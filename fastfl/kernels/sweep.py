@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastfl.kernels.hub_tiles import HubSweep, HubTile, lay_out_tile, tile_clients
 from fastfl.kernels.lists import Lists, row_of
 from fastfl.kernels.matrix_source import Matrix
 from fastfl.kernels.metrics import Metric, raw_limit
@@ -174,7 +175,13 @@ def _add_in_place(
     _add_four(a[:width], b, c, d, scratch[_TERMS:], len(clients.far) > 0, scratch)
 
 
-_clients_near = by_source({PointTree: near_clients}, otherwise=_all_clients)
+@helper
+def _as_it_is(source: Any, first: int, width: int, lane: int) -> Any:
+    return source
+
+
+_tile_of = by_source({HubSweep: lay_out_tile}, otherwise=_as_it_is)
+_clients_near = by_source({PointTree: near_clients, HubTile: tile_clients}, otherwise=_all_clients)
 _add = by_source({Matrix: _add_in_place}, otherwise=_add_read)
 
 
@@ -220,7 +227,8 @@ def sweep_tiles(
     for first in range(lo * span, hi * span, span):
         width = min(span, len(out.gain) - first)
         step = 0
-        count = _clients_near(source, clients.row, reach, first, span, visit)
+        tile = _tile_of(source, first, width, lane)
+        count = _clients_near(tile, clients.row, reach, first, span, visit)
         for e in range(width):
             own[_MOST, e] = 0.0
         while step < count:
@@ -238,7 +246,7 @@ def sweep_tiles(
                     rows[slot] = rows[0]
                     terms[0, slot] = 1.0
                     terms[1, slot] = terms[2, slot] = 0.0
-            _add(source, rows, first, width, clients, own)
+            _add(tile, rows, first, width, clients, own)
             if step == count or clients.facility[visit[step]] != r:
                 _close_facility(r, clients.loss[r], first, width, own, out)
 

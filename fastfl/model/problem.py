@@ -106,6 +106,8 @@ class Problem:
     """Only `fastfl.capacities` heeds them."""
     has_cutoff: bool = False
     """Whether the caller's limit on distance is what forbids pairs, for the wording of errors."""
+    is_on_roads: bool = False
+    """Likewise, whether a lack of paths does."""
 
     @property
     def n(self) -> int:

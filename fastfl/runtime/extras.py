@@ -10,6 +10,10 @@ _EXTRAS = {
     "geonamescache": "demo",
     "pyarrow": "parquet",
     "pyproj": "gis",
+    "pyogrio": "gis",
+    "shapely": "gis",
+    "osmium": "osm",
+    "bokeh": "report",
 }
 
 

@@ -169,5 +169,5 @@ class Incumbent:
         if costs.symmetric and self.problem.unweighted:
             return self.facility
         if costs.is_computed:
-            return costs.between_sites().nearest(self.sites).first
+            return np.maximum(costs.between_sites().nearest(self.sites).first, 0)
         return self.price_all()[2]

@@ -1,6 +1,6 @@
 """`auto` where a pass over all pairs is dear: most of the work is done on a smaller problem.
 
-In few dimensions that has fewer clients, the cells of a summary. In many, where no cell is small, it has
+In few dimensions that has fewer clients, the cells of a summary. In many, or on a network, it has
 fewer sites. Either way the answer is measured on all clients, and the bound proved for all sites.
 """
 
@@ -29,6 +29,7 @@ from fastfl.sums.swap_search import Search
 _FAITHFUL = 0.32  # the blur of a summary beyond which its dual is no guide to ours
 _SHARP = 0.12  # and below which it costs the bound under half a percent
 _CORRECTED_PAIRS = 25  # per client, in the core of the corrected ascent
+_NARROW_GAP = 1e-3  # a wider one is worth more passes over all pairs, where those are pruned
 _SUMMARY_GAP = 1e-4  # no summary is more faithful than this
 
 
@@ -44,6 +45,8 @@ class LargeAuto(Auto):
                 self._from_summary(coarse, inner)
                 return
         self._by_guessing()
+        if coarse is None and self.problem.costs.is_pruned_well and self.gap_left > _NARROW_GAP:
+            self._on_all_clients()
 
     def evolve(self, generations: int | None = None) -> None:
         """The stand-ins have had the generations."""

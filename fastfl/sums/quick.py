@@ -33,7 +33,7 @@ def _restarted(clients: int, rng: np.random.Generator, found: Search) -> Ints:
 def _loose_sums(problem: Problem, u: Floats) -> tuple[Floats, Floats]:
     """`u` and the cheapest bound on its sums; or zeros, if even that would outlast the search."""
     costs = problem.costs
-    if costs.is_computed and costs.work > _CHEAP_BOUND and not costs.has_small_cells:
+    if costs.is_computed and costs.work > _CHEAP_BOUND and not costs.is_pruned_well:
         return np.zeros(problem.n), np.zeros(problem.m)
     return u, problem.shortcuts.ladder(u, slack=np.inf)[0].sums(None)
 

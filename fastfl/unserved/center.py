@@ -85,9 +85,9 @@ class OutlierCenter(Center):
         order = np.array(farthest_first(clients, self.rng, Inner(self.monitor)).stats["order"])
         self._certify(*far_apart(problem, order[:spread], self.cost))
         rows = np.intersect1d(order, live)
-        return rows, np.bincount(among.nearest(rows).first[live], minlength=len(rows)).astype(
-            np.float64
-        )
+        return rows, np.bincount(
+            among.nearest(rows).first[live].clip(0), minlength=len(rows)
+        ).astype(np.float64)
 
     def _certify(self, u: Floats, lower: float) -> None:
         if lower > self.lower:

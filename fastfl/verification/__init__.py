@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.inputs import checks, tables
+from fastfl.inputs import checks, geometry, tables
+from fastfl.inputs.frames import DEFAULT_METRIC
 from fastfl.inputs.site_lists import site_numbers
 from fastfl.inputs.terms import Terms
 from fastfl.model.methods import METHODS
@@ -13,6 +14,7 @@ from fastfl.solution import Solution
 from fastfl.verification.certificates import CHECKS
 from fastfl.verification.claims import Instance, VerificationError, require
 from fastfl.verification.distances import distances_of
+from fastfl.verification.paths import Paths
 from fastfl.verification.plan import checked_plan
 
 __all__ = ["VerificationError", "Verified", "verify"]
@@ -30,7 +32,7 @@ def verify(
     data: Any,
     k_or_opening_costs: Any = None,
     *,
-    metric: Any = "euclidean",
+    metric: Any = DEFAULT_METRIC,
     sites: Any = None,
     weights: Any = None,
     fixed: Any = None,
@@ -69,6 +71,7 @@ def verify(
         k_or_opening_costs is not None or not objective.has_opening_costs
     ):
         raise TypeError(f"opening_costs is given twice, or {objective.name} has none")
+    data, sites, metric = geometry.located(data, sites, metric)
     data = checks.native(data)
     if checks.is_lazy(data):
         from fastfl.inputs.dask_frames import gathered
@@ -76,7 +79,7 @@ def verify(
         data, weights = gathered(data, weights, solution.stats.get("row_order"))
     given = tables.understood(data, metric, sites)
     labels = given.labels
-    source = distances_of(given.data, metric, given.sites)
+    source = Paths(given.routes) if given.routes else distances_of(given.data, metric, given.sites)
     opening = np.zeros(source.m)
     k = len(solution.facilities) if k_or_opening_costs is None else k_or_opening_costs
     if objective.has_opening_costs:

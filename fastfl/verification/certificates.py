@@ -34,8 +34,9 @@ def _dual_sums(instance: Instance, u: Floats, plan: Plan, limit: float | None) -
     reach = np.zeros(source.n)
     with np.errstate(over="ignore"):
         reach[live] = (u[live] if limit is None else limit) / w[live]
-    for group, near in source.groups(live, reach ** (1 / power)):
-        for rows, columns, block in source.blocks(group, near):
+    radius = reach ** (1 / power)
+    for group, near in source.groups(live, radius):
+        for rows, columns, block in source.blocks(group, near, radius):
             if power == 2:
                 block *= block
             if limit is None:
@@ -83,7 +84,9 @@ def _is_whole(instance: Instance) -> bool:
         return all(((block == 0) | (block == np.inf)).all() for block in source.values())
     power = instance.objective.power
     costs = (block**power for block in source.values())
-    return all(np.allclose(c, np.round(c), _ROOTED * (power - 1), 0.0) for c in costs)
+    return instance.source.is_whole or all(
+        np.allclose(c, np.round(c), _ROOTED * (power - 1), 0.0) for c in costs
+    )
 
 
 def _check_packing(instance: Instance, plan: Plan, claimed: float) -> None:

@@ -31,6 +31,8 @@ class Distances(ABC):
     m: int
     noise = 0.0
     tolerance = 1e-9
+    is_whole = False
+    """Whether every entry is known to be a whole number."""
 
     @abstractmethod
     def block(self, rows: Ints, columns: Ints) -> Floats:
@@ -41,8 +43,10 @@ class Distances(ABC):
         for at in range(0, len(rows), _ROWS):
             yield rows[at : at + _ROWS], np.arange(self.m)
 
-    def blocks(self, rows: Ints, columns: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """Rows, columns and their distances, which together make up this block."""
+    def blocks(
+        self, rows: Ints, columns: Ints, radius: Floats | None = None
+    ) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Rows, columns and distances that make up this block. Beyond `radius[j]` any may be infinite."""
         width = min(max(len(columns), 1), _BLOCK // min(max(len(rows), 1), _ROWS))
         for top in range(0, len(rows), _BLOCK // width):
             some = rows[top : top + _BLOCK // width]
@@ -239,10 +243,20 @@ class _Within(Distances):
         self.n = whole.n
         self.m = whole.m
 
-    def block(self, rows: Ints, columns: Ints) -> Floats:
-        block = self.whole.block(rows, columns)
+    def _cut(self, rows: Ints, block: Floats) -> Floats:
         allowed = (block <= self.reach[rows, None]) & (block < np.inf)
         return np.where(allowed, 0.0 if self.flat else block, np.inf)
+
+    def block(self, rows: Ints, columns: Ints) -> Floats:
+        return self._cut(rows, self.whole.block(rows, columns))
+
+    def blocks(
+        self, rows: Ints, columns: Ints, radius: Floats | None = None
+    ) -> Iterator[tuple[Ints, Ints, Floats]]:
+        for some, across, block in self.whole.blocks(
+            rows, columns, self.reach if radius is None or self.flat else radius
+        ):
+            yield some, across, self._cut(some, block)
 
     def groups(self, rows: Ints, radius: Floats) -> Iterator[tuple[Ints, Ints]]:
         return self.whole.groups(rows, self.reach if self.flat else np.minimum(radius, self.reach))

@@ -64,6 +64,7 @@ class _Sites:
         reach = np.zeros(len(u))
         with np.errstate(over="ignore"):
             reach[live] = (u[live] / instance.weights[live]) ** (1 / instance.objective.power)
+        self.reach = reach
         self.groups = list(self.source.groups(live, reach)) if len(live) else []
         self.pairs = sum(len(rows) * len(near) for rows, near in self.groups)
 
@@ -80,7 +81,7 @@ class _Sites:
             wanted[chunk] = True
             found = [(chunk[:0], chunk[:0], np.empty(0))]
             for group, near in self.groups:
-                for rows, columns, block in source.blocks(group, near[wanted[near]]):
+                for rows, columns, block in source.blocks(group, near[wanted[near]], self.reach):
                     gains = (
                         self.u[rows, None]
                         - instance.weights[rows, None] * block**instance.objective.power

@@ -354,7 +354,6 @@ def test_plain_features_are_still_points(content, solved):
         ("from,to,km\np,Oak,1\np,Elm,2\nq,OAK,1\nq,Elm,1\n", "'Oak' and 'OAK'"),
         ("name,x,y\nNewton,0,0\nNewton,1,1\n", r"'Newton \(row 2\)'"),
         (COSTS[9][0], "'patients' not taken as a site"),
-        (layer("EPSG:3857", {"a": (1e5, 6e6)}), "Web Mercator"),
     ],
 )
 def test_warnings_go_to_standard_error(content, words, solved, tmp_path):
@@ -505,7 +504,6 @@ def zipped(name):
     ("content", "kind"),
     [
         (b"%PDF-1.7\n", "PDF"),
-        (b"SQLite format 3\0", "GeoPackage"),
         (b"\0\0\x27\x0a" + bytes(90), "shapefile"),
         (b'<?xml version="1.0"?>\n<kml>', "KML"),
         (b'[{"x": 1}]', "JSON"),

@@ -3,11 +3,13 @@
 import math
 from typing import Any
 
-from fastfl.formats import Dataset
+from fastfl.formats.dataset import Dataset
 from fastfl.formats.question import Question
 from fastfl.formats.summary import weights_of
 from fastfl.formats.text import counted, printable, quoted
 
+_TIMES = ("min", "s", "h")
+_LEAST_SHOWN = 1e-4  # a share, which `percent` does not round to 0
 _NAMED = 10  # sites or clients in one line
 
 
@@ -103,3 +105,70 @@ def coverage(summary: dict[str, Any], lower: float, question: Question, data: Da
     if isinstance(cost, float) and cost:
         least = f"has fewer than {counted(math.ceil(round(lower / cost, 6)), 'site')}"
     return f"The plan {covered} with {counted(count, 'site')}; no such cover{keeping} {least}."
+
+
+def _rounded(value: float, unit: str) -> str:
+    """To three digits, for a sentence."""
+    return printable(
+        f"{f'{value:,.0f}' if 100 <= value < 1e15 else f'{value:.3g}'} {unit}".rstrip()
+    )
+
+
+def headline(summary: dict[str, Any], question: Question, data: Dataset) -> str:
+    """The result and its proof, in plain words."""
+    if question.objective.covers:
+        return coverage(summary, summary["lower_bound"], question, data)
+    sites = counted(len(summary["facilities"]), "site")
+    mean, worst = (
+        _rounded(summary[name], data.unit) for name in ("mean_distance", "worst_distance")
+    )
+    journey = "journey" if data.unit in _TIMES else "distance"
+    served = f"{percent(summary['served_share'])} of the demand is served; " * bool(
+        summary["unserved"]
+    )
+    plans = "plan" if question.k is None else f"plan of {sites}"
+    plans += " that keeps the fixed ones" * bool(question.fixed)
+    result = f"With {sites}, {served}the mean {journey} is {mean} and the longest {worst}."
+    if summary["gap"] == 0:
+        return f"{result} It is proved that no {plans} costs less."
+    saving = percent(max(summary["gap"], _LEAST_SHOWN), up=True)
+    return f"{result} It is proved that no {plans} saves more than {saving} of the cost."
+
+
+def sweep_headline(
+    varied: str, rows: list[dict[str, Any]], question: Question, data: Dataset
+) -> str:
+    """The same for a sweep, of which some row has a plan."""
+    found = [row for row in rows if row["cost"] is not None]
+    first, last = found[0], found[-1]
+    change = (
+        f"from {_rounded(first['cost'], '')} to {_rounded(last['cost'], cost_unit(question, data))}"
+    )
+    gap = max(row["gap"] for row in found)
+    proof = f"within {percent(max(gap, _LEAST_SHOWN), up=True)} of the best" if gap else "the best"
+    result = f"From {varied} = {first[varied]:.10g} to {last[varied]:.10g}, the cost goes {change}."
+    return f"{result} Each plan is proved to be {proof}."
+
+
+def unserved(summary: dict[str, Any]) -> str:
+    """How much demand is not served, and whose."""
+    share = percent(1 - summary["served_share"], up=True)
+    clients = summary["unserved"]
+    return f"{share} of the demand, {counted(len(clients), 'client')}: {some_of(clients)}"
+
+
+def facility_table(summary: dict[str, Any], named: bool) -> tuple[list[str], list[list[str]]]:
+    """A header, and a row for each facility; with its id beside its name if it is `named`."""
+    total = sum(site["demand"] for site in summary["served"]) + summary["unserved_demand"] or 1.0
+    rows = []
+    for site in summary["served"]:
+        labels = [site["name"], site["id"]] if named else [site["id"]]
+        share = f"{site['demand'] / total:.1%}"
+        mark = "fixed" if site["fixed"] else ""
+        use = []
+        if "load" in site:
+            limit = "-" if site["capacity"] is None else figure(site["capacity"])
+            use = [figure(site["load"]), limit, f"{site['utilisation']:.1%}"]
+        rows.append([*labels, figure(site["demand"]), share, f"{site['clients']:,}", *use, mark])
+    uses = ["load", "capacity", "used"] * any("load" in site for site in summary["served"])
+    return ["site", *["id"] * named, "demand", "share", "clients", *uses, ""], rows

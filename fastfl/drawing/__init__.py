@@ -1,0 +1,1 @@
+"""What the still map and the report both draw."""

@@ -1,0 +1,35 @@
+"""How to read a network."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fastfl.formats.text import error
+
+FLAGS = {
+    "travel": "--travel",
+    "cost": "--cost",
+    "speeds": "--speeds",
+    "directed": "--directed",
+    "layer": "--network-layer",
+    "columns": "--network-columns",
+    "nodes": "--network-nodes",
+}
+
+
+class Options(NamedTuple):
+    """The arguments of `Network.read`; None where the file decides."""
+
+    travel: str | None = None
+    cost: str | None = None
+    speeds: Mapping[str, float] | None = None
+    directed: bool | None = None
+    layer: str | None = None
+    columns: Sequence[str] | None = None
+    nodes: Any = None
+
+    def allow(self, path: Path, kind: str, *names: str) -> None:
+        """Refuse all but these for a file of this `kind`."""
+        for name, value in self._asdict().items():
+            if value is not None and name not in names:
+                raise error(path, f"{FLAGS[name]} does not apply to {kind}")

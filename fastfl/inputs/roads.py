@@ -1,0 +1,177 @@
+"""A network as the solvers take it, and the graph that joins given clients and sites over it."""
+
+import copy
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from fastfl.costs.arcs import Arcs
+from fastfl.costs.network import Graph
+from fastfl.inputs import checks
+from fastfl.inputs.edges import Layout
+from fastfl.inputs.streets import Feet
+from fastfl.runtime.arrays import Array, Floats, Ints, first
+
+_NEARBY_METRES = 2000  # from the roads, beside their own extent, within which some place must lie
+
+
+class Routes(NamedTuple):
+    """The nodes of the clients and sites among `arcs`. Without `sites`, the clients are the sites."""
+
+    arcs: Arcs
+    graph: Graph
+    clients: Ints
+    sites: Ints | None
+    legs: tuple[Floats | None, Floats | None] = (None, None)
+    """Of the clients and of the sites, where they were snapped."""
+
+
+class Roads:
+    """`fastfl.Network`, without the ways to make one."""
+
+    def __init__(self, layout: Layout, max_snap: float | None = None) -> None:
+        layout.nodes.flags.writeable = False
+        self.nodes = layout.nodes
+        self.arcs = layout.arcs.where(layout.arcs.length < np.inf)
+        self.streets = layout.streets
+        self.unit = layout.unit
+        self.credit = layout.credit
+        self.max_snap = np.inf
+        if max_snap is not None:
+            self.max_snap = checks.real_number(max_snap, "max_snap", 0, np.inf, "at least 0")
+        # A sweep asks about the same places again and again.
+        self._last: tuple[list[Array | None], Routes] | None = None
+
+    def __repr__(self) -> str:
+        unit = f", in {self.unit}" if self.unit else ""
+        return f"Network({len(self.nodes):,} nodes, {len(self.arcs.tail):,} arcs{unit})"
+
+    def reversed(self) -> Self:
+        """The network in which every journey is from the site to the client."""
+        other = copy.copy(self)
+        vars(other).pop("_graph", None)
+        other._last = None
+        other.arcs = self.arcs.turned()
+        other.streets = self.streets and self.streets.reversed()
+        return other
+
+    @cached_property
+    def junctions(self) -> Array:
+        """The ids of the nodes on usable roads at which those meet or end; no scrap has one."""
+        count = len(self.nodes)
+        if self.streets is None:
+            part = self._graph.part
+            return self.nodes[part == np.bincount(part).argmax()]
+        _, tail, head, _ = self.streets.segments
+        degree = np.bincount(np.append(tail, head), minlength=count)[:count]
+        usable = np.intersect1d(
+            np.append(tail[self.streets.usable], head[self.streets.usable]), range(count)
+        )
+        forks = usable[degree[usable] != 2]
+        return self.nodes[forks if len(forks) else usable]
+
+    def legs(self, points: Any) -> Floats:
+        """How far each of the `points` is from the nearest usable road, in metres or the plane's units."""
+        return self._feet(self._xy(points, "points"), "points").leg
+
+    @property
+    def is_geographic(self) -> bool:
+        """Whether it has latitudes and longitudes."""
+        return self.streets is not None and self.streets.geographic
+
+    def positions(self, places: Array) -> Floats | None:
+        """East and north of these node ids or points, if the network has coordinates."""
+        if self.streets is None:
+            return None
+        return (
+            self.streets.xy[self.numbers(places, "data")]
+            if places.ndim == 1
+            else self._xy(places, "data")
+        )
+
+    @cached_property
+    def _graph(self) -> Graph:
+        return Graph(self.arcs)
+
+    def numbers(self, ids: Array, name: str) -> Ints:
+        """The place of each of `ids` in `nodes`."""
+        if len(ids) == 0:
+            raise ValueError(f"{name} is empty")
+        if {ids.dtype.kind, self.nodes.dtype.kind} <= set("if"):
+            found = np.searchsorted(self.nodes[:-1], ids)
+            found[self.nodes[found] != ids] = -1
+        else:
+            place = {node: at for at, node in enumerate(self.nodes.tolist())}
+            found = np.array([place.get(node, -1) for node in ids.tolist()], np.int64)
+        if (at := first(found < 0)) is not None:
+            wrong, example = ids[at : at + 1].tolist()[0], self.nodes[:1].tolist()[0]
+            raise ValueError(
+                f"{name}[{at}] is {wrong!r}, which is no node; those have ids such as {example!r}"
+            )
+        return found
+
+    def _xy(self, points: Any, name: str) -> Floats:
+        if self.streets is None:
+            raise ValueError(
+                f"this network has no coordinates, so {name} must be a list of node ids"
+            )
+        table = checks.coordinates(points, name)
+        axes = "latitude and longitude" if self.streets.geographic else "x and y"
+        if table.shape[1] != 2:
+            raise ValueError(
+                f"on a network {name} holds node ids, or two columns: {axes}; not {table.shape[1]}"
+            )
+        if not self.streets.geographic:
+            return table
+        if (at := first((np.abs(table[:, 0]) > 90) | (np.abs(table[:, 1]) > 360))) is not None:
+            raise ValueError(f"row {at} of {name} is {table[at].tolist()}, which is no {axes}")
+        return table[:, ::-1]
+
+    def _feet(self, xy: Floats, name: str) -> Feet:
+        streets = self.streets
+        assert streets is not None
+        feet = streets.feet(xy)
+        if feet.leg.min() > streets.extent + _NEARBY_METRES * streets.geographic:
+            advice = (
+                "latitude comes before longitude" if streets.geographic else "they share its plane"
+            )
+            raise ValueError(
+                f"all of {name} lie far from the roads; check their area, and that {advice}"
+            )
+        return feet
+
+    def _snapped(self, given: dict[str, Array]) -> Routes:
+        """Equal points share a node. One that is too far from the roads reaches nothing, not even itself."""
+        assert self.streets is not None
+        tables = {name: value for name, value in given.items() if value.ndim == 2}
+        points = np.concatenate(list(tables.values()))
+        distinct, back = np.unique(points[:, 0] + 1j * points[:, 1], return_inverse=True)
+        feet = self._feet(np.column_stack([distinct.real, distinct.imag]), " and ".join(tables))
+        is_near = feet.leg <= self.max_snap
+        arcs, places = self.streets.joined(feet, is_near)
+        rows = dict(zip(tables, np.split(back, [len(next(iter(tables.values())))]), strict=False))
+        nodes = given | {name: places[own] for name, own in rows.items()}
+        if "data" in rows and not is_near[rows["data"]].all():
+            nodes.setdefault("sites", nodes["data"])
+            nodes["data"] = np.where(is_near[rows["data"]], nodes["data"], arcs.nodes)
+            arcs = arcs._replace(nodes=arcs.nodes + 1)
+        of_clients, of_sites = (
+            feet.leg[rows[name]] if name in rows else None for name in ("data", "sites")
+        )
+        return Routes(arcs, Graph(arcs), nodes["data"], nodes.get("sites"), (of_clients, of_sites))
+
+    def routes(self, data: Array, sites: Array | None) -> Routes:
+        """For places that are each one-dimensional node ids, or two columns of coordinates."""
+        given = {"data": data} if sites is None else {"data": data, "sites": sites}
+        for name, value in given.items():
+            given[name] = (
+                self.numbers(value, name) if value.ndim == 1 else self._xy(value, name).copy()
+            )
+        if all(value.ndim == 1 for value in given.values()):
+            return Routes(self.arcs, self._graph, given["data"], given.get("sites"))
+        places = [given["data"], given.get("sites")]
+        last = self._last
+        if last is None or not all(map(np.array_equal, last[0], places)):  # type: ignore[arg-type]
+            last = self._last = (places, self._snapped(given))
+        return last[1]

@@ -1,0 +1,77 @@
+"""Converting between coordinate systems. All but two need the `gis` extra."""
+
+from typing import Any
+
+import numpy as np
+
+from fastfl.inputs.streets import apart, in_space
+from fastfl.runtime.arrays import Floats
+from fastfl.runtime.extras import need
+
+WGS84 = "EPSG:4326"
+WEB_MERCATOR = ("EPSG:3857", "EPSG:900913", "EPSG:3785", "ESRI:102100", "EPSG:102100")
+MERCATOR_RADIUS = 6_378_137.0
+_UNITS = {"m": 1.0, "ft": 0.3048, "km": 1000.0}
+_TRUE_TO_SCALE = 0.01  # more than the sphere differs from the ellipsoid
+_PROBES = 200
+
+
+def standard(crs: Any) -> str:
+    """A system in any notation as "AUTHORITY:CODE", or else as text; "" if it has no place on Earth."""
+    if str(crs).upper().removeprefix("+INIT=") == WGS84:
+        return WGS84
+    pyproj = need("pyproj")
+    try:
+        known = pyproj.CRS(crs)
+    except pyproj.exceptions.CRSError:
+        raise ValueError(f"the coordinate system {str(crs)[:60]!r} is not known") from None
+    if not (known.is_geographic or known.is_projected) or known.name.startswith("Undefined"):
+        return ""
+    code = known.to_authority(min_confidence=90)
+    return ":".join(code) if code else known.to_wkt()
+
+
+def title(system: str) -> str:
+    """A short name for a system."""
+    return system.split('"')[1] if system.count('"') > 1 else system
+
+
+def to_degrees(xy: Floats, system: str) -> Floats:
+    """The longitudes and latitudes of points in this `system`; infinite where there are none."""
+    if system == WGS84:
+        return xy
+    if system in WEB_MERCATOR:
+        east, north = xy[:, :2].T / MERCATOR_RADIUS
+        return np.degrees(np.column_stack([east, np.arctan(np.sinh(north.clip(-50, 50)))]))
+    pyproj = need("pyproj")
+    try:
+        convert = pyproj.Transformer.from_crs(system, WGS84, always_xy=True)
+    except pyproj.exceptions.ProjError:
+        return np.full((len(xy), 2), np.inf)
+    return np.column_stack(convert.transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
+
+
+def on_the_globe(xy: Floats, system: str) -> Floats:
+    """`to_degrees`, or an error."""
+    degrees = to_degrees(xy, system)
+    outside = ~(np.abs(degrees) <= (360, 90)).all(axis=1)
+    if outside.any():
+        place = tuple(xy[outside.argmax()].tolist())
+        raise ValueError(f"{place} is no place in {title(system)}; correct the coordinate system")
+    return degrees
+
+
+def true_unit(xy: Floats, system: str) -> str | None:
+    """The unit of a projection that is true to scale around these points; None if it is not."""
+    if system in WEB_MERCATOR:
+        return None
+    some = xy[:: max(1, len(xy) // _PROBES), :2]
+    places = [to_degrees(some + step, system) for step in ((0, 0), (1, 0), (0, 1))]
+    if not np.isfinite(places).all():
+        return ""
+    here, *beside = (in_space(each, True) for each in places)
+    metres = np.concatenate([apart(here, there) for there in beside])
+    fitting = (
+        unit for unit, size in _UNITS.items() if np.abs(metres / size - 1).max() < _TRUE_TO_SCALE
+    )
+    return next(fitting, None)

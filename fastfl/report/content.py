@@ -1,0 +1,159 @@
+"""What a report says, in order."""
+
+import re
+from typing import Any, NamedTuple
+
+from fastfl.drawing.scene import COLOURS
+from fastfl.formats import statement
+from fastfl.formats.dataset import Dataset
+from fastfl.formats.question import Question
+from fastfl.formats.statement import cost_unit, figure, percent, with_unit
+from fastfl.formats.summary import summary
+from fastfl.formats.text import counted, quoted
+from fastfl.inputs.attributes import OSM_CREDIT
+from fastfl.report import charts
+from fastfl.report.map import map_of
+from fastfl.report.page import Page
+from fastfl.solution import Solution
+
+_OSM_TILES = "https://tile.openstreetmap.org/{Z}/{X}/{Y}.png"
+_MOST_ROWS = 5000  # in the table of facilities
+
+
+class Sweep(NamedTuple):
+    """A row of figures for each value of what was `varied`: k, or the radius."""
+
+    varied: str
+    rows: list[dict[str, Any]]
+
+
+def tiles_for(background: bool | str, data: Dataset) -> str | None:
+    """The address of the street background, if one is asked for."""
+    if not background:
+        return None
+    if not data.geographic:
+        raise ValueError("a street background needs latitudes and longitudes")
+    tiles = background if isinstance(background, str) else _OSM_TILES
+    tiles = re.sub(r"\{[xyz]\}", lambda found: found[0].upper(), tiles)
+    if not re.fullmatch(r"https?://[\w.:-]+/\S*", tiles) or not all(
+        f"{{{axis}}}" in tiles for axis in "XYZ"
+    ):
+        raise ValueError(
+            f"the background must be an address such as {_OSM_TILES}, not {quoted(background)}"
+        )
+    return tiles
+
+
+def _add_sweep(page: Page, sweep: Sweep, question: Question, data: Dataset) -> None:
+    page.heading(f"Cost against {sweep.varied}")
+    page.figure(charts.curve(sweep.varied, sweep.rows, cost_unit(question, data)))
+    header = [
+        sweep.varied,
+        "cost",
+        "lower bound",
+        "proved gap",
+        "mean distance",
+        "worst distance",
+        "sites",
+        "served",
+    ]
+    rows = []
+    for row in sweep.rows:
+        cells = [f"{row[sweep.varied]:.10g}"]
+        if row["cost"] is None:
+            cells += [f"infeasible ({row['infeasible']})", *"-" * (len(header) - 2)]
+        else:
+            cells += [figure(row["cost"]), figure(row["lower_bound"]), f"{row['gap']:.3%}"]
+            cells += [
+                with_unit(row[name], data.unit) for name in ("mean_distance", "worst_distance")
+            ]
+            cells += [f"{len(row['facilities']):,}", percent(row["served_share"])]
+        rows.append(cells)
+    page.table(header, rows)
+
+
+def _add_map(
+    page: Page, result: Solution, data: Dataset, figures: dict[str, Any], tiles: str | None
+) -> list[str]:
+    """Returns each facility's colour."""
+    if data.client_xy is None and data.site_xy is None:
+        page.paragraph("There is no map, since the places have no coordinates.", quiet=True)
+        return []
+    plot, scene = map_of(result, data, figures["served"], tiles)
+    page.figure(plot, has_scale=True)
+    said = "Drag to pan, scroll to zoom, point for details, and click the legend to hide a layer."
+    if data.network is not None and data.network.credit:
+        said += f" Roads: {data.network.credit}, openstreetmap.org/copyright."
+    if tiles:
+        said += f" Background: {OSM_CREDIT if tiles == _OSM_TILES else tiles.split('/')[2]}."
+    page.paragraph(said, quiet=True)
+    return COLOURS[scene.colours[:-1]].tolist()
+
+
+def _add_facilities(page: Page, figures: dict[str, Any], named: bool, colours: list[str]) -> None:
+    page.heading("Facilities")
+    header, rows = statement.facility_table(figures, named)
+    served = figures["served"]
+    shown = sorted(range(len(rows)), key=lambda at: -served[at]["demand"])[:_MOST_ROWS]
+    page.table(header, [rows[at] for at in shown], colours and [colours[at] for at in shown])
+    if len(shown) < len(rows):
+        page.paragraph(f"These are the busiest {len(shown):,} of {len(rows):,}.", quiet=True)
+
+
+def _add_service(page: Page, result: Solution, data: Dataset, figures: dict[str, Any]) -> None:
+    page.heading("Demand by distance")
+    if figures["within"]:
+        steps = (
+            f"{percent(s['share'])} within {with_unit(s['distance'], data.unit)}"
+            for s in figures["within"]
+        )
+        page.paragraph(f"{'; '.join(steps)}.")
+        page.figure(charts.demand_by_distance(result, data))
+    if figures["unserved"]:
+        page.paragraph(f"Unserved: {statement.unserved(figures)}.")
+
+
+def html_of(
+    result: Solution,
+    data: Dataset,
+    question: Question,
+    tiles: str | None,
+    sweep: Sweep | None = None,
+) -> str:
+    """The report of a plan; or of a `sweep`, and then of that one of its plans."""
+    figures = summary(result, data, question)
+    headline = statement.headline(figures, question, data)
+    page = Page(
+        headline if sweep is None else statement.sweep_headline(*sweep, question, data), tiles
+    )
+    for warning in data.warnings:
+        page.paragraph(f"Check: {warning}.")
+    if sweep is not None:
+        _add_sweep(page, sweep, question, data)
+        value = question.k if sweep.varied == "k" else question.terms[sweep.varied]
+        page.heading(f"The plan for {sweep.varied} = {value:.10g}")
+        page.paragraph(headline)
+    colours = _add_map(page, result, data, figures, tiles)
+    _add_facilities(page, figures, data.site_names is not None, colours)
+    _add_service(page, result, data, figures)
+    page.heading("The problem, and the proof")
+    problem, *terms = statement.problem(question, data)
+    page.paragraph(problem)
+    page.items(
+        [
+            *terms,
+            f"{counted(len(data.client_ids), 'client')}, and {counted(len(data.site_ids), 'candidate site')}",
+            *data.notes,
+        ]
+    )
+    cost, lower = (
+        with_unit(figures[name], cost_unit(question, data)) for name in ("cost", "lower_bound")
+    )
+    page.paragraph(
+        f"The plan costs {cost}, and no plan costs less than {lower}: a proved gap of {figures['gap']:.4%}."
+    )
+    page.paragraph(
+        f"Found by fastfl's method {result.method!r}. fastfl verify rechecks a saved solution's certificate.",
+        quiet=True,
+    )
+    return page.html()

@@ -1,0 +1,17 @@
+import pytest
+
+from fastfl.costs import contiguous, network
+
+
+@pytest.fixture
+def by_labels(monkeypatch):
+    """Let even a small network go the way of a large one."""
+    monkeypatch.setattr(network, "_FEW_SEARCHES", 0)
+    monkeypatch.setattr(network, "_FEW_SETTLED", 0)
+    monkeypatch.setattr(contiguous, "_FEW_PAIRS", 0)
+
+
+@pytest.fixture(params=["matrix", "labels"])
+def either_way(request):
+    if request.param == "labels":
+        request.getfixturevalue("by_labels")

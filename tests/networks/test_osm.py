@@ -1,0 +1,146 @@
+"""OpenStreetMap's rules, on extracts that are made here."""
+
+import bz2
+
+import numpy as np
+import osmium
+import pytest
+
+from fastfl import Network
+from fastfl.formats import FileError
+from tests.networks.graphs import between
+
+KM = 180 / np.pi / 6371.0088  # degrees along the equator
+INF = np.inf
+
+
+def tags(text):
+    return "".join(
+        '<tag k="{}" v="{}"/>'.format(*pair.split("=")) for pair in text.split(",") if pair
+    )
+
+
+def extract(path, *ways, barrier="", sign=1):
+    """Nodes 1 to 4 stand a kilometre apart. Ways come first, as Overpass may give them."""
+    lines = [
+        f'<way id="{at}">'
+        + "".join(f'<nd ref="{sign * node}"/>' for node in nodes)
+        + f"{tags(text)}</way>"
+        for at, (nodes, text) in enumerate(ways, 1)
+    ]
+    lines += [
+        f'<node id="{sign * node}" lat="0" lon="{node * KM:.7f}">{tags(barrier * (node == 2))}</node>'
+        for node in range(1, 5)
+    ]
+    path.write_text(f'<?xml version="1.0"?><osm version="0.6">{"".join(lines)}</osm>')
+    return path
+
+
+def there_and_back(roads, a=1, b=2):
+    if not {a, b} <= set(roads.nodes.tolist()):
+        return INF, INF
+    matrix = between(roads, [a, b])
+    return matrix[0, 1], matrix[1, 0]
+
+
+@pytest.mark.parametrize(
+    ("travel", "text", "speeds"),
+    [
+        ("drive", "highway=residential", (25, 25)),
+        ("drive", "highway=residential,oneway=yes,maxspeed=30", (30, 0)),
+        ("drive", "highway=primary,oneway=-1,maxspeed=25 mph", (0, 40.2336)),
+        ("drive", "highway=primary,junction=roundabout,maxspeed=90;30", (30, 0)),
+        ("drive", "highway=motorway,maxspeed=none", (100, 0)),
+        ("drive", "highway=motorway,oneway=no,maxspeed:backward=80", (100, 80)),
+        ("drive", "highway=trunk,maxspeed=RU:urban", (50, 50)),
+        ("drive", "highway=trunk,maxspeed=0", (80, 80)),
+        ("drive", "highway=trunk,oneway=reversible", (0, 0)),
+        ("drive", "highway=service,access=private", (0, 0)),
+        ("drive", "highway=service,access=no,motor_vehicle=destination", (15, 15)),
+        ("drive", "highway=residential,access=yes,motorcar=no", (0, 0)),
+        ("drive", "highway=footway,access=yes", (0, 0)),
+        ("drive", "highway=construction,motorcar=yes", (0, 0)),
+        ("walk", "highway=primary,oneway=yes,maxspeed=50,vehicle=no", (5, 5)),
+        ("walk", "highway=steps", (2.5, 2.5)),
+        ("walk", "highway=motorway", (0, 0)),
+        ("walk", "highway=trunk,motorroad=yes", (0, 0)),
+        ("walk", "highway=path,foot=no", (0, 0)),
+        ("bike", "highway=residential,oneway=yes", (15, 0)),
+        ("bike", "highway=residential,oneway=yes,oneway:bicycle=no", (15, 15)),
+        ("bike", "highway=residential,oneway=yes,cycleway=opposite_lane", (15, 15)),
+        ("bike", "highway=footway", (0, 0)),
+        ("bike", "highway=footway,bicycle=yes", (10, 10)),
+    ],
+)
+def test_who_may_go_where_and_how_fast(travel, text, speeds, tmp_path):
+    path = extract(tmp_path / "a.osm", ([1, 2], text), ([3, 4], "highway=residential"))
+    minutes = [60 / speed if speed else INF for speed in speeds]
+    assert there_and_back(Network.read(path, travel=travel)) == pytest.approx(minutes, rel=1e-4)
+    km = [1 if speed else INF for speed in speeds]
+    assert there_and_back(Network.read(path, travel=travel, cost="km")) == pytest.approx(
+        km, rel=1e-4
+    )
+
+
+def test_own_speeds_outrank_limits_and_open_or_close_a_class(tmp_path):
+    ways = (
+        ([1, 2], "highway=primary,maxspeed=60"),
+        ([2, 3], "highway=track"),
+        ([1, 3], "highway=trunk"),
+    )
+    roads = Network.read(
+        extract(tmp_path / "a", *ways), speeds={"primary": 30, "track": 10, "trunk": 0, "leg": 6}
+    )
+    assert between(roads, [[KM / 2, KM]], [3])[0, 0] == pytest.approx(5 + 2 + 6, rel=1e-4)
+
+
+def test_barriers_absent_nodes_and_new_ids(tmp_path):
+    way = ([1, 2, 3, 4], "highway=residential")
+    path = extract(tmp_path / "a", way, barrier="barrier=bollard")
+    assert there_and_back(Network.read(path), 1, 3) == (INF, INF)
+    assert there_and_back(Network.read(path, travel="walk"), 1, 3) == pytest.approx(
+        (24, 24), rel=1e-4
+    )
+    clipped = Network.read(extract(tmp_path / "b", ([1, 2, 99, 3, 4], "highway=residential")))
+    assert clipped.nodes.tolist() == [1, 2, 3, 4] and there_and_back(clipped, 2, 3) == (INF, INF)
+    assert Network.read(extract(tmp_path / "c", way, sign=-1)).nodes.tolist() == [-4, -3, -2, -1]
+
+
+def test_nobody_starts_on_a_motorway(tmp_path):
+    path = extract(
+        tmp_path / "a", ([1, 2], "highway=residential"), ([2, 3, 4], "highway=motorway,oneway=no")
+    )
+    assert Network.read(path).legs([[0, 3 * KM]]) == pytest.approx([1000], rel=1e-4)
+
+
+def test_pbf_and_packed_xml_are_told_by_content_and_damage_is_reported(tmp_path):
+    path = extract(tmp_path / "a.osm", ([1, 2, 3], "highway=residential"))
+    with osmium.SimpleWriter(tmp_path / "a.pbf") as writer:
+        for item in osmium.FileProcessor(path):
+            writer.add(item)
+    for raw in (
+        (tmp_path / "a.pbf").read_bytes(),
+        bz2.compress(path.read_bytes()),
+        path.read_bytes(),
+    ):
+        (tmp_path / "any").write_bytes(raw)
+        assert Network.read(tmp_path / "any").nodes.tolist() == [1, 2, 3]
+        (tmp_path / "any").write_bytes(raw[:-9])
+        with pytest.raises(FileError, match="cut short"):
+            Network.read(tmp_path / "any")
+
+
+@pytest.mark.parametrize(
+    ("words", "options"),
+    [
+        ("'walk'", {"travel": "fly"}),
+        ("'minutes' or 'km'", {"cost": "miles"}),
+        ("'residental'", {"speeds": {"residental": 3}}),
+        ("positive", {"speeds": {"leg": 0}}),
+        ("no road", {"travel": "walk"}),
+        ("--directed does not apply", {"directed": False}),
+    ],
+)
+def test_bad_options(words, options, tmp_path):
+    with pytest.raises(FileError, match=words):
+        Network.read(extract(tmp_path / "a", ([1, 2], "highway=motorway")), **options)
