@@ -106,6 +106,8 @@ class Network(Roads):
         layer: str | None = None,
         columns: Sequence[str] | None = None,
         nodes: str | os.PathLike[str] | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
     ) -> "Network":
         """Read OpenStreetMap, an edge table, DIMACS, GraphML, or lines in a GIS file or a GeoDataFrame.
 
@@ -127,20 +129,23 @@ class Network(Roads):
             An edge table's start, end and length.
         nodes : path
             The coordinates of the nodes of an edge table or of a DIMACS graph.
+        encoding, decimal : str
+            Of text, where the file does not show them.
 
         Raises
         ------
         fastfl.formats.FileError
             If the file is broken or ambiguous.
         """
+        from fastfl.formats.dataset import Request
         from fastfl.formats.networks import read_layout
         from fastfl.formats.networks.options import Options
         from fastfl.formats.text import Remarks
 
         remarks = Remarks()
-        layout = read_layout(
-            source, Options(travel, cost, speeds, directed, layer, columns, nodes), remarks
-        )
+        spelling = Request(encoding=encoding, decimal=decimal)
+        options = Options(travel, cost, speeds, directed, layer, columns, nodes, spelling)
+        layout = read_layout(source, options, remarks)
         for warning in remarks.warnings:
             warnings.warn(warning, stacklevel=2)
         return cls(layout, max_snap)

@@ -108,8 +108,10 @@ def _threads() -> Table:
 
 
 def _report() -> Table:
-    places, people = datasets.cities()
-    given = {"metric": "great_circle", "weights": people}
+    table = datasets.places()
+    places = table[:, :2]
+    people = table[:, 2]
+    given: dict[str, Any] = {"metric": "great_circle", "weights": people}
     seconds, page = timed(
         fastfl.report.solution, fastfl.k_median(places, 100, **given), places, **given
     )

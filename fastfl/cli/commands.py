@@ -150,16 +150,16 @@ def _single(run: _Run, question: Question) -> None:
     figures = summary(solution, data, question)
     if given.output:
         outputs.plan(given.output, solution, data, run.request, question)
-    if given.json:
-        sys.stdout.write(writers.to_json(figures))
-    else:
-        report.solution(figures, question, data)
     if given.plot:
         from fastfl import plot
 
         outputs.picture(given.plot, plot.draw(solution, data, question.fixed, plot.new_axes()))
     if given.report:
         outputs.page(given, solution, data, question)
+    if given.json:  # after the files, since a reader such as `head` may end the run
+        sys.stdout.write(writers.to_json(figures))
+    else:
+        report.solution(figures, question, data)
 
 
 def _curve(run: _Run, varied: str, questions: dict[Any, Question]) -> None:
@@ -186,10 +186,6 @@ def _curve(run: _Run, varied: str, questions: dict[Any, Question]) -> None:
         columns.append("served_share")
     if given.output:
         outputs.curve(given.output, whole, columns)
-    if given.json:
-        sys.stdout.write(writers.to_json(whole))
-    else:
-        report.curve(varied, rows, question, data)
     if given.plot and found:
         from fastfl import plot
 
@@ -199,6 +195,10 @@ def _curve(run: _Run, varied: str, questions: dict[Any, Question]) -> None:
         )
     if given.report and found:
         outputs.page(given, found[max(found)], data, questions[max(found)], varied, rows)
+    if given.json:
+        sys.stdout.write(writers.to_json(whole))
+    else:
+        report.curve(varied, rows, question, data)
 
 
 def verify(given: argparse.Namespace) -> None:

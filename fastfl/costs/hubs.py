@@ -49,7 +49,12 @@ class Ends:
     def buckets(self) -> Lists:
         """For each hub, the places that have it, nearest first."""
         buckets = transpose(self.labels, len(self.own.start))
-        run(sort_rows, len(buckets.start), _SORT_WORK * entries(self.labels), buckets)
+        # The long ones stand together, and are shuffled to spread them over the lanes.
+        rows = np.random.default_rng(0).permutation(
+            np.flatnonzero(buckets.stop - buckets.start > 1)
+        )
+        shuffled = buckets._replace(start=buckets.start[rows], stop=buckets.stop[rows])
+        run(sort_rows, len(rows), _SORT_WORK * entries(self.labels), shuffled)
         return buckets
 
 

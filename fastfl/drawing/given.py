@@ -35,12 +35,14 @@ def dataset_of(
     given = tables.understood(data, metric, sites)
     client_xy = _drawn(given.data, "data", metric)
     site_xy = client_xy if given.sites is None else _drawn(given.sites, "sites", metric)
-    n = np.shape(given.data)[0]
-    m = (
-        np.shape(given.data)[1]
-        if metric == "precomputed"
-        else np.shape(given.data if sites is None else given.sites)[0]
-    )
+    if client_xy is not None and site_xy is not None:
+        n, m = len(client_xy), len(site_xy)
+    elif metric == "precomputed":
+        n, m = np.shape(given.data)
+    else:
+        n, m = (
+            np.shape(each)[0] for each in (given.data, given.data if sites is None else given.sites)
+        )
     if n != len(result.assignment) or m <= result.facilities.max(initial=0):
         raise ValueError("data and sites must be the points that the solution was found for")
     if names is not None and len(names := list(names)) != m:

@@ -1,6 +1,7 @@
 """How a file's points are measured: on their plane, on the globe, or along roads."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -56,9 +57,9 @@ def make_true(main: Main, request: Request, remarks: Remarks) -> None:
         data.stated_unit = data.stated_unit or unit
 
 
-def _speeds(text: str | None) -> dict[str, float] | None:
-    if text is None:
-        return None
+def _speeds(text: Any) -> dict[str, float] | None:
+    if not isinstance(text, str):
+        return text
     try:
         return {
             name.strip(): float(speed)
@@ -80,6 +81,7 @@ def _roads(request: Request, remarks: Remarks) -> Roads:
         request.network_sheet,
         request.network_columns,
         request.network_nodes,
+        Request(encoding=request.encoding, decimal=request.decimal, clock=request.clock),
     )
     roads = Roads(read_layout(request.network, options, remarks), request.max_snap)
     return roads.reversed() if request.direction == "from-site" else roads
@@ -115,7 +117,9 @@ def _on_its_ground(main: Main, roads: Roads, name: str, remarks: Remarks) -> Non
         remarks.note(main.path, "x and y are taken as longitude and latitude")
 
 
-def _describe_legs(data: Dataset, roads: Roads, path: Path, remarks: Remarks) -> None:
+def _describe_legs(
+    data: Dataset, roads: Roads, path: Path, sites_file: Path, remarks: Remarks
+) -> None:
     try:
         legs = roads.routes(data.data, data.sites).legs
     except ValueError as failure:
@@ -130,9 +134,10 @@ def _describe_legs(data: Dataset, roads: Roads, path: Path, remarks: Remarks) ->
                 for leg in (np.median(own), own.max())
             )
             said = f"a {noun}'s leg to the road counts as travel: the median is {usual}, the longest {worst}"
-            remarks.note(path, f"{said} ({quoted(ids[own.argmax()])})")
+            file = sites_file if noun == "site" else path
+            remarks.note(file, f"{said} ({quoted(ids[own.argmax()])})")
             if complaint := far_from_roads(own, ids, noun, roads, "--max-snap"):
-                remarks.warn(path, complaint)
+                remarks.warn(file, complaint)
 
 
 def put_on_roads(main: Main, request: Request, remarks: Remarks) -> None:
@@ -153,7 +158,7 @@ def put_on_roads(main: Main, request: Request, remarks: Remarks) -> None:
         data.site_ids = list(map(str, data.sites.tolist()))
         data.site_names = None
     data.geographic = roads.is_geographic
-    _describe_legs(data, roads, main.path, remarks)
+    _describe_legs(data, roads, main.path, Path(str(request.sites)), remarks)
     data.client_xy = roads.positions(data.data)
     data.site_xy = data.client_xy if data.sites is None else roads.positions(data.sites)
     data.metric = NETWORK

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.formats import systems
 from fastfl.formats.body import Columns
 from fastfl.formats.geojson import features_of, shape_of
 from fastfl.formats.header import Header
@@ -22,7 +21,7 @@ from fastfl.formats.systems import Geometry
 from fastfl.formats.table import Table
 from fastfl.formats.text import FileError, Remarks, error, quoted
 from fastfl.inputs.geometry import NoPlaceError, standing_points
-from fastfl.inputs.systems import WGS84, standard
+from fastfl.inputs.systems import WGS84, is_a_region, standard
 from fastfl.runtime.arrays import Array, Floats
 from fastfl.runtime.extras import need
 
@@ -222,7 +221,7 @@ def system_of(table: Table, layer: Layer, xy: Floats) -> str:
     """The stated system; or else degrees, if the points `xy` fit the map, or none."""
     if layer.system:
         return layer.system
-    if systems.inhabited(xy[:, 1], xy[:, 0]):
+    if is_a_region(xy):
         table.warn("it states no coordinate system, and is taken to be in degrees, by its values")
         return WGS84
     table.warn("it states no coordinate system, so it is measured as a plane, in its own units")

@@ -14,6 +14,7 @@ from fastfl.formats.roles import Column, Role, Roles
 from fastfl.formats.table import Table
 from fastfl.formats.text import quoted
 from fastfl.inputs import names, vocabulary
+from fastfl.inputs.systems import inhabited
 from fastfl.runtime.arrays import Floats
 
 _WKT = re.compile(
@@ -187,7 +188,7 @@ def _inhabited_orders(table: Table, first: int, second: int) -> list[list[int]]:
     return [
         [north, east]
         for north, east in ((first, second), (second, first))
-        if systems.inhabited(_sampled(table, north), _sampled(table, east))
+        if inhabited(_sampled(table, north), _sampled(table, east))
     ]
 
 

@@ -146,7 +146,10 @@ def sweep_headline(
     )
     gap = max(row["gap"] for row in found)
     proof = f"within {percent(max(gap, _LEAST_SHOWN), up=True)} of the best" if gap else "the best"
-    result = f"From {varied} = {first[varied]:.10g} to {last[varied]:.10g}, the cost goes {change}."
+    what = question.objective.total if question.objective.covers else "cost"
+    result = (
+        f"From {varied} = {first[varied]:.10g} to {last[varied]:.10g}, the {what} goes {change}."
+    )
     return f"{result} Each plan is proved to be {proof}."
 
 

@@ -160,8 +160,8 @@ def heading(question: Question, data: Dataset) -> dict[str, Any]:
 def summary(solution: Solution, data: Dataset, question: Question) -> dict[str, Any]:
     """Everything but the per-client results."""
     stats = dict(solution.stats)
-    if "order" in stats and solution.site_labels is None:
-        stats["order"] = [data.site_ids[site] for site in stats["order"]]
+    if "order" in stats:  # a saved solution has the ids already
+        stats["order"] = [data.site_ids[at] if type(at) is int else at for at in stats["order"]]
     return {
         **heading(question, data),
         "method": solution.method,

@@ -14,20 +14,6 @@ from fastfl.runtime.arrays import Floats
 # EPSG keeps these codes for projections. Elsewhere the two kinds are mixed, and the values tell:
 # no projection puts real places within a few hundred metres of its origin.
 _PROJECTED = (range(2000, 3819), range(3825, 3889), range(20_000, 33_000))
-_INHABITED = (  # south, north, west, east
-    (35, 71, -11, 60),  # Europe
-    (4, 37, -18, 35),  # northern and western Africa
-    (-35, 15, 9, 42),  # central and southern Africa
-    (-26, -12, 43, 58),  # Madagascar and the Mascarenes
-    (12, 42, 34, 63),  # the Middle East
-    (20, 70, 60, 146),  # Asia
-    (6, 25, 72, 127),  # southern Asia
-    (-11, 8, 95, 151),  # Indonesia
-    (-47, -10, 113, 179),  # Australia and New Zealand
-    (24, 66, -160, -52),  # North America
-    (7, 25, -110, -59),  # Central America
-    (-55, 12, -82, -34),  # South America
-)
 
 
 class Geometry(NamedTuple):
@@ -67,12 +53,3 @@ def is_geographic(system: str, places: Iterable[Sequence[Cell]]) -> bool:
 def could_be_degrees(north: Floats, east: Floats) -> bool:
     """Whether these are within the ranges of latitude and longitude."""
     return bool((np.abs(north) <= 90).all() and (np.abs(east) <= 360).all())
-
-
-def inhabited(north: Floats, east: Floats) -> bool:
-    """Whether nearly all these places lie where people live, by a very coarse map."""
-    inside = np.zeros(len(north), bool)
-    for south_edge, north_edge, west_edge, east_edge in _INHABITED:
-        band = (south_edge <= north) & (north <= north_edge)
-        inside |= band & (west_edge <= east) & (east <= east_edge)
-    return bool(len(inside) and inside.mean() >= 0.9)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfl.inputs import systems
+from fastfl.inputs.advice import warn
 from fastfl.inputs.edges import Layout, id_array, numbered_arcs
 from fastfl.inputs.streets import Streets, along_shapes
 from fastfl.runtime.arrays import Array, Floats
@@ -83,6 +84,11 @@ def _streets(
         return None
     xy, in_degrees = found
     system = systems.WGS84 if in_degrees else crs and systems.standard(crs)
+    if not crs and not system and "x" in nodes[0] and systems.is_a_region(xy):
+        warn(
+            "the graph has no crs; its x and y are taken as longitude and latitude, by their values"
+        )
+        system = systems.WGS84
     shapes = {}
     if not (
         in_degrees and crs and systems.standard(crs) != system

@@ -1,4 +1,4 @@
-"""Converting between coordinate systems. All but two need the `gis` extra."""
+"""Telling and converting coordinate systems. All but two need the `gis` extra."""
 
 from typing import Any
 
@@ -14,6 +14,21 @@ MERCATOR_RADIUS = 6_378_137.0
 _UNITS = {"m": 1.0, "ft": 0.3048, "km": 1000.0}
 _TRUE_TO_SCALE = 0.01  # more than the sphere differs from the ellipsoid
 _PROBES = 200
+_WIDEST_REGION = 20  # degrees
+_INHABITED = (  # south, north, west, east
+    (35, 71, -11, 60),  # Europe
+    (4, 37, -18, 35),  # northern and western Africa
+    (-35, 15, 9, 42),  # central and southern Africa
+    (-26, -12, 43, 58),  # Madagascar and the Mascarenes
+    (12, 42, 34, 63),  # the Middle East
+    (20, 70, 60, 146),  # Asia
+    (6, 25, 72, 127),  # southern Asia
+    (-11, 8, 95, 151),  # Indonesia
+    (-47, -10, 113, 179),  # Australia and New Zealand
+    (24, 66, -160, -52),  # North America
+    (7, 25, -110, -59),  # Central America
+    (-55, 12, -82, -34),  # South America
+)
 
 
 def standard(crs: Any) -> str:
@@ -75,3 +90,18 @@ def true_unit(xy: Floats, system: str) -> str | None:
         unit for unit, size in _UNITS.items() if np.abs(metres / size - 1).max() < _TRUE_TO_SCALE
     )
     return next(fitting, None)
+
+
+def inhabited(north: Floats, east: Floats) -> bool:
+    """Whether nearly all these places lie where people live, by a very coarse map."""
+    inside = np.zeros(len(north), bool)
+    for south_edge, north_edge, west_edge, east_edge in _INHABITED:
+        band = (south_edge <= north) & (north <= north_edge)
+        inside |= band & (west_edge <= east) & (east <= east_edge)
+    return bool(len(inside) and inside.mean() >= 0.9)
+
+
+def is_a_region(xy: Floats) -> bool:
+    """Whether x and y of no stated system look like the longitudes and latitudes of some roads."""
+    is_fine = bool((xy != xy.round()).any())
+    return is_fine and np.ptp(xy, axis=0).max() < _WIDEST_REGION and inhabited(xy[:, 1], xy[:, 0])

@@ -33,6 +33,7 @@ class Chains(NamedTuple):
     heat: Floats  # per chain, a multiple of the temperature
     excess: Floats  # per chain, the cost at its soft caps, above the true one of its best state
     best: Mask  # per row, the best state
+    queue: Ints  # the chains, the longest first, so that lanes end together
 
 
 class SoftCaps(NamedTuple):
@@ -92,7 +93,7 @@ def anneal(
     """Sweep each chain's sites once per temperature, offering each its best move (Metropolis)."""
     none = len(whole.opening)
     plans = chains.plans
-    for c in range(lo, hi):
+    for c in chains.queue[lo:hi]:
         r = chains.row[c]
         sites = chains.sites[chains.cuts[c] : chains.cuts[c + 1]]
         clients = soft.clients[soft.cuts[c] : soft.cuts[c + 1]]

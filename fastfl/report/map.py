@@ -20,6 +20,7 @@ _NAMED_CLIENTS = (
     20_000  # the heaviest, which answer to the pointer; the others' names would fill the file
 )
 _NAMED_SITES = 5000
+_BOLD_SITES = 500  # more unused ones are drawn faintly
 _LABELS = 30  # facilities, up to which their names stand on the map
 _LABEL_LENGTH = 24
 _LETTER = (0.013, 0.025)  # of the map's extent at the first zoom, across and up
@@ -172,14 +173,8 @@ class _Map:
             if is_few:
                 columns["name"] = [printable(self.names[site]) for site in scene.unused]
             tips = [("unused site", "@name")] * is_few
-            self._dots(
-                "unused site",
-                columns,
-                tips,
-                marker="x",
-                size=7 if len(scene.unused) < 500 else 2.5,
-                color="#707070",
-            )
+            style = {"size": 7} if len(scene.unused) <= _BOLD_SITES else {"size": 2.5, "alpha": 0.3}
+            self._dots("unused site", columns, tips, marker="x", color="#707070", **style)
 
     def add_facilities(self, served: list[dict[str, Any]]) -> None:
         scene = self.scene
@@ -226,12 +221,12 @@ class _Map:
         style = {
             "text_font_size": "12px",
             "background_fill_color": "white",
-            "background_fill_alpha": 0.8,
+            "background_fill_alpha": 0.85,
+            "padding": (1, 2),
         }
-        labels = self.figure.text(
-            "x", "y", "text", source=source, x_offset=11, y_offset=-5, text_color="black", **style
+        self.figure.text(
+            "x", "y", "text", source=source, x_offset=11, y_offset=-6, text_color="black", **style
         )
-        self.legend.append(models.LegendItem(label={"value": "names"}, renderers=[labels]))
 
     def finish(self) -> Any:
         plot = self.figure

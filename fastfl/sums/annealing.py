@@ -90,7 +90,9 @@ class Annealing:
         excess = np.full(len(row), -np.inf)
         if self.walls is not None:
             excess[row == 0] = 0.0
-        self.chains = Chains(stacked, row, cuts, sites, heat, excess, stacked.is_open.copy())
+        pairs = np.append(0, (core.columns.stop - core.columns.start)[sites].cumsum())
+        queue = np.argsort(-np.diff(pairs[cuts]), kind="stable")
+        self.chains = Chains(stacked, row, cuts, sites, heat, excess, stacked.is_open.copy(), queue)
 
     def _soften(self, clients: Ints, cuts: Ints) -> None:
         caps = np.tile(self._cap, (len(self.chains.best), 1))

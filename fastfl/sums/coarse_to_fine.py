@@ -75,7 +75,7 @@ class CoarseToFine(Search):
             best = self.best
             own = centrality(best) if turn else rank
             rivals = sample((best.paid / (best.cost or 1.0)) ** 2, len(best.sites) // 2 + 1, rng)
-            wider = np.union1d(best.sites, self.problem.costs.closest_sites(rivals))
+            wider = np.union1d(best.sites, self.problem.costs.closest_sites(rivals).clip(0))
             other = centrality(Incumbent.of(self.problem, wider))
             assert own is not None and other is not None
             self.improve(np.flatnonzero((own < _UNPRICED) | (other < _UNPRICED)))
@@ -128,7 +128,7 @@ class CoarseToFine(Search):
             coarse = coarsen(problem, summary_size(problem, len(sites)))
             if coarse is None:
                 rows, clients = self._sample(rng)
-                offered = problem.costs.closest_sites(rows)
+                offered = problem.costs.closest_sites(rows).clip(0)  # a client may reach none
             else:
                 clients = coarse.problem
                 offered = coarse.sites

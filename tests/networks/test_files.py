@@ -251,3 +251,28 @@ def test_every_published_extract_and_graph(shared):
         assert (
             fastfl.verify(fastfl.k_median(places, 3, metric=roads), places, metric=roads).cost > 0
         )
+
+
+def test_a_table_of_edges_obeys_the_options_for_spelling(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "e.csv").write_text("from;to;metres\nЯ;b;1.500\nb;Я;1.500\n", "cp1251")
+    (tmp_path / "homes.csv").write_text("node\nЯ\nb\n", "cp1251")
+    words = (
+        "k-center",
+        "homes.csv",
+        "--node",
+        "node",
+        "--network",
+        "e.csv",
+        "-k",
+        1,
+        "--encoding",
+        "cp1251",
+    )
+    assert "--decimal" in cli(*words)[2]
+    found = json.loads(cli(*words, "--decimal", ",", "--method", "farthest_first", "--json")[1])
+    assert (found["cost"], found["unit"], found["stats"]["order"]) == (
+        1500,
+        "m",
+        found["facilities"],
+    )

@@ -177,3 +177,48 @@ GLOBE.add_edge(1, 2, length=1)
 def test_bad_input_is_named(words, attempt):
     with pytest.raises((ValueError, TypeError), match=re.escape(words)):
         attempt()
+
+
+def test_x_and_y_that_look_like_degrees_are_taken_so_with_a_warning():
+    with pytest.warns(UserWarning, match="longitude and latitude"):
+        roads = planar({1: (-51.2, -30), 2: (-51.1, -30)}, [(1, 2)], nx.Graph)
+    assert roads.legs([[-30.001, -51.2]]) == pytest.approx([111.2], rel=1e-3)
+
+
+def test_snapped_distances_agree_with_a_formula():
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        xy = rng.random((9, 2)) * 100
+        ring = [(at, (at + 1) % 9) for at in range(9)]
+        edges = list(
+            {*ring, *((a, b) for a, b in rng.integers(9, size=(14, 2)).tolist() if a != b)}
+        )
+        truth = nx.floyd_warshall_numpy(
+            nx.DiGraph((a, b, {"weight": np.hypot(*(xy[a] - xy[b]))}) for a, b in edges), range(9)
+        )
+        lines = shapely.linestrings(xy[np.array(edges)])
+        places = rng.random((14, 2)) * 100
+        stops = []  # for each place its leg, and how far along each nearest arc it is
+        for point in shapely.points(places):
+            legs = shapely.distance(point, lines)
+            nearest = np.flatnonzero(legs < legs.min() + 1e-9)
+            stops.append((legs.min(), [(arc, lines[arc].project(point)) for arc in nearest]))
+
+        def ride(arc, along, other, further, lines=lines, edges=edges, truth=truth):
+            if arc == other and along <= further:
+                return further - along
+            start = edges[arc][along > 1e-9]
+            end = edges[other][further > lines[other].length - 1e-9]
+            before = lines[arc].length - along if along > 1e-9 else 0
+            return before + truth[start, end] + (further if end == edges[other][0] else 0)
+
+        expected = np.array(
+            [
+                [a + b + min(ride(*p, *q) for p in ours for q in theirs) for b, theirs in stops]
+                for a, ours in stops
+            ]
+        )
+        np.fill_diagonal(expected, 0)
+        np.testing.assert_allclose(
+            between(planar(dict(enumerate(xy)), edges), places), expected, atol=1e-6
+        )

@@ -11,6 +11,7 @@ from fastfl.costs import hierarchy
 from fastfl.costs.network import network_costs
 from fastfl.kernels.lists import triples
 from fastfl.kernels.sweep import Clients
+from fastfl.sums import summary
 from tests.instances import EVERY, fixed_for, identical, size_for, solve, weights_for
 from tests.networks.graphs import network, tangle, town
 from tests.reference import Instance
@@ -162,3 +163,18 @@ def test_verify_rejects_a_false_bound_and_the_opposite_journey(problem):
         fastfl.verify(dataclasses.replace(found, lower_bound=found.cost), roads.nodes, metric=roads)
     with pytest.raises(fastfl.VerificationError):
         fastfl.verify(found, roads.nodes, metric=roads.reversed())
+
+
+def test_a_sampled_client_that_reaches_no_site_offers_none(by_labels, monkeypatch):
+    monkeypatch.setattr(summary, "_LEAST_CELLS", 10)
+    monkeypatch.setattr(summary, "_CROWDED", 0)
+    for seed in range(12):
+        roads, _ = network(*town(16, seed, one_way=1))
+        given = {
+            "metric": roads,
+            "sites": np.random.default_rng(seed).permutation(200)[:12],
+            "penalty": 50,
+        }
+        fastfl.verify(
+            fastfl.k_median(roads.nodes, 9, method="local_search", **given), roads.nodes, **given
+        )

@@ -216,3 +216,13 @@ def test_the_still_map_is_legible():
     assert len(boxes) > 15 and not any(box.padded(3).count_contains(markers) for box in boxes)
     for labels in (boxes, [label.get_window_extent() for label in ax.get_xticklabels()]):
         assert not any(a.overlaps(b) for a, b in itertools.combinations(labels, 2))
+
+
+@pytest.mark.parametrize("k", ["1", "1:2"])
+def test_files_are_written_even_if_nobody_reads_the_output(k, village, cli, tmp_path, monkeypatch):
+    def closed(*_):
+        raise RuntimeError("the pipe is closed")
+
+    monkeypatch.setattr("fastfl.cli.report._print_input", closed)
+    assert "closed" in cli("k-median", *village, "-k", k, "--plot", "p.png")[2]
+    assert (tmp_path / "p.html").exists() and (tmp_path / "p.png").exists()

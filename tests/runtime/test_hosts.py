@@ -158,6 +158,7 @@ def test_after_the_compile_command_no_solve_compiles(python):
     from fastfl.runtime.jit import on_compile
     from scipy import sparse
     from tests.instances import EVERY, solve
+    from tests.networks.graphs import town
     with contextlib.redirect_stdout(io.StringIO()):
         assert fastfl.cli.main(["compile"]) == 0
     rng = np.random.default_rng(7)
@@ -172,6 +173,9 @@ def test_after_the_compile_command_no_solve_compiles(python):
         fastfl.k_center(rng.random((15_000, 2)), 8, gap=0.1)
         fastfl.k_median(rng.normal(size=(900, 50)), 8, metric="cosine")
         fastfl.k_center(rng.random((1500, 70)) < 0.3, 8, metric="hamming", gap=0.2)
+        roads = fastfl.Network.from_edges(*town(60))
+        for problem in ("k_median", "k_center"):
+            solve(problem, roads.junctions, 8, metric=roads, gap=0.1)
     print(any(loaded))
     """
     assert python(script) == "False\n"
@@ -183,6 +187,7 @@ def test_kernels_stay_within_bounds(python, tmp_path):
     from fastfl.kernels import lists
     from fastfl.runtime import threads
     from tests.instances import EVERY, matrix_case, metric_case, solve
+    from tests.networks.graphs import town
     try:
         threads.run(lists.sort_rows, 5, 1e9, lists.from_csr(np.arange(2), np.zeros(1), np.zeros(1)))
     except RuntimeError:
@@ -200,6 +205,9 @@ def test_kernels_stay_within_bounds(python, tmp_path):
     fastfl.k_median(rng.random((12_001, 2)), 3, gap=0.003)
     fastfl.k_center(rng.random((4001, 2)), 5, gap=0.1)
     fastfl.k_median(rng.random((1100, 70)) < 0.3, 4, metric="jaccard", gap=0.2)
+    for side, one_way in ((5, 0.5), (43, 0), (45, 0.5)):
+        roads = fastfl.Network.from_edges(*town(side, one_way=one_way))
+        fastfl.k_median(roads.nodes, 3, metric=roads, penalty=50, gap=0.01)
     """
     assert python(script, NUMBA_BOUNDSCHECK=1) == "checked\n"
 

@@ -21,11 +21,12 @@ _HEAD = 1 << 16  # bytes that show the kind
 
 def _of_file(path: Path, options: Options, remarks: Remarks) -> Layout:
     raw = read_bytes(path)
+    encoding = options.spelling.encoding
     if osm.PBF.match(raw):
         return osm.read(path, raw, "pbf", options, remarks)
     if layers.holds_layers(raw):
         return lines.read(
-            path, layers.read(path, raw, lines.choice(options), None, remarks), options, remarks
+            path, layers.read(path, raw, lines.choice(options), encoding, remarks), options, remarks
         )
     head = raw[:_HEAD].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")  # whatever its Unicode
     if root := _XML_ROOT.match(head):
@@ -33,7 +34,7 @@ def _of_file(path: Path, options: Options, remarks: Remarks) -> Layout:
             return osm.read(path, raw, "osm", options, remarks)
         return graphml.read(path, raw, options, remarks)
     if _GEOJSON.match(head):
-        layer = layers.of_geojson(path, to_utf8(path, raw, None, remarks))
+        layer = layers.of_geojson(path, to_utf8(path, raw, encoding, remarks))
         return lines.read(path, layer, options, remarks)
     if _DIMACS.search(head.replace(b"\r", b"\n")):
         return dimacs.read(path, raw, options, remarks)

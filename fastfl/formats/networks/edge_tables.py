@@ -45,11 +45,11 @@ def file_of_nodes(path: Path, options: Options, own: str, theirs: str) -> Path |
     return next((each for each in beside if each.is_file()), None)
 
 
-def _table(path: Path, raw: bytes, choice: Choice, named: list[str], remarks: Remarks) -> Table:
-    hints = Hints(named=named, advice="add a header row")
-    return as_table(
-        path, open_table(path, raw, Request(), choice, hints, remarks), Request(), hints, remarks
-    )
+def _table(path: Path, raw: bytes, options: Options, remarks: Remarks) -> Table:
+    hints = Hints(named=options.columns or (), advice="add a header row")
+    choice = Choice(options.layer, "--network-layer")
+    content = open_table(path, raw, options.spelling, choice, hints, remarks)
+    return as_table(path, content, options.spelling, hints, remarks)
 
 
 def end_columns(table: Table) -> tuple[int, int] | None:
@@ -119,14 +119,14 @@ def _is_directed(table: Table, arcs: Arcs) -> bool:
     raise table.fail("its rows may be one-way or two-way; pass --directed yes or --directed no")
 
 
-def _placed(layout: Layout, path: Path, remarks: Remarks) -> Layout:
-    table = _table(path, read_bytes(path), Choice(), [], remarks)
+def _placed(layout: Layout, path: Path, spelling: Request, remarks: Remarks) -> Layout:
+    table = _table(path, read_bytes(path), Options(spelling=spelling), remarks)
     position = positions.find(Roles(table, Request()))
     if table.header.absent and len(table.columns) == 3:
         position = position or positions.Position(table.columns[1:], False)
     if position is None or len(position.columns) != 2:
         raise table.fail("a table of nodes needs an id, and latitude and longitude or x and y")
-    free = [at for at in table.columns if at not in position.columns]
+    free = [at for at in table.columns if at not in position.columns and any(table.sample[at])]
     named = [at for at in free if "".join(names.words(table.names[at])) in _NODE_IDS]
     if not free:
         raise table.fail("a table of nodes needs a column of ids")
@@ -135,19 +135,19 @@ def _placed(layout: Layout, path: Path, remarks: Remarks) -> Layout:
     if lacking := [name for name in ids if name not in row]:
         raise table.fail(f"it has no row for the node {quoted(lacking[0])}")
     xy = positions.to_draw(position.read(table), position.geographic)[[row[name] for name in ids]]
-    xy = systems.on_the_globe(xy, position.system) if position.system else xy
+    system = systems.WGS84 if position.geographic else position.system
+    if not system and position.east_first and systems.is_a_region(xy):
+        table.warn("x and y are taken as longitude and latitude, by their values")
+        system = systems.WGS84
+    xy = systems.on_the_globe(xy, system) if system else xy
     table.note(f"the nodes' coordinates from {table.listed(position.columns)}")
-    return layout._replace(
-        streets=Streets(layout.arcs, xy, position.geographic or bool(position.system))
-    )
+    return layout._replace(streets=Streets(layout.arcs, xy, bool(system)))
 
 
 def read(path: Path, raw: bytes, options: Options, remarks: Remarks) -> Layout:
     """Without a header the columns are start, end and length, perhaps after an id."""
     options.allow(path, "a table of edges", "cost", "directed", "layer", "columns", "nodes")
-    table = _table(
-        path, raw, Choice(options.layer, "--network-layer"), list(options.columns or ()), remarks
-    )
+    table = _table(path, raw, options, remarks)
     table.require_room(_BYTES_PER_ROW)
     start, end, length = _columns(table, options)
     table.note(f"start, end and length from {table.listed([start, end, length])}")
@@ -159,4 +159,4 @@ def read(path: Path, raw: bytes, options: Options, remarks: Remarks) -> Layout:
         is_open = np.tile((True, not _is_directed(table, layout.arcs)), (table.size, 1))
     layout = layout._replace(arcs=layout.arcs.both_ways().where(is_open.T.ravel()))
     beside = file_of_nodes(path, options, ".cedge", ".cnode")
-    return layout if beside is None else _placed(layout, beside, remarks)
+    return layout if beside is None else _placed(layout, beside, options.spelling, remarks)

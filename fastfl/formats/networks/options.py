@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fastfl.formats.dataset import Request
 from fastfl.formats.text import error
 
-FLAGS = {
+_FLAGS = {
     "travel": "--travel",
     "cost": "--cost",
     "speeds": "--speeds",
@@ -27,9 +28,11 @@ class Options(NamedTuple):
     layer: str | None = None
     columns: Sequence[str] | None = None
     nodes: Any = None
+    spelling: Request = Request()
+    """Its `encoding`, `decimal` and `clock` apply to any text."""
 
     def allow(self, path: Path, kind: str, *names: str) -> None:
         """Refuse all but these for a file of this `kind`."""
-        for name, value in self._asdict().items():
-            if value is not None and name not in names:
-                raise error(path, f"{FLAGS[name]} does not apply to {kind}")
+        for name in _FLAGS:
+            if getattr(self, name) is not None and name not in names:
+                raise error(path, f"{_FLAGS[name]} does not apply to {kind}")
