@@ -1,4 +1,4 @@
-"""Rechecks a solution in plain NumPy. No kernel and no search is trusted, or used."""
+"""Rechecks a solution in plain NumPy and SciPy. No kernel and no search is trusted, or used."""
 
 from typing import Any, NamedTuple
 
