@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastfl.formats import sidecars
 from fastfl.formats.body import Columns
 from fastfl.formats.geojson import features_of, shape_of
 from fastfl.formats.header import Header
@@ -27,7 +28,6 @@ from fastfl.runtime.extras import need
 
 _SIGNS = {b"\0\0\x27\x0a": ".shp", b"SQLite format 3\0": ".gpkg", b"fgb\x03": ".fgb"}
 _KINDS = {".shp": "shapefile", ".gpkg": "GeoPackage", ".fgb": "FlatGeobuf file"}
-_SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _GROWTH = 8  # bytes of memory for a byte of the files
 
 
@@ -72,12 +72,12 @@ def _unpacked(path: Path, raw: bytes, folder: Path) -> dict[Path, str]:
     """Copy the files into `folder`, under names that mean nothing to GDAL; say what each is called."""
     if suffix := _suffix(raw):
         (folder / f"0{suffix}").write_bytes(raw)
-        for beside in path.parent.iterdir() if suffix == ".shp" else ():
-            if beside.stem == path.stem and beside.suffix.lower() in _SIDECARS:
-                require_size(beside, beside.stat().st_size, _GROWTH)
-                shutil.copyfile(beside, folder / f"0{beside.suffix.lower()}")
+        for ending, file in sidecars.beside(path, suffix):
+            require_size(file, file.stat().st_size, _GROWTH)
+            shutil.copyfile(file, folder / f"0{ending}")
         return {folder / f"0{suffix}": path.stem}
-    members = [m for m in _members(raw) if Path(m.filename).suffix.lower() in (*_KINDS, *_SIDECARS)]
+    known = (*_KINDS, *sidecars.SUFFIXES)
+    members = [m for m in _members(raw) if Path(m.filename).suffix.lower() in known]
     require_size(path, sum(member.file_size for member in members), _GROWTH)
     numbers: dict[PurePosixPath, int] = {}
     found = {}
@@ -131,17 +131,8 @@ def _chosen(
     return fitting[0][1:3]
 
 
-def _is_utf8(table: Path) -> bool:
-    """Whether a shapefile that names no code page is in UTF-8, which GDAL would not assume."""
-    if not table.exists() or table.with_suffix(".cpg").exists():
-        return False
-    raw = table.read_bytes()
-    body = raw[int.from_bytes(raw[8:10], "little") :]
-    return body.decode(errors="ignore").encode() == body
-
-
 def _loaded(file: Path, name: str, encoding: str | None) -> Layer:
-    if file.suffix == ".shp" and encoding is None and _is_utf8(file.with_suffix(".dbf")):
+    if file.suffix == ".shp" and encoding is None and sidecars.is_utf8(file):
         encoding = "utf-8"
     key = need("pyogrio").read_info(file, layer=name)["fid_column"]
     how = {
@@ -163,9 +154,12 @@ def read(path: Path, raw: bytes, wanted: Wanted, encoding: str | None, remarks: 
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RuntimeWarning)
         try:
-            layer = _loaded(
-                *_chosen(path, _unpacked(path, raw, Path(folder)), wanted, remarks), encoding
-            )
+            file, name = _chosen(path, _unpacked(path, raw, Path(folder)), wanted, remarks)
+            if file.suffix == ".shp":
+                sidecars.check_table(path, file, remarks)
+            layer = _loaded(file, name, encoding)
+            if not layer.system and file.with_suffix(".prj").exists():
+                remarks.warn(path, "its .prj is not understood")
         except (FileError, ImportError, MemoryError):
             raise
         except Exception as failure:  # GDAL, zip and the codecs each fail in their own way

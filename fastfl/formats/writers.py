@@ -19,6 +19,7 @@ import numpy as np
 
 from fastfl.formats.dataset import Dataset
 from fastfl.formats.question import Question
+from fastfl.formats.sidecars import journals
 from fastfl.formats.summary import facilities, flows_of, served_parts, weights_of
 from fastfl.formats.text import error
 from fastfl.inputs.systems import WGS84
@@ -40,6 +41,10 @@ def check_target(path: Path, others: Iterable[Path], suffixes: Sequence[str]) ->
             )
     if path.suffix.lower() not in suffixes:
         raise error(path, f"the name must end in {' or '.join(suffixes)}")
+    if journals(path):  # they would be replayed into the new file
+        raise error(
+            path, "a -wal or -journal file shows it to be open; close it, or use another name"
+        )
     folder = path.resolve().parent
     if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
         raise error(path, "cannot be written: it needs a writable folder that exists")

@@ -1,6 +1,9 @@
 """GIS files and GeoDataFrames as places; and the workbooks and GeoPackages that are written."""
 
+import contextlib
 import json
+import shutil
+import sqlite3
 import sys
 import zipfile
 
@@ -104,6 +107,43 @@ def test_the_layer_is_the_only_one_that_fits_or_is_asked_for(solved):
     )
 
 
+@pytest.mark.parametrize("part", [".dbf", ".shx"])
+@pytest.mark.parametrize(("own", "other"), [(3, 2), (2, 3)])
+def test_a_shapefile_whose_parts_disagree_is_refused(part, own, other, tmp_path):
+    TOWNS[:own].to_file(tmp_path / "t.shp")
+    TOWNS[:other].to_file(tmp_path / "other.shp")
+    shutil.copy(tmp_path / f"other{part}", tmp_path / f"t{part}")
+    with pytest.raises(FileError, match=r"lists \d shapes and its .dbf has \d rows"):
+        read(tmp_path / "t.shp")
+
+
+def test_no_part_of_a_shapefile_is_lost_in_silence(tmp_path):
+    TOWNS.to_file(tmp_path / "t.shp")
+    (tmp_path / "t.dbf").write_bytes(b"")
+    with pytest.raises(FileError, match="dbf is damaged"):
+        read(tmp_path / "t.shp")
+    (tmp_path / "t.dbf").unlink()
+    (tmp_path / "t.prj").write_text("as last year")
+    said = " ".join(read(tmp_path / "t.shp").warnings)
+    assert "it has no .dbf" in said and ".prj is not understood" in said
+
+
+def test_a_geopackage_that_is_open_is_read_as_last_saved_and_never_replaced(solved, cli):
+    TOWNS.to_file("towns.gpkg")
+    TOWNS.to_file("t.gpkg", SPATIAL_INDEX="NO")
+    with contextlib.closing(sqlite3.connect("t.gpkg")) as editor:
+        editor.execute("pragma journal_mode=wal")
+        editor.execute("update t set people = 100 where name = ?", [NAMES[1]])
+        editor.commit()
+        with zipfile.ZipFile("t.zip", "w") as archive:
+            archive.write("t.gpkg")
+            archive.write("t.gpkg-wal")
+        assert solved("t.gpkg")["facilities"] == [NAMES[1]]
+        assert solved("t.zip")["facilities"] == [NAMES[1]]
+        code, _, err = cli("k-median", "towns.gpkg", "-k", 1, "--output", "t.gpkg")
+        assert code == 2 and "to be open" in err
+
+
 def test_shapefiles_as_they_come(tmp_path):
     TOWNS.assign(Id=0).to_crs(2263).to_file(tmp_path / "t.shp")
     (tmp_path / "t.cpg").unlink()
@@ -171,7 +211,7 @@ def test_a_workbook_has_two_sheets_and_no_formula(solved):
     book = openpyxl.load_workbook("p.xlsx")
     assert book.sheetnames == ["facilities", "assignments"]
     assert not any(cell.data_type == "f" for sheet in book for row in sheet for cell in row)
-    facilities, clients = pd.read_excel("p.xlsx", None).values()
+    facilities, clients = pd.read_excel("p.xlsx", None, engine="openpyxl").values()
     assert facilities[["id", "demand", "latitude"]].values.tolist() == [["a\\x07b", 6, NORTH[0]]]
     assert clients["client"].tolist()[1:] == NAMES[1:] and clients["facility"].isna().tolist() == [
         False,

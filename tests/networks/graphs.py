@@ -50,7 +50,7 @@ def between(roads, clients, sites=None):
     """The library's distances, through its public face."""
     sites = clients if sites is None else sites
     columns = [
-        fastfl.k_median(clients, 1, sites=sites, fixed=[at], metric=roads, penalty=1e30).distances
-        for at in range(len(sites))
+        fastfl.k_median(clients, 1, sites=sites, fixed=one, metric=roads, penalty=1e30).distances
+        for one in np.eye(len(sites), dtype=bool)
     ]
     return np.column_stack(columns)
