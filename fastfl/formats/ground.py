@@ -7,7 +7,7 @@ import numpy as np
 
 from fastfl.formats.dataset import NETWORK, Dataset, Request
 from fastfl.formats.networks import read_layout
-from fastfl.formats.networks.edge_tables import typed_ids
+from fastfl.formats.networks.edge_tables import typed_ids, without_points
 from fastfl.formats.networks.options import Options
 from fastfl.formats.sides import Main
 from fastfl.formats.systems import could_be_degrees
@@ -88,11 +88,12 @@ def _roads(request: Request, remarks: Remarks) -> Roads:
 
 
 def _as_nodes(texts: Array, roads: Roads, path: Path) -> Array:
-    ids = typed_ids(texts.tolist()) if roads.nodes.dtype != object else id_array(texts)
+    are_numbered = roads.nodes.dtype != object
+    given = without_points(texts.tolist()) if are_numbered else texts.tolist()
     known = set(map(str, roads.nodes.tolist()))
-    if lacking := [text for text in texts.tolist() if text not in known]:
+    if lacking := [text for text in given if text not in known]:
         raise error(path, f"{quoted(lacking[0])} is no node of the network")
-    return ids
+    return typed_ids(given) if are_numbered else id_array(given)
 
 
 def _on_its_ground(main: Main, roads: Roads, name: str, remarks: Remarks) -> None:

@@ -16,6 +16,7 @@ from fastfl.inputs.vocabulary import DISTANCE_UNITS
 from fastfl.runtime.arrays import Floats
 
 _HUGE = 1e70
+_FORBIDDING = " (an empty cell or inf forbids a pair)"
 _TOTAL = re.compile("((grand )?totals?|sum(me)?|mean|average):?", re.IGNORECASE)
 _POINT_CURRENCIES = ("$", "£", "¥", "₹", "USD", "GBP")  # written with a decimal point
 
@@ -28,6 +29,9 @@ class Quantity(NamedTuple):
     high: float
     rule: str
     compass: str = ""
+    is_distance: bool = False
+    """Only a distance may be missing, which gives NaN, or a time, which gives minutes."""
+    hint: str = ""
 
 
 COORDINATE = Quantity("a coordinate", -_HUGE, _HUGE, "finite")
@@ -36,8 +40,7 @@ LONGITUDE = Quantity("a longitude", -360, 360, "from -360 to 360", "EW")
 WEIGHT = Quantity("a weight", 0, _HUGE, "finite and >= 0")
 OPENING_COST = Quantity("an opening cost", 0, _HUGE, "finite and >= 0")
 LIMIT = Quantity("a number", 0, math.inf, "at least 0")
-DISTANCE = Quantity("a distance", 0, math.inf, "at least 0")
-"""The one quantity that may be missing, which gives NaN, or a time, which gives minutes."""
+DISTANCE = Quantity("a distance", 0, math.inf, "at least 0", is_distance=True, hint=_FORBIDDING)
 
 
 class Amounts(NamedTuple):
@@ -94,7 +97,7 @@ class _Column:
         if self.quantity.compass:
             angle = spelling.angle(cell)
             return angle[0] if angle and angle[1] in self.quantity.compass else cell
-        if self.quantity is DISTANCE:
+        if self.quantity.is_distance:
             if spelling.is_missing(cell):
                 return math.nan
             minutes = spelling.minutes(cell, self.table.clock)
@@ -163,8 +166,8 @@ class _Column:
             found = f"{quoted(cell)} is not a number" if cell else "the cell is empty"
             if spelling.is_number(self.cells[at]):
                 found += f" with the decimal mark {mark!r}"
-            hint = " (an empty cell or inf forbids a pair)" if self.quantity is DISTANCE else ""
-            raise self.fail(at, f"{found}; {self.quantity.what} is needed here{hint}")
+            needed = f"{self.quantity.what} is needed here{self.quantity.hint}"
+            raise self.fail(at, f"{found}; {needed}")
         distinct = np.array([spelling.number(cell, mark) for cell in self.cells])
         return Amounts(distinct[self.coded.codes], unit)
 
@@ -179,7 +182,7 @@ def _refuse_total(table: Table, column: int, values: Floats) -> None:
 
 def _amounts(table: Table, column: int, quantity: Quantity) -> Amounts:
     plain = table.plain.pop(column, None)
-    if plain is not None and (quantity is DISTANCE or not np.isnan(plain).any()):
+    if plain is not None and (quantity.is_distance or not np.isnan(plain).any()):
         found = Amounts(plain)
     else:
         found = _Column(table, column, quantity).amounts()
@@ -208,7 +211,7 @@ def read_all(table: Table, columns: Sequence[int], quantity: Quantity) -> Amount
     for at, column in enumerate(columns):
         found = _amounts(table, column, quantity)
         values[:, at] = found.values
-        if quantity is DISTANCE and ((found.values > 0) & (found.values < math.inf)).any():
+        if quantity.is_distance and ((found.values > 0) & (found.values < math.inf)).any():
             units.setdefault(found.unit, column)
     if len(units) > 1:
         first, second = list(units.values())[:2]

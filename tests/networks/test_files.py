@@ -18,6 +18,7 @@ from tests.networks.test_osm import KM, extract
 INF = np.inf
 ONE_WAY = [[0, 1, 3], [INF, 0, 2], [INF, INF, 0]]
 TWO_WAY = [[0, 1, 3], [1, 0, 2], [3, 2, 0]]
+UPHILL = [[0, 1, 3], [4, 0, 2], [9, 5, 0]]
 
 
 @pytest.fixture
@@ -39,6 +40,12 @@ def read(tmp_path):
         ("source,target,cost,oneway\n1,2,1,yes\n3,2,2,-1\n", {}, ONE_WAY),
         ("a_node,b_node,km,minutes\n1,2,9,1\n2,3,9,2\n", {"cost": "minutes"}, TWO_WAY),
         ("p,q,r\n01,02,1\n02,1,2\n", {"columns": ["p", "q", "r"]}, TWO_WAY),
+        ("id,source,target,cost,reverse_cost\n7,1,2,1,-1\n8,3,2,-1,2\n", {}, ONE_WAY),
+        ("u,v,FT_MINUTES,TF_MINUTES\n1,2,1,4\n2,3,2,5\n", {}, UPHILL),
+        ("u,v,time_ab,time_ba\n1,2,1,4\n2,3,2,5\n", {"cost": "time_ab"}, UPHILL),
+        ("u,v,time_ab,time_ba\n1,2,1,4\n2,3,2,5\n", {"directed": False}, TWO_WAY),
+        ("u,v,time_ab,time_ba,direction\n1,2,1,,1\n3,2,,2,-1\n", {}, ONE_WAY),
+        ("from,to,km\n1,2.0,1\n2,3.0,2\n", {}, TWO_WAY),
         ("0 10 11 1.0\n1 11 12 2.0\n", {}, TWO_WAY),
         ("10 11 1.0\n11 12 2.0\n", {}, TWO_WAY),
         ("c roads\np sp 3 3\na 1 2 1\na 2 3 7\na 2 3 2\n", {}, ONE_WAY),
@@ -56,6 +63,8 @@ def test_edges_however_they_are_written(text, options, truth, read):
         ("from,to,km,minutes\na,b,1,2\n", "--cost"),
         ("p,q,r\na,b,1\n", "--network-columns"),
         ("from,to,km\na,b,1\nb,c,\n", "row 3.*missing"),
+        ("from,to,cost,reverse_cost\na,b,1,\n", "row 2.*'reverse_cost'.*missing"),
+        ("<osmChange version='0.6'/>", "only changes"),
         ("from,to,km\na,b,-1\n", "row 2"),
         ("from,to,km,oneway\na,b,1,T\n", "'T' is no direction"),
         ("p sp 3 2\na 1 2 1\n", "1 'a' lines"),
@@ -68,6 +77,20 @@ def test_edges_however_they_are_written(text, options, truth, read):
 def test_doubts_and_faults_are_named(text, words, read):
     with pytest.raises(FileError, match=words):
         read(text)
+
+
+def test_the_length_of_the_way_back_is_not_taken_for_the_way_there(read):
+    with pytest.raises(FileError, match="'km_ba' is for the way back; name 'km_ab'"):
+        read("u,v,km_ab,km_ba\n1,2,1,4\n", cost="km_ba")
+
+
+def test_whole_ids_match_with_or_without_a_point(tmp_path, cli, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "roads.csv").write_text("from,to,km\n1,2,1\n2,3,2\n")
+    (tmp_path / "nodes.csv").write_text("id,lat,lon\n1.0,50,8\n2.0,50,8.1\n3.0,50,8.2\n")
+    network = ["--network", "roads.csv", "--network-nodes", "nodes.csv"]
+    code, out, err = cli("k-median", "nodes.csv", "--node", "id", *network, "-k", 1, "--json")
+    assert code == 0 and json.loads(out)["cost"] == 3, err
 
 
 def test_coordinates_come_from_a_file_of_nodes(tmp_path, read):
@@ -96,6 +119,24 @@ def lines(*points, crs=None, **columns):
 def on_a_plane(layer, places):
     with pytest.warns(UserWarning, match="no coordinate system"):
         return between(Network.read(layer), np.array(places, float))
+
+
+def test_lines_may_have_a_cost_for_each_way():
+    north = [(0, step * KM) for step in range(4)]
+    ends = {"source": [1, 2], "target": [2, 3], "crs": 4326}
+    layer = lines(north[:2], north[1:], minutes_ft=[1, 2], minutes_tf=[4, 5], **ends)
+    roads = Network.read(layer, cost="minutes_ft")
+    assert roads.unit == "min" and between(roads, [1, 2, 3]) == pytest.approx(np.array(UPHILL))
+    layer = lines(north[:2], north[1:], cost=[1, 2], reverse_cost=[-1, -2], one_way=[1, 3], **ends)
+    with pytest.warns(UserWarning, match="'one_way' is not used"):
+        roads = Network.read(layer, cost="cost")
+    assert between(roads, [1, 2, 3]) == pytest.approx(np.array(ONE_WAY))
+
+
+def test_footways_among_lines_give_a_warning():
+    layer = lines([(0, 0), (0, KM)], [(0, KM), (KM, KM)], crs=4326, fclass=[None, "footway"])
+    with pytest.warns(UserWarning, match="'footway', and every line is travelled"):
+        Network.read(layer)
 
 
 def test_lines_join_where_they_touch_and_a_bridge_stays_a_bridge():

@@ -113,6 +113,27 @@ def test_nobody_starts_on_a_motorway(tmp_path):
     assert Network.read(path).legs([[0, 3 * KM]]) == pytest.approx([1000], rel=1e-4)
 
 
+@pytest.mark.parametrize("start", ["<way action='delete' id='2'>", '<way id="2" action="delete">'])
+def test_a_way_that_an_editor_has_struck_out_is_gone(start, tmp_path):
+    path = extract(tmp_path / "a", ([1, 2], "highway=road"), ([2, 3], "highway=road"))
+    path.write_text(path.read_text().replace('<way id="2">', start))
+    assert Network.read(path).nodes.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ('<way id="2">', '<way id="1" version="2">', "several versions of way 1"),
+        ("</osm>", "<remark> runtime error: Query timed out </remark></osm>", "did not finish"),
+    ],
+)
+def test_a_history_and_an_unfinished_download_are_refused(old, new, words, tmp_path):
+    path = extract(tmp_path / "a", ([1, 2], "highway=road"), ([2, 3], "highway=footway"))
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(FileError, match=words):
+        Network.read(path)
+
+
 def test_pbf_and_packed_xml_are_told_by_content_and_damage_is_reported(tmp_path):
     path = extract(tmp_path / "a.osm", ([1, 2, 3], "highway=residential"))
     with osmium.SimpleWriter(tmp_path / "a.pbf") as writer:

@@ -13,7 +13,7 @@ from fastfl.formats.text import FileError, Remarks, counted, error
 from fastfl.inputs.edges import Layout
 from fastfl.inputs.geometry import is_layer
 
-_XML_ROOT = re.compile(rb"\s*(?:<\?.*?\?>\s*|<!--.*?-->\s*)*<(osm|graphml)\b", re.DOTALL)
+_XML_ROOT = re.compile(rb"\s*(?:<\?.*?\?>\s*|<!--.*?-->\s*)*<(osmChange|osm|graphml)\b", re.DOTALL)
 _DIMACS = re.compile(rb"^p\s+sp\s+\d+\s+\d+\s*$", re.MULTILINE)
 _GEOJSON = re.compile(rb'\s*\{\s*"')
 _HEAD = 1 << 16  # bytes that show the kind
@@ -30,6 +30,8 @@ def _of_file(path: Path, options: Options, remarks: Remarks) -> Layout:
         )
     head = raw[:_HEAD].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")  # whatever its Unicode
     if root := _XML_ROOT.match(head):
+        if root[1] == b"osmChange":
+            raise error(path, "this holds only changes to OpenStreetMap; apply them to an extract")
         if root[1] == b"osm":
             return osm.read(path, raw, "osm", options, remarks)
         return graphml.read(path, raw, options, remarks)

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from fastfl.costs.arcs import Arcs
-from fastfl.formats import positions, quantities
+from fastfl.formats import positions
 from fastfl.formats.dataset import Request
 from fastfl.formats.header import Hints
-from fastfl.formats.networks import one_way
+from fastfl.formats.networks import row_lengths
 from fastfl.formats.networks.options import Options
 from fastfl.formats.opening import as_table, open_table
 from fastfl.formats.raw import read_bytes
@@ -20,20 +20,27 @@ from fastfl.formats.workbooks import Choice
 from fastfl.inputs import names, systems
 from fastfl.inputs.edges import Layout, id_array, numbered_arcs
 from fastfl.inputs.streets import Streets
-from fastfl.runtime.arrays import Array, Floats, first
+from fastfl.runtime.arrays import Array
 
 _STARTS = "u a i tail from source src start origin f 1".split()  # noqa: SIM905
 _ENDS = "v b j head to target dst end destination t 2".split()  # noqa: SIM905
 _FILLERS = re.compile("node|vertex|junction|id")
+_WHOLE = re.compile("0|-?[1-9][0-9]{0,17}")
 _NODE_IDS = ("id", "node", "nodeid", "osmid", "vertex", "junction")
 _MOSTLY = 0.5  # of the rows that have a row back, or of the nodes that hold together
-_BYTES_PER_ROW = 200
+_BYTES_PER_ROW = 320
 
 
 def typed_ids(texts: list[str]) -> Array:
     """Whole numbers, if that loses nothing; or else the texts."""
-    are_whole = all(re.fullmatch("0|-?[1-9][0-9]{0,17}", text) for text in texts)
+    are_whole = all(map(_WHOLE.fullmatch, texts))
     return id_array([int(text) for text in texts] if are_whole else texts)
+
+
+def without_points(texts: list[str]) -> list[str]:
+    """Whole numbers lose the ".0" that they gain in a column of floats; any other ids stay."""
+    bare = [text.removesuffix(".0") for text in texts]
+    return bare if all(map(_WHOLE.fullmatch, bare)) else texts
 
 
 def file_of_nodes(path: Path, options: Options, own: str, theirs: str) -> Path | None:
@@ -63,16 +70,8 @@ def end_columns(table: Table) -> tuple[int, int] | None:
 def node_ids(table: Table, ends: tuple[int, int]) -> tuple[Array, Array]:
     """Each row's start and end."""
     (starts, at_start), (stops, at_stop) = map(table.labels, ends)
-    ids = typed_ids(starts + stops)
+    ids = typed_ids(without_points(starts + stops))
     return ids[at_start], ids[len(starts) + at_stop]
-
-
-def lengths(table: Table, column: int) -> tuple[Floats, str]:
-    """A column of lengths, and their unit if that shows."""
-    values, unit = quantities.read(table, column, quantities.DISTANCE)
-    if (at := first(np.isnan(values))) is not None:
-        raise table.fail("the length is missing; write inf for a road that is closed", at, column)
-    return values, unit or names.unit_in(table.names[column])
 
 
 def _columns(table: Table, options: Options) -> list[int]:
@@ -89,7 +88,8 @@ def _columns(table: Table, options: Options) -> list[int]:
     elif ends := end_columns(table):
         if options.cost:
             return [*ends, table.column(options.cost, "--cost")]
-        others = [at for at in columns if at not in ends]
+        back = [against for _, against in row_lengths.twins(table)]
+        others = [at for at in columns if at not in (*ends, *back)]
         named = [
             at
             for at in others
@@ -130,7 +130,9 @@ def _placed(layout: Layout, path: Path, spelling: Request, remarks: Remarks) -> 
     named = [at for at in free if "".join(names.words(table.names[at])) in _NODE_IDS]
     if not free:
         raise table.fail("a table of nodes needs a column of ids")
-    row = {name: at for at, name in enumerate(table.ids((named or free)[0]))}
+    listed = table.ids((named or free)[0])
+    listed = listed if layout.nodes.dtype == object else without_points(listed)
+    row = {name: at for at, name in enumerate(listed)}
     ids = list(map(str, layout.nodes.tolist()))
     if lacking := [name for name in ids if name not in row]:
         raise table.fail(f"it has no row for the node {quoted(lacking[0])}")
@@ -151,12 +153,12 @@ def read(path: Path, raw: bytes, options: Options, remarks: Remarks) -> Layout:
     table.require_room(_BYTES_PER_ROW)
     start, end, length = _columns(table, options)
     table.note(f"start, end and length from {table.listed([start, end, length])}")
-    ends = node_ids(table, (start, end))
-    values, unit = lengths(table, length)
-    layout = numbered_arcs(*ends, values)._replace(unit=unit)
-    is_open = one_way.directions(table, options)
+    starts, stops = node_ids(table, (start, end))
+    values, is_open, unit = row_lengths.read(table, length, options)
+    layout = numbered_arcs(np.append(starts, stops), np.append(stops, starts), values.T.ravel())
     if is_open is None:
-        is_open = np.tile((True, not _is_directed(table, layout.arcs)), (table.size, 1))
-    layout = layout._replace(arcs=layout.arcs.both_ways().where(is_open.T.ravel()))
+        as_written = layout.arcs.where(np.arange(2 * table.size) < table.size)
+        is_open = np.tile((True, not _is_directed(table, as_written)), (table.size, 1))
+    layout = layout._replace(arcs=layout.arcs.where(is_open.T.ravel()), unit=unit)
     beside = file_of_nodes(path, options, ".cedge", ".cnode")
     return layout if beside is None else _placed(layout, beside, options.spelling, remarks)

@@ -7,11 +7,13 @@ import numpy as np
 from fastfl.costs.arcs import Arcs
 from fastfl.formats import layers
 from fastfl.formats.layers import Layer
-from fastfl.formats.networks import edge_tables, one_way
+from fastfl.formats.networks import edge_tables, one_way, row_lengths
 from fastfl.formats.networks.noding import noded
 from fastfl.formats.networks.options import Options
+from fastfl.formats.networks.row_lengths import Lengths
+from fastfl.formats.networks.travel import PATHS
 from fastfl.formats.table import Table
-from fastfl.formats.text import Remarks
+from fastfl.formats.text import Remarks, quoted
 from fastfl.inputs import systems
 from fastfl.inputs.attributes import OSM_CREDIT
 from fastfl.inputs.edges import Layout, numbered_arcs
@@ -22,7 +24,8 @@ from fastfl.runtime.extras import need
 _LINES = (1, 2, 5)  # Shapely's numbers for LineString, LinearRing and MultiLineString
 _MOST_TOUCH = (1.0, 1e-5)  # in a plane's units, and in degrees: about a metre
 _AGREEING = 0.9  # of the lines' ends, that must lie where the others with their id do
-_OSM_COLUMNS = {"osmid", "osm_id", "highway", "fclass"}
+_CLASS_COLUMNS = ("highway", "fclass")
+_OSM_COLUMNS = {"osmid", "osm_id", *_CLASS_COLUMNS}
 
 _Pieces = tuple[Array, Floats, Ints, Ints, Ints]
 """The nodes' ids; all vertices, with the nodes first; and each straight piece's ends and row."""
@@ -50,9 +53,8 @@ def _by_ids(table: Table, shapes: Array, touch: float) -> _Pieces | None:
     xy[named] = points[at_ends]
     if np.mean(np.abs(xy[named] - points[at_ends]).max(axis=1) <= touch) < _AGREEING:
         return None
-    if len(np.unique(xy, axis=0)) < _AGREEING * len(
-        xy
-    ):  # ids such as house numbers, which no two lines share
+    # Ids such as house numbers, which no two lines share, give many nodes in one place.
+    if len(np.unique(xy, axis=0)) < _AGREEING * len(xy):
         return None
     # Two lines of one street, one for each way, share the vertices between its nodes.
     bends = np.setdiff1d(np.arange(len(owner)), at_ends)
@@ -82,16 +84,31 @@ def _by_touch(table: Table, shapes: Array, touch: float) -> _Pieces:
     return np.arange(len(found.xy)), found.xy, found.tail, found.head, row[found.line]
 
 
-def _costs(
-    table: Table, options: Options, ground: Floats, row: Ints, is_global: bool
-) -> tuple[Floats, str]:
+def _lengths(table: Table, options: Options, ground: Floats, row: Ints, is_global: bool) -> Lengths:
+    """Those of the straight pieces, each of which is `ground` long and a part of its `row`."""
     if options.cost is None or (options.cost == "km" and is_global):
-        return (ground / 1000, "km") if is_global else (ground, "")
-    column = table.column(options.cost, "--cost")
-    values, unit = edge_tables.lengths(table, column)
-    table.note(f"lengths from {table.listed([column])}")
-    ground = ground + 1e-300
-    return values[row] * (ground / np.bincount(row, ground)[row]), unit
+        own, unit = (ground / 1000, "km") if is_global else (ground, "")
+        values = np.column_stack([own, own])
+        is_open = one_way.directions(table, options)
+    else:
+        column = table.column(options.cost, "--cost")
+        table.note(f"lengths from {table.listed([column])}")
+        whole, is_open, unit = row_lengths.read(table, column, options)
+        ground = ground + 1e-300  # a line of no extent still has its cost
+        values = whole[row] * (ground / np.bincount(row, ground)[row])[:, None]
+    return Lengths(values, None if is_open is None else is_open[row], unit)
+
+
+def _warn_of_paths(table: Table) -> None:
+    """An export of OpenStreetMap may mix ways that no one traveller can use."""
+    for column, name in enumerate(table.names):
+        if name.casefold() in _CLASS_COLUMNS:
+            paths = sorted(set(table.as_ids(column)[0]).intersection(PATHS))
+            if paths:
+                mixed = (
+                    f"{table.listed([column])} has {quoted(paths[0])}, and every line is travelled"
+                )
+                table.warn(f"{mixed}; for a car's rules, filter the layer or give the .osm.pbf")
 
 
 def read(path: Path, layer: Layer, options: Options, remarks: Remarks) -> Layout:
@@ -100,9 +117,8 @@ def read(path: Path, layer: Layer, options: Options, remarks: Remarks) -> Layout
     shapely = need("shapely")
     table = layers.attributes(path, layer, remarks)
     shapes = layer.shapes
-    if (
-        at := first(~np.isin(shapely.get_type_id(shapes), _LINES) | shapely.is_empty(shapes))
-    ) is not None:
+    is_line = np.isin(shapely.get_type_id(shapes), _LINES) & ~shapely.is_empty(shapes)
+    if (at := first(~is_line)) is not None:
         kind = (
             "missing or empty"
             if shapes[at] is None or shapes[at].is_empty
@@ -117,9 +133,11 @@ def read(path: Path, layer: Layer, options: Options, remarks: Remarks) -> Layout
     nodes, xy, tail, head, row = _by_ids(table, shapes, touch) or _by_touch(table, shapes, touch)
     xy = systems.on_the_globe(xy, system) if system else xy
     space = in_space(xy, bool(system))
-    costs, unit = _costs(table, options, apart(space[tail], space[head]), row, bool(system))
-    arcs = Arcs(len(xy), tail, head, costs).both_ways()
-    if (is_open := one_way.directions(table, options)) is not None:
-        arcs = arcs.where(is_open[row].T.ravel())
+    ground = apart(space[tail], space[head])
+    values, is_open, unit = _lengths(table, options, ground, row, bool(system))
+    arcs = Arcs(len(xy), tail, head, ground).both_ways()._replace(length=values.T.ravel())
+    if is_open is not None:
+        arcs = arcs.where(is_open.T.ravel())
+    _warn_of_paths(table)
     credit = OSM_CREDIT if _OSM_COLUMNS & {name.casefold() for name in table.names} else ""
     return Layout(nodes, arcs, Streets(arcs, xy, bool(system)), unit, credit)

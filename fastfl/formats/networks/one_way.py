@@ -32,10 +32,8 @@ def _meanings(values: set[str]) -> dict[str, tuple[bool, bool]]:
     return known
 
 
-def directions(table: Table, options: Options) -> Mask | None:
-    """For each row, whether it is open along and against itself; None if nothing says."""
-    if options.directed is False:
-        return np.ones((table.size, 2), bool)
+def stated_directions(table: Table, is_optional: bool = False) -> Mask | None:
+    """From the column, if there is one. One that `is_optional` is passed over if it is not understood."""
     titles = ["".join(names.words(name)) for name in table.names]
     for title in (title for title in (*_CERTAIN, *_POSSIBLE) if title in titles):
         column = titles.index(title)
@@ -47,8 +45,16 @@ def directions(table: Table, options: Options) -> Mask | None:
             table.note(f"one-way roads from {table.listed([column])}")
             return np.array([meanings[value] for value in values])[codes]
         fault = f"{quoted(distinct[odd])} is no direction that is known, such as yes, no or -1"
-        if title in _CERTAIN:
+        if title in _CERTAIN and not is_optional:
             advice = "recode the column, or pass --directed no"
             raise table.fail(f"{fault}; {advice}", int(np.argmax(codes == odd)), column)
         table.warn(f"{table.listed([column])} is not used, since {fault}")
-    return np.tile(_ALONG, (table.size, 1)) if options.directed else None
+    return None
+
+
+def directions(table: Table, options: Options) -> Mask | None:
+    """For each row, whether it is open along and against itself; None if nothing says."""
+    if options.directed is False:
+        return np.ones((table.size, 2), bool)
+    stated = stated_directions(table)
+    return np.tile(_ALONG, (table.size, 1)) if stated is None and options.directed else stated

@@ -19,6 +19,9 @@ from fastfl.runtime.arrays import Floats, Ints, Mask
 from fastfl.runtime.extras import need
 
 PBF = re.compile(rb"\0\0\0.\n\tOSMHeader", re.DOTALL)
+# In XML: a way that an editor has struck out, and Overpass's word that it gave up half way.
+_STRUCK_OUT = re.compile(rb"""<way(?=[^>]*\saction=["']delete["'])[^>]*\sid=["'](-?\d+)""")
+_GAVE_UP = re.compile(rb"<remark>\s*(runtime error[^<]*)")
 _UNITS = {"minutes": "min", "km": "km"}
 _GROWTH = {"pbf": 40, "osm": 3}  # bytes of memory for a byte of the file
 _MINUTES_PER_METRE = 0.06  # at 1 km/h
@@ -33,16 +36,19 @@ class _Ways(NamedTuple):
     through: Mask
 
 
-def _ways(osmium: Any, content: Any, traveller: Traveller) -> _Ways:
+def _ways(osmium: Any, content: Any, traveller: Traveller, struck_out: set[int]) -> _Ways:
     ids = array("q")
     counts = []
     facts = []
-    for way in osmium.FileProcessor(content, osmium.osm.WAY).with_filter(
-        osmium.filter.KeyFilter("highway")
-    ):
+    versions: dict[int, int] = {}
+    highways = osmium.filter.KeyFilter("highway")
+    for way in osmium.FileProcessor(content, osmium.osm.WAY).with_filter(highways):
+        if versions.setdefault(way.id, way.version) != way.version:
+            advice = "keep one moment, as with `osmium time-filter`"
+            raise ValueError(f"it holds several versions of way {way.id}; {advice}")
         tags = dict(way.tags)
         speeds = traveller.speeds(tags)
-        if any(speeds) and not way.deleted:
+        if any(speeds) and not way.deleted and way.id not in struck_out:
             ids.extend([node.ref for node in way.nodes])
             counts.append(len(way.nodes))
             facts.append((*speeds, is_through(tags)))
@@ -78,8 +84,13 @@ def _parsed(
 ) -> tuple[_Ways, Ints, Floats, Mask]:
     osmium = need("osmium")
     require_room(path, _GROWTH[kind] * len(raw))
+    xml = raw if kind == "osm" else b""
+    if remark := _GAVE_UP.search(xml):
+        why = quoted(remark[1].decode(errors="replace").strip())
+        raise error(path, f"Overpass did not finish this download ({why})")
+    struck_out = set(map(int, _STRUCK_OUT.findall(xml)))
     try:
-        ways = _ways(osmium, osmium.io.FileBuffer(raw, kind), traveller)
+        ways = _ways(osmium, osmium.io.FileBuffer(raw, kind), traveller, struck_out)
         if len(ways.ids) == 0:
             raise error(path, f"it has no road that is open to travel={traveller.travel!r}")
         ids = np.unique(ways.ids)

@@ -20,19 +20,19 @@ _STREETS = (
         "road",
     ),
 )
-_PATHS = ("track", "path", "cycleway", "footway", "pedestrian", "bridleway", "steps")
+PATHS = ("track", "path", "cycleway", "footway", "pedestrian", "bridleway", "steps")
 _MOTORWAYS = ("motorway", "motorway_link")
 _DRIVING = {
     "motorway": 100, "motorway_link": 50, "trunk": 80, "trunk_link": 40, "primary": 55, "primary_link": 35,
     "secondary": 45, "secondary_link": 30, "tertiary": 40, "tertiary_link": 25, "unclassified": 30,
     "residential": 25, "living_street": 10, "service": 15, "road": 25, LEG: 15,
 }  # fmt: skip
-_WALKING = dict.fromkeys((*_STREETS, *_PATHS, "corridor", "platform", "elevator", LEG), 5) | {
+_WALKING = dict.fromkeys((*_STREETS, *PATHS, "corridor", "platform", "elevator", LEG), 5) | {
     "steps": 2.5
 }
 _CYCLING = dict.fromkeys((*_STREETS, "cycleway"), 15) | {"track": 12, "path": 12, LEG: 5}
 _ZONES = {"urban": 50.0, "rural": 90.0, "living_street": 10.0, "walk": 7.0}
-_KNOWN = {*_STREETS, *_PATHS, *_MOTORWAYS, *_WALKING, "busway"}
+_KNOWN = {*_STREETS, *PATHS, *_MOTORWAYS, *_WALKING, "busway"}
 _FACTORS = {"mph": 1.609344, "knots": 1.852}
 _BARRED = {
     "no",
