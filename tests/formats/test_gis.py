@@ -17,6 +17,7 @@ import shapely
 
 import fastfl
 from fastfl.formats import FileError, read
+from tests.formats.layers import save
 
 NAMES = ["Bronx", "Café Señor", '=HYPERLINK("x")']
 EAST, NORTH = [-73.9, -74.0, -73.8], [40.85, 40.7, 40.72]
@@ -43,7 +44,7 @@ def solved(cli, tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", ["t.shp", "t.shp.zip", "t.gpkg", "t.fgb"])
 @pytest.mark.parametrize("system", [4326, 3857, 2263, 32618, 4269])
 def test_distances_are_true_in_any_system(name, system, solved):
-    TOWNS.to_crs(system).to_file(name)
+    save(TOWNS.to_crs(system), name)
     TOWNS.to_crs(2263).to_file("s.gpkg")
     for options in ([], ["--sites", "s.gpkg"]):
         found = solved(name, *options)

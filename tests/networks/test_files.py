@@ -12,6 +12,7 @@ import shapely
 import fastfl
 from fastfl import Network
 from fastfl.formats import FileError
+from tests.formats.layers import save
 from tests.networks.graphs import between
 from tests.networks.test_osm import KM, extract
 
@@ -158,7 +159,7 @@ def test_lines_have_true_lengths_in_any_system(name, system, tmp_path):
         system
     )
     if name:
-        layer.to_file(tmp_path / name)
+        save(layer, tmp_path / name)
         layer = tmp_path / name
     places = np.array(north)[[0, 1, 3], ::-1]
     roads = Network.read(layer)
