@@ -77,7 +77,7 @@ def network_costs(graph: Graph, clients: Ints, sites: Ints | None, squared: bool
         costs = Dense.checked(_matrix(graph, clients, ends), squared)
         costs.rounding = PATH_ROUNDING
         return Source(costs)
-    places = np.union1d(clients, ends)
+    places = np.append(clients, ends)
     row, out, back = labelled(hierarchy, places, graph.is_two_way)
     paths = Paths(squared, graph.is_whole, bool(np.ptp(graph.part[places]) == 0))
     client_ids = np.argsort(hierarchy.place[clients], kind="stable")

@@ -21,6 +21,10 @@ from fastfl.runtime.machine import has_gnu_openmp, is_forked, usable_cores
 
 _PARALLEL_WORK = 30_000  # operations below which waking a thread costs more than it saves
 _SLICE_SECONDS = 0.05  # so that Ctrl-C and the time limit are noticed at once
+# At the end of a slice a lane waits for about half a row. So where rows are slow, a slice may take
+# longer, until it has so many for each lane.
+_LONG_SLICE_SECONDS = 0.15
+_SLICE_ROWS = 24
 _SLICE_WORK = 1e8  # operations in the first slice, before its pace is known
 _SLICE_GROWTH = 3  # at most, since rows can be uneven
 
@@ -172,6 +176,14 @@ def poll() -> None:
         session.poll()
 
 
+def _next_size(size: int, seconds: float, lanes: int) -> int:
+    """The rows of a slice, after one of `size` that took these `seconds`."""
+    rate = size / max(seconds, 1e-6)
+    even = min(_SLICE_ROWS * lanes, rate * _LONG_SLICE_SECONDS) if lanes > 1 else 0
+    rows = min(max(rate * _SLICE_SECONDS, even), _SLICE_GROWTH * size)
+    return lanes * max(1, int(rows) // lanes)
+
+
 def run(launch: Any, count: int, work: float, *arguments: Any) -> None:
     """Run a parallel kernel over `range(count)`, in slices short enough to notice Ctrl-C."""
     team = team_for(work)
@@ -185,6 +197,5 @@ def run(launch: Any, count: int, work: float, *arguments: Any) -> None:
         began = time.perf_counter()
         end = min(done + size, count)
         launch(team, done, end, *arguments)
-        pace = _SLICE_SECONDS / max(time.perf_counter() - began, 1e-6)
+        size = _next_size(size, time.perf_counter() - began, lanes)
         done = end
-        size = lanes * max(1, int(size * min(pace, _SLICE_GROWTH)) // lanes)

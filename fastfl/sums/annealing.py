@@ -16,6 +16,9 @@ RIVALS = 4
 """Not the thread count, so that results do not depend on it."""
 _REGION = 20  # facilities: enough for a chain of moves, and few enough to anneal well
 _LEAST_REGIONS = 3
+# A chain runs on one thread, so regions are drawn again, so many times, while one has over this share.
+_DRAWS = 8
+_LARGEST_REGION = 0.5
 _LEAST_SWEEPS = 10  # fewer would only quench
 _MOST_SWEEPS = 3000
 # The first temperature is a share of a cheap uphill move. A region is small, and can recover from more.
@@ -58,7 +61,7 @@ class Annealing:
         """One chain per neighbourhood of adjacent facilities, on a core in which none overlap."""
         core = self.core
         m = len(core.opening)
-        region = _neighbourhoods(self.best, self.rng)
+        region = _neighbourhoods(self.best, core.columns.stop - core.columns.start, self.rng)
         rows = core.rows._replace(
             stop=np.empty_like(core.rows.stop),
             target=np.empty_like(core.rows.target),
@@ -127,8 +130,11 @@ class Annealing:
         return [np.flatnonzero(found) for found in chains.best]
 
 
-def _neighbourhoods(best: Descent, rng: np.random.Generator) -> Ints:
-    """A region for each site, grown from random facilities through those that share clients."""
+def _neighbourhoods(best: Descent, pairs: Ints, rng: np.random.Generator) -> Ints:
+    """A region for each site, grown from random facilities through those that share clients.
+
+    A site's `pairs` stand for the work that it takes.
+    """
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components, dijkstra
 
@@ -138,10 +144,17 @@ def _neighbourhoods(best: Descent, rng: np.random.Generator) -> Ints:
     ends = (plan.first[both].astype(np.int32), plan.second[both].astype(np.int32))
     shared = coo_array((np.ones(both.sum()), ends), (size, size)).tocsr()
     shared.data = rng.uniform(1, 2, shared.nnz)
-    seeds = rng.choice(best.sites, len(best.sites) // _REGION, replace=False)
-    owner = dijkstra(shared, False, seeds, return_predecessors=True, min_only=True)[2]
-    owner = np.where(owner >= 0, owner, size + connected_components(shared, directed=False)[1])
-    region = np.full(size, -1)
-    region[best.sites] = np.unique(owner[best.sites], return_inverse=True)[1]
-    region[:-1] = region[best.priced.rival]
-    return region
+    unreached = size + connected_components(shared, directed=False)[1]
+    drawn = []
+    for _ in range(_DRAWS):
+        seeds = rng.choice(best.sites, len(best.sites) // _REGION, replace=False)
+        owner = dijkstra(shared, False, seeds, return_predecessors=True, min_only=True)[2]
+        owner = np.where(owner >= 0, owner, unreached)
+        region = np.full(size, -1)
+        region[best.sites] = np.unique(owner[best.sites], return_inverse=True)[1]
+        region[:-1] = region[best.priced.rival]
+        work = np.bincount(region[:-1] + 1, pairs)[1:]  # -1 is no region
+        if work.max() <= _LARGEST_REGION * work.sum():
+            return region
+        drawn.append((work.max(), region))
+    return min(drawn, key=lambda draw: draw[0])[1]
