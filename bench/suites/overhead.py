@@ -88,7 +88,7 @@ def run() -> Iterator[Table]:
                 progress=lambda p: p.seconds > 60 or p.lower_bound > 0,
                 **options,
             )
-            solve(time_limit=2)
+            solve(time_limit=5)  # compiles all that the shorter runs will reach
             over = {
                 f"over {limit} s": timed(solve, time_limit=limit)[0] - limit
                 for limit in (0.2, 1, 3)

@@ -20,6 +20,7 @@ _BY_MATRIX = {
     ("OL.cedge", 100): 2_127_275.2,
 }
 _LARGE = {"TG.cedge": (10, 100), "usa.txt.gz": (10, 100, 1000), "world_highways.npz": (100,)}
+_PAIRS = 5
 _SOURCES = 200  # from which SciPy's time is extrapolated
 
 
@@ -95,16 +96,16 @@ def _large() -> Table:
 
 def _threads() -> Table:
     rows = []
-    for name, k in (
-        ("TG.cedge", 100),
-        ("usa.txt.gz", 10),
-        ("usa.txt.gz", 100),
-        ("usa.txt.gz", 1000),
-    ):
+    cases = [(name, k) for name in ("TG.cedge", "usa.txt.gz") for k in _LARGE[name]]
+    for name, k in cases:
         runners = {t: lambda _, t=t, name=name, k=k: _solve(name, k, threads=t)[0] for t in (1, 2)}
-        one, two = (float(np.median(timing.results)) for timing in race(runners, 3, False).values())
-        rows.append({"network": name, "k": k, "one thread": one, "two": two, "speed-up": one / two})
-    return Table("Threads", "Seconds for the whole solve; medians of three runs in turn.", rows)
+        one, two = (np.array(timing.results) for timing in race(runners, _PAIRS, False).values())
+        ratios = one / two
+        times = {"one thread": np.median(one), "two": np.median(two)}
+        gains = {"speed-up": np.median(ratios), "least": ratios.min(), "most": ratios.max()}
+        rows.append({"network": name, "k": k} | times | gains)
+    method = f"Seconds for the whole solve, and their ratio; medians of {_PAIRS} pairs of runs."
+    return Table("Threads", method, rows)
 
 
 def _report() -> Table:
