@@ -10,7 +10,7 @@ from fastfl.costs.hub_shortcuts import HubShortcuts
 from fastfl.costs.shortcuts import Shortcuts
 from fastfl.kernels.hub_source import HubLabels, cut_labels, greatest_sums
 from fastfl.kernels.hub_tiles import HubSweep, fill_slack
-from fastfl.kernels.lists import Lists, entries, sort_rows, transpose
+from fastfl.kernels.lists import Lists, entries, only_rows, sort_rows, transpose
 from fastfl.kernels.sources import Scratch, scratch_for
 from fastfl.kernels.sweep import NO_REACH, Clients, Reach
 from fastfl.runtime.arrays import Floats, Ints
@@ -43,7 +43,7 @@ class Ends:
     @cached_property
     def labels(self) -> Lists:
         """A row for each place."""
-        return self.own._replace(start=self.own.start[self.ids], stop=self.own.stop[self.ids])
+        return only_rows(self.own, self.ids)
 
     @cached_property
     def buckets(self) -> Lists:
@@ -53,7 +53,7 @@ class Ends:
         rows = np.random.default_rng(0).permutation(
             np.flatnonzero(buckets.stop - buckets.start > 1)
         )
-        shuffled = buckets._replace(start=buckets.start[rows], stop=buckets.stop[rows])
+        shuffled = only_rows(buckets, rows)
         run(sort_rows, len(rows), _SORT_WORK * entries(self.labels), shuffled)
         return buckets
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastfl.costs.base import Costs, column_surplus
-from fastfl.kernels.lists import Lists, entries, extend, from_csr, transpose, triples
+from fastfl.kernels.lists import Lists, entries, extend, from_csr, only_rows, transpose, triples
 from fastfl.kernels.rows import keep_columns
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.threads import run
@@ -26,7 +26,7 @@ class Sparse(Costs):
     def take(self, clients: Ints | None = None, sites: Ints | None = None) -> "Sparse":
         rows = self.source
         if clients is not None:
-            rows = rows._replace(start=rows.start[clients], stop=rows.stop[clients])
+            rows = only_rows(rows, clients)
         if sites is None:
             return Sparse(rows, self.m)
         renamed = np.full(self.m, -1)

@@ -10,7 +10,7 @@ import numpy as np
 from fastfl.costs import metrics
 from fastfl.costs.tabled import Tabled
 from fastfl.kernels.features import Features, fill_sparse
-from fastfl.kernels.lists import Lists, from_csr, transpose
+from fastfl.kernels.lists import Lists, from_csr, only_rows, transpose
 from fastfl.kernels.metrics import PLAIN, SQUARES, SUM, Metric
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.threads import run
@@ -66,7 +66,7 @@ class SparseFeatures(Tabled):
 
     def _gathered(self, table: Features, ids: Ints) -> Features:
         rows = table.rows
-        return Features(rows._replace(start=rows.start[ids], stop=rows.stop[ids]), table.norms[ids])
+        return Features(only_rows(rows, ids), table.norms[ids])
 
     def _laid_out(self, gathered: Features) -> tuple[Features, Lists]:
         return gathered, transpose(gathered.rows, self.width)

@@ -30,10 +30,9 @@ class Question(NamedTuple):
 
     def arguments(self, data: Dataset) -> dict[str, Any]:
         """The keyword arguments that the solver and `verify` share."""
-        fixed = mask_of(
-            np.array(self.fixed, np.int64), len(data.site_ids)
-        )  # as ids may be numbers too
-        given = data.arguments | self.terms | {"fixed": fixed if data.network else self.fixed}
+        given = data.arguments | self.terms | {"fixed": self.fixed}
+        if data.network:  # whose ids may be whole numbers too
+            given["fixed"] = mask_of(np.array(self.fixed, np.int64), len(data.site_ids))
         if self.objective.has_opening_costs:
             given["opening_costs"] = self.opening_costs(data)
         return given

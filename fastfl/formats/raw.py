@@ -19,9 +19,10 @@ _COPIES = 3  # of the text while it is decoded
 _UNPACKERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh[1-9]1AY": bz2, rb"\xfd7zXZ\0": lzma}
 _EXPORT = "export it as CSV or GeoJSON"
 _ROADS = "roads go after --network"
+OSM_PBF = rb"\0\0\0.\n\tOSMHeader"
 _OTHER_KINDS = {
     rb"%PDF-": "a PDF document; export the table as CSV",
-    rb"\0\0\0.\n\tOSMHeader": f"an OpenStreetMap PBF extract; {_ROADS}",
+    OSM_PBF: f"an OpenStreetMap PBF extract; {_ROADS}",
     rb"[\x03\x83].[\x01-\x0c][\x01-\x1f]...\0": "a dBASE table (.dbf); name its .shp, or save it as CSV",
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*": "an image (PNG, JPEG, GIF or TIFF)",
     rb"\x89HDF|CDF[\x01\x02]": "an HDF5 or NetCDF file; save the table as Parquet or .npy",

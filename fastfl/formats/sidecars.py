@@ -33,20 +33,17 @@ def beside(path: Path, kind: str) -> Iterator[tuple[str, Path]]:
                 yield file.suffix.lower(), file
 
 
-def _content(shapes: Path, suffix: str) -> bytes | None:
-    file = shapes.with_suffix(suffix)
-    return file.read_bytes() if file.exists() else None
-
-
 def check_table(path: Path, shapes: Path, remarks: Remarks) -> None:
     """Require a row for each of the `shapes`, a copy of the shapefile `path`."""
-    table = _content(shapes, ".dbf")
-    if table is None:
+    table = shapes.with_suffix(".dbf")
+    if not table.exists():
         remarks.warn(path, "it has no .dbf, so its shapes have no names or other columns")
         return
-    if len(table) < max(_TABLE_HEADER, int.from_bytes(table[_TABLE_BODY], "little")):
+    with table.open("rb") as file:
+        header = file.read(_TABLE_HEADER)
+    if table.stat().st_size < max(_TABLE_HEADER, int.from_bytes(header[_TABLE_BODY], "little")):
         raise error(path, "its .dbf is damaged or cut short")
-    rows = int.from_bytes(table[_TABLE_ROWS], "little")
+    rows = int.from_bytes(header[_TABLE_ROWS], "little")
     count = (shapes.with_suffix(".shx").stat().st_size - _INDEX_HEADER) // _INDEX_RECORD
     if rows != count:
         sizes = f"its .shx lists {counted(count, 'shape')} and its .dbf has {counted(rows, 'row')}"
@@ -55,8 +52,9 @@ def check_table(path: Path, shapes: Path, remarks: Remarks) -> None:
 
 def is_utf8(shapes: Path) -> bool:
     """Whether a shapefile that names no code page is in UTF-8, which GDAL would not assume."""
-    table = _content(shapes, ".dbf")
-    if table is None or shapes.with_suffix(".cpg").exists():
+    file = shapes.with_suffix(".dbf")
+    if not file.exists() or shapes.with_suffix(".cpg").exists():
         return False
+    table = file.read_bytes()
     body = table[int.from_bytes(table[_TABLE_BODY], "little") :]
     return body.decode(errors="ignore").encode() == body

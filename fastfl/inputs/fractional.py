@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fastfl.inputs import checks
-from fastfl.kernels.lists import from_csr, triples
+from fastfl.kernels.lists import from_csr, only_rows, triples
 from fastfl.kernels.rows import read_entries
 from fastfl.model.problem import Fractional, Problem
 from fastfl.runtime.arrays import Floats, first
@@ -48,7 +48,7 @@ def fractional_of(problem: Problem, lp_solution: Any) -> Fractional:
         y = y[problem.site_ids]
     pairs = from_csr(x.indptr, x.indices, np.empty(x.nnz))
     for at, band in problem.costs.bands():
-        here = pairs._replace(start=pairs.start[at], stop=pairs.stop[at])
+        here = only_rows(pairs, at)
         run(read_entries, band.n, 8 * x.nnz * band.n / problem.n, band.source, here)
     clients, _, costs = triples(pairs)
     allowed = costs < np.inf

@@ -14,12 +14,16 @@ from fastfl.runtime.extras import need
 _POINT, _POLYGON, _MULTIPOINT, _MULTIPOLYGON = 0, 3, 4, 6  # Shapely's numbers
 
 
+def kind_of(shape: Any) -> str:
+    """What a shape is, for an error."""
+    return "missing or empty" if shape is None or shape.is_empty else f"a {shape.geom_type}"
+
+
 class NoPlaceError(ValueError):
     """The shape at `row` stands for no one place."""
 
     def __init__(self, row: int, shape: Any) -> None:
-        kind = "missing or empty" if shape is None or shape.is_empty else f"a {shape.geom_type}"
-        super().__init__(f"the shape is {kind}, where a Point or a Polygon is needed")
+        super().__init__(f"the shape is {kind_of(shape)}, where a Point or a Polygon is needed")
         self.row = row
 
 

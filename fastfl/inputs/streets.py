@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfl.costs.arcs import Arcs
+from fastfl.costs.metrics import EARTH_RADIUS_KM
 from fastfl.runtime.arrays import Floats, Ints, Mask
 
-EARTH_METRES = 6_371_008.8
+EARTH_METRES = 1000 * EARTH_RADIUS_KM
 # A strongly connected part is no scrap if it has this share of the largest one's length, or so many vertices.
 _MAIN_SHARE = 0.2
 _MAIN_VERTICES = 5000
@@ -36,6 +37,12 @@ def apart(a: Floats, b: Floats) -> Floats:
     if a.shape[-1] == 2:
         return chord
     return 2 * EARTH_METRES * np.arcsin(np.minimum(chord / (2 * EARTH_METRES), 1.0))
+
+
+def shares_of_line(ground: Floats, line: Ints) -> Floats:
+    """The share of its `line` that each piece is, by its length on the `ground`."""
+    ground = ground + 1e-300  # a line of no extent still has its cost
+    return ground / np.bincount(line, ground)[line]
 
 
 class Feet(NamedTuple):
@@ -245,8 +252,6 @@ def along_shapes(
     head = np.concatenate([chain[1:] for chain in chains])
     owner = np.repeat(list(shapes), [len(chain) - 1 for chain in chains])
     space = in_space(xy, geographic)
-    ground = apart(space[tail], space[head]) + 1e-300
-    pieces = Arcs(
-        count, tail, head, arcs.length[owner] * (ground / np.bincount(owner, ground)[owner])
-    )
+    shares = shares_of_line(apart(space[tail], space[head]), owner)
+    pieces = Arcs(count, tail, head, arcs.length[owner] * shares)
     return Arcs.joined([pieces, arcs.where(~np.isin(np.arange(len(arcs.tail)), owner))]), xy

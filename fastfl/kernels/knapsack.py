@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastfl.kernels.lists import sort_row
 from fastfl.kernels.select import partition
 from fastfl.runtime.arrays import Floats, Ints, Mask
 from fastfl.runtime.jit import helper, subroutine
@@ -75,7 +76,7 @@ def fractional(items: Items, lane: int, count: int, room: float) -> tuple[float,
 
 @helper
 def _sorted_fitting(items: Items, lane: int, count: int, room: float) -> int:
-    """Put the items that fit in `order`, best first (Shell's method), and count them."""
+    """Put the items that fit in `order`, best first, and count them."""
     key = items.key[lane]
     order = items.order[lane]
     fitting = 0
@@ -83,21 +84,7 @@ def _sorted_fitting(items: Items, lane: int, count: int, room: float) -> int:
         key[fitting] = -items.gain[lane, e] / items.size[lane, e]
         order[fitting] = e
         fitting += items.size[lane, e] <= room
-    stride = 1
-    while 9 * stride < fitting:
-        stride = 3 * stride + 1
-    while stride:
-        for e in range(stride, fitting):
-            moving = key[e]
-            item = order[e]
-            at = e
-            while at >= stride and key[at - stride] > moving:
-                key[at] = key[at - stride]
-                order[at] = order[at - stride]
-                at -= stride
-            key[at] = moving
-            order[at] = item
-        stride //= 3
+    sort_row(order[:fitting], key[:fitting])
     return fitting
 
 

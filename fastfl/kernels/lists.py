@@ -1,6 +1,6 @@
 """Sparse rows, and the basic matrix operations on them: transpose, prefix sum, scale, sort."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,11 @@ class Lists(NamedTuple):
 def entries(lists: Lists) -> int:
     """The number of stored entries."""
     return int((lists.stop - lists.start).sum())
+
+
+def only_rows(lists: Lists, rows: Any) -> Lists:
+    """Those that `rows` indexes, in that order. They share their entries with `lists`."""
+    return lists._replace(start=lists.start[rows], stop=lists.stop[rows])
 
 
 def from_csr(pointers: Array, targets: Array, values: Array) -> Lists:
@@ -83,7 +88,7 @@ def transpose(rows: Lists, width: int, order: Ints | None = None) -> Lists:
     if order is None:
         order = np.arange(len(rows.start))
     else:
-        rows = rows._replace(start=rows.start[order], stop=rows.stop[order])
+        rows = only_rows(rows, order)
     filled = np.cumsum(rows.stop - rows.start)
     total = int(filled[-1]) if len(filled) else 0
     parts = lanes_for(total)

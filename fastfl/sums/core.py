@@ -7,7 +7,16 @@ instance. Searches set the cap higher, so that they are not tempted to strand cl
 
 import numpy as np
 
-from fastfl.kernels.lists import Lists, alike, entries, extend, keep_beyond, scale_rows, transpose
+from fastfl.kernels.lists import (
+    Lists,
+    alike,
+    entries,
+    extend,
+    keep_beyond,
+    only_rows,
+    scale_rows,
+    transpose,
+)
 from fastfl.kernels.swaps import Core
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
@@ -54,13 +63,11 @@ def merged_core(
     """For covering: a core with one client for all who have the same `sites`, and each one's stand-in."""
     rows = problem.costs.take(sites=sites).lists(np.where(problem.weights > 0, np.inf, 0.0))
     order = np.arange(problem.n) if order is None else order
-    kept, in_order = alike(
-        rows._replace(start=rows.start[order], stop=rows.stop[order]), len(sites)
-    )
+    kept, in_order = alike(only_rows(rows, order), len(sites))
     kind = np.empty(problem.n, np.int64)
     kind[order] = in_order
     kept = order[kept]
-    rows = rows._replace(start=rows.start[kept], stop=rows.stop[kept])
+    rows = only_rows(rows, kept)
     cap = np.minimum(np.bincount(kind, problem.fines), ceiling)
     terms = (problem.opening[sites], problem.fixed[sites], problem.k)
     return Core(rows, transpose(rows, len(sites)), cap, *terms, ordered=True), kind

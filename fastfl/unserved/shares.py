@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfl.kernels.lists import alike, triples
+from fastfl.kernels.lists import alike, only_rows, triples
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints, Mask, mask_of
 from fastfl.runtime.threads import poll
@@ -19,7 +19,7 @@ def _covers(problem: Problem, sites: Ints, size: Floats) -> tuple[Any, Floats]:
 
     rows = problem.costs.take(sites=sites).lists(np.where(size > 0, np.inf, 0.0))
     kept, kind = alike(rows, len(sites))
-    clients, places, _ = triples(rows._replace(start=rows.start[kept], stop=rows.stop[kept]))
+    clients, places, _ = triples(only_rows(rows, kept))
     matrix = sparse.csr_array((np.ones(len(clients)), (places, clients)), (len(sites), len(kept)))
     return matrix, np.bincount(kind, size).astype(np.float64)
 

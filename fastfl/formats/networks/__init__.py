@@ -53,7 +53,7 @@ def read_layout(source: Any, options: Options, remarks: Remarks) -> Layout:
             layout = lines.read(path, layers.of_frame(source), options, remarks)
         else:
             layout = _of_file(path, options, remarks)
-    except (FileError, MemoryError):
+    except FileError:
         raise
     except ValueError as failure:
         raise error(path, str(failure)) from None

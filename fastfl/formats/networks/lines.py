@@ -17,7 +17,8 @@ from fastfl.formats.text import Remarks, quoted
 from fastfl.inputs import systems
 from fastfl.inputs.attributes import OSM_CREDIT
 from fastfl.inputs.edges import Layout, numbered_arcs
-from fastfl.inputs.streets import Streets, apart, in_space
+from fastfl.inputs.geometry import kind_of
+from fastfl.inputs.streets import Streets, apart, in_space, shares_of_line
 from fastfl.runtime.arrays import Array, Floats, Ints, first
 from fastfl.runtime.extras import need
 
@@ -94,8 +95,7 @@ def _lengths(table: Table, options: Options, ground: Floats, row: Ints, is_globa
         column = table.column(options.cost, "--cost")
         table.note(f"lengths from {table.listed([column])}")
         whole, is_open, unit = row_lengths.read(table, column, options)
-        ground = ground + 1e-300  # a line of no extent still has its cost
-        values = whole[row] * (ground / np.bincount(row, ground)[row])[:, None]
+        values = whole[row] * shares_of_line(ground, row)[:, None]
     return Lengths(values, None if is_open is None else is_open[row], unit)
 
 
@@ -119,12 +119,7 @@ def read(path: Path, layer: Layer, options: Options, remarks: Remarks) -> Layout
     shapes = layer.shapes
     is_line = np.isin(shapely.get_type_id(shapes), _LINES) & ~shapely.is_empty(shapes)
     if (at := first(~is_line)) is not None:
-        kind = (
-            "missing or empty"
-            if shapes[at] is None or shapes[at].is_empty
-            else f"a {shapes[at].geom_type}"
-        )
-        raise table.fail(f"the shape is {kind}, where a line is needed", at)
+        raise table.fail(f"the shape is {kind_of(shapes[at])}, where a line is needed", at)
     points = shapely.get_coordinates(shapes)
     if not np.isfinite(points).all():
         raise table.fail("a line has a coordinate that is not finite")

@@ -10,7 +10,7 @@ import numpy as np
 from fastfl.costs.arcs import Arcs
 from fastfl.formats.networks.options import Options
 from fastfl.formats.networks.travel import Traveller, is_through
-from fastfl.formats.raw import require_room
+from fastfl.formats.raw import OSM_PBF, require_room
 from fastfl.formats.text import Remarks, counted, error, quoted
 from fastfl.inputs.attributes import OSM_CREDIT
 from fastfl.inputs.edges import Layout
@@ -18,7 +18,7 @@ from fastfl.inputs.streets import Streets, apart, in_space
 from fastfl.runtime.arrays import Floats, Ints, Mask
 from fastfl.runtime.extras import need
 
-PBF = re.compile(rb"\0\0\0.\n\tOSMHeader", re.DOTALL)
+PBF = re.compile(OSM_PBF, re.DOTALL)
 # In XML: a way that an editor has struck out, and Overpass's word that it gave up half way.
 _STRUCK_OUT = re.compile(rb"""<way(?=[^>]*\saction=["']delete["'])[^>]*\sid=["'](-?\d+)""")
 _GAVE_UP = re.compile(rb"<remark>\s*(runtime error[^<]*)")
