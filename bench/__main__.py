@@ -22,6 +22,7 @@ SUITES = (
     "covering",
     "capacities",
     "roads",
+    "time_limits",
     "paper",
     "scaling",
     "large",

@@ -9,15 +9,17 @@ import numpy as np
 
 from fastfl.capacities.allocation import Allocation
 from fastfl.capacities.feasible import refuse_too_little
+from fastfl.capacities.idle_rows import ActiveRows
 from fastfl.capacities.solve import search_capacitated, solve_capacitated
 from fastfl.covering.center import solve_center
 from fastfl.covering.farthest_first import farthest_first
-from fastfl.covering.feasible import serve_everyone
-from fastfl.inputs.arguments import Arguments, Settings
+from fastfl.covering.feasible import refuse_unreachable, serve_everyone
+from fastfl.inputs.arguments import Arguments, Settings, options_of
 from fastfl.inputs.task import Task, prepare
-from fastfl.model.infeasible import InfeasibleError
+from fastfl.model.infeasible import InfeasibleError, NoPlanError, explained
 from fastfl.model.objectives import K_CENTER, Certificate
 from fastfl.model.problem import Flows, Outcome, Problem
+from fastfl.model.remedies import Call
 from fastfl.paper.greedy import greedy
 from fastfl.paper.k_center import dominator
 from fastfl.paper.lp_rounding import lp_rounding
@@ -141,7 +143,7 @@ def _unless_binding(
     quick = replace(r.settings, method_name="local_search")
     try:
         found = _uncapacitated(relaxed._replace(settings=quick))
-    except InfeasibleError as failure:
+    except NoPlanError as failure:
         if failure.proved or not r.settings.method.branches:
             raise
         found = _uncapacitated(relaxed)
@@ -180,15 +182,21 @@ def _under_capacities(r: _Run, sites: Ints) -> Outcome:
 
 
 def _capacitated(r: _Run) -> Outcome:
-    problem = r.problem
-    refuse_too_little(problem)
+    active = ActiveRows(r.problem)
+    problem = active.problem
+    r = _on(r, problem)
+    if r.task.start is not None:
+        r = _starting_at(r, active.among_active(r.task.start))
     loose = replace(problem, capacities=None)
-    outcome = _unless_binding(
-        r, loose, lambda sites: Allocation.nearest(problem, sites).fits, _under_capacities
-    )
-    if outcome.flows is None:
-        outcome.flows = Allocation.nearest(problem, outcome.sites).flows
-    return outcome
+    try:
+        refuse_too_little(problem)
+        outcome = _unless_binding(
+            r, loose, lambda sites: Allocation.nearest(problem, sites).fits, _under_capacities
+        )
+    except NoPlanError as failure:
+        raise failure.renumbered(active.clients) from None
+    flows = outcome.flows or Allocation.nearest(problem, outcome.sites).flows
+    return active.for_whole(outcome, flows)
 
 
 def _covering(r: _Run) -> Outcome:
@@ -203,26 +211,24 @@ def _covering(r: _Run) -> Outcome:
 
 def _cost_of_no_site(problem: Problem) -> float:
     """Infinite, unless a plan may open nothing."""
-    may_go_without = problem.penalty is not None or problem.allowance or problem.objective.covers
-    if problem.k or problem.fixed.any() or problem.needed or not may_go_without:
+    if not problem.may_open_nothing:
         return np.inf
     return problem.cost_at(np.empty(0, np.int64), np.full(problem.n, np.inf))
 
 
 def _with_no_site(problem: Problem, outcome: Outcome) -> Outcome:
-    n = problem.n
-    unserved = Flows(np.arange(n), np.full(n, -1), np.ones(n), np.full(n, np.inf))
-    return replace(outcome, sites=outcome.sites[:0], flows=problem.capacities and unserved)
+    flows = problem.capacities and Flows.unserved(problem.n)
+    return replace(outcome, sites=outcome.sites[:0], flows=flows)
 
 
 def _outcome(r: _Run) -> Outcome:
     problem = r.problem
+    if problem.costs.may_forbid and not problem.costs.symmetric:
+        refuse_unreachable(problem, problem.unserved_by(None))
     nothing = np.empty(0, np.int64)
     idle = _cost_of_no_site(problem)
     if idle == 0:
-        return _with_no_site(
-            problem, Outcome(nothing, np.zeros(problem.n), 0.0, {"stopped": "optimal"})
-        )
+        return _with_no_site(problem, Outcome(nothing, np.zeros(problem.n), 0.0, optimal=True))
     if r.task.from_centers:
         r = _starting_at(r, _center_start(r))
     if problem.objective.covers:
@@ -231,19 +237,46 @@ def _outcome(r: _Run) -> Outcome:
         outcome = _capacitated(r)
     else:
         outcome = _uncapacitated(r)
-    if idle < np.inf and idle < served(r.task, outcome).cost:
+    if idle < np.inf and idle <= served(r.task, outcome).cost:
         return _with_no_site(problem, outcome)
     return outcome
+
+
+def _explained(
+    failure: NoPlanError, problem: Problem, arguments: Arguments, settings: Settings
+) -> InfeasibleError:
+    """The error that names the clients as the caller does, with advice that suits the call."""
+    call = Call(
+        problem.objective.name,
+        settings.method_name,
+        options_of(arguments, settings),
+        can_raise_k=0 < problem.k < problem.m,
+        forbids_pairs=problem.costs.may_forbid,
+        is_on_roads=problem.is_on_roads,
+        is_on_dask=arguments.is_summary,
+    )
+    if problem.client_ids is not None:
+        failure = failure.renumbered(problem.client_ids)
+    if problem.labels.clients is None or not failure.clients:
+        return explained(failure, call)
+    labels = problem.labels.clients[failure.clients].tolist()
+    names = [f"{label!r} (row {row})" for label, row in zip(labels, failure.clients, strict=True)]
+    error = explained(failure, call, names)
+    error.labels = labels
+    return error
 
 
 def solve(arguments: Arguments, settings: Settings) -> Solution:
     """Solve an instance whose `arguments` and `settings` have passed `check`."""
     with (
         monitoring(settings.time_limit, settings.progress) as monitor,
-        using_threads(settings.threads, monitor.poll) as threads,
+        using_threads(settings.threads, monitor) as threads,
     ):
         rng = np.random.default_rng(int(settings.seed))
-        task = prepare(arguments, settings)
-        outcome = _outcome(_Run(task, settings, rng, monitor))
+        task = prepare(arguments, settings, monitor)
+        try:
+            outcome = _outcome(_Run(task, settings, rng, monitor))
+        except NoPlanError as failure:
+            raise _explained(failure, task.problem, arguments, settings) from None
         outcome.stats["threads"] = threads
         return solution_of(task, outcome, settings.method, monitor)

@@ -1,17 +1,18 @@
 """Maps of solutions, and the curve of cost against k. Needs the `plot` extra."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from fastfl.drawing.given import dataset_of
+from fastfl.drawing.given import problem_of, radii_of, recorded_problem, require_one_sweep
 from fastfl.drawing.scene import COLOURS, ROAD_COLOUR, UNSERVED, Scene, scene_of
+from fastfl.formats import proofs
 from fastfl.formats.dataset import Dataset
 from fastfl.formats.text import printable
 from fastfl.inputs.frames import DEFAULT_METRIC
-from fastfl.inputs.site_lists import site_numbers
 from fastfl.model.objectives import OBJECTIVES
 from fastfl.runtime.arrays import Floats
 from fastfl.runtime.extras import need
@@ -20,6 +21,8 @@ from fastfl.solution import Solution
 __all__ = ["curve", "solution"]
 need("matplotlib")
 
+_CAPTION_SIZE = 8  # points
+_CAPTION_WIDTH = 90  # characters, which fit over the smallest usual figure
 _MOST_NAMES = 60
 _MOST_UNUSED = 2000  # sites that are marked
 _POINTS_PER_TICK = 75  # which the longest coordinates need
@@ -46,9 +49,10 @@ def solution(
 
     Clients that are not served are black rings. A network's roads are drawn too.
 
-    `data`, `sites`, `weights`, `fixed` and `metric` are as the solver took them; only the first two
-    coordinates are drawn. `names` has one per candidate site, and defaults to the pandas labels.
-    Returns the matplotlib axes.
+    `data` and `sites` are as the solver took them, or points for a matrix; only the first two
+    coordinates are drawn. The solution knows its `weights`, `fixed` and any named `metric`, so those
+    may be left out, and must match if given. `names` has one per candidate site, and defaults to the
+    pandas labels. Returns the matplotlib axes.
 
     Examples
     --------
@@ -57,18 +61,26 @@ def solution(
     >>> solution(fastfl.k_median(points, 2), points, ax=new_axes()).get_title()
     '2 facilities, cost 2, proved gap 0.00%'
     """
-    found, given = dataset_of(result, data, sites, weights, names, metric)
+    keywords = {"sites": sites, "metric": metric, "weights": weights, "fixed": fixed}
+    found, question = problem_of(result, data, names=names, **keywords)
     if found.client_xy is None:
         raise ValueError(
             "a matrix cannot be drawn, nor nodes without coordinates; pass points as data and sites"
         )
-    pinned = site_numbers(fixed, "fixed", len(found.site_ids), given.labels.sites).tolist()
-    return draw(
-        result, found, pinned, ax or need("matplotlib.pyplot").subplots(figsize=(14, 8.5))[1]
-    )
+    ax = ax or need("matplotlib.pyplot").subplots(figsize=(14, 8.5))[1]
+    caption = "" if result._record is None else proofs.caption(question, found)
+    return draw(result, found, question.fixed, caption, ax)
 
 
-def draw(result: Solution, data: Dataset, fixed: list[int], ax: Any) -> Any:
+def _add_caption(ax: Any, caption: str) -> None:
+    """Small print above the axes and under their title."""
+    lines = textwrap.wrap(caption, _CAPTION_WIDTH)
+    style = {"fontsize": _CAPTION_SIZE, "parse_math": False, "usetex": False}
+    ax.text(0.5, 1.005, "\n".join(lines), transform=ax.transAxes, ha="center", va="bottom", **style)
+    ax.set_title(ax.get_title(), pad=_CAPTION_SIZE * (1 + 1.25 * len(lines)))
+
+
+def draw(result: Solution, data: Dataset, fixed: list[int], caption: str, ax: Any) -> Any:
     """`solution` on checked data, of which either set of coordinates may be missing."""
     scene = scene_of(result, data)
     opened = result.facilities
@@ -100,6 +112,8 @@ def draw(result: Solution, data: Dataset, fixed: list[int], ax: Any) -> Any:
             ax, [(scene.sites[site], names[site]) for site in busiest], scene.sites[opened], size
         )
     ax.set_title(_title(result))
+    if caption:
+        _add_caption(ax, caption)
     return ax
 
 
@@ -223,7 +237,22 @@ def curve(
     >>> curve(results, ax=new_axes()).lines[0].get_ydata().tolist()
     [5.0, 1.0]
     """
-    ax = ax or need("matplotlib.pyplot").subplots()[1]
+    radii = radii_of(results, radii)
+    # Where sites are paid for, their number follows from the radius or from what they cost.
+    is_paid_for = OBJECTIVES[results[0].problem].has_opening_costs
+    varied = ["radius"] * (is_paid_for or radii is not None) + ["opening_costs"] * is_paid_for
+    require_one_sweep(results, varied)
+    caption = ""
+    if known := recorded_problem(results[0]):
+        found, question = known
+        caption = proofs.caption(question, found, "k", *varied)
+    return draw_curve(results, radii, caption, ax or need("matplotlib.pyplot").subplots()[1])
+
+
+def draw_curve(
+    results: Sequence[Solution], radii: Sequence[float] | None, caption: str, ax: Any
+) -> Any:
+    """`curve` of results that are known to be of one sweep."""
     places = [len(result.facilities) for result in results] if radii is None else radii
     points = [
         (x, result.cost, result.lower_bound) for x, result in zip(places, results, strict=True)
@@ -231,7 +260,7 @@ def curve(
     x, cost, lower = np.array(sorted(points)).T
     objective = OBJECTIVES[results[0].problem]
     ax.plot(x, cost, "o-", color=COLOURS[0], label="cost")
-    ax.plot(x, lower, "--", color=COLOURS[1], label="nothing costs less")
+    ax.plot(x, lower, "--", color=COLOURS[1], label="lower bound")
     ax.fill_between(x, lower, cost, color=COLOURS[1], alpha=0.15)
     ax.set(xlabel="radius", ylabel=objective.total if objective.covers else "cost", ylim=(0, None))
     if radii is None:
@@ -239,4 +268,6 @@ def curve(
         ax.xaxis.get_major_locator().set_params(integer=True)
     ax.grid(alpha=0.3)
     ax.legend()
+    if caption:
+        _add_caption(ax, caption)
     return ax

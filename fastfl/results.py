@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastfl.audit import audit, audited_bound
 from fastfl.bounds.certificate import proved, rounded_up
 from fastfl.inputs.task import Task
 from fastfl.kernels.rows import put_back
@@ -12,9 +13,12 @@ from fastfl.model.methods import Method
 from fastfl.model.objectives import Certificate
 from fastfl.model.problem import Flows, Outcome, Problem
 from fastfl.runtime.arrays import Floats, Ints
-from fastfl.runtime.monitor import Monitor
+from fastfl.runtime.monitor import Monitor, relative_gap
 from fastfl.runtime.threads import run
 from fastfl.solution import Solution
+
+_CLOSED_GAP = 1e-9  # up to which the reported bound itself shows an answer to be optimal
+_FULL = 1e-10  # of a load, by which a sum of very many shares can be off
 
 
 class Served(NamedTuple):
@@ -54,17 +58,48 @@ def served(task: Task, outcome: Outcome) -> Served:
     return Served(np.where(near < np.inf, assignment, -1), near, cost)
 
 
-def _tightened(problem: Problem, outcome: Outcome, method: Method) -> Outcome:
-    """`outcome` with a bound no worse than that of a zero dual, and rounded up where that holds."""
+def _without_unused_sites(task: Task, outcome: Outcome) -> tuple[Outcome, Served]:
+    """The outcome less the sites that serve nobody and need not open, and who is then served where."""
+    plan = served(task, outcome)
+    problem = task.problem
+    # Closing a site can pass tied clients on to another, and so free a third.
+    while not problem.k and outcome.flows is None:
+        used = problem.in_use(outcome.sites, plan.assignment[problem.matters])
+        if len(used) == len(outcome.sites):
+            break
+        outcome = replace(outcome, sites=used, served=None)
+        plan = served(task, outcome)
+    return outcome, plan
+
+
+def _with_trivial_bound(problem: Problem, outcome: Outcome) -> Outcome:
+    """`outcome` with a bound no worse than that of a zero dual."""
     if problem.objective.certificate is not Certificate.DUAL_SUMS:
         return outcome
-    trivial = proved(replace(problem, allowance=None), np.zeros(1), np.zeros(problem.m))
+    trivial = max(proved(replace(problem, allowance=None), np.zeros(1), np.zeros(problem.m)), 0.0)
     if outcome.lower <= trivial:
-        outcome = replace(outcome, dual=np.zeros(problem.n), lower=max(trivial, 0.0))
-    if method.tight:
-        outcome.lower = rounded_up(problem, outcome.lower)
-        outcome.branched = rounded_up(problem, outcome.branched)
+        return replace(outcome, dual=np.zeros(problem.n), lower=trivial)
     return outcome
+
+
+def _bounds(problem: Problem, outcome: Outcome, method: Method, cost: float) -> tuple[float, float]:
+    """What the dual proves, and what any search beyond it has; rounded up where that holds."""
+    certified = outcome.lower
+    searched = max(certified, outcome.branched)
+    if method.tight and problem.objective.certificate is Certificate.DUAL_SUMS:
+        certified = rounded_up(problem, certified)
+        searched = rounded_up(problem, searched)
+    certified = audited_bound(certified, cost)
+    return certified, cost if outcome.optimal else audited_bound(searched, cost)
+
+
+def _as_stated(task: Task, distances: Floats) -> Floats:
+    """Plain distances. One that passes its limit by the rounding that counts as at it is reported so."""
+    distances = np.sqrt(distances) if task.plain.objective.squared else distances
+    stated, reach = task.limits[:2]
+    if stated is None or reach is None:
+        return distances
+    return np.where((stated < distances) & (distances <= reach), stated, distances)
 
 
 def _in_callers_order(problem: Problem, *inner: Any) -> tuple[Any, ...]:
@@ -88,6 +123,11 @@ def _stats(problem: Problem, outcome: Outcome, sites: Ints) -> dict[str, Any]:
     return stats
 
 
+def reported_loads(loads: Floats, limits: Floats) -> Floats:
+    """The `loads`. One that differs from its limit only by the order of its sum is given as that."""
+    return np.where(np.abs(loads - limits) <= _FULL * loads, limits, loads)
+
+
 def _loads(task: Task, outcome: Outcome, assignment: Ints) -> tuple[Floats, float]:
     """The demand on each facility, and the share of all weight that is served."""
     plain = task.plain
@@ -99,8 +139,8 @@ def _loads(task: Task, outcome: Outcome, assignment: Ints) -> tuple[Floats, floa
         client, site, share, _ = outcome.flows
         sums = np.bincount(site + 1, share * plain.weights[client], plain.m + 1)
         carried = np.bincount(site + 1, share * capacities.demand[client], plain.m + 1)
-        # Only rounding passes a limit.
-        loads = np.minimum(carried[outcome.sites + 1], capacities.limit[outcome.sites])
+        loads = carried[outcome.sites + 1].astype(np.float64)
+        loads = reported_loads(loads, capacities.limit[outcome.sites])
     return loads, float(sums[1:].sum() / sums.sum()) if sums[0] else 1.0
 
 
@@ -118,21 +158,23 @@ def _shares(problem: Problem, flows: Flows | None) -> Any:
 
 
 def solution_of(task: Task, outcome: Outcome, method: Method, monitor: Monitor) -> Solution:
-    """The answer in the caller's numbering, with the bound that may be claimed."""
+    """The answer in the caller's numbering, once it has passed its last check."""
     problem = task.problem
-    assignment, distances, cost = served(task, outcome)
-    outcome = _tightened(problem, outcome, method)
-    certified = min(outcome.lower, cost)
-    lower = cost if outcome.optimal else min(max(certified, outcome.branched), cost)
-    distances = np.sqrt(distances) if problem.objective.squared else distances
-    if task.limits.stated is not None:  # a pair that counts as at the limit is reported so
-        distances = np.where(assignment < 0, np.inf, np.minimum(distances, task.limits.stated))
+    outcome, (assignment, distances, cost) = _without_unused_sites(task, outcome)
+    outcome = _with_trivial_bound(problem, outcome)
+    flows = outcome.flows or Flows(np.arange(problem.n), assignment, np.ones(problem.n), distances)
+    audit(task, outcome, flows, cost)
+    certified, searched = _bounds(problem, outcome, method, cost)
+    lower = searched if method.branches else certified
+    distances = _as_stated(task, distances)
     loads, share = _loads(task, outcome, assignment)
     sites = outcome.sites if problem.site_ids is None else problem.site_ids[outcome.sites]
     order = np.argsort(sites)
     assignment, distances, dual = _in_callers_order(problem, assignment, distances, outcome.dual)
     stats = _stats(problem, outcome, sites)
-    if monitor.reason and method.stoppable and not outcome.optimal:
+    if outcome.optimal:
+        stats["stopped"] = "optimal" if relative_gap(cost, lower) <= _CLOSED_GAP else "finished"
+    elif monitor.reason and method.stoppable:
         stats["stopped"] = monitor.reason
     monitor.finish(cost, lower)
     labels = problem.labels
@@ -144,11 +186,12 @@ def solution_of(task: Task, outcome: Outcome, method: Method, monitor: Monitor) 
         float(lower),
         dual,
         method.name,
-        stats | {"dual_bound": float(certified), "seconds": monitor.seconds},
+        stats | {"dual_bound": certified, "search_bound": searched, "seconds": monitor.seconds},
         problem.objective.name,
         client_labels=None if labels.clients is None else tuple(labels.clients.tolist()),
         site_labels=None if labels.sites is None else tuple(labels.sites.tolist()),
         served_share=share,
         loads=loads[order],
         flows=_shares(problem, outcome.flows),
+        _record=task.record,
     )

@@ -12,6 +12,8 @@ from fastfl.runtime.monitor import relative_gap
 if TYPE_CHECKING:
     import pandas as pd
 
+    from fastfl.inputs.record import Record
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
@@ -35,8 +37,9 @@ class Solution:
     method : str
         The method that ran.
     stats : dict
-        Always `rounds`, `moves`, `seconds`, `threads`, `stopped`, and `dual_bound`, the bound that
-        `dual` proves; other entries depend on the method.
+        Always `rounds`, `moves`, `seconds`, `threads`, `stopped`, `dual_bound`, the bound that
+        `dual` proves, and `search_bound`, which also counts a search that leaves no certificate.
+        Other entries depend on the method.
     problem : str
         The name of the solver function.
     client_labels, site_labels : tuple or None
@@ -65,6 +68,8 @@ class Solution:
     served_share: float = field(default=1.0, kw_only=True)
     loads: Floats | None = field(default=None, kw_only=True)
     flows: Any = field(default=None, kw_only=True)
+    # The problem, unless the solution was stored without it.
+    _record: "Record | None" = field(default=None, kw_only=True)
 
     _table = None  # for a Dask DataFrame, a function that gives `to_frame()` with its labels
 
@@ -86,10 +91,12 @@ class Solution:
         shown = ", ".join(map(str, self.facilities[:8]))
         if len(self.facilities) > 8:
             shown += ", ..."
+        is_searched = self.stats.get("search_bound") == self.cost > self.lower_bound
+        searched = ", optimal by a search that leaves no certificate" if is_searched else ""
         return (
             f"Solution({self.problem}, method={self.method!r}, {len(self.facilities)} facilities "
             f"[{shown}], cost={self.cost:.10g}, lower_bound={self.lower_bound:.10g}, "
-            f"gap={self.gap:.3%})"
+            f"gap={self.gap:.3%}{searched})"
         )
 
     def to_frame(self) -> "pd.DataFrame":

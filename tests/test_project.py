@@ -27,6 +27,7 @@ LAYERS = [
     "unserved capacities",
     "inputs",
     "solution",
+    "audit",
     "results",
     "dispatch graphs verification",
     "partitioned",
@@ -38,7 +39,10 @@ LAYERS = [
     "cli",
     "__main__",
 ]
-DRIVERS = [*LAYERS[3:8], *"unserved capacities inputs results dispatch graphs partitioned".split()]
+DRIVERS = [
+    *LAYERS[3:8],
+    *"unserved capacities inputs audit results dispatch graphs partitioned".split(),
+]
 
 
 def modules(*parts):

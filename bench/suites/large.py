@@ -15,9 +15,8 @@ from fastfl.solvers import SOLVERS
 
 def _solve(problem: str, data: Array, size: float, options: dict[str, Any]) -> dict[str, Any]:
     few = options | {"weights": options["weights"][:4000]} if "weights" in options else options
-    SOLVERS[problem](
-        data[:4000], size if problem == "facility_location" else 10, **few
-    )  # load kernels
+    # A small solve loads the kernels.
+    SOLVERS[problem](data[:4000], size if problem == "facility_location" else 10, **few)
     seconds, found = timed(SOLVERS[problem], data, size, **options)
     return {
         "open": len(found.facilities),

@@ -24,7 +24,7 @@ _PAIRS = 5
 _SOURCES = 200  # from which SciPy's time is extrapolated
 
 
-def _network(name: str) -> tuple[fastfl.Network, Any]:
+def read_network(name: str) -> tuple[fastfl.Network, Any]:
     """A new network, with no hierarchy yet, and the nodes of its largest strong component."""
     path = _FOLDER / name
     if name.endswith(".npz"):
@@ -43,7 +43,7 @@ def _network(name: str) -> tuple[fastfl.Network, Any]:
 
 
 def _solve(name: str, k: int, **options: Any) -> tuple[float, fastfl.Solution]:
-    roads, nodes = _network(name)
+    roads, nodes = read_network(name)
     return timed(fastfl.k_median, nodes, k, metric=roads, **options)
 
 
@@ -59,7 +59,7 @@ def _alone(name: str, k: int) -> tuple[float, float, float]:
 
 
 def _matrix_seconds(name: str) -> tuple[int, float]:
-    roads, nodes = _network(name)
+    roads, nodes = read_network(name)
     size, tail, head, length = roads.arcs.simplified()
     kept = np.searchsorted(roads.nodes, nodes)
     graph = sparse.csr_array((length, (tail, head)), (size, size))[kept][:, kept]

@@ -7,8 +7,9 @@ from fastfl.kernels.ascent import AVERAGING, CONTROLS, STEP_SIZE, VALUE, Ascent
 from fastfl.kernels.relaxation import AscentScratch, Knapsacks
 from fastfl.kernels.swaps import Core
 from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.faults import InternalError
 from fastfl.runtime.monitor import Monitor
-from fastfl.runtime.threads import lanes_for, team_for
+from fastfl.runtime.threads import deadline, lanes_for, team_for
 
 FIRST_STEP_SIZE = 0.1
 """The share of the way to the target that a step aims for; Barahona and Chudak's value."""
@@ -26,6 +27,8 @@ def start_ascent(u: Floats, scale: Floats, sites: int) -> Ascent:
     control[VALUE] = -np.inf
     control[STEP_SIZE] = FIRST_STEP_SIZE
     control[AVERAGING] = _FIRST_AVERAGING
+    if not (np.isfinite(u).all() and np.isfinite(scale).all()):
+        raise InternalError("an ascent was given a start or a step that is not finite")
     scale = scale / (scale.max() or 1.0)
     return Ascent(u.copy(), np.zeros(len(u)), scale, np.zeros(sites), np.zeros(sites), control)
 
@@ -63,7 +66,9 @@ def ascend(
         monitor.poll()
         goal = (min(each, steps - done) + 1, target, enough)
         teams = (team_for(work), team_for(client_work))
-        kernels.take_steps(*teams, core, sites, len(forced), ascent, scratch, *goal)
+        kernels.take_steps(*teams, core, sites, len(forced), ascent, scratch, *goal, deadline())
+        if not np.isfinite(ascent.control[VALUE]):
+            raise InternalError("an ascent kept no step, so the sums of its dual are not known")
         if ascent.control[VALUE] >= enough:
             break
     return float(ascent.control[VALUE])

@@ -30,7 +30,12 @@ def top(rho: Floats, fixed: Mask, k: int) -> float:
 
 
 def lagrangian(total: float, rho: Floats, opening: Floats, fixed: Mask, k: int) -> float:
-    """What a dual that sums to `total` proves, less an allowance for rounding."""
+    """What a dual that sums to `total` proves, less an allowance for rounding.
+
+    A dual or a sum that is not a number proves nothing, and neither does an infinite sum that counts.
+    """
+    if not math.isfinite(total) or np.isnan(rho).any():
+        return -math.inf
     if k:
         taken = size = top(rho, fixed, k)
     else:
@@ -66,6 +71,8 @@ def _for_the_demand(problem: Problem, rho: Floats) -> float:
 def proved(problem: Problem, u: Floats, rho: Floats) -> float:
     """The bound from `u` and its sums `rho` over all pairs."""
     plain = lagrangian(float(u.sum()), rho, problem.opening, problem.fixed, problem.k)
+    if plain == -math.inf:
+        return plain
     return plain - waived(problem, u) + _for_the_demand(problem, rho)
 
 

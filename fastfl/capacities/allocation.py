@@ -12,6 +12,7 @@ from fastfl.sums.incumbent import Incumbent
 # Of the greatest weight: that of a client with none, which so goes to a near site.
 _TIE_BREAK = 1e-12
 _SOFTENING = 0.2  # of its mean distance, so that a client at a remote facility cannot hold it there
+_SHARED_ROOM = 1 + 1e-10  # of a limit, since a sum of very many shares can be off by so much
 _WALL = 1e3  # times the dearest plan, for stranding a client of mean demand
 
 
@@ -58,12 +59,9 @@ class Allocation:
         carried = share * capacities.demand[client]
         self.loads = np.bincount(site + 1, carried, problem.m + 1)[sites + 1]
         self.stranded: Mask = (site < 0) & problem.must_be_served[client]
-        over = np.maximum(self.loads - capacities.room[sites], 0.0).sum()
         self.is_shared = len(client) > problem.n
-        if (
-            capacities.split or self.is_shared
-        ):  # found by transport, and so over by rounding at most
-            over = 0.0
+        room = capacities.limit * _SHARED_ROOM if capacities.split else capacities.room
+        over = np.maximum(self.loads - room[sites], 0.0).sum()
         self.overload = float(over + carried[self.stranded].sum() + self.stranded.any())
         """0 if the plan is allowed, but for being shared."""
         self.cost = problem.cost_of_flows(sites, flows.where(~self.stranded))
@@ -78,6 +76,13 @@ class Allocation:
             np.arange(problem.n), site, np.ones(problem.n), np.where(site < 0, np.inf, found.near)
         )
         return cls(problem, sites, flows, np.zeros(len(sites)))
+
+    @classmethod
+    def of_nobody(cls, problem: Problem, sites: Ints) -> "Allocation":
+        """No client is served, so that any plan that has been worked out ranks before it."""
+        found = cls(problem, sites, Flows.unserved(problem.n), np.zeros(len(sites)))
+        found.overload = np.inf
+        return found
 
     @property
     def fits(self) -> bool:

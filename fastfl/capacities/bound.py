@@ -44,6 +44,14 @@ class Loaded(Incumbent):
         self.ceiling = 2 * self.cost or 1.0
 
 
+def _shares_of_opening_costs(found: Allocation) -> Floats:
+    """For each client, the part of its facility's opening cost that its demand accounts for."""
+    demand = capacities_of(found.problem).demand
+    load = np.maximum(found.loads[found.facility], demand)
+    part = np.divide(demand, load, out=np.zeros(len(load)), where=load > 0)
+    return part * found.problem.opening[found.sites][found.facility]
+
+
 class KnapsackBound(Bound):
     """`price` is about that of a unit of demand at each of the facilities that the ascent starts from."""
 
@@ -67,10 +75,7 @@ class KnapsackBound(Bound):
         toll = np.minimum(found.price[found.facility] * self.capacities.demand, best.cost) * (
             problem.weights > 0
         )
-        share = problem.opening[found.sites] / np.maximum(found.loads, 1e-300)
-        rent = np.minimum(share[found.facility] * self.capacities.demand, best.cost) * (
-            problem.weights > 0
-        )
+        rent = _shares_of_opening_costs(found) * (problem.weights > 0)
         self.surcharge = self._best_surcharge(start + toll, float(gain.max()), best)
         toll += self.surcharge * self.capacities.demand * (problem.weights > 0)
         self.step_scale = scale + _PRICE_STEP * np.maximum(toll, rent)
@@ -89,7 +94,7 @@ class KnapsackBound(Bound):
 
         def value(surcharge: float) -> float:
             raised = np.minimum(u + surcharge * demand, problem.fines)
-            return proved(problem, raised, self._sums(raised))
+            return proved(problem, raised, self.sums(raised))
 
         highest = gain * count / (demand.sum() or 1.0)
         return max([0.0, *(highest * 0.5 ** np.arange(_SURCHARGES))], key=value)
@@ -155,7 +160,7 @@ class KnapsackBound(Bound):
             np.minimum(rho, price * self.capacities.room + beyond, out=rho)
         return rho
 
-    def _sums(self, u: Floats) -> Floats:
+    def sums(self, u: Floats) -> Floats:
         problem = self.problem
         radius = np.where(u > 0, closed(problem.radius(u) * ROUNDING_MARGIN), 0.0)
         pairs = problem.costs.pairs_within(radius)
@@ -174,7 +179,7 @@ class KnapsackBound(Bound):
     def _price(self, best: Incumbent, sites: Ints, ascent: Ascent) -> None:
         assert isinstance(best, Loaded)
         self.price = best.allocation.price
-        self.offer(ascent.best, self._sums(ascent.best))
+        self.offer(ascent.best, self.sums(ascent.best))
 
     def if_forced(self) -> tuple[Floats, Floats]:
         """Reduced costs add only to the bound that leaves out the total demand."""

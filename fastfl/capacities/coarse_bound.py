@@ -48,5 +48,5 @@ class CoarseBound(KnapsackBound):
         self.surcharge = self.inner.surcharge
         self.y[self.sites] = self.inner.y
         u = self._handed_down()
-        self.offer(u, self._sums(u))
+        self.offer(u, self.sums(u))
         self.in_core = self.lower

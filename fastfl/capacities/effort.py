@@ -9,6 +9,9 @@ FIRST_EXCHANGE = Effort(16, 60, 0.05)
 REPAIRS = (Effort(16, 300, 0.1, True), Effort(40, 500, 0.2, True), Effort(200, 1000, 0.3, True))
 """Each is tried only while a facility is overloaded."""
 
+ASSIGNMENT_GRACE = 0.15
+"""The seconds for which the first assignment, and the last, may go on after a stop."""
+
 # The lengths of rounds, as multiples of a generation's.
 QUICK = (0.15, 0.15)
 RESTART = 0.3

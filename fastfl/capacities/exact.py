@@ -13,9 +13,8 @@ from fastfl.kernels.swaps import Core
 from fastfl.model.problem import Flows, Problem
 from fastfl.runtime import highs
 from fastfl.runtime.arrays import Floats, Ints, Mask
-from fastfl.runtime.machine import require_memory
 from fastfl.runtime.monitor import Monitor
-from fastfl.sums.linear_program import BYTES_PER_PAIR, formulate
+from fastfl.sums.linear_program import dual_of, formulate, require_room_for_exact
 
 _MODEL_COST = 1e6  # the best cost in the model's units, which suits HiGHS's absolute tolerances
 _BOUND_TOLERANCE = 1e-3  # model units by which HiGHS's bound may be too high
@@ -44,16 +43,14 @@ class Model:
         self.forced = forced
         self.best = best
         self.gap = 0.0
-        part = problem.costs.take(sites=sites)
-        instead = 'use method="auto", with a time_limit for more effort'
-        require_memory(BYTES_PER_PAIR * part.pairs_within(radius), "the exact model", instead)
-        self.clients, self.places, self.distances = triples(part.lists(radius))
+        self.radius = radius
+        self.pairs = problem.costs.take(sites=sites).pairs_within(radius)
         self.unit = (best.cost or 1.0) / _MODEL_COST if best else np.inf
 
     @classmethod
-    def of_all(cls, problem: Problem) -> "Model":
-        """Every plan, each at no cost."""
-        return cls(problem, np.arange(problem.m), problem.fixed, np.full(problem.n, np.inf), None)
+    def of_all(cls, problem: Problem, best: Allocation | None = None) -> "Model":
+        """Every plan. Without a `best` one to set the scale, each is at no cost."""
+        return cls(problem, np.arange(problem.m), problem.fixed, np.full(problem.n, np.inf), best)
 
     @classmethod
     def within(cls, bound: KnapsackBound, best: Allocation, cutoff: float) -> "Model":
@@ -81,6 +78,9 @@ class Model:
         from scipy import sparse
 
         problem = self.problem
+        require_room_for_exact(self.pairs)
+        listed = problem.costs.take(sites=self.sites).lists(self.radius)
+        self.clients, self.places, self.distances = triples(listed)
         capacities = capacities_of(problem)
         n = problem.n
         m = len(self.sites)
@@ -102,7 +102,8 @@ class Model:
         limit = capacities.limit[self.sites]
         scale = _FULL_LOAD / np.where(limit > 0, limit, capacities.demand.max() or 1.0)
         carried = capacities.demand[self.clients] * scale[self.places]
-        whole = _FULL_LOAD / (problem.needed or 1.0)
+        needed = problem.needed
+        held = _FULL_LOAD * np.minimum(limit, needed) / (needed or 1.0)
         blocks = [
             [
                 sparse.diags_array(-limit * scale),
@@ -110,27 +111,30 @@ class Model:
                 sparse.csr_array((carried, (self.places, np.arange(pairs))), (m, pairs)),
             ],
             [None, sparse.csr_array([1.0 * must]), None],
-            [sparse.csr_array([-limit * whole]), None, None],
+            [sparse.csr_array([-held]), None, None],
         ]
         return model._replace(
             matrix=sparse.vstack([model.matrix, sparse.block_array(blocks)]),
             row_low=np.append(model.row_low, np.full(m + 2, -np.inf)),
-            row_high=np.concatenate([model.row_high, np.zeros(m + 1), [-problem.needed * whole]]),
+            row_high=np.concatenate(
+                [model.row_high, np.zeros(m + 1), [-_FULL_LOAD * (needed > 0)]]
+            ),
             integer=np.arange(m + n + pairs) < (m if capacities.split else m + n + pairs),
         )
 
     def _start(self) -> Floats | None:
+        from scipy import sparse
+
         if self.best is None:
             return None
         m = self.problem.m
         client, site, share, _ = self.best.flows
         unserved = np.bincount(client[site < 0], share[site < 0], self.problem.n)
-        used = dict(
-            zip((client * m + site)[site >= 0].tolist(), share[site >= 0].tolist(), strict=True)
+        served = site >= 0
+        used = sparse.csr_array(
+            (share[served], (client[served], site[served])), (self.problem.n, m)
         )
-        shares = [
-            used.get(key, 0.0) for key in (self.clients * m + self.sites[self.places]).tolist()
-        ]
+        shares = used[self.clients, self.sites[self.places]] if len(self.clients) else np.empty(0)
         return np.concatenate([np.isin(self.sites, self.best.sites), unserved, shares])
 
     def _plan(self, x: Floats, plans: PlanSearch) -> Allocation:
@@ -139,17 +143,9 @@ class Model:
         if plans.split:
             return plans.assigner.share(sites, thorough=True)
         used = x[len(self.sites) + problem.n :] > 0.5
-        flows = Flows(
-            np.arange(problem.n),
-            np.full(problem.n, -1),
-            np.ones(problem.n),
-            np.full(problem.n, np.inf),
-        )
+        flows = Flows.unserved(problem.n)
         flows.site[self.clients[used]] = self.sites[self.places[used]]
         flows.distance[self.clients[used]] = self.distances[used]
-        idle = (problem.weights == 0) & (capacities_of(problem).demand == 0)
-        for part, nearest in zip(flows, Allocation.nearest(problem, sites).flows, strict=True):
-            part[idle] = nearest[idle]
         return Allocation(problem, sites, flows, np.zeros(len(sites)))
 
     def _without(self, model: highs.Model, plan: Allocation) -> highs.Model:
@@ -165,12 +161,20 @@ class Model:
             row_high=np.append(model.row_high, together.sum() - 1),
         )
 
-    def solve(self, plans: PlanSearch, monitor: Monitor) -> Answer:
-        """Run HiGHS. A plan that it returns is measured afresh."""
+    def optimal_dual(self, monitor: Monitor) -> Floats | None:
+        """That of the model's linear program, if HiGHS finds it."""
+        problem = self.problem
+        dual = dual_of(self._formulated()._replace(integer=None), problem.n, self.unit, monitor)
+        return None if dual is None else np.minimum(dual, problem.fines)
+
+    def solve(self, plans: PlanSearch, thorough: bool) -> Answer:
+        """Run HiGHS, to the end only if `thorough`. A plan that it returns is measured afresh."""
         model = self._formulated()
         lower = 0.0
+        nodes = highs.node_limit(thorough)
         for _ in range(1 if plans.split else _CUTS):
-            found = highs.solve(model, monitor, self._start(), self.gap)
+            found = highs.solve(model, plans.monitor, nodes, self._start(), self.gap)
+            nodes -= found.nodes
             lower = max(lower, (found.bound - _BOUND_TOLERANCE) * self.unit) if self.best else 0.0
             if found.x is None:
                 return Answer(None, lower, found.stopped)
@@ -181,5 +185,7 @@ class Model:
                     plan, self.best or plan, key=lambda each: each.cost
                 ).cost <= claimed * (1 + _AGREEMENT)
                 return Answer(plan, lower, found.stopped if is_true else "solver_error")
+            if nodes <= 0:
+                return Answer(None, lower, "effort")
             model = model if plans.split else self._without(model, plan)
         return Answer(None, lower, "solver_error")

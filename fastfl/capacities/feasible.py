@@ -1,25 +1,26 @@
 """Whether the demand can be held at all: what the figures prove, and a last search for any plan."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from fastfl.capacities.allocation import Allocation, capacities_of
+from fastfl.capacities.bin_packing import tighter_packings
 from fastfl.capacities.exact import Model
 from fastfl.capacities.search import PlanSearch
 from fastfl.kernels.luby import NO_LABEL
-from fastfl.model.infeasible import InfeasibleError
+from fastfl.model.infeasible import NoPlanError
 from fastfl.model.problem import Problem
+from fastfl.model.remedies import Remedy
 from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.monitor import LAST_RESORT_SECONDS
+from fastfl.sums.linear_program import suits_time_limit
 
 _SMALL = 400  # pairs up to which HiGHS settles the question for every method
 _ROUNDS = 6
 _PROVED = "so it is proved that no solution exists"
-
-
-def _remedies(problem: Problem, *first: str) -> str:
-    ways = [*first, "raise the capacities", "raise k" if 0 < problem.k < problem.m else "add sites"]
-    if problem.has_cutoff:
-        ways.append("raise max_distance")
-    return f"{', '.join(ways)}, or let demand go unserved with penalty"
+_MORE_ROOM = (Remedy.RAISE_CAPACITIES, Remedy.RAISE_K, Remedy.LEAVE_UNSERVED)
+_EASIER_PACKING = (*_MORE_ROOM, Remedy.ALLOW_SPLIT, Remedy.REACH_FURTHER)
 
 
 def _largest_within_reach(problem: Problem, room: Floats) -> Floats:
@@ -43,7 +44,7 @@ def refuse_too_little(problem: Problem) -> None:
     if most < problem.needed:
         sites = f"no k={problem.k} sites hold more than" if problem.k else "all the sites hold"
         why = f"the demand is {problem.needed:,.10g} and {sites} {most:,.10g}, {_PROVED}"
-        raise InfeasibleError(f"{why}; {_remedies(problem)}", proved=True)
+        raise NoPlanError(why, [], True, _MORE_ROOM)
     if capacities.split or capacities.demand.max() <= room.min():
         return
     largest = _largest_within_reach(problem, room)
@@ -51,8 +52,8 @@ def refuse_too_little(problem: Problem) -> None:
     if len(clients):
         j = clients[capacities.demand[clients].argmax()]
         why = f"a demand of {capacities.demand[j]:,.10g} is more than the {largest[j]:,.10g} that the "
-        why += f"largest site in reach holds, {_PROVED}; {_remedies(problem, 'allow split')}"
-        raise problem.infeasible(clients, why, proved=True)
+        why += f"largest site in reach holds, {_PROVED}"
+        raise NoPlanError(why, clients, True, _EASIER_PACKING)
 
 
 def _left_over(found: Allocation) -> Ints:
@@ -63,37 +64,52 @@ def _left_over(found: Allocation) -> Ints:
     return np.union1d(client[found.stranded], farthest).astype(np.int64)
 
 
-def _cannot_be_shared(plans: PlanSearch) -> Allocation | None:
-    """A proof that all the sites together, even with shared clients, cannot hold the demand."""
+def _on_every_site(plans: PlanSearch) -> Allocation | None:
+    """Under forbidden pairs, the shares of the clients if every site that may open does."""
     problem = plans.problem
-    sites = np.flatnonzero(problem.fixed | (not 0 < problem.k == problem.fixed.sum()))
     if not problem.costs.may_forbid:
         return None
-    found = plans.assigner.on_all_pairs(sites)
-    return found if found is not None and found.stranded.any() else None
+    is_all_fixed = 0 < problem.k == problem.fixed.sum()
+    return plans.assigner.on_all_pairs(np.flatnonzero(problem.fixed | (not is_all_fixed)))
 
 
-def allowed_plan(plans: PlanSearch, thorough: bool) -> Allocation:
-    """A plan within the capacities, when a quick search has found none; or `InfeasibleError`."""
+def _attempts(plans: PlanSearch, thorough: bool) -> Iterator[Allocation]:
+    """Plans that may be overloaded, from ever dearer searches. Raises if it is proved that all are."""
     problem = plans.problem
-    proof = _cannot_be_shared(plans)
-    proved = proof is not None
     is_small = problem.n * problem.m <= _SMALL
-    with plans.monitor.stoppable():
-        for _ in range(0 if proved or is_small else _ROUNDS):
-            plans.round(1.0)
-            if not plans.best.overload:
-                return plans.best
-        if not proved and (thorough or is_small):
-            answer = Model.of_all(problem).solve(plans, plans.monitor)
-            if answer.plan is not None:
-                return answer.plan
-            proved = answer.stopped == "optimal"
-    first = [] if plans.split or proof else ["allow split"]
-    if proved:
-        why = "it is proved that no plan keeps within the capacities"
-    else:
-        why = "no plan within the capacities was found, which is not proved impossible"
-        first.append('use method="exact" with enough time')
-    why += f", for a demand of {problem.needed:,.10g}; {_remedies(problem, *first)}"
-    raise problem.infeasible(_left_over(proof or plans.best), why, proved)
+    proved = "it is proved that no plan keeps within the capacities"
+    proved += f", for a demand of {problem.needed:,.10g}"
+    yield from tighter_packings(problem, plans.first_sites)
+    shared = _on_every_site(plans)
+    if shared is not None and shared.stranded.any():
+        raise NoPlanError(proved, _left_over(shared), True, (*_MORE_ROOM, Remedy.REACH_FURTHER))
+    if not plans.has_started:
+        plans.start()
+        yield plans.best
+    for _ in range(0 if is_small else _ROUNDS):
+        plans.round(1.0)
+        yield plans.best
+    if shared is not None and problem.k in (0, len(shared.sites)):
+        yield plans.plan_on(shared)
+    if is_small or (thorough and suits_time_limit(problem.n * problem.m, plans.monitor)):
+        answer = Model.of_all(problem).solve(plans, thorough)
+        if answer.plan is not None:
+            yield answer.plan
+        if answer.stopped == "optimal":
+            raise NoPlanError(proved, _left_over(plans.best), True, _EASIER_PACKING)
+
+
+def find_any_plan(plans: PlanSearch, thorough: bool) -> None:
+    """Leave a plan within the capacities in `plans`, whose quick search found none; or `NoPlanError`."""
+    problem = plans.problem
+    plans.keep(plans.packed())
+    if not plans.best.overload:
+        return
+    with plans.monitor.grace(LAST_RESORT_SECONDS):
+        for found in _attempts(plans, thorough):
+            plans.keep(found)
+            if not found.overload:
+                return
+    why = "no plan within the capacities was found, which is not proved impossible"
+    why += f", for a demand of {problem.needed:,.10g}"
+    raise NoPlanError(why, _left_over(plans.best), False, _EASIER_PACKING)

@@ -18,6 +18,7 @@ from fastfl.kernels.lists import triples
 from fastfl.kernels.regions import CLOSED, FIRST_SITE, UNSERVED, Regions
 from fastfl.kernels.select import grouped
 from fastfl.runtime.arrays import Array, Floats, Ints
+from fastfl.runtime.threads import deadline
 
 _SPARE_SLOTS = (2, 5)  # for new facilities: so many, and one more for each so many that are open
 _BATCH = 8  # regions at most, between two looks at the clock
@@ -164,7 +165,8 @@ def searched(
     """The `regions`, each of which has a temperature, after a `search` of them in batches."""
     for batch in _batches(regions):
         rows = {name: _padded([region.terms[name] for region in batch]) for name in batch[0].terms}
-        packed = Regions(**rows, has_k=has_k, seed=rng.integers(1 << 62, size=len(batch)))
+        seeds = rng.integers(1 << 62, size=len(batch))
+        packed = Regions(**rows, has_k=has_k, seed=seeds, deadline=deadline())
         search(packed)
         for at, region in enumerate(batch):
             for name in ("site", "price", "owner"):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfl.capacities import effort
+from fastfl.capacities import bin_packing, effort
 from fastfl.capacities.allocation import Allocation, capacities_of
 from fastfl.capacities.assignment import Assigner
 from fastfl.capacities.choosing import (
@@ -28,7 +28,12 @@ def _rank(found: Allocation) -> tuple[float, float]:
 
 
 class PlanSearch:
-    """`best` is a plan for the problem. `guide` is the best for a stand-in, whose clients are shared."""
+    """`best` is a plan for the problem, which may be overloaded.
+
+    `guide` is the best for a stand-in, whose clients are shared. Rounds need `start` to have finished.
+    """
+
+    guide: Allocation
 
     def __init__(
         self,
@@ -49,17 +54,31 @@ class PlanSearch:
         least = problem.needed / (capacities_of(problem).limit[sites].mean() or np.inf)
         coarse, self.owner = stand_in(problem, problem.k or max(len(sites), int(least)), rng)
         self.coarse = Assigner(coarse)
-        self.coarse_chooser = Chooser(self.coarse.problem, rng)
+        self.coarse_chooser = Chooser(coarse, rng)
+        self.is_given = is_given
         if is_given:
             sites = with_enough_room(problem, sites, rng.random(problem.m))
         else:
-            sites = spread_by_load(self.coarse.problem, sites, rng, monitor)
-        self.guide = self.coarse.share(with_room_for_the_largest(problem, sites))
-        if not is_given:
-            with monitor.stoppable():
-                self.guide = drifted(self.guide, self.coarse)
-        self.best = self._for_all([self.guide], effort.FIRST_EXCHANGE)[0]
-        self.keep(self.best)
+            sites = spread_by_load(coarse, sites, rng, monitor)
+        self.first_sites = with_room_for_the_largest(problem, sites)
+        self.first_prices = np.zeros(len(self.first_sites))
+        self.first_shares: Allocation | None = None
+        self.has_started = False
+        self.best = Allocation.of_nobody(problem, self.first_sites)
+
+    def _guide_by(self, guide: Allocation) -> None:
+        self.guide = guide
+        self.first_sites = guide.sites
+        self.first_prices = guide.price * (not guide.overload)
+
+    def start(self) -> None:
+        """Assign the clients for the first time. The `first_` attributes show how far that got."""
+        self._guide_by(self.coarse.share(self.first_sites))
+        if not self.is_given:
+            self._guide_by(drifted(self.guide, self.coarse, self.monitor))
+        self.first_shares = self._shared(self.guide)
+        self.keep(self.plan_on(self.first_shares))
+        self.has_started = True
 
     @property
     def shape(self) -> effort.Shape:
@@ -78,6 +97,16 @@ class PlanSearch:
         if not self.best.overload:
             self.monitor.report(self.best.cost)
 
+    def packed(self) -> Allocation:
+        """A plan from as much as `start` has found out. It needs no search, and may be overloaded."""
+        if self.first_shares is not None:
+            return bin_packing.repacked(self.first_shares)
+        return bin_packing.packed(self.problem, self.first_sites, self.first_prices)
+
+    def plan_on(self, shared: Allocation) -> Allocation:
+        """A plan from these shares of the clients, which may be overloaded once they are whole."""
+        return min(self._whole([shared], effort.FIRST_EXCHANGE), key=_rank)
+
     def _shared(self, guide: Allocation) -> Allocation:
         if guide.problem.n == self.problem.n:
             return Allocation(self.problem, guide.sites, guide.flows, guide.price)
@@ -85,7 +114,10 @@ class PlanSearch:
 
     def _for_all(self, guides: list[Allocation], exchange: Effort) -> list[Allocation]:
         """The plans with the sites of these `guides`."""
-        plans = [self._shared(guide) for guide in guides]
+        return self._whole([self._shared(guide) for guide in guides], exchange)
+
+    def _whole(self, plans: list[Allocation], exchange: Effort) -> list[Allocation]:
+        """These `plans`, in which clients are shared only if they may be."""
         if self.split or not any(plan.is_shared for plan in plans):
             return plans
         whole = self.repaired(
@@ -139,7 +171,7 @@ class PlanSearch:
             for turn in range(count)
         )
         shared = (self.coarse.share(sites, chooser.prices(self.guide, sites)) for sites in drawn)
-        return [drifted(found, self.coarse) for found in shared]
+        return [drifted(found, self.coarse, self.monitor) for found in shared]
 
     def round(self, length: float, roundings: int = 0) -> None:
         """Search from the best plan, and from so many `roundings` of the bound."""
@@ -159,6 +191,7 @@ class PlanSearch:
 
     def finish(self) -> Allocation:
         """The best plan; if it is shared, with the very best assignment to its sites."""
-        if self.split:
-            self.keep(self.assigner.share(self.best.sites, self.best.price, thorough=True))
+        if self.split and self.has_started:
+            with self.monitor.grace(effort.ASSIGNMENT_GRACE):
+                self.keep(self.assigner.share(self.best.sites, self.best.price, thorough=True))
         return self.best

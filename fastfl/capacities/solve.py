@@ -6,16 +6,19 @@ import numpy as np
 
 from fastfl.capacities import effort
 from fastfl.capacities.allocation import Allocation
+from fastfl.capacities.bin_packing import packed
 from fastfl.capacities.bound import KnapsackBound, Loaded
+from fastfl.capacities.choosing import with_enough_room, with_room_for_the_largest
 from fastfl.capacities.coarse_bound import COARSE_STAGES, CoarseBound
 from fastfl.capacities.exact import Model
-from fastfl.capacities.feasible import allowed_plan
+from fastfl.capacities.feasible import find_any_plan
 from fastfl.capacities.search import PlanSearch
 from fastfl.model.problem import Outcome, Problem
-from fastfl.runtime.arrays import Ints
+from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import GapProved, Monitor
 from fastfl.sums.auto import Auto
 from fastfl.sums.effort import ASCENT_SHARE, STAGES
+from fastfl.sums.linear_program import suits_time_limit
 from fastfl.sums.swap_search import Search
 
 _TINY = 150  # pairs up to which HiGHS settles the problem at once
@@ -38,6 +41,9 @@ class _CapacityAuto(Auto):
         """Offer this plan."""
         self.plans.keep(found)
         self.offer(Loaded(self.plans.best) if self.plans.best.cost < self.best.cost else None)
+
+    def _optimal_dual(self) -> Floats | None:
+        return Model.of_all(self.problem, self.plans.best).optimal_dual(self.monitor)
 
     def _round(self, length: float, roundings: int) -> bool:
         before = self.best.cost
@@ -63,6 +69,19 @@ class _CapacityAuto(Auto):
                 break
 
 
+def _quick_rounds(plans: PlanSearch) -> None:
+    if plans.has_started:
+        with plans.monitor.stoppable():
+            for length in effort.QUICK:
+                plans.monitor.poll()
+                plans.round(length)
+
+
+def _spare_plan(problem: Problem, sites: Ints) -> Allocation:
+    sites = with_room_for_the_largest(problem, with_enough_room(problem, sites, -problem.opening))
+    return packed(problem, sites, np.zeros(len(sites)))
+
+
 def _searched(
     problem: Problem,
     sites: Ints,
@@ -71,13 +90,25 @@ def _searched(
     rng: np.random.Generator,
     monitor: Monitor,
 ) -> PlanSearch:
+    # Under a time limit a plan is made at once, since there may be no time for it afterwards.
+    spare = None if monitor.limit is None else _spare_plan(problem, sites)
     plans = PlanSearch(problem, sites, is_given, rng, monitor)
-    with monitor.stoppable():
-        for length in effort.QUICK:
-            plans.round(length)
+    with monitor.grace(effort.ASSIGNMENT_GRACE):
+        plans.start()
+    _quick_rounds(plans)
+    if spare is not None and monitor.reason:
+        plans.keep(spare)
+        if not plans.has_started and plans.first_prices.any():
+            plans.keep(plans.packed())
     if plans.best.overload:
-        plans.keep(allowed_plan(plans, thorough))
+        find_any_plan(plans, thorough)
+        _quick_rounds(plans)
     return plans
+
+
+def _without_bound(plans: PlanSearch) -> Outcome:
+    best = plans.finish()
+    return Outcome(best.sites, np.zeros(plans.problem.n), 0.0, plans.stats, flows=best.flows)
 
 
 def _outcome(auto: _CapacityAuto) -> Outcome:
@@ -90,9 +121,7 @@ def search_capacitated(
     problem: Problem, sites: Ints, is_given: bool, rng: np.random.Generator, monitor: Monitor
 ) -> Outcome:
     """`local_search`, from these sites. It leaves the bound to the problem without capacities."""
-    plans = _searched(problem, sites, is_given, False, rng, monitor)
-    best = plans.finish()
-    return Outcome(best.sites, np.zeros(problem.n), 0.0, plans.stats, flows=best.flows)
+    return _without_bound(_searched(problem, sites, is_given, False, rng, monitor))
 
 
 def solve_capacitated(
@@ -105,30 +134,39 @@ def solve_capacitated(
     monitor: Monitor,
 ) -> Outcome:
     """Raise the bound and improve the plan; then, if `exact` or if it is quick, close the gap."""
-    auto = _CapacityAuto(_searched(problem, sites, is_given, exact, rng, monitor), gap)
+    plans = _searched(problem, sites, is_given, exact, rng, monitor)
+    auto = None
+    with monitor.stoppable():
+        monitor.poll()
+        auto = _CapacityAuto(plans, gap)
+    if auto is None:
+        return _without_bound(plans)
     monitor.advance(0.0)
     branched = 0.0
     try:
         with monitor.stoppable():
             auto.converge(STAGES if auto.plans.owner is None else COARSE_STAGES)
+            auto.solve_program()
             is_tiny = problem.n * problem.m <= _TINY
             if not is_tiny:
                 auto.evolve()
+            is_closed = False
             if exact or is_tiny:
                 monitor.advance(None)
-                answer = Model.within(auto.bound, auto.plans.best, auto.cutoff).solve(
-                    auto.plans, monitor
-                )
-                branched = min(answer.lower, auto.cutoff)
-                auto.stats["stopped"] = answer.stopped
-                auto.take(answer.plan or auto.plans.best)
-            elif monitor.limit is not None:
+                model = Model.within(auto.bound, plans.best, auto.cutoff)
+                if suits_time_limit(model.pairs, monitor):
+                    answer = model.solve(plans, exact)
+                    branched = min(answer.lower, auto.cutoff)
+                    auto.stats["stopped"] = answer.stopped
+                    auto.take(answer.plan or plans.best)
+                    is_closed = exact or answer.stopped == "optimal"
+            if monitor.limit is not None and not is_closed:
                 for turn in itertools.count():
                     auto.raise_bound()
                     auto.generation(min(2 + turn, effort.MOST_OVERTIME))
     except GapProved:
         auto.stats["stopped"] = "optimal" if exact else "gap"
     outcome = _outcome(auto)
-    outcome.optimal = exact and auto.stats["stopped"] == "optimal"
+    outcome.optimal = auto.stats["stopped"] == "optimal"
     outcome.branched = branched if exact else 0.0
     return outcome

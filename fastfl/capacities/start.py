@@ -19,6 +19,10 @@ _BALANCED = 0.04  # the share of the demand in excess at which reweighting ends
 _MOST_GROWTH = 4.0  # of a weight in one round
 _NEARLY = 0.3  # of a capacity, by which an excess may fall short of being worth a site
 _UNDERUSED = 0.7  # of its capacity, below which a facility may be moved there
+_SPREADING_SHARE = (
+    0.25  # of a time limit, after which reweighting ends so that clients get assigned
+)
+_DRIFTING_SHARE = 0.5  # of a time limit, after which drifting ends for the same reason
 _DRIFTS = 30
 _DEAR_DRIFTS = 3  # where clients go far, and each assignment is slow
 _SETTLED = 3e-4  # of the cost: after a step that saves less, the next is not worth its time
@@ -63,9 +67,9 @@ def spread_by_load(
             found = Allocation.nearest(problem, sites)
             limit = capacities.limit[sites]
             excess = np.maximum(found.loads - limit, 0.0).sum()
-            if excess <= _BALANCED * capacities.demand.sum() or problem.n < _FEW_CLIENTS * len(
-                sites
-            ):
+            is_balanced = excess <= _BALANCED * capacities.demand.sum()
+            is_uneven = problem.n < _FEW_CLIENTS * len(sites)
+            if is_balanced or is_uneven or monitor.has_used(_SPREADING_SHARE):
                 break
             use = np.minimum(found.loads, _MOST_GROWTH * limit) / np.maximum(limit, 1e-300)
             factor = np.maximum(factor * use[found.facility], 1.0)
@@ -83,13 +87,13 @@ def spread_by_load(
     return with_enough_room(problem, sites, cheapness * crowding * rng.uniform(0.7, 1.0, problem.m))
 
 
-def drifted(found: Allocation, assigner: Assigner) -> Allocation:
+def drifted(found: Allocation, assigner: Assigner, monitor: Monitor) -> Allocation:
     """Move each facility to the middle of its clients, and assign them again, while that saves."""
     problem = found.problem
     limit = capacities_of(problem).limit
     for _ in range(_DRIFTS if assigner.has_short_lists else _DEAR_DRIFTS):
         moving, centres = found.middles()
-        if centres is None or found.overload:
+        if centres is None or found.overload or monitor.has_used(_DRIFTING_SHARE):
             break
         old = found.sites[moving]
         new = centres.nearest().first

@@ -14,13 +14,23 @@ from fastfl.capacities.allocation import (
 )
 from fastfl.kernels.lists import triples
 from fastfl.kernels.select import ranks
-from fastfl.kernels.transport import LEVELS, LINKS, MARKS, Transport, balance_slice
+from fastfl.kernels.transport import (
+    LEVELS,
+    LINKS,
+    MARKS,
+    NEGLIGIBLE,
+    Transport,
+    balance_slice,
+    recount,
+)
 from fastfl.model.problem import Flows, Problem
 from fastfl.runtime.arrays import Floats, Ints, Mask
-from fastfl.runtime.threads import poll
+from fastfl.runtime.threads import deadline, poll
 
 _SLICE_WORK = 2e7  # operations between looks at the clock
-_DUST = 1e-12  # a share that only rounding has left
+_DUST = 1e-13  # an unserved share of a client that only rounding has left
+_SETTLING_ROOM = 1 + 5e-13  # of a limit: half of what `Capacities.room` allows
+_SETTLING_PATIENCE = 100  # reads of the pairs; each overload that rounding leaves takes about one
 
 
 class Pairs(NamedTuple):
@@ -34,6 +44,7 @@ class Pairs(NamedTuple):
     def within(cls, problem: Problem, sites: Ints, radius: Floats) -> "Pairs":
         """Those nearer than `radius` in which the client fits."""
         pairs = cls(*triples(problem.costs.take(sites=sites).lists(radius)))
+        poll()
         return pairs.where(~is_too_large(problem, pairs.client, sites[pairs.place]))
 
     def where(self, kept: Mask) -> "Pairs":
@@ -44,13 +55,14 @@ class Pairs(NamedTuple):
         """So many for each client, the cheapest at these prices."""
         paid = search_weights(problem)[self.client] * self.distance
         paid += price[self.place] * capacities_of(problem).demand[self.client]
-        return self.where(ranks(paid, self.client, problem.n) < count)
+        poll()
+        is_kept = ranks(paid, self.client, problem.n) < count
+        poll()
+        return self.where(is_kept)
 
 
-def transported(
-    problem: Problem, sites: Ints, pairs: Pairs, price: Floats, patience: float = np.inf
-) -> Allocation | None:
-    """From these prices; None if it takes more reads of the pairs than its `patience`."""
+def _posed(problem: Problem, sites: Ints, pairs: Pairs, price: Floats) -> tuple[Transport, Floats]:
+    """The kernel's problem, and the distance of each of its pairs."""
     n = problem.n
     capacities = capacities_of(problem)
     rows, places, distances = pairs
@@ -59,6 +71,8 @@ def transported(
     at = np.arange(len(rows)) + rows + 1  # each client's first pair is that of going unserved
     slot = np.zeros(size, np.int64)
     slot[at] = places + 1
+    distance = np.full(size, np.inf)
+    distance[at] = distances
     cost = np.zeros(size)
     cost[at] = search_weights(problem)[rows] * distances
     fines = search_fines(problem)
@@ -83,18 +97,52 @@ def transported(
         links=np.empty((LINKS, size), np.int64),
         marks=np.empty((MARKS, nodes), np.int64),
         levels=np.empty((LEVELS, nodes)),
+        deadline=deadline(),
     )
+    return transport, distance
+
+
+def _balanced(transport: Transport, is_fresh: bool, patience: float, negligible: float) -> bool:
+    """Whether the kernel finishes within so many reads of the pairs."""
+    size = len(transport.cost)
     each = float(min(_SLICE_WORK, patience * size))
     work = 0.0
-    while not balance_slice(transport, work == 0, size + each):
-        work += each
-        if work >= patience * size:
-            return None
+    while work < patience * size:
         poll()
-    distance = np.full(size, np.inf)
-    distance[at] = distances
-    used = np.flatnonzero(transport.share > _DUST)
+        transport.deadline[:] = deadline()  # which moves whenever a kernel has had to be compiled
+        if balance_slice(transport, is_fresh and work == 0, size + each, negligible):
+            return True
+        work += each
+    return False
+
+
+def _allocation(
+    problem: Problem, sites: Ints, transport: Transport, distance: Floats
+) -> Allocation:
+    is_served = transport.slot > 0
+    used = np.flatnonzero(transport.share > np.where(is_served, 0.0, _DUST))
     client = transport.client[used]
     share = transport.share[used] / np.bincount(client, transport.share[used])[client]
-    flows = Flows(client, np.append(-1, sites)[slot[used]], share, distance[used])
-    return Allocation(problem, sites, flows, transport.price[1:-1])
+    flows = Flows(client, np.append(-1, sites)[transport.slot[used]], share, distance[used])
+    return Allocation(problem, sites, flows, transport.price[1:-1].copy())
+
+
+def transported(
+    problem: Problem, sites: Ints, pairs: Pairs, price: Floats, patience: float = np.inf
+) -> Allocation | None:
+    """From these prices; None if it takes more reads of the pairs than its `patience`."""
+    poll()
+    transport, distance = _posed(problem, sites, pairs, price)
+    if not _balanced(transport, True, patience, NEGLIGIBLE):
+        return None
+    found = _allocation(problem, sites, transport, distance)
+    if (found.loads <= capacities_of(problem).room[sites]).all():
+        return found
+    # The rounding of large clients' shares has overloaded a small site. Large sites can take that in.
+    transport.capacity[:] *= _SETTLING_ROOM
+    recount(transport)
+    if not _balanced(transport, False, _SETTLING_PATIENCE, 0.0):
+        return found
+    settled = _allocation(problem, sites, transport, distance)
+    settled.price = found.price
+    return min(settled, found, key=lambda each: each.overload)

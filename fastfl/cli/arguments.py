@@ -23,7 +23,24 @@ _MOST_RADII = 200
 _CHECK_EXAMPLE = "  fastfl verify plan.json times.csv\n"
 
 
+class _Once(argparse.Action):
+    """An option that takes one value, and refuses another rather than dropping the first."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, given: Any, value: Any, option: str | None = None
+    ) -> None:
+        seen = vars(given).setdefault("_seen", set())
+        if self.dest in seen and getattr(given, self.dest) != value:
+            parser.error(f"{option} is given twice, but takes one value")
+        seen.add(self.dest)
+        setattr(given, self.dest, value)
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.register("action", None, _Once)
+
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")
 
@@ -96,7 +113,14 @@ def _add_input(command: argparse.ArgumentParser, objective: Objective) -> None:
         help="candidate points, or 'junctions'; for a matrix, details of its sites",
     )
     add("--demand", metavar="FILE", help="a table of demand, joined on id")
-    add("--fixed", type=_names, default=[], metavar="ID,ID", help="sites that must be open")
+    add(
+        "--fixed",
+        type=_names,
+        metavar="ID,ID",
+        help="sites that must be open",
+        action="extend",
+        default=[],
+    )
 
     add = command.add_argument_group("if a file is not understood").add_argument
     add("--format", choices=CHOICES["format"], help="detected where that is clear")
@@ -209,10 +233,18 @@ def _add_solver(command: argparse.ArgumentParser, objective: Objective) -> None:
     add("--json", action="store_true", help="print the result as JSON")
     add(
         "--output",
+        action="append",
+        default=[],
         metavar="FILE",
-        help="assignments (.csv, .xlsx, .geojson, .gpkg) or the whole solution (.json)",
+        help="assignments (.csv, .xlsx, .geojson, .gpkg) or the whole solution (.json); may be repeated",
     )
-    add("--plot", metavar="FILE", help="a map, or the curve of a range (.png, .svg, .pdf)")
+    add(
+        "--plot",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a map, or the curve of a range (.png, .svg, .pdf)",
+    )
     add("--report", metavar="FILE.html", help="an interactive report that opens offline")
     tiles = "let the report fetch a street map: OpenStreetMap's, or the tiles at this address"
     add("--background", nargs="?", const=True, default=False, metavar="URL", help=tiles)

@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import dataclasses
-import re
 import signal
 import sys
 import threading
@@ -13,12 +12,13 @@ from typing import Any
 
 import fastfl
 from fastfl.cli import outputs, report
-from fastfl.formats import read, saved, writers
+from fastfl.formats import proofs, read, saved, writers
 from fastfl.formats.cells import spaced
 from fastfl.formats.dataset import CLIENT_TERMS, SIDE_FILES, Request, flag, option
 from fastfl.formats.question import Question
 from fastfl.formats.summary import heading, summary
 from fastfl.formats.text import error, quoted
+from fastfl.model.infeasible import explained, origin_of
 from fastfl.model.methods import METHODS
 from fastfl.model.objectives import OBJECTIVES
 from fastfl.runtime.monitor import WithBar
@@ -105,20 +105,17 @@ class _Run:
         try:
             return question.solve(data, **options)
         except fastfl.InfeasibleError as failure:
-            if not failure.clients:
-                message = str(error(self.path, _with_flags(str(failure))))
-                raise fastfl.InfeasibleError(message, proved=failure.proved) from None
-            ids = [data.client_ids[client] for client in failure.clients]
-            plain = fastfl.InfeasibleError(_with_flags(str(failure)))
-            message = str(error(self.path, str(plain.naming(list(map(quoted, ids))))))
+            ids = [quoted(data.client_ids[client]) for client in failure.clients]
+            message = str(explained(*origin_of(failure), ids, _as_flag))
+            message = str(error(self.path, message))
             raise fastfl.InfeasibleError(message, failure.clients, failure.proved) from None
         except ValueError as failure:
             raise error(self.path, str(failure)) from None
 
 
-def _with_flags(message: str) -> str:
-    terms = r"max_distance|(?<=with )(penalty|outliers)|(?<=or )outliers|(?<=allow )split"
-    return re.sub(terms, lambda found: flag(found[0]), message)
+def _as_flag(name: str, value: str = "") -> str:
+    """A solver's argument as the command line has it."""
+    return f"{flag(name)} {value}".rstrip()
 
 
 def solve(given: argparse.Namespace) -> None:
@@ -148,12 +145,13 @@ def _single(run: _Run, question: Question) -> None:
     data = run.data
     solution = run.solve(question)
     figures = summary(solution, data, question)
-    if given.output:
-        outputs.plan(given.output, solution, data, run.request, question)
-    if given.plot:
+    for name in given.output:
+        outputs.plan(name, solution, data, run.request, question)
+    for name in given.plot:
         from fastfl import plot
 
-        outputs.picture(given.plot, plot.draw(solution, data, question.fixed, plot.new_axes()))
+        caption = proofs.caption(question, data)
+        outputs.picture(name, plot.draw(solution, data, question.fixed, caption, plot.new_axes()))
     if given.report:
         outputs.page(given, solution, data, question)
     if given.json:  # after the files, since a reader such as `head` may end the run
@@ -184,14 +182,15 @@ def _curve(run: _Run, varied: str, questions: dict[Any, Question]) -> None:
     columns = [varied, "cost", "lower_bound", "gap", "mean_distance", "worst_distance"]
     if whole.pop("terms", None):
         columns.append("served_share")
-    if given.output:
-        outputs.curve(given.output, whole, columns)
-    if given.plot and found:
+    for name in given.output:
+        outputs.curve(name, whole, columns)
+    for name in given.plot if found else ():
         from fastfl import plot
 
         radii = list(found) if varied == "radius" else None
+        caption = proofs.caption(question, data, varied)
         outputs.picture(
-            given.plot, plot.curve(list(found.values()), radii=radii, ax=plot.new_axes())
+            name, plot.draw_curve(list(found.values()), radii, caption, plot.new_axes())
         )
     if given.report and found:
         outputs.page(given, found[max(found)], data, questions[max(found)], varied, rows)

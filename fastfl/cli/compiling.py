@@ -16,6 +16,7 @@ _MIDDLING = 4000  # too many for the pairs within a radius to be listed
 _LARGE = 17_000  # too many for a matrix to be built
 _GRID = 100  # nodes on a side: too many for a search from each point
 _K = 30
+_NO_TIME = 1e-9  # seconds; a solve that is stopped at once takes kernels of its own
 
 
 def _small_inputs(rng: np.random.Generator) -> Iterator[tuple[Any, str]]:
@@ -56,6 +57,7 @@ def _on_a_network(rng: np.random.Generator) -> None:
     heads = np.append(node[1:], node[:, 1:])
     roads = fastfl.Network.from_edges(tails, heads, 1 + rng.random(len(tails)), directed=False)
     places = rng.choice(roads.nodes, _SMALL, replace=False)
+    fastfl.k_median(roads.nodes, 3, metric=roads, time_limit=_NO_TIME)
     _every_method(places, roads, rng)
     fastfl.k_median(places, 3, sites=places[:_K], metric=roads)
     fastfl.k_median(places, 4, capacities=_SMALL / 4 + 1, metric=roads, gap=0.05)
@@ -84,6 +86,7 @@ def compile_all() -> None:
     fastfl.max_coverage(points, _K, 0.1)
     fastfl.k_median(points[:_SMALL], 20, capacities=24, demand=points[:_SMALL, 0] * 2, gap=0.02)
     fastfl.facility_location(points[:_K], 0.5, capacities=4)
+    fastfl.k_median(points, 4, capacities=_MIDDLING / 4, time_limit=_NO_TIME)
     _on_a_network(rng)
     graph = sparse.csr_array(np.eye(_K, k=1) + np.eye(_K, k=-1))
     fastfl.max_dominator_set(graph)

@@ -17,18 +17,26 @@ _OF_A_RANGE = (".csv", ".json", ".xlsx")
 _OF_A_PLAN = (*_OF_A_RANGE, ".geojson", ".gpkg")
 
 
+def _suffixes(given: argparse.Namespace) -> dict[str, Path]:
+    """For each ending among the outputs, one that has it."""
+    return {Path(name).suffix.lower(): Path(name) for name in given.output}
+
+
 def check_names(given: argparse.Namespace, request: Request, is_range: bool) -> None:
     """Refuse what could not be written, whatever the data."""
-    inputs = [Path(name) for name in (given.file, *request.side_files.values())]
-    if given.output:
-        writers.check_target(Path(given.output), inputs, _OF_A_RANGE if is_range else _OF_A_PLAN)
-        if given.output.lower().endswith(".gpkg"):
-            need("pyogrio")
+    taken = [Path(name) for name in (given.file, *request.side_files.values())]
+    targets: list[tuple[str, Sequence[str]]] = []
+    targets += [(name, _OF_A_RANGE if is_range else _OF_A_PLAN) for name in given.output]
+    targets += [(name, _PICTURES) for name in given.plot]
+    targets += [(given.report, (".html", ".htm"))] if given.report else []
+    for name, suffixes in targets:
+        writers.check_target(Path(name), taken, suffixes)
+        taken.append(Path(name))
+    if ".gpkg" in _suffixes(given):
+        need("pyogrio")
     if given.plot:
-        writers.check_target(Path(given.plot), inputs, _PICTURES)
         need("matplotlib")
     if given.report:
-        writers.check_target(Path(given.report), inputs, (".html", ".htm"))
         need("bokeh")
     elif given.background:
         raise ValueError("--background needs --report FILE.html")
@@ -42,15 +50,15 @@ def check_data(given: argparse.Namespace, data: Dataset, is_range: bool) -> None
         tiles_for(given.background, data)
     if is_range:
         return
-    suffix = Path(given.output or "").suffix.lower()
+    suffixes = _suffixes(given)
     has_places = data.client_xy is not None or data.site_xy is not None
-    if suffix == ".geojson" and not data.geographic:
+    if ".geojson" in suffixes and not data.geographic:
         raise error(
-            Path(given.output), "GeoJSON needs latitudes and longitudes; write .csv instead"
+            suffixes[".geojson"], "GeoJSON needs latitudes and longitudes; write .csv instead"
         )
-    if suffix == ".xlsx":
+    if ".xlsx" in suffixes:
         writers.require_rows(len(data.client_ids))
-    if not has_places and (given.plot or suffix == ".gpkg"):
+    if not has_places and (given.plot or ".gpkg" in suffixes):
         option = "--plot" if given.plot else "a GeoPackage"
         raise error(
             Path(given.file), f"{option} needs coordinates; give them in a --sites or --demand file"

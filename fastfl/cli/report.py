@@ -7,12 +7,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from fastfl.formats import Dataset, statement
-from fastfl.formats.dataset import NETWORK
+from fastfl.formats import Dataset, proofs, statement
 from fastfl.formats.question import Question
 from fastfl.formats.saved import Checked
 from fastfl.formats.statement import cost_unit, figure, percent, with_unit
 from fastfl.formats.text import counted, printable, quoted
+from fastfl.inputs.record import NETWORK
 from fastfl.runtime.monitor import relative_gap
 
 _CUT_SHORT = {
@@ -48,7 +48,7 @@ def _print_input(data: Dataset) -> None:
         print(f"  {printable(note)}")
 
 
-def _print_service(summary: dict[str, Any], data: Dataset) -> None:
+def _print_service(summary: dict[str, Any], question: Question, data: Dataset) -> None:
     if summary["unserved"]:
         print(f"Unserved        {statement.unserved(summary)}")
     if summary["within"]:
@@ -60,8 +60,10 @@ def _print_service(summary: dict[str, Any], data: Dataset) -> None:
     worst = with_unit(summary["worst_distance"], data.unit)
     if summary["worst_client"] is not None and summary["worst_distance"] > 0:
         worst += printable(f" (client {quoted(summary['worst_client'])})")
-    print(f"Mean distance   {with_unit(summary['mean_distance'], data.unit)}")
-    print(f"Worst distance  {worst}")
+    whose = statement.of_those_served(summary, question)
+    whose = whose and f", {whose}"
+    print(f"Mean distance   {with_unit(summary['mean_distance'], data.unit)}{whose}")
+    print(f"Worst distance  {worst}{whose}")
 
 
 def _print_costs(summary: dict[str, Any], question: Question, data: Dataset) -> None:
@@ -83,10 +85,9 @@ def solution(summary: dict[str, Any], question: Question, data: Dataset) -> None
     print(*statement.problem(question, data), sep="\n")
     named = data.site_names is not None
     _table(*statement.facility_table(summary, named), {0, int(named)})
-    _print_service(summary, data)
+    _print_service(summary, question, data)
     _print_costs(summary, question, data)
-    if question.objective.covers:
-        print(statement.coverage(summary, summary["lower_bound"], question, data))
+    print(proofs.proof(summary, question, data))
     if words := _CUT_SHORT.get(summary["stats"]["stopped"]):
         print(words)
 
@@ -116,25 +117,28 @@ def curve(varied: str, rows: list[dict[str, Any]], question: Question, data: Dat
         proved = round(_BAR * row["lower_bound"] / most)
         lines.append([*cells, "#" * proved + "+" * (round(_BAR * row["cost"] / most) - proved)])
     _table([*header, "# bound, + gap"], lines, {len(header)})
+    if note := statement.sweep_note(rows, question):
+        print(note)
+    if any(row["cost"] is not None for row in rows):
+        print(proofs.sweep_proof(varied, rows, question, data))
 
 
 def verified(checked: Checked) -> None:
     """Print what a check has shown, and of which problem."""
-    (cost, lower), summary, question, data = checked
+    verified, summary, question, data = checked
+    cost, lower = verified
     unit = cost_unit(question, data)
-    plans = "plan" if summary["k"] is None else f"plan of {counted(summary['k'], 'site')}"
-    if summary["fixed"]:
-        plans += " that keeps the fixed ones open"
+    rivals = proofs.plans(question) + " that keeps the fixed ones open" * bool(question.fixed)
     print(
         f"Verified: the cost is {with_unit(cost, unit)}, and the certificate proves that no "
-        f"{plans} costs less than {with_unit(lower, unit)} (gap {relative_gap(cost, lower):.4%})."
+        f"{rivals} costs less than {with_unit(lower, unit)} (gap {relative_gap(cost, lower):.4%}), "
+        f"{proofs.conditions(question, data)}."
     )
     if question.objective.covers:
-        print(statement.coverage(summary, lower, question, data))
-    if summary["lower_bound"] > lower * (1 + 1e-9):
-        print(
-            f"The file's bound of {figure(summary['lower_bound'])} rests on an exact search, which "
-            "leaves no certificate; a fresh search found nothing below it."
-        )
+        print(proofs.coverage(summary, lower, question, data))
+    elif forced := proofs.no_choice(question, data):
+        print(forced)
+    for claim in verified.unchecked:
+        print(f"Not checked: {claim}; a fresh search found nothing below it.")
     print(*statement.problem(question, data), sep="\n")
     _print_input(data)

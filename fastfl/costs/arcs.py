@@ -1,12 +1,12 @@
 """A directed graph as three arrays."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastfl.kernels.lists import Lists, from_csr
-from fastfl.runtime.arrays import Floats, Ints, Mask
+from fastfl.runtime.arrays import Floats, Ints, Mask, mask_of
 
 
 class Arcs(NamedTuple):
@@ -54,11 +54,30 @@ class Arcs(NamedTuple):
         pointers = np.append(0, np.bincount(self.tail, minlength=self.nodes).cumsum())
         return from_csr(pointers, self.head, self.length)
 
-    def strong_parts(self) -> Ints:
-        """A number for each node, shared by those that can reach each other."""
+    def _matrix(self) -> Any:
         from scipy import sparse
-        from scipy.sparse.csgraph import connected_components
 
         links = (np.ones(len(self.tail)), (self.tail.astype(np.int32), self.head.astype(np.int32)))
-        matrix = sparse.csr_array(links, (self.nodes, self.nodes))
-        return connected_components(matrix, connection="strong")[1].astype(np.int64)
+        return sparse.csr_array(links, (self.nodes, self.nodes))
+
+    def strong_parts(self) -> Ints:
+        """A number for each node, shared by those that can reach each other."""
+        from scipy.sparse.csgraph import connected_components
+
+        return connected_components(self._matrix(), connection="strong")[1].astype(np.int64)
+
+    def middle_cut(self) -> int:
+        """How many nodes of the half nearest to one node touch the largest piece of the other half.
+
+        That is few in a tree, about the root of the nodes on a map, and most of them in a random graph.
+        """
+        from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+        start = self.tail[len(self.tail) // 2]
+        order = breadth_first_order(self._matrix(), start, directed=False)[0]
+        is_outer = mask_of(order[len(order) // 2 :], self.nodes)
+        outer = self.where(is_outer[self.tail] & is_outer[self.head])
+        piece = connected_components(outer._matrix(), directed=False)[1]
+        in_largest = piece == np.bincount(piece[is_outer]).argmax()
+        links = self.both_ways()
+        return len(np.unique(links.tail[in_largest[links.head] & ~is_outer[links.tail]]))

@@ -175,6 +175,14 @@ class Costs(ABC):
             run(nearest_rows, band.n, band.work, band.source, band.scratch(), here)
         return out
 
+    def paired(self, clients: Ints, sites: Ints) -> Floats:
+        """The distance from each of `clients` to the site beside it in `sites`. No pair stands twice."""
+        out = np.empty(len(clients))
+        order = np.argsort(sites, kind="stable")
+        for own in np.split(order, np.flatnonzero(np.diff(sites[order])) + 1) if len(order) else ():
+            out[own] = self.take(clients[own], sites[own[:1]]).nearest().near
+        return out
+
     def closest_sites(self, clients: Ints) -> Ints:
         """A nearest site to each of these `clients`, or -1."""
         return clients if self.symmetric else self.take(clients=clients).nearest().first
@@ -218,7 +226,7 @@ class Costs(ABC):
         while True:
             room = int(2 * expected) + _LEAST_ROOM  # what is not used is never touched
             what = f"listing {expected:,.0f} client-site pairs"
-            instead = 'use method="auto" or a smaller set of sites'
+            instead = "use fewer sites or clients"
             require_memory(_BYTES_PER_PAIR * expected, what, instead)
             out, expected = self._gather(radius, room)
             if expected <= room:

@@ -33,9 +33,8 @@ class Bits(Tabled):
     """One of `METRICS` between binary tables."""
 
     rounding = 1e-12
-    matrix_bytes = (
-        1 << 23
-    )  # counting bits is about as quick as reading a matrix that is not in cache
+    # Counting bits is about as quick as reading a matrix that is not in cache.
+    matrix_bytes = 1 << 23
 
     def __init__(self, clients: Array, sites: Array, name: str, squared: bool) -> None:
         rows = _packed(clients)

@@ -55,11 +55,8 @@ class Cutoff(Costs):
     def fastest(self, seconds: float = np.inf) -> Costs:
         """Lists, if the pairs are few, or slow to find again."""
         most = _FEW_PAIRS if self.is_pruned else self.list_budget
-        return (
-            all_listed(self)
-            if not self.can_sweep or self.base.has_fewer(self.reach, most)
-            else self
-        )
+        is_worth_listing = self.base.is_listed or self.base.has_fewer(self.reach, most)
+        return all_listed(self) if is_worth_listing else self
 
     def greatest(self) -> Floats:
         return np.zeros(self.n) if self.flat else np.minimum(self.base.greatest(), self.reach)

@@ -73,6 +73,11 @@ class Dense(Contiguous):
         flipped = Matrix(source.flat, source.column_at, source.row_at, False, source.squared)
         return Dense(flipped, np.full(self.m, self._greatest.max(initial=0.0)))
 
+    def paired(self, clients: Ints, sites: Ints) -> Floats:
+        source = self.source
+        stored = source.flat[source.row_at[clients] + source.column_at[sites]].astype(np.float64)
+        return stored * stored if source.squared else stored
+
     def greatest(self) -> Floats:
         return self._greatest
 

@@ -16,7 +16,7 @@ _MANY_FOR_CALLS = 3000  # clients, from which a sample saves most of the calls
 _NOISE = 1e-12  # by which SciPy's formulas can round a zero to below it
 _HUGE = 1e140  # a distance whose square, summed over all clients, is still finite
 _NO_MATRIX = (
-    'use method="local_search" or "farthest_first", or a built-in metric '
+    'use method="local_search" (for k-center "farthest_first"), or a built-in metric '
     f"({', '.join(metrics.BUILT_IN)}), which need no matrix"
 )
 

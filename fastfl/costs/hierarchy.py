@@ -5,6 +5,7 @@ shortcuts that keep all other distances. A node's label then lists the higher no
 shortest paths peak, so that any two labels share a hub on a shortest path between their nodes.
 """
 
+import copy
 import itertools
 from typing import NamedTuple
 
@@ -30,6 +31,10 @@ _MOST_PATHS = 20_000  # through a node, beyond which all are assumed to need a s
 # arc that it had and in all, has no hierarchy.
 _TANGLED_EACH = 60
 _TANGLED = 2e6
+# That can take a minute to show. So a graph that is dense, or has just grown, is also cut in the middle.
+_DENSE_PATHS = 12  # through its nodes, per arc; roads have 3
+_WIDEST_CUT = 20  # times the root of the nodes. Roads have under 3, and random graphs about 100
+_HARMLESS_CUT = 1000  # nodes, which are soon contracted even if all are joined
 _BATCH = 1 << 15  # nodes that are labelled at once, for which room is set aside
 _BYTES_PER_ENTRY = 12
 
@@ -99,6 +104,8 @@ class _Remainder:
         )
         leaving = self.arcs.where(chosen[self.arcs.tail])
         entering = self.arcs.where(chosen[self.arcs.head]).turned()
+        self.depth = self.depth.copy()  # so that the state before this round stays whole
+        self.growth = self.growth.copy()
         for arcs in (leaving, entering):
             np.maximum.at(self.depth, arcs.head, self.depth[arcs.tail] + 1)
             self.growth[arcs.head] = np.nan
@@ -134,30 +141,54 @@ def _places(batches: list[Ints], upward: Arcs) -> Ints:
     return offset[:-1]
 
 
-def contracted(arcs: Arcs) -> Hierarchy | None:
-    """The hierarchy of a simplified graph; None if it is too tangled to have one."""
-    rest = _Remainder(arcs)
-    batches = []
-    upward = []
-    while len(rest.ids):
-        poll()
-        if np.minimum(rest.paths, _MOST_PATHS).sum() > _TANGLED_EACH * len(arcs.tail) + _TANGLED:
-            return None
+class Contraction:
+    """The rounds so far, on a simplified graph. A stop loses only the round that it interrupts."""
+
+    def __init__(self, arcs: Arcs) -> None:
+        self.arcs = arcs
+        self.rest = _Remainder(arcs)
+        self.batches: list[Ints] = []
+        self.upward: list[tuple[Arcs, Arcs]] = []
+        self.last_size = len(arcs.tail)  # the arcs that were left before the last round
+
+    def _is_tangled(self) -> bool:
+        rest = self.rest
+        paths = np.minimum(rest.paths, _MOST_PATHS).sum()
+        if paths > _TANGLED_EACH * len(self.arcs.tail) + _TANGLED:
+            return True
+        size = len(rest.arcs.tail)
+        is_suspect = size > self.last_size or (not self.batches and paths > _DENSE_PATHS * size)
+        widest = max(_WIDEST_CUT * np.sqrt(self.arcs.nodes), _HARMLESS_CUT)
+        return bool(is_suspect and len(rest.ids) > widest and rest.arcs.middle_cut() > widest)
+
+    def _take_round(self) -> None:
+        rest = copy.copy(self.rest)
         chosen = rest.select()
-        batches.append(rest.ids[chosen])
-        upward.append(rest.remove(chosen))
-    leaving, entering = (
-        Arcs.joined(p)._replace(nodes=arcs.nodes) for p in zip(*upward, strict=True)
-    )
-    place = _places(batches, Arcs.joined([leaving, entering]))
-    rank = np.empty(arcs.nodes, np.int64)
-    ranked = np.concatenate([batch[np.argsort(place[batch])] for batch in reversed(batches)])
-    rank[ranked] = np.arange(arcs.nodes)
-    rounds = np.cumsum([0, *map(len, reversed(batches))])
-    leaving, entering = (
-        each.renamed(rank, arcs.nodes).simplified() for each in (leaving, entering)
-    )
-    return Hierarchy(rank, place, rounds, leaving, entering)
+        batch = rest.ids[chosen]
+        self.upward.append(rest.remove(chosen))
+        self.batches.append(batch)
+        self.last_size = len(self.rest.arcs.tail)
+        self.rest = rest
+
+    def finished(self) -> Hierarchy | None:
+        """The hierarchy; None if the graph is too tangled to have one."""
+        while len(self.rest.ids):
+            poll()
+            if self._is_tangled():
+                return None
+            self._take_round()
+        nodes = self.arcs.nodes
+        batches = self.batches
+        leaving, entering = (
+            Arcs.joined(p)._replace(nodes=nodes) for p in zip(*self.upward, strict=True)
+        )
+        place = _places(batches, Arcs.joined([leaving, entering]))
+        rank = np.empty(nodes, np.int64)
+        ranked = np.concatenate([batch[np.argsort(place[batch])] for batch in reversed(batches)])
+        rank[ranked] = np.arange(nodes)
+        rounds = np.cumsum([0, *map(len, reversed(batches))])
+        leaving, entering = (each.renamed(rank, nodes).simplified() for each in (leaving, entering))
+        return Hierarchy(rank, place, rounds, leaving, entering)
 
 
 def _ancestors(hierarchy: Hierarchy, nodes: Ints) -> Mask:

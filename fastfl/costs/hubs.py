@@ -11,6 +11,7 @@ from fastfl.costs.shortcuts import Shortcuts
 from fastfl.kernels.hub_source import HubLabels, cut_labels, greatest_sums
 from fastfl.kernels.hub_tiles import HubSweep, fill_slack
 from fastfl.kernels.lists import Lists, entries, only_rows, sort_rows, transpose
+from fastfl.kernels.pairs import paired_labels
 from fastfl.kernels.sources import Scratch, scratch_for
 from fastfl.kernels.sweep import NO_REACH, Clients, Reach
 from fastfl.runtime.arrays import Floats, Ints
@@ -118,6 +119,14 @@ class Hubs(Contiguous):
 
     def scratch(self) -> Scratch:
         return scratch_for(lanes_for(self.work), 2 * self.m)
+
+    def paired(self, clients: Ints, sites: Ints) -> Floats:
+        out = np.empty(len(clients))
+        work = _WALK * len(clients)
+        labels = (self.clients.take(clients).labels, self.sites.take(sites).labels)
+        by_hub = np.full((lanes_for(work), len(self.sites.own.start)), np.inf)
+        run(paired_labels, len(clients), work, *labels, by_hub, out)
+        return out * out if self.paths.squared else out
 
     def greatest(self) -> Floats:
         buckets = self.sites.buckets

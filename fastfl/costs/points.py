@@ -15,6 +15,7 @@ from fastfl.costs.shortcuts import Shortcuts
 from fastfl.kernels import tree
 from fastfl.kernels.curve import curve_order
 from fastfl.kernels.metrics import ARC, MAXIMUM, PLAIN, SQUARES, Metric, finish_all
+from fastfl.kernels.pairs import paired_points
 from fastfl.kernels.point_source import PointTree
 from fastfl.kernels.sweep import Clients, Prices, Reach, cover_tiles, fill_reach
 from fastfl.kernels.tiles import Packed
@@ -125,6 +126,12 @@ class Points(Contiguous):
         # Each distance is a power of a true metric, so the triangle inequality holds up to a factor.
         apart = self.between_clients().nearest().far
         return apart * (1 - 1e-6) / 2**self.metric.power
+
+    def paired(self, clients: Ints, sites: Ints) -> Floats:
+        out = np.empty(len(clients))
+        ends = (self.clients.points, clients, self.sites.points, sites)
+        run(paired_points, len(clients), len(clients) * self.dimensions, self.metric, *ends, out)
+        return out
 
     def greatest(self) -> Floats:
         both = (self.clients.points, self.sites.points)

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastfl.costs.base import Costs, column_surplus
 from fastfl.kernels.lists import Lists, entries, extend, from_csr, only_rows, transpose, triples
+from fastfl.kernels.pairs import paired_entries
 from fastfl.kernels.rows import keep_columns
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.threads import run
@@ -43,6 +44,12 @@ class Sparse(Costs):
 
     def surplus(self, weights: Floats, u: Floats) -> Floats:
         return column_surplus(self.by_site.source, weights, u)
+
+    def paired(self, clients: Ints, sites: Ints) -> Floats:
+        out = np.empty(len(clients))
+        work = len(clients) * self.work / self.n
+        run(paired_entries, len(clients), work, self.source, clients, sites, out)
+        return out
 
     def greatest(self) -> Floats:
         rows, _, values = triples(self.source)

@@ -92,7 +92,7 @@ class Center:
         return cost
 
     def make_feasible(self, thorough: bool) -> None:
-        """Find sites that serve all who must be, or raise `InfeasibleError`."""
+        """Find sites that serve all who must be, or raise `NoPlanError`."""
         self.evaluate(
             serve_everyone(self.problem, self.sites, self.rng, self.monitor, thorough), 0.0
         )
@@ -209,11 +209,11 @@ class Center:
             self.raise_bound(phase)
             self.hardness = effort.hardness(relative_gap(self.cost, self.lower))
 
-    def close(self) -> str:
+    def close(self, thorough: bool) -> str:
         """Ask HiGHS for a better solution until there is none; return why it stopped."""
         while self.cost > self.floor:
             cover = SetCover(self.near.problem, np.flatnonzero(self.critical), None, self.cost)
-            sites, stopped = cover.decide(self.monitor)
+            sites, stopped = cover.decide(self.monitor, thorough)
             if sites is None:
                 return stopped
             if self.evaluate(sites, cover.limit) < cover.limit:
@@ -248,7 +248,7 @@ def solve_center(
             state.run_phase(effort.FINE, always_prove=False)
             state.has_end = False
             if exact or problem.n * problem.m <= effort.TINY:
-                stopped = state.close()
+                stopped = state.close(thorough=exact)
             if monitor.limit is not None and stopped != "optimal":
                 for turn in itertools.count():
                     state.run_phase(effort.overtime(turn))
@@ -256,5 +256,4 @@ def solve_center(
     except GapProved:
         stopped = "optimal" if exact else "gap"
     stats = {"rounds": state.rounds, "clients_used": int(state.critical.sum()), "stopped": stopped}
-    optimal = exact and stopped == "optimal"
-    return Outcome(state.sites, state.dual, state.lower, stats, optimal=optimal)
+    return Outcome(state.sites, state.dual, state.lower, stats, optimal=stopped == "optimal")

@@ -4,10 +4,11 @@ import numpy as np
 
 from fastfl.covering.packing import Packing, certifies, cover_sums, pack
 from fastfl.covering.set_cover import SetCover
-from fastfl.model.infeasible import InfeasibleError
+from fastfl.model.infeasible import NoPlanError
 from fastfl.model.problem import Problem
+from fastfl.model.remedies import Remedy
 from fastfl.runtime.arrays import Ints
-from fastfl.runtime.monitor import Monitor
+from fastfl.runtime.monitor import LAST_RESORT_SECONDS, Monitor
 
 _SMALL = 1000  # pairs up to which HiGHS settles the question for every method
 # A short search, and after a try at a proof a long one: operations in all, plus so many per pair.
@@ -17,32 +18,18 @@ _FEW_PAIRS = 3_000_000
 _NEW_CLIENTS = 50  # that join the question at a time, beside one for each facility
 
 
-def _remedies(problem: Problem, first: str) -> str:
-    """What the caller can do, beginning with `first`."""
-    terms = problem.objective.terms
-    if problem.objective.covers:
-        return f"{first}, raise the radius, or ask for a lower share"
-    further = "keep to connected roads" if problem.is_on_roads else "allow more pairs"
-    if problem.has_cutoff:
-        further = "raise max_distance"
-    if problem.allowance is not None:
-        return f"{first}, {further}, or allow more outliers"
-    ways = " or ".join(name for name in ("penalty", "outliers") if name in terms)
-    return f"{first}, {further}, or let clients go unserved with {ways}"
-
-
-def failure(problem: Problem, sites: Ints, proved: bool) -> InfeasibleError:
+def failure(problem: Problem, sites: Ints, proved: bool) -> NoPlanError:
     """The error for k `sites` that strand too many clients, when no better ones are known."""
     choice = f"k={problem.k} sites"
     if problem.fixed.any():
         choice += " that include the fixed ones"
     whom = "every client" if problem.allowance is None else "all but the outliers"
     if proved:
-        why = f"it is proved that no {choice} reach {whom}; {_remedies(problem, 'raise k')}"
+        why = f"it is proved that no {choice} reach {whom}"
     else:
-        why = f"no {choice} that reach {whom} were found, which is not proved impossible; "
-        why += _remedies(problem, 'raise k, use method="exact" with enough time')
-    return problem.infeasible(problem.unserved_by(sites), why, proved)
+        why = f"no {choice} that reach {whom} were found, which is not proved impossible"
+    remedies = (Remedy.RAISE_K, Remedy.REACH_FURTHER, Remedy.LEAVE_UNSERVED)
+    return NoPlanError(why, problem.unserved_by(sites), proved, remedies)
 
 
 def refuse_unreachable(problem: Problem, clients: Ints) -> None:
@@ -52,8 +39,9 @@ def refuse_unreachable(problem: Problem, clients: Ints) -> None:
         why = "no road joins any site to" if problem.is_on_roads else "every site is forbidden for"
         if problem.has_cutoff:
             why = "every site is too far from"
-        why += " them, so it is proved that no solution exists; "
-        raise problem.infeasible(clients, why + _remedies(problem, "add sites"), proved=True)
+        why += " them, so it is proved that no solution exists"
+        remedies = (Remedy.ADD_SITES, Remedy.REACH_FURTHER, Remedy.LEAVE_UNSERVED)
+        raise NoPlanError(why, clients, True, remedies)
 
 
 def _serve(
@@ -64,31 +52,30 @@ def _serve(
     monitor: Monitor,
     thorough: bool,
 ) -> Ints:
-    """Sites that answer this question, or `InfeasibleError`."""
+    """Sites that answer this question, or `NoPlanError`."""
     problem = cover.problem
     pairs = cover.pairs.work
     proved = False
-    with monitor.stoppable():
-        for least, each in _BUDGETS:
-            sites, covers, _ = cover.search(sites, weight, least + each * pairs, rng, monitor)
-            if covers:
-                return sites
-            u = pack(cover, Packing.none(problem), _PACKING_STEPS, monitor).u
-            proved = cover.k == 0 or certifies(problem, u, cover_sums(problem, u, np.inf))
-            if proved or pairs <= _SMALL:
-                break
-        if not proved and (thorough or pairs <= _SMALL):
-            found, stopped = cover.decide(monitor)
-            if found is not None:
-                return found
-            proved = stopped == "optimal"
+    for least, each in _BUDGETS:
+        sites, covers, _ = cover.search(sites, weight, least + each * pairs, rng, monitor)
+        if covers:
+            return sites
+        u = pack(cover, Packing.none(problem), _PACKING_STEPS, monitor).u
+        proved = cover.k == 0 or certifies(problem, u, cover_sums(problem, u, np.inf))
+        if proved or pairs <= _SMALL:
+            break
+    if not proved and (thorough or pairs <= _SMALL):
+        found, stopped = cover.decide(monitor, thorough)
+        if found is not None:
+            return found
+        proved = stopped == "optimal"
     raise failure(problem, sites, proved)
 
 
 def serve_everyone(
     problem: Problem, sites: Ints, rng: np.random.Generator, monitor: Monitor, thorough: bool
 ) -> Ints:
-    """Sites that can serve every client who must be, found from `sites`; or `InfeasibleError`.
+    """Sites that can serve every client who must be, found from `sites`; or `NoPlanError`.
 
     Where pairs are many, only those who were ever stranded are looked at.
     """
@@ -101,9 +88,11 @@ def serve_everyone(
     has_few_pairs = problem.costs.has_fewer(np.where(must, np.inf, 0.0), _FEW_PAIRS)
     cover = SetCover(problem, np.flatnonzero(must) if has_few_pairs else stranded[:0], None, np.inf)
     weight = np.ones(problem.n, np.int64)
-    while len(stranded):
-        newcomers = rng.permutation(stranded)[: _NEW_CLIENTS + problem.k]
-        cover.tighten(problem, newcomers, np.inf)
-        sites = _serve(cover, sites, weight, rng, monitor, thorough)
-        stranded = problem.unserved_by(sites)
-    return sites
+    with monitor.grace(LAST_RESORT_SECONDS):
+        while len(stranded):
+            newcomers = rng.permutation(stranded)[: _NEW_CLIENTS + problem.k]
+            cover.tighten(problem, newcomers, np.inf)
+            sites = _serve(cover, sites, weight, rng, monitor, thorough)
+            stranded = problem.unserved_by(sites)
+        return sites
+    raise failure(problem, sites, proved=False)

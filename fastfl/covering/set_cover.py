@@ -107,7 +107,7 @@ class SetCover:
                 return Attempt(sites, not uncovered, work)
             each = min(2 * each, _LONGEST_SLICE_WORK)
 
-    def decide(self, monitor: Monitor) -> tuple[Ints | None, str]:
+    def decide(self, monitor: Monitor, thorough: bool) -> tuple[Ints | None, str]:
         """With HiGHS: sites that cover or None, and why it stopped; "optimal" proves None."""
         from scipy import sparse
 
@@ -132,7 +132,7 @@ class SetCover:
             row_high=np.append(np.full(n, np.inf), [self.k, outliers]),
             integer=is_site,
         )
-        answer = highs.solve(model, monitor, gap=float(self.k))
+        answer = highs.solve(model, monitor, highs.node_limit(thorough), gap=float(self.k))
         if answer.x is None:
             return None, answer.stopped
         return self.problem.fill_up(self.sites[answer.x[:m] > 0.5]), "optimal"

@@ -34,8 +34,6 @@ CHOICES = {
     "directed": ("yes", "no"),
 }
 ROW_NUMBERS = "#"
-NETWORK = "network"
-"""The name of the metric that a network is."""
 JUNCTIONS = "junctions"
 """In place of a file of sites, on a network."""
 SIDE_FILES = ("sites", "demand", "network", "network_nodes")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfl.formats.dataset import NETWORK, Dataset, Request
+from fastfl.formats.dataset import Dataset, Request
 from fastfl.formats.networks import read_layout
 from fastfl.formats.networks.edge_tables import typed_ids, without_points
 from fastfl.formats.networks.options import Options
@@ -15,6 +15,7 @@ from fastfl.formats.text import Remarks, error, quoted, short_name
 from fastfl.inputs import systems
 from fastfl.inputs.edges import id_array
 from fastfl.inputs.journeys import far_from_roads
+from fastfl.inputs.record import NETWORK
 from fastfl.inputs.roads import Roads
 from fastfl.runtime.arrays import Array
 

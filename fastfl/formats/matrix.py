@@ -96,11 +96,13 @@ def _id_column(roles: Roles) -> Column | None:
     table = roles.table
     request = roles.request
     if request.id == ROW_NUMBERS:
+        table.remarks.has_used_id = True
         return None
     if request.id:  # with a second file, the option may be meant for that
         shared = request.demand or request.sites
         found = table.find(request.id) if shared else table.column(request.id, "--id")
         if found is not None:
+            table.remarks.has_used_id = True
             return roles[found]
     first = roles.columns[0]
     named = [c for c in roles.having(Role.TEXT, Role.ID) if not names.is_label(c.name)]

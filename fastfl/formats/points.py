@@ -6,12 +6,13 @@ import numpy as np
 
 from fastfl.formats import identity, positions, quantities, term_columns
 from fastfl.formats.cells import is_time
-from fastfl.formats.dataset import NETWORK, Dataset
+from fastfl.formats.dataset import Dataset
 from fastfl.formats.evidence import Evidence
 from fastfl.formats.positions import Position
 from fastfl.formats.roles import Column, Role, Roles, indices, named_alike, named_as_features
 from fastfl.formats.table import Table
 from fastfl.inputs import names, vocabulary
+from fastfl.inputs.record import NETWORK
 
 _BYTES_PER_ROW = 400  # its id and name as Python strings, and their indexes
 _BYTES_PER_CELL = 24

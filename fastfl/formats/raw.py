@@ -10,7 +10,7 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from fastfl.formats.text import STANDARD_INPUT, error
+from fastfl.formats.text import STANDARD_INPUT, FileError, error
 from fastfl.runtime.machine import fits
 
 MAX_BYTES = 1 << 30
@@ -45,21 +45,28 @@ _OTHER_TEXTS = {
 }
 
 
+class TooLargeError(FileError):
+    """A file is over the limit, or would not fit in memory. Its advice suits any kind of file."""
+
+
+def _too_large(path: Path, complaint: str) -> TooLargeError:
+    return TooLargeError(
+        str(error(path, f"{complaint}; keep only the rows or the area that you need"))
+    )
+
+
 def require_size(path: Path, size: int, growth: float) -> None:
     """Refuse `size` bytes that are over the limit, or would not fit at `growth` times the size."""
-    instead = "save it as .npy, or use Dask"
     if size > MAX_BYTES:
-        raise error(path, f"{size / 1e9:.2f} GB is over the 1 GiB limit; {instead}")
+        raise _too_large(path, f"{size / 1e9:.2f} GB is over the 1 GiB limit")
     require_room(path, growth * size)
 
 
 def require_room(path: Path, needed: float) -> None:
     """Refuse a file whose reading takes `needed` more bytes than are free."""
     if not fits(needed):
-        complaint = (
-            f"reading it takes about {needed / 1e9:.2f} GB, which is over what fits in memory"
-        )
-        raise error(path, f"{complaint}; save it as .npy, or use Dask")
+        size = f"{needed / 1e9:.2f} GB"
+        raise _too_large(path, f"reading it takes about {size}, which is over what fits in memory")
 
 
 def _drained(path: Path, stream: Any) -> bytes:

@@ -21,11 +21,11 @@ from fastfl.formats import (
 from fastfl.formats.dataset import NETWORK_OPTIONS, Dataset, Request, flag
 from fastfl.formats.header import Hints
 from fastfl.formats.opening import NPY, as_table, open_table
-from fastfl.formats.raw import read_bytes, require_size
+from fastfl.formats.raw import TooLargeError, read_bytes, require_size
 from fastfl.formats.roles import Roles
 from fastfl.formats.sides import Main
 from fastfl.formats.table import Table
-from fastfl.formats.text import STANDARD_INPUT, Remarks, error
+from fastfl.formats.text import STANDARD_INPUT, Remarks, error, quoted
 from fastfl.formats.workbooks import Choice
 
 _BENCHMARK_GROWTH = 25  # bytes of memory for a byte of text, with each word a Python string
@@ -48,7 +48,12 @@ def read(path: str | os.PathLike[str], **options: Any) -> Dataset:
     FileError
         If a file is broken or ambiguous.
     """
-    options = {name.replace("layer", "sheet"): value for name, value in options.items()}
+    for layer in [name for name in options if name.endswith("layer")]:
+        sheet = layer.replace("layer", "sheet")
+        titles = {options.pop(layer), options.get(sheet)} - {None}
+        if len(titles) > 1:
+            raise TypeError(f"{layer} and {sheet} are one option, which takes one value")
+        options[sheet] = titles.pop() if titles else None
     data = read_quietly(Path(path), Request(**options))
     for warning in data.warnings:
         warnings.warn(warning, stacklevel=2)
@@ -60,7 +65,12 @@ def read_quietly(path: Path, request: Request) -> Dataset:
     request = _with_amount(request)
     remarks = Remarks()
     _refuse_idle_options(path, request)
-    main = _main_file(path, request, remarks)
+    try:
+        main = _main_file(path, request, remarks)
+    except TooLargeError as failure:
+        if request.network or _option_that_needs_columns(request):
+            raise
+        raise TooLargeError(f"{failure}, or save its points or its matrix as .npy") from None
     data = main.data
     for name, formats in _FORMATS_OF.items():
         if getattr(request, name) and data.format not in formats:
@@ -82,6 +92,7 @@ def read_quietly(path: Path, request: Request) -> Dataset:
     if isinstance(request.opening_cost, int | float):
         data.opening_costs = float(request.opening_cost)
     _settle_capacities(path, data, request)
+    _warn_of_idle_options(path, data, request, remarks)
     data.notes += sorted(remarks.notes, key=lambda note: " is not UTF-8; " in note)
     data.warnings += remarks.warnings
     return data
@@ -131,8 +142,26 @@ def _refuse_idle_options(path: Path, request: Request) -> None:
         )
 
 
-def _refuse_column_options(path: Path, request: Request, data: Dataset | None = None) -> None:
-    """A file without named columns may still have `data` that goes by a name."""
+def _warn_of_idle(path: Path, option: str, why: str, remarks: Remarks) -> None:
+    """Released commands may have such an option, so it is not refused."""
+    remarks.warn(path, f"{option} is not used, since {why}")
+
+
+def _warn_of_idle_options(path: Path, data: Dataset, request: Request, remarks: Remarks) -> None:
+    if request.id and data.format != "points" and not remarks.has_used_id:
+        why = "no file takes its ids from such a column"
+        _warn_of_idle(path, f"--id {quoted(request.id)}", why, remarks)
+    if request.sites_columns and (data.metric == "precomputed" or request.node):
+        _warn_of_idle(
+            path, "--sites-columns", "no distance depends on the sites' coordinates", remarks
+        )
+    for option, value in (("--columns", request.columns), ("--max-snap", request.max_snap)):
+        if request.node and value is not None:
+            _warn_of_idle(path, option, "the places are given by --node", remarks)
+
+
+def _option_that_needs_columns(request: Request, data: Dataset | None = None) -> str | None:
+    """One that a file without named columns cannot take. That may still have `data` with a name."""
     has_weights = data is not None and data.weight_name == (request.weight_column or "").casefold()
     unusable = {
         "--columns": request.columns,
@@ -150,9 +179,12 @@ def _refuse_column_options(path: Path, request: Request, data: Dataset | None = 
     unusable |= {
         f"{flag(name)} COLUMN": own.get(name) != title.casefold() for name, title in named.items()
     }
-    for option, given in unusable.items():
-        if given:
-            raise error(path, f"this file has no named columns for {option}")
+    return next((option for option, given in unusable.items() if given), None)
+
+
+def _refuse_column_options(path: Path, request: Request, data: Dataset | None = None) -> None:
+    if option := _option_that_needs_columns(request, data):
+        raise error(path, f"this file has no named columns for {option}")
 
 
 def _benchmark(path: Path, raw: bytes, groups: list[list[str]], request: Request) -> Dataset:
@@ -187,6 +219,8 @@ def _main_file(path: Path, request: Request, remarks: Remarks) -> Main:
     raw = None if npy.is_on_disk(path) else read_bytes(path)
     if raw is None or raw.startswith(NPY):
         _refuse_column_options(path, request)
+        if request.sheet:
+            _warn_of_idle(path, "--sheet", "a .npy file has no sheets", remarks)
         return Main(path, npy.npy(path, raw, request))
     named = [
         *(request.columns or ()),
@@ -195,6 +229,8 @@ def _main_file(path: Path, request: Request, remarks: Remarks) -> Main:
     hints = Hints(None if request.header is None else request.header == "yes", named)
     raw = benchmarks.without_padding(path, raw, remarks)
     content = open_table(path, raw, request, Choice(request.sheet), hints, remarks)
+    if request.header == "no" and isinstance(content, Table) and not content.header.absent:
+        _warn_of_idle(path, "--header no", "this kind of file always names its columns", remarks)
     del raw
     groups = [[str(request.format)]] if request.format in benchmarks.NAMES else []
     if request.format is None and isinstance(content, bytes) and not request.network:

@@ -20,8 +20,9 @@ from fastfl.formats.summary import FORMAT_VERSIONS, flows_of, share_within, summ
 from fastfl.formats.text import STANDARD_INPUT, FileError, Remarks, error, quoted
 from fastfl.model.objectives import OBJECTIVES
 from fastfl.solution import Solution
-from fastfl.verification import VerificationError, Verified, verify
+from fastfl.verification import VerificationError, Verified, searched_bound, verify
 
+_SEARCH_ROUNDING = 1e-8  # the share by which an answer that a search calls optimal may be beaten
 _FIELDS: dict[str, Any] = {
     **dict.fromkeys(("problem", "method"), str),
     **dict.fromkeys(("cost", "lower_bound", "gap"), int | float),
@@ -96,6 +97,11 @@ def load(path: Path) -> dict[str, Any]:
         raise error(path, "this file is not a fastfl solution")
     if version not in FORMAT_VERSIONS:
         raise error(path, f"this file has format {quoted(version)}; upgrade fastfl")
+    if isinstance(saved.get("curve"), list):
+        advice = "to check a plan, solve for its one k or radius with --output FILE.json, and verify that"
+        raise error(
+            path, f"this file has the figures of a sweep, which keeps no certificates; {advice}"
+        )
     for name, kind in _FIELDS.items():
         if name not in saved or not isinstance(saved[name], kind):
             advice = "save solutions with --output FILE.json"
@@ -128,6 +134,11 @@ def _flows(entries: list[Any], data: Dataset, site: dict[str, int]) -> Any:
     return sparse.csr_array((shares, tuple(places.T)), (len(row), len(site)))
 
 
+def _bounds(stats: dict[str, Any]) -> dict[str, float]:
+    certified = float(stats["dual_bound"])
+    return {"dual_bound": certified, "search_bound": float(stats.get("search_bound", certified))}
+
+
 def restore(saved: dict[str, Any], data: Dataset) -> tuple[Solution, Question]:
     """The `Solution` and what was asked, matched to `data` by id and not by row order."""
     site = {name: at for at, name in enumerate(data.site_ids)}
@@ -146,7 +157,7 @@ def restore(saved: dict[str, Any], data: Dataset) -> tuple[Solution, Question]:
             float(saved["lower_bound"]),
             np.array([float(u) for u in saved["dual"]])[order],
             saved["method"],
-            saved["stats"] | {"dual_bound": float(saved["stats"]["dual_bound"])},
+            saved["stats"] | _bounds(saved["stats"]),
             saved["problem"],
             client_labels=tuple(data.client_ids),
             site_labels=tuple(data.site_ids),
@@ -251,10 +262,9 @@ def check(solution: Path, path: Path, options: dict[str, Any]) -> Checked:
     truth = summary(found, data, question)
     _check_summary(saved, truth)
     _check_service(saved, truth, found, data)
-    if found.lower_bound > verified.lower_bound * (1 + 1e-9):
-        # The rest of an exact method's bound has no certificate; but one cheaper answer refutes it.
+    if verified.unchecked:  # a search's bound has no certificate, but one cheaper answer refutes it
         rival = question.solve(data)
-        if rival.cost < found.lower_bound * (1 - 1e-9):
+        if rival.cost < searched_bound(found) * (1 - _SEARCH_ROUNDING):
             complaint = f"a solution costs {rival.cost!r}, which is below the lower bound"
             raise VerificationError(complaint)
     return Checked(verified, truth, question, data)
@@ -266,7 +276,8 @@ def verify_saved(
     """Recheck a saved solution against its input file, as `fastfl verify` does.
 
     The input is read as it was for the solve; `options` (those of `read`) override that, for side
-    files that have moved. Returns the cost, and the bound that the certificate proves.
+    files that have moved. Returns the cost, and the bound that the certificate proves; its
+    `unchecked` names any claim that has no certificate.
 
     Raises
     ------

@@ -44,7 +44,9 @@ def _id_column(table: Table, own: str | None, shared: str | None, option: str) -
     """The column of the file's own option, or else that of `--id` if the file has it."""
     if own:
         return table.column(own, option)
-    return table.find(shared) if shared else None
+    column = table.find(shared) if shared else None
+    table.remarks.has_used_id |= column is not None
+    return column
 
 
 def _joined(
@@ -149,6 +151,7 @@ def _add_candidates(table: Table, main: Main, request: Request) -> None:
         and (request.id == ROW_NUMBERS or table.find(request.id) is not None)
     ):
         own_id = request.id
+        table.remarks.has_used_id = True
     own = replace(request, id=own_id, weight=None, sites=None, columns=request.sites_columns)
     of_clients: dict[str, Any] = dict.fromkeys(map(option, request.client_columns))
     roles = Roles(table, replace(own, **of_clients))

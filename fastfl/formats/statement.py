@@ -1,15 +1,12 @@
-"""The problem, and what is proved of it, in the user's terms."""
+"""The problem and the figures of a plan, in the user's terms."""
 
 import math
 from typing import Any
 
 from fastfl.formats.dataset import Dataset
 from fastfl.formats.question import Question
-from fastfl.formats.summary import weights_of
 from fastfl.formats.text import counted, printable, quoted
 
-_TIMES = ("min", "s", "h")
-_LEAST_SHOWN = 1e-4  # a share, which `percent` does not round to 0
 _NAMED = 10  # sites or clients in one line
 
 
@@ -48,12 +45,19 @@ def cost_unit(question: Question, data: Dataset) -> str:
     return f"{data.weight_name or 'weight'} x {unit or objective.length}"
 
 
-def _terms(question: Question, data: Dataset, varied: str) -> list[str]:
+def terms_in_words(question: Question, data: Dataset) -> dict[str, str]:
+    """The value of each term that applies, such as "5 km" or "its 'beds'"."""
     said = {name: f"its {quoted(column)}" for name, column in data.term_columns.items()}
-    for name, value in question.terms.items():
+    numbers = {name: value for name, value in data.terms.items() if isinstance(value, float)}
+    for name, value in (numbers | question.terms).items():
         said[name] = with_unit(value, data.unit if name in ("radius", "max_distance") else "")
     if "share" in said:
         said["share"] = f"{100 * question.terms['share']:g}%"
+    return said
+
+
+def _terms(question: Question, data: Dataset, varied: str) -> list[str]:
+    said = terms_in_words(question, data)
     if varied in said:
         said[varied] = f"the {varied}"
     sentences = {
@@ -92,65 +96,19 @@ def problem(
     return [f"Problem: open {choice} for {goal}.", *(printable(f"  {line}") for line in lines)]
 
 
-def coverage(summary: dict[str, Any], lower: float, question: Question, data: Dataset) -> str:
-    """The result of a covering problem, with this bound, in one sentence."""
-    covered = f"covers {percent(summary['served_share'])} of the demand"
-    count = len(summary["facilities"])
-    keeping = " that keeps the fixed ones" if question.fixed else ""
-    if question.k is not None:
-        most = percent(1 - lower / float(weights_of(data).sum()), up=True)
-        return f"The plan {covered}; no plan of {counted(count, 'site')}{keeping} covers more than {most}."
-    cost = question.opening_costs(data)
-    least = f"costs less than {figure(lower)}"
-    if isinstance(cost, float) and cost:
-        least = f"has fewer than {counted(math.ceil(round(lower / cost, 6)), 'site')}"
-    return f"The plan {covered} with {counted(count, 'site')}; no such cover{keeping} {least}."
+def of_those_served(summary: dict[str, Any], question: Question) -> str:
+    """The words that a figure over only the served clients needs, if some are not."""
+    if not summary["unserved"]:
+        return ""
+    return "of those covered" if question.objective.covers else "of those served"
 
 
-def _rounded(value: float, unit: str) -> str:
-    """To three digits, for a sentence."""
-    return printable(
-        f"{f'{value:,.0f}' if 100 <= value < 1e15 else f'{value:.3g}'} {unit}".rstrip()
+def sweep_note(rows: list[dict[str, Any]], question: Question) -> str:
+    """The same for the distances in the table of a sweep, as a sentence."""
+    words = max(
+        (of_those_served(row, question) for row in rows if row["cost"] is not None), default=""
     )
-
-
-def headline(summary: dict[str, Any], question: Question, data: Dataset) -> str:
-    """The result and its proof, in plain words."""
-    if question.objective.covers:
-        return coverage(summary, summary["lower_bound"], question, data)
-    sites = counted(len(summary["facilities"]), "site")
-    mean, worst = (
-        _rounded(summary[name], data.unit) for name in ("mean_distance", "worst_distance")
-    )
-    journey = "journey" if data.unit in _TIMES else "distance"
-    served = f"{percent(summary['served_share'])} of the demand is served; " * bool(
-        summary["unserved"]
-    )
-    plans = "plan" if question.k is None else f"plan of {sites}"
-    plans += " that keeps the fixed ones" * bool(question.fixed)
-    result = f"With {sites}, {served}the mean {journey} is {mean} and the longest {worst}."
-    if summary["gap"] == 0:
-        return f"{result} It is proved that no {plans} costs less."
-    saving = percent(max(summary["gap"], _LEAST_SHOWN), up=True)
-    return f"{result} It is proved that no {plans} saves more than {saving} of the cost."
-
-
-def sweep_headline(
-    varied: str, rows: list[dict[str, Any]], question: Question, data: Dataset
-) -> str:
-    """The same for a sweep, of which some row has a plan."""
-    found = [row for row in rows if row["cost"] is not None]
-    first, last = found[0], found[-1]
-    change = (
-        f"from {_rounded(first['cost'], '')} to {_rounded(last['cost'], cost_unit(question, data))}"
-    )
-    gap = max(row["gap"] for row in found)
-    proof = f"within {percent(max(gap, _LEAST_SHOWN), up=True)} of the best" if gap else "the best"
-    what = question.objective.total if question.objective.covers else "cost"
-    result = (
-        f"From {varied} = {first[varied]:.10g} to {last[varied]:.10g}, the {what} goes {change}."
-    )
-    return f"{result} Each plan is proved to be {proof}."
+    return words and f"The mean and the worst distance are {words}."
 
 
 def unserved(summary: dict[str, Any]) -> str:

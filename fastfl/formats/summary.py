@@ -7,6 +7,7 @@ import numpy as np
 
 from fastfl.formats.dataset import Dataset
 from fastfl.formats.question import Question
+from fastfl.results import reported_loads
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.solution import Solution
 
@@ -40,16 +41,15 @@ def _use(solution: Solution, data: Dataset, question: Question) -> list[dict[str
     clients, sites, shares = flows_of(solution)
     size = len(data.site_ids)
     limits = np.broadcast_to(given["capacities"], size)[solution.facilities]
-    loads = np.bincount(sites, shares * given.get("demand", weights_of(data))[clients], size)[
-        solution.facilities
-    ]
+    carried = shares * given.get("demand", weights_of(data))[clients]
+    loads = reported_loads(np.bincount(sites, carried, size)[solution.facilities], limits)
     return [
         {
             "load": load,
             "capacity": limit if limit < math.inf else None,
             "utilisation": load / (limit or 1.0),
         }
-        for load, limit in zip(np.minimum(loads, limits).tolist(), limits.tolist(), strict=True)
+        for load, limit in zip(loads.tolist(), limits.tolist(), strict=True)
     ]
 
 

@@ -50,6 +50,8 @@ class Remarks:
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    has_used_id: bool = False
+    """Whether one of the files has taken the option `id`, which may be meant for any of them."""
 
     def note(self, path: Path, text: str) -> None:
         """Add a routine note on a file."""

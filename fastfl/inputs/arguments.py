@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from fastfl.inputs import checks
 from fastfl.inputs.roads import Roads
 from fastfl.inputs.terms import NO_TERMS, Terms
-from fastfl.model.methods import METHODS, Method
+from fastfl.model.methods import METHODS, Method, refused_by
 from fastfl.model.objectives import Objective
 from fastfl.runtime.monitor import Progress
 
@@ -47,6 +47,16 @@ class Arguments:
     k: int = 0
     opening_costs: ArrayLike = 0.0
     terms: Terms = NO_TERMS
+    is_summary: bool = False
+    """Whether the data stands in for a Dask input, so that advice must suit that."""
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """Those that state the problem, beside the data, the sites, the metric and k."""
+        keywords = {"weights": self.weights, "fixed": self.fixed} | self.terms.given
+        if self.objective.has_opening_costs:
+            keywords["opening_costs"] = self.opening_costs
+        return keywords
 
 
 @dataclass(frozen=True)
@@ -79,23 +89,32 @@ def _check_numbers(settings: Settings) -> None:
         raise TypeError(f"progress must be True, False or a function, not {progress!r}")
 
 
-def _refuse_unused(arguments: Arguments, settings: Settings) -> None:
-    method = settings.method
-    given = {
+def options_of(arguments: Arguments, settings: Settings) -> frozenset[str]:
+    """The names of the terms, and of the methods' optional arguments, that the call has."""
+    is_exact_gap = settings.method.branches and settings.gap == 0
+    options = {
         "eps": settings.eps is not None,
         "init": arguments.init is not None,
         "lp_solution": arguments.lp_solution is not None,
-        "gap": settings.gap != DEFAULT_GAP and not (method.branches and settings.gap == 0),
+        "gap": settings.gap != DEFAULT_GAP and not is_exact_gap,
         "time_limit": settings.time_limit is not None,
-        "penalty": arguments.terms.penalty is not None,
-        "outliers": arguments.terms.outliers is not None,
-        "capacities": arguments.terms.capacities is not None,
     }
-    for name, is_given in given.items():
-        if is_given and name not in method.takes:
-            users = [each for each in arguments.objective.methods if name in METHODS[each].takes]
-            remedy = f", or use one of: {', '.join(users)}" if users else ""
-            raise ValueError(f"method={method.name!r} cannot use {name}; leave it out{remedy}")
+    return frozenset(arguments.terms.given).union(name for name in options if options[name])
+
+
+def _refuse_unused(arguments: Arguments, settings: Settings) -> None:
+    given = options_of(arguments, settings)
+    refused = refused_by(settings.method, given)
+    if not refused:
+        return
+    methods = [METHODS[name] for name in arguments.objective.methods]
+    if checks.is_lazy(arguments.data):
+        methods = [method for method in methods if method.partitioned]
+    users = [method.name for method in methods if not refused_by(method, given)]
+    remedy = "leave it out" if len(refused) == 1 else "leave them out"
+    if users:
+        remedy += f", or use one of: {', '.join(users)}"
+    raise ValueError(f"method={settings.method_name!r} cannot use {' or '.join(refused)}; {remedy}")
 
 
 def check(arguments: Arguments, settings: Settings) -> None:

@@ -90,9 +90,8 @@ def _streets(
         )
         system = systems.WGS84
     shapes = {}
-    if not (
-        in_degrees and crs and systems.standard(crs) != system
-    ):  # else they are in another system
+    is_in_another_system = in_degrees and crs and systems.standard(crs) != system
+    if not is_in_another_system:
         lines = (_shape(edge.attributes.get("geometry")) for edge in edges)
         shapes = {at: line for at, line in enumerate(lines) if line is not None}
     if system:

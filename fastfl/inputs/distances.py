@@ -13,6 +13,7 @@ from fastfl.inputs import checks, matrices
 from fastfl.inputs.tables import Tables
 from fastfl.runtime.arrays import Array, first
 from fastfl.runtime.machine import require_memory
+from fastfl.runtime.monitor import Monitor
 
 
 def _checked_rows(matrix: Any) -> Any:
@@ -61,10 +62,12 @@ def _from_sparse(tables: Tables, metric: Any, squared: bool) -> Costs | None:
     return build.feature_costs(clients, sites, metric, squared)
 
 
-def source_of(tables: Tables, metric: Any, squared: bool, few_queries: bool) -> Source:
+def source_of(
+    tables: Tables, metric: Any, squared: bool, few_queries: bool, monitor: Monitor
+) -> Source:
     """The distances. A solve with `few_queries` does not repay reordering, or a good tree."""
     if routes := tables.routes:
-        return network_costs(routes.graph, routes.clients, routes.sites, squared)
+        return network_costs(routes.graph, routes.clients, routes.sites, squared, monitor)
     if metric == "precomputed":
         return _from_matrix(tables.data, squared)
     if checks.is_sparse(tables.data) and (costs := _from_sparse(tables, metric, squared)):

@@ -187,9 +187,8 @@ def _stems(names: Sequence[str], axis: frozenset[str], other: frozenset[str]) ->
 
     def stem(name: str) -> str:
         rest = [word for word in words(name) if word not in skipped]
-        if (
-            len(rest) > 1
-        ):  # a number is then a system's, as in "x_lv95", and not a feature's, as in "x1"
+        # Among several words a number is a system's, as in "x_lv95", not a feature's, as in "x1".
+        if len(rest) > 1:
             rest = [word for word in rest if not word.isdigit()]
         return " ".join(rest)
 

@@ -6,17 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfl.costs.cutoff import all_listed, cut_off, open_radius
-from fastfl.covering.feasible import refuse_unreachable
 from fastfl.inputs import checks, tables
 from fastfl.inputs.arguments import Arguments, Settings, SiteList
 from fastfl.inputs.distances import source_of
+from fastfl.inputs.fingerprint import fingerprints
 from fastfl.inputs.fractional import fractional_of
+from fastfl.inputs.record import Record, checked, metric_name, titles_of
 from fastfl.inputs.site_lists import site_numbers
+from fastfl.inputs.tables import Tables
 from fastfl.inputs.terms import Limits
 from fastfl.model.methods import Method
 from fastfl.model.problem import Fractional, Labels, Problem
-from fastfl.runtime.arrays import Array, Floats, Ints, mask_of
+from fastfl.runtime.arrays import Array, Floats, Ints, Mask, mask_of
 from fastfl.runtime.machine import require_memory
+from fastfl.runtime.monitor import Monitor
 
 _FEW_QUERIES = 2000  # farthest-first rounds below which sorting the points costs more than it saves
 # Of all pairs: the program holds about one in a hundred, at a kilobyte each.
@@ -36,6 +39,7 @@ class Task(NamedTuple):
     start: Ints | None
     from_centers: bool
     fractional: Fractional | None
+    record: Record
 
     @property
     def radius(self) -> Floats:
@@ -68,16 +72,42 @@ def _renumbered(values: Array, ids: Ints | None) -> Array:
     return values if ids is None else values.take(ids)
 
 
-def _problem(arguments: Arguments, settings: Settings) -> tuple[Problem, Limits]:
+def _record(arguments: Arguments, given: Tables, weights: Floats, fixed: Mask) -> Record:
+    """What the solution will keep of the problem. `weights` and `fixed` have been checked already."""
+    keywords = arguments.keywords
+    others = keywords | {"weights": None, "fixed": None}
+    values = checked(others, given.labels, len(weights), len(fixed))
+    if arguments.weights is not None:
+        values["weights"] = weights
+    if fixed.any():
+        values["fixed"] = np.flatnonzero(fixed)
+    return Record(
+        clients=len(weights),
+        sites=len(fixed),
+        metric=metric_name(arguments.metric),
+        has_sites=given.sites is not None,
+        fingerprints=fingerprints(given, arguments.metric),
+        keywords=values,
+        titles=titles_of(keywords),
+    )
+
+
+def _problem(
+    arguments: Arguments, settings: Settings, monitor: Monitor
+) -> tuple[Problem, Limits, Record]:
     given = tables.understood(arguments.data, arguments.metric, arguments.sites)
     tables.warn_of_doubts(given, arguments.metric)
     objective = arguments.objective
     few_queries = settings.method.few_passes and arguments.k < _FEW_QUERIES
-    costs, client_ids, site_ids = source_of(given, arguments.metric, objective.squared, few_queries)
+    clock = monitor if settings.method.stoppable else Monitor()
+    costs, client_ids, site_ids = source_of(
+        given, arguments.metric, objective.squared, few_queries, clock
+    )
     weights = checks.demand(arguments.weights, costs.n, given.labels.clients)
     opening, fixed_sites = site_terms(arguments, costs.m, given.labels)
     fixed = mask_of(fixed_sites, costs.m)
     limits = arguments.terms.limits(objective, given, arguments.metric, weights, costs.m)
+    record = _record(arguments, given, weights, fixed)
     # What is the same for all need not be renumbered, which a quick solve would notice.
     if arguments.weights is not None:
         weights = _renumbered(weights, client_ids)
@@ -98,7 +128,18 @@ def _problem(arguments: Arguments, settings: Settings) -> tuple[Problem, Limits]
         given.labels,
         is_on_roads=given.routes is not None,
     )
-    return plain, limits.reordered(client_ids, site_ids)
+    return plain, limits.reordered(client_ids, site_ids), record
+
+
+def _would_rather_go_unserved(problem: Problem, radius: Floats) -> bool:
+    """Whether every client would sooner pay its penalty than go as far as its `radius`.
+
+    Under capacities that is not enough to drop the radius. A client with no weight pays nothing either
+    way, and a search that is not yet optimal may send any client far.
+    """
+    if problem.penalty is None or problem.capacities is not None:
+        return False
+    return bool((problem.penalty < radius).all())
 
 
 def _under(limits: Limits, plain: Problem, method: Method) -> Problem:
@@ -115,8 +156,8 @@ def _under(limits: Limits, plain: Problem, method: Method) -> Problem:
         return problem
     radius = open_radius(limits.reach, objective.squared)
     costs = cut_off(plain.costs, radius, objective.covers)
-    if not objective.covers and (problem.capped(np.full(plain.n, np.inf)) < radius).all():
-        return problem  # every client would sooner pay its penalty than go that far
+    if not objective.covers and _would_rather_go_unserved(problem, radius):
+        return problem
     return replace(
         problem, costs=costs.fastest() if method.stoppable else all_listed(costs), has_cutoff=True
     )
@@ -140,9 +181,7 @@ def _refuse_large_program(problem: Problem) -> None:
         require_memory(_LP_BYTES_PER_PAIR * problem.n * problem.m, what, instead)
 
 
-def _refuse_unsolvable(problem: Problem) -> None:
-    if problem.costs.may_forbid and not problem.costs.symmetric:
-        refuse_unreachable(problem, problem.unserved_by(None))
+def _refuse_overflow(problem: Problem) -> None:
     if problem.costs.is_computed and problem.penalty is None:
         return  # its distances are known to be moderate, or checked as they come
     with np.errstate(over="ignore"):
@@ -161,9 +200,9 @@ def _at_its_fastest(problem: Problem, settings: Settings) -> Problem:
     return replace(problem, costs=problem.costs.fastest(seconds))
 
 
-def prepare(arguments: Arguments, settings: Settings) -> Task:
+def prepare(arguments: Arguments, settings: Settings, monitor: Monitor) -> Task:
     """Check everything that depends on the data, and choose the quickest source for the method."""
-    problem, limits = _problem(arguments, settings)
+    problem, limits, record = _problem(arguments, settings, monitor)
     if "lp_solution" in settings.method.takes and arguments.lp_solution is None:
         _refuse_large_program(problem)
     from_centers = isinstance(arguments.init, str)
@@ -172,8 +211,8 @@ def prepare(arguments: Arguments, settings: Settings) -> Task:
         start = _start(problem, arguments.init)
     plain = _at_its_fastest(problem, settings)
     problem = _under(limits, plain, settings.method)
-    _refuse_unsolvable(problem)
+    _refuse_overflow(problem)
     fractional = None
     if arguments.lp_solution is not None:
         fractional = fractional_of(problem, arguments.lp_solution)
-    return Task(problem, plain, limits, start, from_centers, fractional)
+    return Task(problem, plain, limits, start, from_centers, fractional, record)

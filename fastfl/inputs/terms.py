@@ -7,11 +7,12 @@ import numpy as np
 
 from fastfl.inputs import checks
 from fastfl.inputs.tables import Tables
-from fastfl.model.objectives import Objective
+from fastfl.model.objectives import Objective, conflicts_of
 from fastfl.model.problem import Allowance, Capacities
 from fastfl.runtime.arrays import Floats, Ints
 
 _COMPUTED_TOLERANCE = 1e-9  # the share by which another formula may differ for a pair at the limit
+_PARALLEL = 1e-26  # a cosine distance that rounding can leave between two multiples of one vector
 _MOST_DEMAND = 1e100
 _SHARE_TOLERANCE = 1e-12  # of all weight, so that 0.9 of ten clients is nine
 
@@ -80,7 +81,7 @@ class Terms(NamedTuple):
             checks.real_number(self.share, "share", 0, 1, "a fraction from 0 to 1, such as 0.9")
         if self.outliers is not None:
             checks.whole_number(self.outliers, "outliers", 0)
-            if clashing := sorted(self.given.keys() & {"penalty", "capacities"}):
+            if clashing := sorted(self.given.keys() & conflicts_of("outliers")):
                 raise ValueError(f"outliers cannot be used with {clashing[0]}; pass one of the two")
         if self.capacities is None and (self.demand is not None or self.split):
             raise ValueError(
@@ -143,7 +144,8 @@ def _per_client(value: Any, name: str, n: int, tables: Tables) -> Floats | None:
 def _with_tolerance(stated: Floats, data: Any, metric: Any) -> Floats:
     with np.errstate(over="ignore"):
         if metric != "precomputed":
-            return stated * (1 + _COMPUTED_TOLERANCE)
+            noise = _PARALLEL if metric == "cosine" else 0.0
+            return stated * (1 + _COMPUTED_TOLERANCE) + noise
         kinds = set(data.dtypes) if hasattr(data, "columns") else {data.dtype}
         if kinds in ({np.dtype(np.float32)}, {np.dtype(np.float16)}):  # its 0.3 may lie above ours
             rounded = stated.astype(kinds.pop())

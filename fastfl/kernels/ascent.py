@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastfl.kernels.deadline import is_past
 from fastfl.kernels.relaxation import AscentScratch, Knapsacks, relax
 from fastfl.kernels.swaps import Core
 from fastfl.runtime.arrays import Floats, Ints
@@ -122,6 +123,7 @@ def take_steps(
     steps: int,
     target: float,
     enough: float,
+    deadline: Ints,
 ) -> None:
     """Take up to `steps` steps towards the value `target`, or until the bound reaches `enough`.
 
@@ -162,5 +164,5 @@ def take_steps(
         _adapt(control, value, cross)
         control[STEPS] += 1
         length = mix * mix * new + 2 * mix * (1 - mix) * cross + (1 - mix) ** 2 * old
-        left = 0 if control[VALUE] >= enough or length <= 0 else left - 1
+        left = 0 if control[VALUE] >= enough or length <= 0 or is_past(deadline) else left - 1
         by = control[STEP_SIZE] * max(target - control[VALUE], 0.0) / length if left else 0.0

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfl.kernels.lists import Lists, row_of
+from fastfl.kernels.rows import Nearest
 from fastfl.runtime.arrays import Floats, Ints
-from fastfl.runtime.jit import helper, parallel, subroutine
+from fastfl.runtime.jit import helper, kernel, parallel, subroutine
+from fastfl.runtime.native import fetch_add
 
 _PADDING = 16  # entries, so that lanes share no cache line
 
@@ -120,3 +122,68 @@ def fill_distances(
         for i in range(len(ends)):
             out[j * steps[0] + i * steps[1]] = room.distance[lane, np.uint64(ends[i])]
         forget(room, lane, count)
+
+
+@parallel
+def gather_paths(
+    lo: int,
+    hi: int,
+    lane: int,
+    arcs: Lists,
+    starts: Ints,
+    ends_at: Lists,
+    radius: Floats,
+    squared: bool,
+    room: Searches,
+    used: Ints,
+    out: Lists,
+) -> None:
+    """List the ends that are nearer each start than its radius. Those that overflow `out` are counted."""
+    distance = room.distance[lane]
+    for j in range(lo, hi):
+        limit = np.sqrt(radius[j]) * (1 + 1e-15) if squared else radius[j]
+        reached = search(arcs, starts[j], limit, len(arcs.start), arcs.value[:0], room, lane)
+        count = 0
+        for node in room.reached[lane][:reached]:
+            distance[node] *= distance[node] if squared else 1.0
+            count += len(row_of(ends_at, node)[0]) * (distance[node] < radius[j])
+        at = out.start[j] = fetch_add(np.int64(used.ctypes.data), count)
+        out.stop[j] = at + count
+        for node in room.reached[lane][:reached]:
+            if distance[node] < radius[j] and out.stop[j] <= len(out.value):
+                for end in row_of(ends_at, node)[0]:
+                    out.target[at] = end
+                    out.value[at] = distance[node]
+                    at += 1
+        forget(room, lane, reached)
+
+
+@kernel
+def two_nearest_starts(arcs: Lists, starts: Ints, keys: Floats, heap: Ints, out: Nearest) -> None:
+    """One search from all `starts`, which settles each node twice. `out` begins with none for each.
+
+    An entry of the heap holds a node and a start as one number.
+    """
+    count = len(starts)
+    size = 0
+    for start in range(count):
+        _push(keys, heap, size, 0.0, starts[start] * count + start)
+        size += 1
+    while size:
+        here = keys[1]
+        node, start = divmod(heap[1], count)
+        _pop(keys, heap, size)
+        size -= 1
+        if out.second[node] >= 0 or out.first[node] == start:
+            continue
+        if out.first[node] < 0:
+            out.first[node] = start
+            out.near[node] = here
+        else:
+            out.second[node] = start
+            out.far[node] = here
+        heads, lengths = row_of(arcs, node)
+        for e in range(len(heads)):
+            if out.second[heads[e]] < 0 and out.first[heads[e]] != start:
+                _push(keys, heap, size, here + lengths[e], np.int64(heads[e]) * count + start)
+                size += 1

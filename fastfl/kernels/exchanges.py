@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastfl.kernels.deadline import is_past
 from fastfl.kernels.regions import CLOSED, Regions, closed_site_near, free_slot
 from fastfl.kernels.select import uniform
 from fastfl.runtime.arrays import Floats, Ints, Mask
@@ -312,6 +313,8 @@ def exchange(
         best = _measure(regions, b, r, c)
         draw = 0
         for sweep in range(sweeps):
+            if is_past(regions.deadline):
+                break
             heat = regions.temperature[b] * _COOLING ** (sweep / sweeps) * (sweep < 0.98 * sweeps)
             for j in range(n if sweep % _REFRESH == 0 else 0):
                 _look_around(r, c, j)

@@ -29,6 +29,7 @@ class Regions(NamedTuple):
     owner: Ints  # per client, a slot
     temperature: Floats
     seed: Ints
+    deadline: Ints  # for all, at which each search leaves its best state
 
 
 @helper

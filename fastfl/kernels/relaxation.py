@@ -11,9 +11,8 @@ from fastfl.kernels.swaps import Core
 from fastfl.runtime.arrays import Array, Floats, Ints, Mask
 from fastfl.runtime.jit import by_source, helper, kernel, parallel, parallel_step, subroutine
 
-_PARTS = (
-    1 << 14
-)  # in which a client's service is counted under capacities, so that lanes' sums are exact
+# Under capacities a client's service is counted in so many parts, so that lanes' sums are exact.
+_PARTS = 1 << 14
 _LONG_COLUMN = 100
 _FIRST_DOUBT = 0.1  # of the price
 _IN_DOUBT = 8  # one in so many clients may be, before the doubt shrinks

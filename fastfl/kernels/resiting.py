@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastfl.kernels.deadline import is_past
 from fastfl.kernels.knapsack import Items, fractional, items_for
 from fastfl.kernels.regions import CLOSED, Regions, closed_site_near, free_slot
 from fastfl.kernels.select import uniform
-from fastfl.kernels.transport import LEVELS, LINKS, MARKS, Transport, balance
+from fastfl.kernels.transport import LEVELS, LINKS, MARKS, NEGLIGIBLE, Transport, balance
 from fastfl.runtime.arrays import Floats, Ints, Mask
 from fastfl.runtime.jit import helper, parallel
 
@@ -90,6 +91,7 @@ def _transport(regions: Regions, b: int, w: Workspace, lane: int) -> Transport:
         w.links[lane],
         w.marks[lane],
         w.levels[lane],
+        regions.deadline,
     )
 
 
@@ -183,14 +185,14 @@ def resite(lo: int, hi: int, lane: int, regions: Regions, w: Workspace, budget: 
             t.price[slot] = regions.price[b, slot]
             current += regions.opening[b, site[slot]]
             _fill(regions, b, t, slot, site[slot])
-        travel, work = balance(t, True, np.inf, _LONGEST * budget)
+        travel, work = balance(t, True, np.inf, _LONGEST * budget, NEGLIGIBLE)
         if np.isnan(travel):
             continue
         best = current = current + travel
         _record(regions, b, t, site)
         _note_prices(t, first, paid, kept)
         draw = 0
-        while work < budget:
+        while work < budget and not is_past(regions.deadline):
             draw += 16
             work += _SCREEN_WORK * n
             j = int(uniform(regions.seed[b], draw) * n)
@@ -231,7 +233,7 @@ def resite(lo: int, hi: int, lane: int, regions: Regions, w: Workspace, budget: 
                 for slot, i in (one, two):
                     if slot >= 0:
                         _fill(regions, b, t, slot, i)
-                travel, more = balance(t, True, enough, budget)
+                travel, more = balance(t, True, enough, budget, NEGLIGIBLE)
                 work += more
             for slot, i in (one, two):
                 if slot >= 0 and travel < enough:

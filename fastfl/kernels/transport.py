@@ -4,16 +4,24 @@ Each client goes where its cost plus price times demand is least. Paths of clien
 each overload to spare capacity, while prices rise to keep every client content. Any prices will do to
 start from, and near the right ones little is left to move. Facilities sit in *slots*, of which the first
 stands for going unserved.
+
+Every step of a path is a hair longer than its cost. Of paths that tie, the one with the fewest steps so
+wins, as in Edmonds and Karp's maximum flow. Otherwise rounding would decide, and could send one sliver
+of a client back and forth for ever.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from fastfl.kernels.deadline import is_past
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.jit import helper, kernel, subroutine
 
-_NEGLIGIBLE = 1e-14  # of all demand
+NEGLIGIBLE = 1e-14
+"""The share of all demand that is usually too little to move, as sums of loads lose about as much."""
+_HAIR = 1e-13  # of the numbers that a step's length is made of: far more than their rounding
+_LEAST_HAIR = 1e-200  # for a step whose costs and prices are all 0
 # The rows of `links`, `marks` and `levels`. A node is a slot, or the sink that their loads drain to.
 _NEXT, _PREVIOUS, LINKS = range(3)
 _HEAD, _PARENT, _LEAVES, _JOINS, _PLACE, _HEAP, _REACHED, MARKS = range(8)
@@ -35,6 +43,7 @@ class Transport(NamedTuple):
     links: Ints  # per pair: the list of those in use at its slot
     marks: Ints  # per node
     levels: Floats  # per node
+    deadline: Ints
 
 
 @helper
@@ -148,7 +157,7 @@ def _reach(
 def _scan(t: Transport, node: int, size: int, tiny: float) -> tuple[int, int]:
     """Follow the arcs from `node`; return the size of the heap, and the pairs that were read."""
     sink = len(t.capacity)
-    base = t.levels[_DISTANCE, node] - t.price[node]
+    base = t.levels[_DISTANCE, node] * (1 + _HAIR) - t.price[node] * (1 - _HAIR) + _LEAST_HAIR
     if node == sink:
         for slot in range(sink):
             if t.levels[_DRAINED, slot] > tiny:
@@ -162,7 +171,7 @@ def _scan(t: Transport, node: int, size: int, tiny: float) -> tuple[int, int]:
     while own >= 0:
         j = t.client[own]
         per_unit = 1 / t.demand[j]
-        here = base - t.cost[own] * per_unit
+        here = base - t.cost[own] * per_unit * (1 - _HAIR)
         for e in range(np.uint64(t.start[j]), np.uint64(t.start[j + 1])):
             to = np.uint64(t.slot[e])
             distance = here + t.cost[e] * per_unit + t.price[to]
@@ -253,27 +262,31 @@ def _relieve(t: Transport, source: int, tiny: float) -> tuple[float, int, bool]:
 
 
 @subroutine
-def balance(t: Transport, is_fresh: bool, enough: float, budget: float) -> tuple[float, float]:
+def balance(
+    t: Transport, is_fresh: bool, enough: float, budget: float, negligible: float
+) -> tuple[float, float]:
     """The least cost and the work done. The cost is infinite once it is known to exceed `enough`.
 
-    It is NaN if the `budget` of work runs out first; a call that is not fresh then goes on.
+    It is NaN if the `budget` of work or the time runs out first; a call that is not fresh then goes on.
+    An overload of the share `negligible` of all demand is left alone.
     """
     sink = len(t.capacity)
     bound = _place_all(t) if is_fresh else -np.inf
     work = float(t.start[len(t.demand)])
     tiny = 0.0
     for demand in t.demand:
-        tiny += _NEGLIGIBLE * demand
+        tiny += negligible * demand
     for source in range(sink + 1):
         has_moved = True
         while has_moved and t.levels[_EXCESS, source] > tiny:
-            if bound > enough or work > budget:
+            if bound > enough or work > budget or is_past(t.deadline):
                 return np.inf if bound > enough else np.nan, work
             rise, more, has_moved = _relieve(t, source, tiny)
             bound += rise
             work += more
     for slot in range(sink):
-        t.price[slot] = max(t.price[slot] - t.price[sink], 0.0) if slot else 0.0
+        is_full = slot > 0 and t.capacity[slot] - t.levels[_DRAINED, slot] <= tiny
+        t.price[slot] = max(t.price[slot] - t.price[sink], 0.0) if is_full else 0.0
     t.price[sink] = 0.0
     cost = 0.0
     for e in range(t.start[len(t.demand)]):
@@ -282,6 +295,14 @@ def balance(t: Transport, is_fresh: bool, enough: float, budget: float) -> tuple
 
 
 @kernel
-def balance_slice(t: Transport, is_fresh: bool, budget: float) -> bool:
+def balance_slice(t: Transport, is_fresh: bool, budget: float, negligible: float) -> bool:
     """`balance`, for drivers; say whether it has finished."""
-    return not np.isnan(balance(t, is_fresh, np.inf, budget)[0])
+    return not np.isnan(balance(t, is_fresh, np.inf, budget, negligible)[0])
+
+
+def recount(t: Transport) -> None:
+    """Add the loads up afresh from the shares, so that `balance` goes on to move what rounding has left."""
+    loads = np.bincount(t.slot, t.share * t.demand[t.client], len(t.capacity))
+    drained = t.levels[_DRAINED, :-1] = np.minimum(loads, t.capacity)
+    t.levels[_EXCESS, :-1] = loads - drained
+    t.levels[_EXCESS, -1] = -(loads - drained).sum()

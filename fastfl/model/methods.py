@@ -1,5 +1,6 @@
 """What each method asks for and promises. `fastfl.dispatch` says which driver runs it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 
@@ -38,3 +39,9 @@ _ALL = (
     Method("farthest_first", partitioned=True, few_passes=True),
 )
 METHODS = {method.name: method for method in _ALL}
+
+
+def refused_by(method: Method, given: Iterable[str]) -> list[str]:
+    """Those of the `given` arguments that only other methods can use."""
+    optional = {name for other in _ALL for name in other.takes}
+    return sorted(optional.intersection(given).difference(method.takes))

@@ -95,3 +95,9 @@ SET_COVER = Objective(
 )
 _ALL = (K_MEDIAN, K_MEANS, K_CENTER, FACILITY_LOCATION, MAX_COVERAGE, SET_COVER)
 OBJECTIVES = {each.name: each for each in _ALL}
+_CONFLICTS = ({"outliers", "penalty"}, {"outliers", "capacities"})
+
+
+def conflicts_of(term: str) -> set[str]:
+    """The terms that cannot be used with this one."""
+    return {other for pair in _CONFLICTS if term in pair for other in pair - {term}}

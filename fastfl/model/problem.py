@@ -8,9 +8,8 @@ import numpy as np
 
 from fastfl.costs.base import Costs
 from fastfl.costs.shortcuts import Shortcuts, Summary
-from fastfl.model.infeasible import InfeasibleError
 from fastfl.model.objectives import Objective
-from fastfl.runtime.arrays import Floats, Ints, Mask
+from fastfl.runtime.arrays import Floats, Ints, Mask, mask_of
 
 _STAKE = 10  # so tolerances change only where over nine tenths of the cost is unavoidable
 _LOAD_ROUNDING = 1e-12
@@ -61,6 +60,11 @@ class Flows(NamedTuple):
     share: Floats
     distance: Floats
 
+    @classmethod
+    def unserved(cls, n: int) -> "Flows":
+        """So many clients, of whom none is served."""
+        return cls(np.arange(n), np.full(n, -1), np.ones(n), np.full(n, np.inf))
+
     def where(self, kept: Mask | Ints) -> "Flows":
         """Only these."""
         return Flows(self.client[kept], self.site[kept], self.share[kept], self.distance[kept])
@@ -107,7 +111,7 @@ class Problem:
     has_cutoff: bool = False
     """Whether the caller's limit on distance is what forbids pairs, for the wording of errors."""
     is_on_roads: bool = False
-    """Likewise, whether a lack of paths does."""
+    """Whether a lack of paths forbids pairs, for the wording of errors."""
 
     @property
     def n(self) -> int:
@@ -145,12 +149,16 @@ class Problem:
         return self.weighted(np.full(self.n, np.inf))
 
     @cached_property
+    def matters(self) -> Mask:
+        """The clients that have weight or demand. The others change no plan."""
+        if self.capacities is None:
+            return self.weights > 0
+        return (self.weights > 0) | (self.capacities.demand > 0)
+
+    @cached_property
     def must_be_served(self) -> Mask:
-        """The clients that have weight or demand, and no penalty."""
-        matters = self.weights > 0
-        if self.capacities is not None:
-            matters |= self.capacities.demand > 0
-        return matters if self.penalty is None else matters & (self.penalty == np.inf)
+        """The clients that matter and have no penalty."""
+        return self.matters if self.penalty is None else self.matters & (self.penalty == np.inf)
 
     @cached_property
     def needed(self) -> float:
@@ -160,6 +168,12 @@ class Problem:
             if self.capacities is None
             else float(self.capacities.demand[self.must_be_served].sum())
         )
+
+    @property
+    def may_open_nothing(self) -> bool:
+        """Whether a plan may have no site, as far as the kind of problem goes."""
+        may_go_without = self.penalty is not None or self.allowance or self.objective.covers
+        return bool(may_go_without) and not (self.k or self.fixed.any() or self.needed)
 
     @cached_property
     def big_m(self) -> float:
@@ -189,8 +203,16 @@ class Problem:
 
     def for_clients(self, costs: Costs, weights: Floats, rows: Ints | None = None) -> "Problem":
         """The problem with other costs and weights, for the clients in `rows` or all."""
-        penalty = self.penalty if self.penalty is None or rows is None else self.penalty[rows]
-        return replace(self, costs=costs, weights=weights, penalty=penalty)
+        if rows is None:
+            return replace(self, costs=costs, weights=weights)
+        capacities = self.capacities
+        return replace(
+            self,
+            costs=costs,
+            weights=weights,
+            penalty=None if self.penalty is None else self.penalty[rows],
+            capacities=capacities and capacities._replace(demand=capacities.demand[rows]),
+        )
 
     def on_summary(self, summary: Summary) -> "Problem":
         """The problem whose clients are the cells of `summary`, each with its clients' mean penalty."""
@@ -280,20 +302,22 @@ class Problem:
             chosen[closed[np.argsort(self.opening[closed], kind="stable")[:missing]]] = True
         return np.flatnonzero(chosen)
 
+    def in_use(self, sites: Ints, users: Ints) -> Ints:
+        """Those of `sites` that k calls for, that are fixed, or that are among the sites of the `users`.
+
+        A plan that may not be empty keeps its cheapest site, even if no client matters.
+        """
+        if self.k:
+            return sites
+        is_needed = self.fixed | mask_of(users, self.m + 1)[:-1]
+        used = sites[is_needed[sites]]
+        if len(used) or self.may_open_nothing:
+            return used
+        return sites[[self.opening[sites].argmin()]]
+
     def unserved_by(self, sites: Ints | None) -> Ints:
         """The clients that must be served, and reach none of `sites`, or of all sites."""
         return np.flatnonzero(self.must_be_served & (self.costs.nearest(sites).first < 0))
-
-    def infeasible(self, clients: Ints, why: str, proved: bool) -> InfeasibleError:
-        """The error that names `clients` as the caller does."""
-        rows = np.sort(clients if self.client_ids is None else self.client_ids[clients]).tolist()
-        plain = InfeasibleError(why, rows, proved)
-        if self.labels.clients is None:
-            return plain.naming([str(row) for row in rows])
-        labels = self.labels.clients[rows].tolist()
-        error = plain.naming([f"{a!r} (row {b})" for a, b in zip(labels, rows, strict=True)])
-        error.labels = labels
-        return error
 
 
 class Fractional(NamedTuple):

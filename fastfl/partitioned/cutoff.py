@@ -10,8 +10,10 @@ import numpy as np
 
 from fastfl.bounds.certificate import lagrangian
 from fastfl.costs.cutoff import cut_off
+from fastfl.inputs.arguments import options_of
 from fastfl.kernels.select import shortlist
-from fastfl.model.infeasible import InfeasibleError
+from fastfl.model.infeasible import InfeasibleError, NoPlanError, explained, origin_of
+from fastfl.model.remedies import Call, Remedy
 from fastfl.partitioned import bound
 from fastfl.partitioned.job import Job, Solved
 from fastfl.partitioned.passes import Block
@@ -74,16 +76,25 @@ def _solved(job: Job, sketch: Sketch, limit: float) -> Solved:
     try:
         return job.solve(sketch, settings, job.arguments.terms._replace(max_distance=limit))
     except InfeasibleError as failure:
-        rows = sketch.rows[failure.clients].tolist()
-        error = InfeasibleError(str(failure), rows, failure.proved)
+        found, call = origin_of(failure)
+        found = found.renumbered(sketch.rows)
         if job.sites is None and len(sketch.rows) < job.parts.n:  # other rows are sites too
-            error = _none_found(rows)
-        raise error.naming(list(map(str, rows))) from None
+            raise _none_found(job, found.clients) from None
+        raise explained(found, call) from None
 
 
-def _none_found(rows: list[int]) -> InfeasibleError:
-    why = "no sites that reach every client were found, which is not proved impossible; "
-    return InfeasibleError(why + "raise k or max_distance, or give a penalty", rows)
+def _none_found(job: Job, rows: list[int]) -> InfeasibleError:
+    why = "no sites that reach every client were found, which is not proved impossible"
+    remedies = (Remedy.RAISE_K, Remedy.REACH_FURTHER, Remedy.LEAVE_UNSERVED)
+    call = Call(
+        job.arguments.objective.name,
+        job.settings.method_name,
+        options_of(job.arguments, job.settings),
+        can_raise_k=job.k > 0,
+        forbids_pairs=True,
+        is_on_dask=True,
+    )
+    return explained(NoPlanError(why, rows, False, remedies), call)
 
 
 def _dual_sums(block: Block, service: Service, sites: Floats, *terms: Any) -> Floats:
@@ -131,7 +142,7 @@ def enforce(job: Job, service: Service, proof: bound.Proof) -> bound.Proof:
         if len(late.rows) == 0:
             break
     else:
-        raise _none_found(late.rows.tolist()).naming(list(map(str, late.rows.tolist())))
+        raise _none_found(job, late.rows.tolist())
     if job.sites is None or job.arguments.objective.minimax:
         return proof
     return max(proof, _proof(job, service, *honest, job.sites), key=lambda each: each.lower)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fastfl.audit import audit_sites, audited_bound
 from fastfl.inputs.arguments import Arguments, Settings
 from fastfl.model.objectives import Certificate
 from fastfl.partitioned import cutoff, refine
@@ -26,8 +27,10 @@ def solve(parts: Partitions, arguments: Arguments, settings: Settings) -> Soluti
         proof = _DRIVERS[arguments.objective.certificate](job)
         if not job.are_costs_true:
             proof = cutoff.enforce(job, service, proof)
+        job.close_unused()
         job.consider_none()
-        lower = min(float(proof.lower), job.cost)
+        audit_sites(job.rows, job.k, job.fixed)
+        lower = audited_bound(proof.lower, job.cost)
         monitor.finish(job.cost, lower)
     stats = {
         "rounds": parts.passes,
@@ -37,6 +40,7 @@ def solve(parts: Partitions, arguments: Arguments, settings: Settings) -> Soluti
         "passes": parts.passes,
         "partitions": len(parts.sizes),
         "dual_bound": lower,
+        "search_bound": lower,
         "facility_points": job.places.tolist(),
     }
     if settings.method_name == "farthest_first":
@@ -54,4 +58,5 @@ def solve(parts: Partitions, arguments: Arguments, settings: Settings) -> Soluti
         site_labels=None if job.labels.sites is None else tuple(job.labels.sites.tolist()),
         served_share=float(job.loads[:-1].sum() / job.loads.sum()) if job.loads[-1] else 1.0,
         loads=job.loads[:-1],
+        _record=job.record(),
     )

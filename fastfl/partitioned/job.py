@@ -8,6 +8,7 @@ import numpy as np
 from fastfl import dispatch
 from fastfl.inputs import checks, task
 from fastfl.inputs.arguments import Arguments, Settings
+from fastfl.inputs.record import NOT_KEPT, Record, checked, metric_name
 from fastfl.inputs.site_lists import site_numbers
 from fastfl.inputs.terms import Terms
 from fastfl.model.problem import Labels
@@ -114,6 +115,7 @@ class Job:
             fixed=fixed,
             opening_costs=np.broadcast_to(self.opening, len(rows)),
             terms=terms or self.arguments.terms._replace(max_distance=None),
+            is_summary=True,
         )
         found = dispatch.solve(arguments, settings)
         if len(found.facilities) == 0:
@@ -138,6 +140,36 @@ class Job:
             self.places = places[order]
             self.loads = np.append(loads[:-1][order], loads[-1])
         self.monitor.report(cost if self.are_costs_true else np.inf)
+
+    def close_unused(self) -> None:
+        """Without k, close the sites that serve nobody and are not fixed, unless that is all of them."""
+        is_used = (self.loads[:-1] > 0) | np.isin(self.rows, self.fixed)
+        if not self.k and is_used.any():
+            unused = self.rows[~is_used]
+            self.cost -= float(self.opening[0 * unused if self.sites is None else unused].sum())
+            self.rows = self.rows[is_used]
+            self.places = self.places[is_used]
+            self.loads = self.loads[np.append(is_used, True)]
+
+    def record(self) -> Record:
+        """What the solution keeps of the problem: all but the data and the weights, which are too large."""
+        arguments = self.arguments
+        n = self.parts.n
+        m = n if self.sites is None else len(self.sites)
+        keywords = checked(arguments.keywords | {"weights": None, "fixed": None}, self.labels, n, m)
+        if len(self.fixed):
+            keywords["fixed"] = self.fixed
+        if arguments.weights is not None:
+            keywords["weights"] = NOT_KEPT
+        return Record(
+            clients=n,
+            sites=m,
+            metric=metric_name(arguments.metric),
+            has_sites=self.sites is not None,
+            fingerprints=[],
+            keywords=keywords,
+            titles={},
+        )
 
     def consider_none(self) -> None:
         """Open no site, if penalties alone cost less."""

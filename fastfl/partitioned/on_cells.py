@@ -140,9 +140,8 @@ class OnCells:
         centres[self.cells.live] = self.cells.centre
         bend = self.cells.bend
         most = job.service.penalty
-        if (
-            bend and most < np.inf
-        ):  # the bend lifts some duals past the penalty, where they are cut off
+        # The bend lifts some duals past the penalty, where they are cut off.
+        if bend and most < np.inf:
             held = job.parts.reduce(
                 _bent_total, total, self.anchors.points, levels, centres, bend, most
             )

@@ -56,8 +56,11 @@ def _snapped(
 def _refine(job: Job, rows: Ints, places: Floats, whole: bool) -> None:
     """Measure the sites, and move them towards their clients, unless the summary is the `whole`."""
     targets = places
-    free = np.flatnonzero(~np.isin(rows, job.fixed))
     for _ in range(PASSES):
+        # The result has this order, so ties fall as they do in its assignment.
+        order = np.argsort(rows)
+        rows, places, targets = rows[order], places[order], targets[order]
+        free = np.flatnonzero(~np.isin(rows, job.fixed))
         found = job.parts.reduce(refine.survey, refine.merge_surveys, places, targets, job.service)
         job.offer(rows, places, found.cost, found.loads)
         if whole or not job.may_go_on:

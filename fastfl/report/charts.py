@@ -80,7 +80,7 @@ def curve(varied: str, rows: list[dict[str, Any]], unit: str) -> Any:
         source=source,
         color=COLOURS[1],
         line_dash="dashed",
-        legend_label="nothing costs less",
+        legend_label="lower bound",
     )
     dots = chart.scatter(varied, "cost", source=source, size=8, color=COLOURS[0])
     tips = [(varied, f"@{varied}"), ("cost", "@cost{0,0.[00]}"), ("proved gap", "@gap{0.000%}")]

@@ -4,7 +4,7 @@ import re
 from typing import Any, NamedTuple
 
 from fastfl.drawing.scene import COLOURS
-from fastfl.formats import statement
+from fastfl.formats import proofs, statement
 from fastfl.formats.dataset import Dataset
 from fastfl.formats.question import Question
 from fastfl.formats.statement import cost_unit, figure, percent, with_unit
@@ -70,6 +70,8 @@ def _add_sweep(page: Page, sweep: Sweep, question: Question, data: Dataset) -> N
             cells += [f"{len(row['facilities']):,}", percent(row["served_share"])]
         rows.append(cells)
     page.table(header, rows)
+    if note := statement.sweep_note(sweep.rows, question):
+        page.paragraph(note, quiet=True)
 
 
 def _add_map(
@@ -122,10 +124,8 @@ def html_of(
 ) -> str:
     """The report of a plan; or of a `sweep`, and then of that one of its plans."""
     figures = summary(result, data, question)
-    headline = statement.headline(figures, question, data)
-    page = Page(
-        headline if sweep is None else statement.sweep_headline(*sweep, question, data), tiles
-    )
+    headline = proofs.headline(figures, question, data)
+    page = Page(headline if sweep is None else proofs.sweep_headline(*sweep, question, data), tiles)
     for warning in data.warnings:
         page.paragraph(f"Check: {warning}.")
     if sweep is not None:
@@ -146,12 +146,8 @@ def html_of(
             *data.notes,
         ]
     )
-    cost, lower = (
-        with_unit(figures[name], cost_unit(question, data)) for name in ("cost", "lower_bound")
-    )
-    page.paragraph(
-        f"The plan costs {cost}, and no plan costs less than {lower}: a proved gap of {figures['gap']:.4%}."
-    )
+    bound = proofs.bound_in_full(result.cost, result.lower_bound, question, data)
+    page.paragraph(f"{bound}: a proved gap of {figures['gap']:.4%}.")
     page.paragraph(
         f"Found by fastfl's method {result.method!r}. fastfl verify rechecks a saved solution's certificate.",
         quiet=True,

@@ -5,6 +5,7 @@ large model is solved in a process that can be killed, and only a small one on a
 """
 
 import contextlib
+import math
 import os
 import pickle
 import subprocess
@@ -22,6 +23,7 @@ from fastfl.runtime.monitor import Monitor
 _LARGE = 20_000  # nonzeros from which a model repays the fifth of a second that a process takes
 _START_SECONDS = 0.2
 _POLL_SECONDS = 0.02
+_QUICK_NODES = 1000  # about a second on a small model; only `exact` is asked to search for longer
 _PROVED = ("kOptimal", "kInfeasible")
 _STOPPED = {
     "kTimeLimit": "time_limit",
@@ -51,6 +53,7 @@ class Answer(NamedTuple):
     row_dual: Floats
     bound: float
     stopped: str
+    nodes: int = 0
 
     @property
     def finished(self) -> bool:
@@ -58,23 +61,34 @@ class Answer(NamedTuple):
         return self.stopped == "optimal"
 
 
-def solve(model: Model, monitor: Monitor, start: Floats | None = None, gap: float = 0.0) -> Answer:
-    """Solve `model`; a mixed-integer search ends once within the absolute `gap`."""
+def node_limit(thorough: bool) -> float:
+    """The nodes that HiGHS may search to settle one question."""
+    return math.inf if thorough else _QUICK_NODES
+
+
+def solve(
+    model: Model, monitor: Monitor, nodes: float, start: Floats | None = None, gap: float = 0.0
+) -> Answer:
+    """Solve `model`. A mixed-integer search ends within the absolute `gap`, or after so many `nodes`."""
+    monitor.poll()
     matrix = model.matrix.tocsc()
     large = matrix.nnz > _LARGE
     options = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": gap, "threads": 1}
-    if model.integer is not None:
+    if model.integer is not None:  # which stops a little early, to hand back what it has found
         seconds = monitor.remaining - (_START_SECONDS if large else 0.0)
         options["time_limit"] = max(0.9 * seconds, 0.01)
+    if nodes < math.inf:
+        options["mip_max_nodes"] = int(nodes)
     arrays = (matrix.indptr, matrix.indices, matrix.data)
     request = model._asdict() | {"matrix": arrays, "options": options, "start": start}
     reply = (large and _in_process(request, monitor)) or _on_thread(request, monitor)
     status = reply["status"]
-    if status in _PROVED or status in _STOPPED:
-        return Answer(
-            reply["x"], reply["row_dual"], reply["bound"], _STOPPED.get(status, "optimal")
-        )
-    return Answer(None, np.empty(0), -np.inf, "solver_error")
+    if status not in _PROVED and status not in _STOPPED:
+        return Answer(None, np.empty(0), -np.inf, "solver_error")
+    stopped = _STOPPED.get(status, "optimal")
+    if stopped == "solution_limit" and nodes < math.inf:  # HiGHS's word for the limit on nodes too
+        stopped = "effort"
+    return Answer(reply["x"], reply["row_dual"], reply["bound"], stopped, reply.get("nodes", 0))
 
 
 def _wait_for(work: Callable[[], object], cancel: Callable[[], object], monitor: Monitor) -> None:

@@ -46,6 +46,7 @@ def reply(highs: Any) -> dict[str, Any]:
         "x": np.array(found.col_value) if feasible else None,
         "row_dual": np.array(found.row_dual),
         "bound": info.mip_dual_bound,
+        "nodes": max(info.mip_node_count, 0),
     }
 
 

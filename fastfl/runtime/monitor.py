@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 from fastfl.runtime.jit import on_compile
 
 _REPORT_SECONDS = 0.1  # the longest that a callback waits for news
+LAST_RESORT_SECONDS = 0.5
+"""How long after a stop a solve that has no plan at all goes on looking for one."""
 
 
 class Progress(NamedTuple):
@@ -59,6 +61,8 @@ class Monitor:
         self.reason: str | None = None
         self.reserve = 0.0  # seconds kept back for the work that follows a stop
         self._armed = False
+        self._grace = 0.0  # seconds for which the present block may outlast a stop
+        self._grace_ends = math.inf
         self._told = 0.0
         self._compiled = 0.0  # seconds
         self._compiling_since: float | None = None
@@ -80,7 +84,18 @@ class Monitor:
     @property
     def remaining(self) -> float:
         """The time left for searching."""
+        if self._grace_ends < math.inf:
+            return self._grace_ends - self.spent
         return math.inf if self.limit is None else self.limit - self.reserve - self.spent
+
+    @property
+    def until_stop(self) -> float:
+        """The seconds until the clock ends the present block; infinite if it never does."""
+        return self.remaining if self._armed else math.inf
+
+    def has_used(self, share: float) -> bool:
+        """Whether this `share` of the time limit has passed, or a stop has been asked for."""
+        return self.reason is not None or self.spent >= share * (self.limit or math.inf)
 
     def note_compiling(self, busy: bool) -> None:
         """Stop the clock of `spent` while the compiler is `busy`."""
@@ -131,9 +146,13 @@ class Monitor:
         """Raise `Stop` if it is time to, and the caller is inside `stoppable`."""
         if self.callback is not None and self.seconds > self._told + _REPORT_SECONDS:
             self.report()
-        if self._armed and self.remaining <= 0:
+        if not self._armed:
+            return
+        if self.limit is not None and self.spent >= self.limit - self.reserve:
             self.reason = self.reason or "time_limit"
-        if self._armed and self.reason:
+        if self.reason and self._grace:
+            self._grace_ends = min(self._grace_ends, self.spent + self._grace)
+        if self.reason and (not self._grace or self.remaining <= 0):
             raise Stop
 
     @contextlib.contextmanager
@@ -154,6 +173,21 @@ class Monitor:
     def unstoppable(self) -> contextlib.AbstractContextManager[None]:
         """A block within one, which always finishes."""
         return self._arming(False)
+
+    @contextlib.contextmanager
+    def grace(self, seconds: float) -> Iterator[None]:
+        """A stoppable block that may go on for these `seconds` after a stop, as an answer needs it."""
+        is_outermost = not self._grace
+        if is_outermost:
+            self._grace = seconds
+            self._grace_ends = self.spent + max(self.remaining, 0.0) + seconds
+        try:
+            with self.stoppable():
+                yield
+        finally:
+            if is_outermost:
+                self._grace = 0.0
+                self._grace_ends = math.inf
 
     @contextlib.contextmanager
     def using_reserve(self) -> Iterator[None]:
@@ -192,6 +226,9 @@ class Inner(Monitor):
 
     def _arming(self, armed: bool) -> Any:
         return self.outer._arming(armed)
+
+    def grace(self, seconds: float) -> Any:
+        return self.outer.grace(seconds)
 
 
 class WithBar:

@@ -3,11 +3,12 @@
 import contextlib
 import ctypes
 import functools
+import math
 import multiprocessing
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,7 @@ import numpy as np
 from fastfl.runtime.arrays import Ints
 from fastfl.runtime.jit import CREDIT, LANES, prange_loop, require_compiler
 from fastfl.runtime.machine import has_gnu_openmp, is_forked, usable_cores
+from fastfl.runtime.monitor import Monitor
 
 _PARALLEL_WORK = 30_000  # operations below which waking a thread costs more than it saves
 _SLICE_SECONDS = 0.05  # so that Ctrl-C and the time limit are noticed at once
@@ -26,6 +28,8 @@ _SLICE_SECONDS = 0.05  # so that Ctrl-C and the time limit are noticed at once
 _LONG_SLICE_SECONDS = 0.15
 _SLICE_ROWS = 24
 _SLICE_WORK = 1e8  # operations in the first slice, before its pace is known
+_POLLED_WORK = 1e6  # operations from which a kernel looks at the clock before it starts, too
+_NEVER = 1e9  # seconds; a later deadline might not fit in 64 bits of nanoseconds
 _SLICE_GROWTH = 3  # at most, since rows can be uneven
 
 # On a busy machine each launch may wait milliseconds for a lane that is not running. A team that has
@@ -104,7 +108,7 @@ _standing = _Standing()
 @dataclass
 class _Session:
     lanes: int
-    poll: Callable[[], None]
+    monitor: Monitor
     undo: contextlib.ExitStack
     team: Ints | None = None
 
@@ -138,13 +142,13 @@ def granted_threads(threads: int | None) -> int:
 
 
 @contextlib.contextmanager
-def using_threads(threads: int | None, poll: Callable[[], None] = lambda: None) -> Iterator[int]:
+def using_threads(threads: int | None, monitor: Monitor | None = None) -> Iterator[int]:
     """Let kernels use up to `threads` threads, and yield the number granted.
 
-    `poll` is called between the slices of a long kernel, and may raise to end it.
+    The `monitor` is polled between the slices of a long kernel, and may end it.
     """
     with contextlib.ExitStack() as undo:
-        session = _Session(granted_threads(threads), poll, undo)
+        session = _Session(granted_threads(threads), monitor or Monitor(), undo)
         undo.callback(_session.reset, _session.set(session))
         yield session.lanes
 
@@ -173,7 +177,20 @@ def lanes_for(work: float) -> int:
 def poll() -> None:
     """Let the solve end a long operation, between two of its parts."""
     if session := _session.get(None):
-        session.poll()
+        session.monitor.poll()
+
+
+def deadline() -> Ints:
+    """When a kernel should give up: the address of C's `clock_gettime`, a clock, and its nanoseconds.
+
+    The address is 0 if nothing may cut the kernel short, or if the system has no such function.
+    """
+    session = _session.get(None)
+    seconds = math.inf if session is None else session.monitor.until_stop
+    function, clock, _ = _clocks()
+    if seconds > _NEVER or not function:
+        return np.zeros(3, np.int64)
+    return np.array([function, clock, time.clock_gettime_ns(clock) + int(1e9 * seconds)])
 
 
 def _next_size(size: int, seconds: float, lanes: int) -> int:
@@ -191,8 +208,9 @@ def run(launch: Any, count: int, work: float, *arguments: Any) -> None:
     done = 0
     size = max(lanes, int(count * _SLICE_WORK / max(work, 1)))
     while done < count:
-        if done:
+        if done or work >= _POLLED_WORK:
             poll()
+        if done:
             team = team_for(work)
         began = time.perf_counter()
         end = min(done + size, count)

@@ -14,6 +14,7 @@ from fastfl.sums.bound import Bound
 from fastfl.sums.coarse_to_fine import search
 from fastfl.sums.improve import CoreSearch
 from fastfl.sums.incumbent import Incumbent
+from fastfl.sums.linear_program import optimal_dual
 from fastfl.sums.swap_search import Search
 
 _OPTIMAL = 1e-9  # the share of what is at stake within which an answer counts as optimal
@@ -99,6 +100,16 @@ class Auto:
         bound.stage(self.best, enough, self.rng, self.monitor)
         self.offer()
         return effort.stage_was_useful(bound.lower - before, cost - bound.lower, self.share, cost)
+
+    def _optimal_dual(self) -> Floats | None:
+        return optimal_dual(self.problem, self.best.cost, self.monitor)
+
+    def solve_program(self) -> None:
+        """Offer the linear program's own dual, if the ascent may have fallen well short of that."""
+        is_wanted = effort.is_worth_a_program(self.problem.n * self.problem.m, self.gap_left)
+        if is_wanted and (dual := self._optimal_dual()) is not None:
+            self.bound.offer(dual, self.bound.sums(dual))
+            self.offer()
 
     def _core_search(self, breadth: float) -> CoreSearch:
         return CoreSearch(self.best, self.bound, breadth, self.list_margin, self.rng, self.monitor)

@@ -71,6 +71,10 @@ class Bound:
         """The steps that the stages were allowed."""
         return self.stages * effort.STEPS_PER_STAGE
 
+    def sums(self, u: Floats) -> Floats:
+        """At least what each site collects of the dual `u`."""
+        return self.problem.costs.surplus(self.problem.weights, u)
+
     def offer(self, u: Floats, rho: Floats) -> None:
         """Keep the dual `u`, whose sums are at most `rho`, if it proves more."""
         self._latest_rho = rho

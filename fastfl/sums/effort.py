@@ -71,6 +71,13 @@ PROOFS = 2
 """of which there are at most so many."""
 _WIDE_GAP = 0.009  # only a wider one is worth a second pass over all pairs
 
+# HiGHS solves the linear program where the ascent has left a gap and that is quick. Weights of very
+# different sizes, and allowances, can leave the ascent far below the program's value.
+_TINY_PROGRAM = 2500  # pairs, which take some milliseconds
+_GAP_FOR_TINY_PROGRAM = 0.02  # a narrower one is usually the program's own
+_SMALL_PROGRAM = 40_000  # pairs, which can take a second
+_GAP_FOR_SMALL_PROGRAM = 0.5  # which hardly any program has, so that the ascent must have failed
+
 # Branching, where that is likely to end the search at once.
 _BRANCHING_INSTANCE = 2_000_000  # pairs
 _BRANCHING_SITES = 60
@@ -203,6 +210,13 @@ def summed_sites(sites: int, facilities: int) -> int:
 def is_worth_another_proof(gap: float) -> bool:
     """Whether to go on, at the price of one more pass over all pairs."""
     return gap > _WIDE_GAP
+
+
+def is_worth_a_program(pairs: int, gap: float) -> bool:
+    """Whether to ask HiGHS for the best dual of a problem with so many `pairs`, and this `gap` left."""
+    if pairs <= _TINY_PROGRAM:
+        return gap > _GAP_FOR_TINY_PROGRAM
+    return pairs <= _SMALL_PROGRAM and gap > _GAP_FOR_SMALL_PROGRAM
 
 
 def may_branch(clients: int, sites: int) -> bool:

@@ -7,11 +7,15 @@ from fastfl.kernels.lists import triples
 from fastfl.kernels.swaps import Core
 from fastfl.runtime import highs
 from fastfl.runtime.arrays import Array, Floats, Ints, mask_of
-from fastfl.runtime.machine import fits, require_memory
 from fastfl.sums.auto import Auto
 from fastfl.sums.branch import Node, Tree
 from fastfl.sums.core import build_core
-from fastfl.sums.linear_program import BYTES_PER_PAIR, formulate, with_allowance
+from fastfl.sums.linear_program import (
+    formulate,
+    require_room_for_exact,
+    suits_time_limit,
+    with_allowance,
+)
 
 # Branching wins while few facilities are in doubt. Many independent doubts multiply its tree, and
 # HiGHS's cuts deal with them one by one.
@@ -24,6 +28,7 @@ _MODEL_COST = 1e6  # the best cost in the model's units, which suits HiGHS's abs
 _LEAST_SHARE = 1e-3  # of the cost that those units are scaled to, lest coefficients grow huge
 _BOUND_TOLERANCE = 1e-3  # model units by which HiGHS's bound may be too high
 _SAFETY = 1e-3  # the share by which a gap is stretched or shrunk against rounding
+_TOO_LARGE = 2.0  # allowances; a whole client of any size above 1 cannot be left out
 _WIDENING = 1.5  # of a list that the model's answer leans on the end of
 
 
@@ -78,21 +83,23 @@ class Reduced:
         """A short try at the proof. Our branching knows no allowance."""
         if self.auto.problem.allowance is None:
             return self.branch(nodes)
-        return self.pairs <= _FEW_PAIRS and self._with_highs(self.radius)
+        return self.pairs <= _FEW_PAIRS and self._with_highs(thorough=False)
 
     def close(self) -> bool:
         """Search until the best answer is proved optimal, or the time is up."""
         problem = self.auto.problem
         if problem.allowance is not None:
-            return self._with_highs(self.radius)
+            if not suits_time_limit(self.pairs, self.auto.monitor):
+                self.auto.until_stopped()
+            return self._with_highs(thorough=True)
         doubts = len(self.auto.best.sites) - self.forced.sum()
         is_promising = doubts <= _FEW_DOUBTS and not problem.is_flat  # a cover's model is small
         if self.branch(_NODES_FOR_FEW_DOUBTS if is_promising else _NODES_FOR_MANY_DOUBTS):
             return True
-        while self.auto.monitor.limit is not None and not fits(BYTES_PER_PAIR * self.pairs):
+        while not suits_time_limit(self.pairs, self.auto.monitor):
             if self.branch(_NODES_BETWEEN_CHECKS):
                 return True
-        return self._with_highs(self.radius)
+        return self._with_highs(thorough=True)
 
     def _as_variables(self, core: Core) -> Floats:
         """The best answer, in the order of `formulate`'s variables."""
@@ -109,12 +116,11 @@ class Reduced:
             capped -= parts[-1]
         return np.concatenate(parts)
 
-    def _solve_model(self, radius: Floats) -> tuple[highs.Answer, float]:
+    def _solve_model(self, radius: Floats, thorough: bool) -> tuple[highs.Answer, float]:
         """HiGHS's answer on lists that reach `radius`, and the bound that it proves."""
         auto = self.auto
         best = auto.best
-        instead = 'pass a time_limit, or use method="auto"'
-        require_memory(BYTES_PER_PAIR * self.pairs, "the exact model", instead)
+        require_room_for_exact(self.pairs)
         core = build_core(auto.problem, self.sites, radius, best.ceiling)
         core = core._replace(fixed=self.forced, opening=np.minimum(core.opening, best.ceiling))
         unit = max(auto.share, _LEAST_SHARE) * best.cost / _MODEL_COST
@@ -122,12 +128,14 @@ class Reduced:
         model = formulate(core, unit, auto.problem.is_flat)
         model.row_low[-1] = max(core.k, 1)  # a plan of no sites is the caller's to weigh
         if auto.problem.allowance is not None:
-            model = with_allowance(model, auto.problem.allowance)
+            model = with_allowance(model, auto.problem.allowance, _TOO_LARGE)
         # In a cover, a client that was left out in part would pay its cap for the rest.
         whole = len(start) if auto.problem.is_flat and auto.problem.allowance else len(self.sites)
         model = model._replace(integer=np.arange(len(start)) < whole)
         gap = (best.cost - auto.cutoff) / unit
-        answer = highs.solve(model, auto.monitor, start, (1 - _SAFETY) * gap)
+        answer = highs.solve(
+            model, auto.monitor, highs.node_limit(thorough), start, (1 - _SAFETY) * gap
+        )
         return answer, (answer.bound - _BOUND_TOLERANCE) * unit
 
     def _is_settled_by(self, chosen: Ints, lower: float) -> bool:
@@ -139,11 +147,12 @@ class Reduced:
             return False
         return True
 
-    def _with_highs(self, radius: Floats) -> bool:
+    def _with_highs(self, thorough: bool) -> bool:
         auto = self.auto
         problem = auto.problem
+        radius = self.radius
         while True:
-            answer, lower = self._solve_model(radius)
+            answer, lower = self._solve_model(radius, thorough)
             chosen = self.sites[:0]
             if answer.x is not None:
                 chosen = self.sites[answer.x[: len(self.sites)] > 0.5]

@@ -9,11 +9,13 @@ from fastfl.kernels.swaps import Core
 from fastfl.model.problem import Allowance, Fractional, Problem
 from fastfl.runtime import highs
 from fastfl.runtime.arrays import Floats
-from fastfl.runtime.machine import require_memory
+from fastfl.runtime.machine import fits, require_memory
 from fastfl.runtime.monitor import Monitor
 from fastfl.sums.core import build_core
 
-BYTES_PER_PAIR = 1000  # of a HiGHS model and its factorisation, rounded up
+_BYTES_PER_PAIR = 1000  # of a HiGHS model and its factorisation, rounded up
+_PAIRS_PER_SECOND = 1e5  # about what HiGHS presolves, and a tenth of what can be formulated
+_NO_TIME = 0.1  # seconds that are always granted, so that small models are never passed over
 _CEILING = 4  # times a known cost: no fractional optimum pays this for one client or site
 _LONGEST_LIST = 3  # times that cost, beyond which a list that has run out is not lengthened
 _CLIENT_COST = 100  # a client's mean cost in the model's units, which suits HiGHS's tolerances
@@ -21,6 +23,24 @@ _CAPPED = 1e-7  # the share of a client at its cap that is more than solver nois
 _WIDENING = 1.5
 # The allowance in its row's units, so that HiGHS's tolerance is a sliver of it.
 _ALLOWANCE_ROW = 1e4
+_LARGEST_SIZE = 1e4  # allowances; a client so large can be left out only for a negligible share
+
+
+def suits_time_limit(pairs: float, monitor: Monitor) -> bool:
+    """False if there is a limit, and a model of so many `pairs` would overrun it or the memory.
+
+    No clock cuts the building of a model short, and the time is better spent on our own search.
+    """
+    if monitor.limit is None:
+        return True
+    seconds = max(monitor.remaining, _NO_TIME)
+    return pairs <= _PAIRS_PER_SECOND * seconds and fits(_BYTES_PER_PAIR * pairs)
+
+
+def require_room_for_exact(pairs: float) -> None:
+    """Refuse a model of so many `pairs` for `exact`, unless it fits in memory."""
+    instead = 'pass a time_limit, or use method="auto"'
+    require_memory(_BYTES_PER_PAIR * pairs, "the exact model", instead)
 
 
 def formulate(core: Core, unit: float, flat: bool = False) -> highs.Model:
@@ -56,12 +76,15 @@ def formulate(core: Core, unit: float, flat: bool = False) -> highs.Model:
     )
 
 
-def with_allowance(model: highs.Model, allowance: Allowance) -> highs.Model:
-    """A model of `formulate`, with a last variable for each client: "is left out"."""
+def with_allowance(model: highs.Model, allowance: Allowance, most: float) -> highs.Model:
+    """A model of `formulate`, with a last variable for each client: "is left out".
+
+    No client's size counts as more than `most` times the allowance, which keeps the row well scaled.
+    """
     from scipy import sparse
 
     n = len(allowance.size)
-    sizes = np.minimum(allowance.size / allowance.total, 2.0) * _ALLOWANCE_ROW
+    sizes = np.minimum(allowance.size / allowance.total, most) * _ALLOWANCE_ROW
     blocks = [
         [model.matrix, sparse.eye_array(len(model.row_low), n)],
         [None, sparse.csr_array([sizes])],
@@ -75,6 +98,28 @@ def with_allowance(model: highs.Model, allowance: Allowance) -> highs.Model:
     )
 
 
+def dual_of(model: highs.Model, clients: int, unit: float, monitor: Monitor) -> Floats | None:
+    """The optimal dual of a linear program whose first rows serve so many `clients`, if HiGHS finds it."""
+    answer = highs.solve(model, monitor, nodes=np.inf)
+    if answer.x is None or not answer.finished:
+        return None
+    return np.maximum(answer.row_dual[:clients], 0.0) * unit
+
+
+def optimal_dual(problem: Problem, upper: float, monitor: Monitor) -> Floats | None:
+    """That of the program on all pairs, given the cost `upper` of some integral solution."""
+    ceiling = _CEILING * upper
+    unit = upper / (_CLIENT_COST * problem.n)
+    core = build_core(problem, None, np.full(problem.n, np.inf), ceiling)
+    model = formulate(
+        core._replace(opening=np.minimum(core.opening, ceiling)), unit, problem.is_flat
+    )
+    if problem.allowance is not None:
+        model = with_allowance(model, problem.allowance, _LARGEST_SIZE)
+    dual = dual_of(model, problem.n, unit, monitor)
+    return None if dual is None else np.minimum(dual, problem.fines)
+
+
 def relax(problem: Problem, monitor: Monitor, radius: Floats, upper: float) -> Fractional:
     """An optimal fractional solution, given the cost `upper` of some integral one.
 
@@ -86,10 +131,10 @@ def relax(problem: Problem, monitor: Monitor, radius: Floats, upper: float) -> F
     while True:
         pairs = problem.costs.pairs_within(radius)
         instead = 'use method="auto", which needs no linear program'
-        require_memory(BYTES_PER_PAIR * pairs, f"a program with {pairs:,.0f} pairs", instead)
+        require_memory(_BYTES_PER_PAIR * pairs, f"a program with {pairs:,.0f} pairs", instead)
         core = build_core(problem, None, radius, ceiling)
         core = core._replace(opening=np.minimum(core.opening, ceiling))
-        answer = highs.solve(formulate(core, unit), monitor)
+        answer = highs.solve(formulate(core, unit), monitor, nodes=np.inf)
         if answer.x is None or not answer.finished:
             fault = f"HiGHS could not solve the linear program ({answer.stopped})"
             raise RuntimeError(f'{fault}; try method="auto"')

@@ -57,6 +57,7 @@ def conclude(auto: Auto, exact: bool) -> Outcome:
     try:
         with monitor.stoppable():
             auto.converge()
+            auto.solve_program()
             if effort.may_branch(problem.n, problem.m):
                 reduced = Reduced(auto)
                 if effort.should_branch(int(reduced.free.sum()), reduced.pairs):
@@ -73,9 +74,7 @@ def conclude(auto: Auto, exact: bool) -> Outcome:
         auto.stats["stopped"] = "gap"
         optimal = exact
     outcome = auto.outcome()
-    if optimal:
-        outcome.stats["stopped"] = "optimal"
+    outcome.optimal = optimal
     if exact:
-        outcome.optimal = optimal
         outcome.branched = reduced.lower if reduced else 0.0
     return outcome

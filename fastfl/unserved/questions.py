@@ -10,13 +10,11 @@ from fastfl.covering.feasible import failure
 from fastfl.model.objectives import MAX_COVERAGE
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
-from fastfl.runtime.monitor import GapProved, Inner, Monitor
+from fastfl.runtime.monitor import LAST_RESORT_SECONDS, GapProved, Inner, Monitor
 from fastfl.sums.auto import Auto
 from fastfl.sums.coarse_to_fine import search
 from fastfl.sums.coverage import CoverageAuto
 from fastfl.sums.solve import solve_sum
-
-_SMALL = 1000  # pairs up to which every method settles whether there is a solution
 
 
 class _Deciding(Inner):
@@ -34,18 +32,12 @@ class _Deciding(Inner):
 def coverage_of(problem: Problem, rows: Ints | None, radius: Floats, size: Floats) -> Problem:
     """The clients in `rows` or all, each of this `size`, to be covered by sites nearer than `radius`."""
     costs = cut_off(problem.costs.take(clients=rows), radius, flat=True).fastest()
-    ids = (
-        problem.client_ids
-        if problem.client_ids is None or rows is None
-        else problem.client_ids[rows]
-    )
     return replace(
         problem,
         objective=MAX_COVERAGE,
         costs=costs,
         weights=size,
         opening=np.zeros(problem.m),
-        client_ids=ids,
         penalty=np.ones(costs.n),
         allowance=None,
     )
@@ -73,17 +65,21 @@ def ask(
 def serve_enough(
     problem: Problem, sites: Ints, rng: np.random.Generator, monitor: Monitor, thorough: bool
 ) -> Ints:
-    """Sites that leave no more clients unserved than the allowance; or `InfeasibleError`."""
+    """Sites that leave no more clients unserved than the allowance; or `NoPlanError`."""
     assert problem.allowance is not None
     size, total = problem.allowance
     if not problem.k:
         nearest = problem.costs.take(clients=problem.unserved_by(sites)).nearest().first
         return np.union1d(sites, nearest[nearest >= 0])
     coverage = coverage_of(problem, None, np.full(problem.n, np.inf), size * (problem.weights > 0))
-    exact = thorough or problem.n * problem.m <= _SMALL
-    found = solve_sum(coverage, sites, 0.0, False, rng, Inner(monitor))
-    if exact and found.lower <= total < coverage.cost_of(found.sites):
-        found = solve_sum(coverage, found.sites, 0.0, True, rng, Inner(monitor))
-    if coverage.cost_of(found.sites) <= total:
-        return found.sites
-    raise failure(problem, found.sites, proved=found.optimal or found.lower > total)
+    proved = False
+    with monitor.grace(LAST_RESORT_SECONDS):
+        found = solve_sum(coverage, sites, 0.0, False, rng, Inner(monitor))
+        sites = found.sites
+        if thorough and found.lower <= total < coverage.cost_of(sites):
+            found = solve_sum(coverage, sites, 0.0, True, rng, Inner(monitor))
+            sites = found.sites
+        proved = found.optimal or found.lower > total
+    if coverage.cost_of(sites) <= total:
+        return sites
+    raise failure(problem, sites, proved)

@@ -46,7 +46,7 @@ class _Pricing(Search):
 
     def keep(self, sites: Ints) -> bool:
         """Keep these sites, or in covering those that they lead to, if they are better."""
-        if self.problem.is_flat:
+        if self.problem.is_flat and not self.problem.k:
             sites = just_enough(self.problem, sites)
         found = Incumbent.of(self.problem, sites)
         is_better = (found.true_cost, found.cost) < (self.best.true_cost, self.best.cost)

@@ -4,27 +4,122 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.inputs import checks, geometry, tables
+from fastfl.inputs import checks, geometry, record, tables
 from fastfl.inputs.frames import DEFAULT_METRIC
-from fastfl.inputs.site_lists import site_numbers
+from fastfl.inputs.tables import Tables
 from fastfl.inputs.terms import Terms
 from fastfl.model.methods import METHODS
-from fastfl.model.objectives import OBJECTIVES
+from fastfl.model.objectives import OBJECTIVES, Objective
+from fastfl.model.problem import Labels
 from fastfl.solution import Solution
 from fastfl.verification.certificates import CHECKS
-from fastfl.verification.claims import Instance, VerificationError, require
-from fastfl.verification.distances import distances_of
+from fastfl.verification.claims import TOLERANCE, Instance, VerificationError, require
+from fastfl.verification.distances import Distances, distances_of
 from fastfl.verification.paths import Paths
 from fastfl.verification.plan import checked_plan
 
 __all__ = ["VerificationError", "Verified", "verify"]
 
 
-class Verified(NamedTuple):
-    """The recomputed cost, and the bound that the certificate proves."""
-
+class _Figures(NamedTuple):
     cost: float
     lower_bound: float
+
+
+class Verified(_Figures):
+    """The recomputed `cost`, and the `lower_bound` that the certificate proves.
+
+    It unpacks as those two. `unchecked` has a sentence for each claim that could not be checked.
+    """
+
+    unchecked: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        unchecked = f", unchecked={self.unchecked!r}" if self.unchecked else ""
+        return f"Verified(cost={self.cost!r}, lower_bound={self.lower_bound!r}{unchecked})"
+
+
+def _opening_costs(objective: Objective, by_position: Any, by_name: Any) -> Any:
+    if by_name is not None and (by_position is not None or not objective.has_opening_costs):
+        raise TypeError(f"opening_costs is given twice, or {objective.name} has none")
+    return by_position if objective.has_opening_costs and by_name is None else by_name
+
+
+def _stated(solution: Solution, keywords: dict[str, Any]) -> dict[str, Any]:
+    """The solution's own keywords if the call has none. One that has some is checked as it stands.
+
+    To add to those would prove something of a problem that the caller did not ask about.
+    """
+    given = record.completed(None, keywords)
+    if given.keys() <= {"opening_costs"}:
+        return record.completed(solution._record, given)
+    return given
+
+
+def _terms(keywords: dict[str, Any]) -> Terms:
+    return Terms(**{name: keywords[name] for name in Terms._fields if name in keywords})
+
+
+def _instance(
+    objective: Objective,
+    k: Any,
+    given: Tables,
+    metric: Any,
+    source: Distances,
+    keywords: dict[str, Any],
+) -> Instance:
+    """The problem that these checked `keywords` state."""
+    opening = np.zeros(source.m)
+    if objective.has_opening_costs:
+        if "opening_costs" not in keywords and not objective.covers:
+            raise TypeError(f"verify needs the opening_costs that {objective.name} had")
+        opening = checks.opening_costs(keywords.get("opening_costs", 1), source.m, None)
+        k = 0
+    weights = checks.demand(keywords.get("weights"), source.n, None)
+    limits = _terms(keywords).limits(objective, given, metric, weights, source.m)
+    pinned = keywords.get("fixed", np.empty(0, np.int64))
+    return Instance(objective, source, weights, opening, pinned, k, limits)
+
+
+def searched_bound(solution: Solution) -> float:
+    """The highest bound that the solution claims, with or without a certificate."""
+    if solution.stats.get("stopped") == "optimal":
+        return solution.cost
+    return max(solution.lower_bound, solution.stats.get("search_bound", 0.0))
+
+
+def _unchecked(solution: Solution, certified: float) -> tuple[str, ...]:
+    searched = searched_bound(solution)
+    if searched <= certified * (1 + TOLERANCE):
+        return ()
+    claim = f"that no plan costs less than {searched:.10g}"
+    return (
+        f"{claim}: beyond {certified:.10g} that rests on an exact search, which leaves no certificate",
+    )
+
+
+def _checked(instance: Instance, solution: Solution, labels: Labels) -> Verified:
+    plan = checked_plan(instance, solution, labels)
+    require(
+        0 <= solution.lower_bound <= plan.cost + plan.room,
+        "the lower bound is not between 0 and the cost",
+    )
+    claimed = solution.lower_bound
+    if solution.method in METHODS and METHODS[solution.method].branches:
+        claimed = solution.stats["dual_bound"]
+    require(0 <= claimed <= solution.lower_bound, "the certificate's bound exceeds the lower bound")
+    CHECKS[instance.objective.certificate](instance, plan, claimed)
+    verified = Verified(plan.cost, float(claimed))
+    verified.unchecked = _unchecked(solution, claimed)
+    return verified
+
+
+def _other_problem(
+    solution: Solution, given: Tables, metric: Any, keywords: dict[str, Any]
+) -> str | None:
+    """How the arguments differ from what the solution was found for, if they do."""
+    own = solution._record
+    return own and (record.other_terms(own, keywords) or record.other_places(own, given, metric))
 
 
 def verify(
@@ -48,14 +143,17 @@ def verify(
 ) -> Verified:
     """Recompute a solution's assignment, cost and bound from the data.
 
-    Pass what the solver was given; `k` may be left out, and `radius` goes by name. The bound of an
-    `exact` solution may exceed what its certificate proves, so the certificate's own bound is
-    checked, and returned.
+    Pass the `data`, with any `sites`, and a `metric` that is a network or a function. The solution
+    knows the rest of its problem. A call that gives any of the other keywords must give all that the
+    solver had, with `radius` by name; `k` may be left out.
+
+    The bound of an `exact` solution may exceed what its certificate proves. So the certificate's own
+    bound is checked and returned, and the result's `unchecked` says what is left.
 
     Raises
     ------
     VerificationError
-        If any claim is false.
+        If any claim is false, or the arguments state another problem than the one that was solved.
 
     Examples
     --------
@@ -66,40 +164,33 @@ def verify(
     """
     objective = OBJECTIVES[solution.problem]
     terms = Terms(max_distance, penalty, outliers, capacities, demand, split, radius, share)
-    terms.check(objective)
-    if opening_costs is not None and (
-        k_or_opening_costs is not None or not objective.has_opening_costs
-    ):
-        raise TypeError(f"opening_costs is given twice, or {objective.name} has none")
-    data, sites, metric = geometry.located(data, sites, metric)
+    opening_costs = _opening_costs(objective, k_or_opening_costs, opening_costs)
+    others = {"weights": weights, "fixed": fixed, "opening_costs": opening_costs}
+    keywords = _stated(solution, others | terms.given)
+    _terms(keywords).check(objective)
+    data, sites, metric = geometry.located(
+        data, sites, record.completed_metric(solution._record, metric, data)
+    )
     data = checks.native(data)
     if checks.is_lazy(data):
         from fastfl.inputs.dask_frames import gathered
 
-        data, weights = gathered(data, weights, solution.stats.get("row_order"))
-    given = tables.understood(data, metric, sites)
-    labels = given.labels
-    source = Paths(given.routes) if given.routes else distances_of(given.data, metric, given.sites)
-    opening = np.zeros(source.m)
-    k = len(solution.facilities) if k_or_opening_costs is None else k_or_opening_costs
-    if objective.has_opening_costs:
-        costs = k_or_opening_costs if opening_costs is None else opening_costs
-        opening = checks.opening_costs(
-            1 if costs is None and objective.covers else costs, source.m, labels.sites
+        data, keywords["weights"] = gathered(
+            data, keywords.get("weights"), solution.stats.get("row_order")
         )
-        k = 0
-    weights = checks.demand(weights, source.n, labels.clients)
-    pinned = site_numbers(fixed, "fixed", source.m, labels.sites)
-    limits = terms.limits(objective, given, metric, weights, source.m)
-    instance = Instance(objective, source, weights, opening, pinned, k, limits)
-    plan = checked_plan(instance, solution, labels)
-    require(
-        0 <= solution.lower_bound <= plan.cost + plan.room,
-        "the lower bound is not between 0 and the cost",
-    )
-    claimed = solution.lower_bound
-    if solution.method in METHODS and METHODS[solution.method].branches:
-        claimed = solution.stats["dual_bound"]
-    require(0 <= claimed <= solution.lower_bound, "the certificate's bound exceeds the lower bound")
-    CHECKS[objective.certificate](instance, plan, claimed)
-    return Verified(plan.cost, float(claimed))
+    given = tables.understood(data, metric, sites)
+    source = Paths(given.routes) if given.routes else distances_of(given.data, metric, given.sites)
+    if solution._record and (other := record.other_size(solution._record, source.n, source.m)):
+        raise VerificationError(other)
+    keywords = record.checked(keywords, given.labels, source.n, source.m)
+    other = _other_problem(solution, given, metric, keywords)
+    k = len(solution.facilities) if k_or_opening_costs is None else k_or_opening_costs
+    instance = _instance(objective, k, given, metric, source, keywords)
+    try:
+        verified = _checked(instance, solution, given.labels)
+    except VerificationError as failure:
+        if other:
+            raise VerificationError(f"{other}; for the problem as given, {failure}") from None
+        raise
+    require(other is None, str(other))
+    return verified

@@ -18,7 +18,10 @@ from fastfl.verification.claims import (
 from fastfl.verification.distances import within
 from fastfl.verification.knapsacks import ever_closer
 
-_ROOTED = 1e-12
+_ROOTED = 1e-12  # by which a whole number may change when its root is squared again
+# The share of its sums by which a bound must pass a whole number to count as the next. That is more
+# than our own rounding, and less than what the solvers give up for theirs.
+_SURELY_ABOVE = 1e-14
 
 
 def _dual_sums(instance: Instance, u: Floats, plan: Plan, limit: float | None) -> Floats:
@@ -112,15 +115,16 @@ def _bounds(instance: Instance, plan: Plan) -> Iterator[float]:
 
 def _check_dual_sums(instance: Instance, plan: Plan, claimed: float) -> None:
     room = plan.room
+    size = float(np.abs(plan.u).sum())
     capacities = instance.limits.capacities
     is_whole = functools.cache(
         lambda: not (capacities and capacities.split) and _is_whole(instance)
     )
     for value in _bounds(instance, plan):
-        value -= 1e-15 * float(np.abs(plan.u).sum())  # a huge dual must not pass by rounding error
-        if value + room < claimed <= np.ceil(value - room) + room and is_whole():
-            return
+        value -= 1e-15 * size  # a huge dual must not pass by rounding error
         if claimed <= max(value, 0) + room:
+            return
+        if claimed <= np.ceil(value - _SURELY_ABOVE * (size + plan.cost)) and is_whole():
             return
     raise VerificationError(f"the certificate proves {value!r}, not {claimed!r}")
 

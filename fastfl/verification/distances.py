@@ -136,14 +136,15 @@ class _Space(Distances):
         if metric in _RADII:
             self.tolerance = 2e-8  # antipodes lose half the digits
 
-    def _of_lengths(self, lengths: Floats) -> Floats:
-        """The distances; `lengths` is overwritten."""
+    def _of_squares(self, squares: Floats) -> Floats:
+        """The distances at these squared lengths, which are overwritten. Whole squares stay whole."""
+        if self.metric in ("cosine", "sqeuclidean"):
+            return np.multiply(squares, 0.5 if self.metric == "cosine" else 1.0, out=squares)
+        lengths = np.sqrt(squares, out=squares)
         if self.metric in _RADII:
             lengths *= 0.5
             np.arcsin(np.minimum(lengths, 1.0, out=lengths), out=lengths)
             lengths *= 2 * _RADII[self.metric]
-        elif self.metric in ("cosine", "sqeuclidean"):
-            lengths *= lengths * (0.5 if self.metric == "cosine" else 1.0)
         return lengths
 
     def _as_lengths(self, distances: Floats) -> Floats:
@@ -156,8 +157,10 @@ class _Space(Distances):
     def block(self, rows: Ints, columns: Ints) -> Floats:
         from scipy.spatial.distance import cdist
 
-        name = "euclidean" if self.norm == 2 else self.metric
-        return self._of_lengths(cdist(self.points[rows], self.sites.take(columns, axis=0), name))
+        ends = (self.points[rows], self.sites.take(columns, axis=0))
+        if self.norm == 2:
+            return self._of_squares(cdist(*ends, "sqeuclidean"))
+        return cdist(*ends, self.metric)
 
     def groups(self, rows: Ints, radius: Floats) -> Iterator[tuple[Ints, Ints]]:
         from scipy.spatial import KDTree
@@ -211,7 +214,7 @@ class _Products(_Space):
         if checks.is_sparse(a) or doubtful.sum() <= len(rows) + len(columns):
             j, i = np.nonzero(doubtful)
             squares[j, i] = _lengths(a[j] - b[i], 2)
-            return self._of_lengths(np.sqrt(squares))
+            return self._of_squares(squares)
         return super().block(rows, columns)
 
 

@@ -182,7 +182,8 @@ def test_maps_keep_names_as_text_and_the_right_aspect(towns, cli, tmp_path):
         found, points, metric="great_circle", names="ab", ax=fastfl.plot.new_axes()
     )
     assert ax.get_aspect() == pytest.approx(2) and np.ptp(ax.get_xlim()) < 5
-    assert [text.get_text() for text in ax.texts] == ["a", "b"]
+    *names, caption = (text.get_text() for text in ax.texts)
+    assert names == ["a", "b"] and caption.startswith("There was no choice")
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")

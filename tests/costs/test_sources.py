@@ -11,6 +11,7 @@ import fastfl
 from fastfl.costs import banded, contiguous
 from fastfl.costs.base import Costs
 from fastfl.costs.build import between
+from fastfl.runtime.monitor import Monitor
 from fastfl.runtime.threads import using_threads
 from fastfl.sums import swap_search
 from tests.instances import EVERY, cloud, identical, solve, stored
@@ -140,15 +141,16 @@ def test_every_method_on_tiles_with_no_matrix(problem, method, monkeypatch):
 
 
 def test_a_pass_over_tiles_can_be_ended_between_bands():
-    def stop():
-        raise TimeoutError
+    class Impatient(Monitor):
+        def poll(self):
+            raise TimeoutError
 
     costs, ones = (
         between(*[np.random.default_rng(12).random((600, 12))] * 2, "euclidean"),
         np.ones(600),
     )
     for operation in (costs.nearest, lambda: costs.surplus(ones, ones), lambda: costs.lists(ones)):
-        with using_threads(1, stop), pytest.raises(TimeoutError):
+        with using_threads(1, Impatient()), pytest.raises(TimeoutError):
             operation()
 
 

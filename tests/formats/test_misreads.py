@@ -623,7 +623,8 @@ def test_the_collected_exports(words, sites, cost, cli, monkeypatch):
     if not (DATA.parent / "misreads").is_dir():
         pytest.skip(f"the collected exports are not beside {DATA}")
     monkeypatch.chdir(DATA.parent / "misreads")
-    code, out, _ = cli("k-median", "-k", 1, "--json", *words.split())
+    words += "" if " -k " in words else " -k 1"
+    code, out, _ = cli("k-median", "--json", *words.split())
     assert code == (0 if sites else 2)
     if sites:
         found = json.loads(out)

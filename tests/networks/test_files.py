@@ -237,12 +237,18 @@ def test_those_who_cannot_be_reached_are_named(village, cli, tmp_path):
         ("'Ash' is no node", "--node name"),
         ("junctions have no columns", "--sites junctions --capacity at"),
         ("max_snap must be", "--max-snap -1"),
-        ("also uses that file", "--network homes.csv.xlsx --output homes.csv.xlsx"),
+        ("--network is given twice", "--network other.osm"),
     ],
 )
 def test_bad_options_get_one_line(words, options, village, cli):
     code, _, err = cli(*village, *options.split())
     assert (code, err.count("\n")) == (2, 1) and words in err
+
+
+def test_an_output_does_not_replace_the_roads(village, cli):
+    words = "k-median homes.csv -k 1 --network roads.xlsx --output roads.xlsx"
+    code, _, err = cli(*words.split())
+    assert code == 2 and "also uses that file" in err
 
 
 def test_roads_and_their_options_need_the_network_option(village, cli):

@@ -11,6 +11,7 @@ from fastfl.costs import hierarchy
 from fastfl.costs.network import network_costs
 from fastfl.kernels.lists import triples
 from fastfl.kernels.sweep import Clients
+from fastfl.runtime.monitor import Monitor
 from fastfl.sums import summary
 from tests.instances import EVERY, fixed_for, identical, size_for, solve, weights_for
 from tests.networks.graphs import network, tangle, town
@@ -24,7 +25,9 @@ def source(roads, matrix, rng, squared):
     )
     sites = None if rng.random() < 0.4 else sites
     routes = roads.routes(clients, sites)
-    costs, rows, columns = network_costs(routes.graph, routes.clients, routes.sites, squared)
+    costs, rows, columns = network_costs(
+        routes.graph, routes.clients, routes.sites, squared, Monitor()
+    )
     matrix = matrix[np.ix_(clients, clients if sites is None else sites)] ** (1 + squared)
     return costs, matrix if rows is None else matrix[np.ix_(rows, columns)]
 

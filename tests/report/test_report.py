@@ -169,8 +169,6 @@ def test_a_notebook_shows_a_report_of_labelled_data(opened, tmp_path):
     )
     page = opened(tmp_path / "p.html")
     assert not page.faults and page.page.inner_text("#scale").endswith("units")
-    with pytest.raises(TypeError, match="needs a radius"):
-        fastfl.report.solution(fastfl.max_coverage(points, 2, 0.1), points)
 
 
 def test_a_quarter_of_a_million_named_places_stay_under_ten_megabytes():

@@ -1,0 +1,131 @@
+"""The last check of every answer, against what the caller stated. It reads only the pairs in the plan.
+
+The drivers work on problems that were derived from the caller's. So this trusts none of those: it takes
+the distances from the source as it came, and the terms from their checked arguments.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from fastfl.inputs.task import Task
+from fastfl.model.problem import Flows, Outcome
+from fastfl.runtime.arrays import Floats, Ints, Mask, mask_of
+from fastfl.runtime.faults import InternalError
+
+_AGREEMENT = 1e-9  # between two computations of one figure; `verify` allows as much
+_NOISE = 1e-13  # of the longest distance, by which two formulas for a length near 0 may differ
+_DUAL_ROUNDING = 1e-13  # of a dual's sum, which the bound's subtractions may have lost
+
+
+def _require(holds: Any, fault: str) -> None:
+    if not holds:
+        raise InternalError(f"the answer failed its last check: {fault}")
+
+
+def audit_sites(sites: Ints, k: int, fixed: Ints) -> None:
+    """The sites are distinct, as many as `k` unless that is 0, and include the `fixed` ones."""
+    _require(len(np.unique(sites)) == len(sites), "a site is open twice")
+    _require(len(sites) == k or not k, f"{len(sites)} sites are open, not k={k}")
+    _require(np.isin(fixed, sites).all(), "a fixed site is not open")
+
+
+def audited_bound(lower: float, cost: float) -> float:
+    """`lower`, which may pass the `cost` by rounding alone; in that case, the cost."""
+    _require(0 <= cost < np.inf, f"the cost is {cost!r}")
+    _require(
+        0 <= lower <= cost * (1 + _AGREEMENT), f"a bound of {lower!r} beside a cost of {cost!r}"
+    )
+    return min(float(lower), cost)
+
+
+def _audit_distances(task: Task, sites: Ints, served: Flows) -> None:
+    plain = task.plain
+    _require(mask_of(sites, plain.m)[served.site].all(), "a client is served by a closed site")
+    true = plain.costs.paired(served.client, served.site)
+    longest = true.max(initial=0.0)
+    _require(longest < np.inf, "a client is served over a forbidden pair")
+    error = np.abs(served.distance - true)
+    _require((error <= _AGREEMENT * true + _NOISE * longest).all(), "a distance is not the data's")
+    if task.limits.reach is not None:
+        _require((served.distance < task.radius[served.client]).all(), "a client is served too far")
+
+
+def _audit_loads(task: Task, flows: Flows, served: Flows) -> None:
+    capacities = task.limits.capacities
+    plain = task.plain
+    if capacities is None or not capacities.split:
+        _require(len(flows.client) == plain.n, "a client is shared, or missing")
+    if capacities is not None:
+        whole = np.bincount(flows.client, flows.share, plain.n)
+        are_shares = flows.share.min() >= 0 and np.abs(whole - 1).max() <= _AGREEMENT
+        _require(are_shares, "the shares of a client do not add up to 1")
+        loads = np.bincount(served.site, served.share * capacities.demand[served.client], plain.m)
+        _require(
+            (loads <= capacities.limit * (1 + _AGREEMENT)).all(), "a site is over its capacity"
+        )
+
+
+def _matters(task: Task, clients: Ints) -> Mask:
+    matters = task.plain.weights[clients] > 0
+    if task.limits.capacities is not None:
+        matters |= task.limits.capacities.demand[clients] > 0
+    return matters
+
+
+def _audited_fines(task: Task, unserved: Flows) -> Floats:
+    """What each of these parts pays, all of which must be allowed to go unserved."""
+    limits = task.limits
+    clients = unserved.client
+    penalty = np.full(len(clients), np.inf) if limits.penalty is None else limits.penalty[clients]
+    left_out = clients[_matters(task, clients) & (penalty == np.inf)]
+    if limits.allowance is None:
+        _require(len(left_out) == 0, "a client is not served")
+    else:
+        size, total = limits.allowance
+        _require(size[left_out].sum() <= total * (1 + _AGREEMENT), "too many clients are left out")
+    return unserved.share * task.plain.weights[clients] * np.where(penalty < np.inf, penalty, 0.0)
+
+
+def _audit_use(task: Task, sites: Ints, served: Flows) -> None:
+    plain = task.plain
+    if not plain.k and len(sites) > 1:
+        is_used = plain.fixed | mask_of(served.site[_matters(task, served.client)], plain.m)
+        _require(is_used[sites].all(), "an open site serves nobody")
+
+
+def _audit_dual(task: Task, outcome: Outcome, served: Flows, travel: Floats, rest: float) -> None:
+    """The plan's own sites collect at least what their clients offer beyond their `travel`.
+
+    So the dual proves no more than the lesser of offer and travel, summed, plus the `rest` of the cost.
+    A bound that was computed from another dual's sums, or from none, seldom stays below that.
+    """
+    u = outcome.dual
+    _require(u.shape == (task.plain.n,) and np.isfinite(u.sum()), "the dual is not finite")
+    if not task.plain.objective.minimax:
+        offers = u[served.client]
+        most = float(np.minimum(served.share * offers, travel).sum()) + rest
+        rounding = _AGREEMENT * most + _DUAL_ROUNDING * float(offers.sum())
+        _require(outcome.lower <= most + rounding, "the bound is more than its dual proves")
+
+
+def audit(task: Task, outcome: Outcome, flows: Flows, cost: float) -> None:
+    """Raise `InternalError` unless the plan is allowed and has this `cost`, and its bound may hold."""
+    plain = task.plain
+    sites = outcome.sites
+    is_served = flows.site >= 0
+    served = flows if is_served.all() else flows.where(is_served)
+    audit_sites(sites, plain.k, np.flatnonzero(plain.fixed))
+    _audit_distances(task, sites, served)
+    _audit_loads(task, flows, served)
+    _audit_use(task, sites, served)
+    fines = _audited_fines(task, flows.where(np.flatnonzero(~is_served)))
+    travel = (
+        np.zeros(len(served.client)) if plain.objective.covers else served.share * served.distance
+    )
+    if not plain.unweighted:
+        travel *= plain.weights[served.client]
+    rest = float(fines.sum() + plain.opening[sites].sum())
+    true = float(travel.max(initial=0.0) if plain.objective.minimax else travel.sum() + rest)
+    _require(abs(cost - true) <= _AGREEMENT * true, f"the cost is {true!r}, not {cost!r}")
+    _audit_dual(task, outcome, served, travel, rest)

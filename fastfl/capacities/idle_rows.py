@@ -1,0 +1,63 @@
+"""Clients with no weight and no demand, and sites with no capacity, are set aside before a solve."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastfl.capacities.allocation import Allocation, capacities_of
+from fastfl.model.problem import Flows, Outcome, Problem
+from fastfl.runtime.arrays import Ints
+
+
+def _useful_sites(problem: Problem) -> Ints:
+    """The fixed sites, those that can serve someone, and as many others as k calls for."""
+    capacities = capacities_of(problem)
+    if (capacities.demand[problem.matters] == 0).any():  # such a client fits in every site
+        return np.arange(problem.m)
+    return problem.fill_up(np.flatnonzero(capacities.limit > 0))
+
+
+class ActiveRows:
+    """`problem` has only those `clients` and `sites` of the `whole` that can change its best plan.
+
+    A dual of it proves as much for the whole, in which the other clients offer nothing and the other
+    sites collect nothing.
+    """
+
+    def __init__(self, whole: Problem) -> None:
+        self.whole = whole
+        self.problem = whole
+        self.clients = np.arange(whole.n)
+        self.sites = np.arange(whole.m)
+        if whole.matters.any() and not whole.matters.all():
+            rows = self.clients = np.flatnonzero(whole.matters)
+            self.problem = whole.for_clients(whole.costs.take(rows), whole.weights[rows], rows)
+        if whole.matters.any() and len(sites := _useful_sites(whole)) < whole.m:
+            self.sites = sites
+            self.problem = self.problem.on_sites(sites)
+
+    def among_active(self, sites: Ints) -> Ints:
+        """A start for `problem`, from these sites of the whole."""
+        return self.problem.fill_up(np.flatnonzero(np.isin(self.sites, sites)))
+
+    def _flows_of_all(self, sites: Ints, flows: Flows) -> Flows:
+        """`flows` in the whole's numbering, with each idle client at its nearest of `sites`."""
+        whole = self.whole
+        names = np.append(self.sites, -1)
+        flows = flows._replace(client=self.clients[flows.client], site=names[flows.site])
+        if whole.matters.all():
+            return flows
+        nearest = Allocation.nearest(whole, sites).flows
+        parts = (flows.where(whole.matters[flows.client]), nearest.where(~whole.matters))
+        joined = Flows._make(map(np.concatenate, zip(*parts, strict=True)))
+        return joined.where(np.argsort(joined.client, kind="stable"))
+
+    def for_whole(self, outcome: Outcome, flows: Flows) -> Outcome:
+        """The `outcome` and `flows` of `problem`, as an outcome of the whole."""
+        problem = self.problem
+        users = flows.site[problem.matters[flows.client]]
+        sites = self.sites[problem.in_use(outcome.sites, users)]
+        dual = np.zeros(self.whole.n)
+        dual[self.clients] = outcome.dual
+        flows = self._flows_of_all(sites, flows)
+        return replace(outcome, sites=sites, dual=dual, flows=flows, served=None)

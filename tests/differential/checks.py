@@ -1,0 +1,140 @@
+"""What must hold of every answer, and of every refusal."""
+
+import contextlib
+import warnings
+from unittest import mock
+
+import dask
+import numpy as np
+
+import fastfl
+from tests.differential.cases import draw
+from tests.differential.places import MATRICES
+from tests.differential.reference import Reference
+
+THRESHOLDS = {
+    "capacities.assignment": {"_FEW_PAIRS": 0, "_FEW_FACILITIES": 1, "_PATIENCE": 2, "_CROWDED": 6},
+    "capacities.bin_packing": {"_BATCH_PAIRS": 30},
+    "capacities.bound": {"_FEW_PAIRS": 0, "_LISTED_PAIRS": 40},
+    "capacities.choosing": {"_FEW_PAIRS": 0},
+    "capacities.effort": {"_SMALL": 0, "_REGION_FACILITIES": (2, 2), "_MOST_MOVES": 1e4},
+    "capacities.improve": {"_MOST_CLIENTS": 8},
+    "capacities.solve": {"_TINY": 0},
+    "capacities.stand_in": {"_LEAST_CELLS": 0, "_CELLS_EACH": 1},
+    "costs.banded.Banded": {"many_clients": 12, "matrix_bytes": 0},
+    "costs.base": {"SMALL_LISTS": 0},
+    "costs.build": {"TINY_PAIRS": 0},
+    "costs.contiguous": {"_FEW_PAIRS": 0},
+    "costs.cutoff": {"_FEW_PAIRS": 0},
+    "costs.network": {"_FEW_SEARCHES": 0, "_FEW_SETTLED": 0},
+    "costs.point_shortcuts": {"_EXACT_PAIRS": 0, "_EXACT_EACH": 0},
+    "costs.points": {"TINY_PAIRS": 0},
+    "covering.effort": {"TINY": 0},
+    "covering.feasible": {"_FEW_PAIRS": 0},
+    "covering.site_pool": {"_FEW_PAIRS": 0, "_WEIGHED_PAIRS": 0, "_PROOF_PAIRS": 0},
+    "partitioned.sums": {"_SIZE": 12, "_PER_FACILITY": 3, "_LEAST_PER_FACILITY": 1},
+    "sums.bound": {"_WHOLE_PAIRS": 0, "_WHOLE_EACH": 0},
+    "sums.coarse_to_fine": {"_SAMPLE": 10, "_SAMPLE_EACH": 2, "_MANY_TO_COVER": 0},
+    "sums.core": {"_FEW_PAIRS": 0},
+    "sums.effort": {"_BRANCHING_INSTANCE": 0, "_LEAST_WORK": 1e4, "_LEAST_SUMMED": 4},
+    "sums.seeding": {"_FEW_PAIRS": 0},
+    "sums.summary": {"_LEAST_CELLS": 4, "_CELLS_EACH": 2, "_CROWDED": 0},
+    "sums.swap_search": {"_WHOLE_PAIRS": 0, "_WHOLE_EACH": 0, "_CROWDED": 5},
+    "unserved.center": {"_LEAST_NET": 4, "_NET_EACH": 1},
+    "unserved.travel": {"_TINY": 0, "_MANY_CLIENTS": 25},
+}
+"""Values at which some tens of clients count as very many."""
+_ROUNDING = 2e-9
+_SEARCHED = 1e-8  # within which a search calls an answer optimal
+
+
+@contextlib.contextmanager
+def lowered_thresholds():
+    with contextlib.ExitStack() as stack:
+        for owner, values in THRESHOLDS.items():
+            stack.enter_context(mock.patch.multiple(f"fastfl.{owner}", **values))
+        yield
+
+
+def _check_plan(found, truth):
+    """The plan obeys every term, and its figures are those of the matrix."""
+    sites = found.facilities.tolist()
+    assignment, distances = np.asarray(found.assignment), np.asarray(found.distances)
+    x = found.flows.toarray() if truth.split else 1.0 * (assignment[:, None] == np.arange(truth.m))
+    assert sites == sorted(set(sites)) and set(truth.fixed) <= set(sites)
+    assert len(sites) == truth.k or not truth.k
+    assert x.min() >= 0 and not x[~truth.allowed].any() and not np.delete(x, sites, 1).any()
+    assert (truth.q @ x <= truth.limit * (1 + 1e-9)).all()
+    unused = {i for i in sites if not x[truth.matters, i].any()} - set(truth.fixed)
+    assert truth.k or not unused or len(sites) == 1
+    served = np.flatnonzero(assignment >= 0)
+    own = truth.d[served, assignment[served]]
+    assert np.allclose(distances[served], own, _ROUNDING, 1e-25)
+    assert (np.delete(distances, served) == np.inf).all()
+    assert np.allclose(found.loads, (truth.q @ x)[sites], _ROUNDING, 0)
+    if not truth.has_capacities:
+        return truth.cost(sites)
+    rest = np.where(x.sum(1) > 1 - 1e-14, 0, 1 - x.sum(1))
+    travel = x[x > 0] @ truth.c[x > 0]
+    return travel + rest[rest > 0] @ truth.fines[rest > 0] + truth.f[sites].sum()
+
+
+def _check_answer(case, found, truth, low, high):
+    dust = 1e-20 * truth.w.sum()  # the cosines of parallel vectors are not quite equal
+    if truth.split:  # a share next to 1 has an absolute error
+        dust += 1e-14 * truth.fines[truth.fines < np.inf].sum()
+    assert np.isclose(found.cost, _check_plan(found, truth), _ROUNDING, dust)
+    assert found.cost >= low * (1 - _ROUNDING) - dust
+    assert 0 <= found.stats["dual_bound"] <= found.lower_bound <= found.cost
+    assert found.stats["dual_bound"] <= high * (1 + 1e-10) + dust
+    assert found.stats["search_bound"] <= high * (1 + _SEARCHED) + dust
+    assert found.stats["stopped"] != "optimal" or found.gap <= _SEARCHED
+    if "time_limit" in case.options:
+        return
+    assert found.method != "exact" or found.stats["stopped"] == "optimal"
+    is_ascended = (
+        found.method == "auto" and case.problem != "k_center" and case.places.kind != "dask"
+    )
+    if is_ascended and found.lower_bound < low / 2 - dust:
+        assert found.lower_bound >= 0.9 * truth.linear_program(low) - 1e-6 * low
+
+
+def _outcome(case, truth, low, high):
+    arguments = case.places.arguments()
+    try:
+        found = getattr(fastfl, case.problem)(**arguments, **case.terms, **case.options)
+    except fastfl.InfeasibleError as failure:
+        assert low == np.inf or not failure.proved
+        is_sure = "time_limit" not in case.options and case.places.kind != "dask"
+        assert (
+            failure.proved or not is_sure or (case.is_large and case.options["method"] != "exact")
+        )
+        if failure.proved:
+            return "proved infeasible"
+        return "none found, and none exists" if low == np.inf else "none found, though one exists"
+    _check_answer(case, found, truth, low, high)
+    keywords = {name: value for name, value in case.terms.items() if name != "k"}
+    fastfl.verify(found, **arguments, **keywords)
+    return "optimal" if found.cost <= high * (1 + 1e-4) else "above the optimum"
+
+
+def _truth(case):
+    is_computed = case.places.kind not in MATRICES
+    return Reference(case.problem, case.places.matrix(), is_computed, **case.terms)
+
+
+def check(seed):
+    """Solve this seed's case, and then its twin in other units or with idle rows. Returns both outcomes."""
+    case = draw(seed)
+    low, high = _truth(case).optima()
+    rng = np.random.default_rng(seed)
+    twin, factor = case.in_other_units(rng) if rng.random() < 0.5 else case.with_idle_rows(rng)
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(dask.config.set(scheduler="synchronous"))
+        stack.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("ignore", UserWarning)
+        warnings.simplefilter("error", RuntimeWarning)
+        if case.is_large:
+            stack.enter_context(lowered_thresholds())
+        first = _outcome(case, _truth(case), low, high)
+        return first, _outcome(twin, _truth(twin), low * factor, high * factor)
