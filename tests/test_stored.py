@@ -1,4 +1,4 @@
-"""What version 0.1.0 wrote, in `tests/stored`, still opens whole."""
+"""What earlier releases wrote, in `tests/stored`, still opens whole."""
 
 import pickle
 
@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import fastfl
+from fastfl.costs import network
 from tests.conftest import ROOT
 
 STORED = ROOT / "tests" / "stored"
@@ -19,6 +20,9 @@ LINE = pd.read_csv(STORED / "line.csv", index_col=0)
         ("format1.json", "line.csv", "the cost is 4,", False),
         ("format1-sites.json", "postcodes.csv", "'Le Mans Amp'", False),
         ("format1-turned.json", "turned.csv", "the cost is 8,", True),
+        ("format2-split.json", "line.csv", "the cost is 4,", False),
+        ("format2-coverage.json", "line.csv", "the cost is 3,", False),
+        ("format2-roads.json", "line.csv", "the cost is 4,", False),
     ],
 )
 def test_saved_solutions_verify_as_they_were_read(solution, data, words, warned, cli):
@@ -36,6 +40,20 @@ def test_pickled_solutions_and_estimators():
         assert model.predict(LINE).tolist() == [0, 0, 0, 1, 1, 1]
         assert -model.score(LINE) == model.inertia_ == model.fit(LINE).inertia_
         assert model.get_params()["metric_params"] is None
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
+def test_pickled_networks_and_solutions_with_terms(monkeypatch):
+    pytest.importorskip("numpy", "2", reason="the arrays were pickled by NumPy 2")
+    stored = pickle.loads((STORED / "objects2.pickle").read_bytes())
+    assert fastfl.verify(stored["split"], LINE, capacities=3.5, split=True).cost == 4
+    assert fastfl.verify(stored["cover"], LINE, radius=1, share=0.5).cost == 1
+    assert all(model.predict(LINE).tolist() == [0, 0, 0, 1, 1, 1] for model in stored["estimators"])
+    monkeypatch.setattr(network, "_FEW_SEARCHES", 0)
+    monkeypatch.setattr(network, "_FEW_SETTLED", 0)
+    for roads in (stored["fresh"], stored["used"]):  # without a hierarchy, and with one
+        assert fastfl.verify(stored["on roads"], roads.nodes, metric=roads).cost == 48
+        assert fastfl.k_median(roads.nodes, 4, metric=roads).cost == 48
 
 
 def test_pickled_dask_solutions_still_compute():

@@ -57,3 +57,22 @@ def test_no_site_within_reach_is_passed_over(metric, axes):
     fastfl.verify(dataclasses.replace(found, lower_bound=value * (1 - 1e-8)), points, **given)
     with pytest.raises(fastfl.VerificationError):
         fastfl.verify(dataclasses.replace(found, lower_bound=value * (1 + 1e-7)), points, **given)
+
+
+def test_large_whole_costs_are_accepted():
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        matrix = rng.integers(1, 10_000, (30, 12)).astype(float)
+        weights = rng.integers(1, 10 ** rng.integers(3, 6), 30)
+        found = fastfl.k_median(matrix, 3, weights=weights, **MATRIX)
+        checked = fastfl.verify(found, matrix, weights=weights, **MATRIX)
+        assert checked.lower_bound == found.lower_bound and found.cost > 1e6
+
+
+@pytest.mark.parametrize(("axes", "terms"), [(2, {"max_distance": 900}), (12, {})])
+def test_squared_distances_between_whole_points_are_accepted(axes, terms):
+    for seed in range(10):
+        points = np.random.default_rng(seed).integers(40, size=(40, axes))
+        found = fastfl.k_median(points, 4, metric="sqeuclidean", **terms)
+        checked = fastfl.verify(found, points, metric="sqeuclidean", **terms)
+        assert checked.lower_bound == found.lower_bound

@@ -19,9 +19,7 @@ _BALANCED = 0.04  # the share of the demand in excess at which reweighting ends
 _MOST_GROWTH = 4.0  # of a weight in one round
 _NEARLY = 0.3  # of a capacity, by which an excess may fall short of being worth a site
 _UNDERUSED = 0.7  # of its capacity, below which a facility may be moved there
-_SPREADING_SHARE = (
-    0.25  # of a time limit, after which reweighting ends so that clients get assigned
-)
+_SPREADING_SHARE = 0.25  # of a time limit, after which reweighting gives way to the assignment
 _DRIFTING_SHARE = 0.5  # of a time limit, after which drifting ends for the same reason
 _DRIFTS = 30
 _DEAR_DRIFTS = 3  # where clients go far, and each assignment is slow

@@ -42,7 +42,8 @@ def _use(solution: Solution, data: Dataset, question: Question) -> list[dict[str
     size = len(data.site_ids)
     limits = np.broadcast_to(given["capacities"], size)[solution.facilities]
     carried = shares * given.get("demand", weights_of(data))[clients]
-    loads = reported_loads(np.bincount(sites, carried, size)[solution.facilities], limits)
+    by_site = np.bincount(sites, carried, size).astype(np.float64)
+    loads = reported_loads(by_site[solution.facilities], limits)
     return [
         {
             "load": load,

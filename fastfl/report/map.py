@@ -16,9 +16,8 @@ from fastfl.solution import Solution
 
 _HEIGHT = 620
 _POLE = 85.0  # degrees, at which Web Mercator ends
-_NAMED_CLIENTS = (
-    20_000  # the heaviest, which answer to the pointer; the others' names would fill the file
-)
+# So many of the heaviest clients answer to the pointer; the others' names would fill the file.
+_NAMED_CLIENTS = 20_000
 _NAMED_SITES = 5000
 _BOLD_SITES = 500  # more unused ones are drawn faintly
 _LABELS = 30  # facilities, up to which their names stand on the map

@@ -6,6 +6,13 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+_MOST_NODES = 50_000  # since an exactly tight packing can take hours
+_OPTIMAL, _INFEASIBLE = 0, 2
+
+
+class UnsettledError(Exception):
+    """HiGHS has not found the optimum."""
+
 
 def best_subset(gain, size, room):
     subsets = np.array(list(itertools.product([0, 1], repeat=len(gain))), float)
@@ -61,8 +68,10 @@ class Posed:
                 np.append(np.zeros(n * m), np.isin(range(m), self.fixed)),
                 np.append(self.allowed, np.ones(m)),
             ),
-            options={"mip_rel_gap": 0},
+            options={"mip_rel_gap": 0, "node_limit": _MOST_NODES},
         )
+        if found.status not in (_OPTIMAL, _INFEASIBLE):
+            raise UnsettledError(found.message)
         return np.inf if found.x is None else max(found.fun / 1e3 + self.fines.sum(), 0)
 
     def proves(self, u):

@@ -10,6 +10,7 @@ import fastfl
 from fastfl.costs import banded
 from fastfl.costs.sparse import of_edges
 from fastfl.covering import site_pool
+from fastfl.covering.center import Center
 from fastfl.kernels.dominance import dominated
 from fastfl.paper import k_center
 from tests.instances import cloud, stored
@@ -97,3 +98,12 @@ def test_dominator_sets_by_prefixes_keep_the_guarantee(seed, monkeypatch):
     found = fastfl.k_center(points, 9, sites=sites, method="dominator", seed=seed)
     Instance("k_center", distances(points, sites), 9).check(found)
     assert found.cost <= (2 if sites is None else 3) * found.lower_bound * (1 + 1e-9)
+
+
+def test_highs_improves_what_the_search_leaves(monkeypatch):
+    monkeypatch.setattr(Center, "descend", lambda *_: None)
+    d = HARD[:60, :22]
+    best = min(d[:, list(s)].min(1).max() for s in itertools.combinations(range(22), 4))
+    assert fastfl.k_center(d, 4, method="farthest_first", **MATRIX).cost > best
+    found = fastfl.k_center(d, 4, method="exact", **MATRIX)
+    assert found.cost == found.lower_bound == best

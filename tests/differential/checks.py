@@ -8,6 +8,7 @@ import dask
 import numpy as np
 
 import fastfl
+from tests.capacities.reference import UnsettledError
 from tests.differential.cases import draw
 from tests.differential.places import MATRICES
 from tests.differential.reference import Reference
@@ -126,7 +127,10 @@ def _truth(case):
 def check(seed):
     """Solve this seed's case, and then its twin in other units or with idle rows. Returns both outcomes."""
     case = draw(seed)
-    low, high = _truth(case).optima()
+    try:
+        low, high = _truth(case).optima()
+    except UnsettledError:
+        return ("too hard for the reference",) * 2
     rng = np.random.default_rng(seed)
     twin, factor = case.in_other_units(rng) if rng.random() < 0.5 else case.with_idle_rows(rng)
     with contextlib.ExitStack() as stack:

@@ -5,7 +5,15 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import fastfl
+from fastfl.costs.dense import Dense
+from fastfl.model.objectives import K_MEDIAN
+from fastfl.model.problem import Problem
+from fastfl.runtime.monitor import Monitor
+from fastfl.sums.bound import Bound
 from fastfl.sums.branch import Tree
+from fastfl.sums.improve import CoreSearch
+from fastfl.sums.incumbent import Incumbent
+from tests.differential.reference import Reference
 from tests.instances import cloud, identical, solve
 from tests.reference import Instance, distances
 
@@ -75,3 +83,39 @@ def test_the_bound_is_tight_where_clients_need_very_different_steps(kind):
     found = fastfl.k_median(matrix, k, metric="precomputed", weights=weights)
     Instance("k_median", matrix, k, weights).check(found)
     assert found.gap < 0.02
+
+
+def test_two_answers_are_recombined_region_by_region():
+    """In each of two far towns, sites a and b are a trap that no single swap leads out of, to c and d."""
+    town = np.array([[2, 9, 1, 9], [2, 9, 9, 1], [9, 2, 1, 9], [9, 2, 9, 1]], float)
+    d = np.block([[town, np.full((4, 4), 99)], [np.full((4, 4), 99), town]])
+    problem = Problem(
+        K_MEDIAN, Dense.checked(d, False), np.ones(8), np.zeros(8), np.zeros(8, bool), 4
+    )
+    parent = Incumbent.of(problem, np.array([0, 1, 6, 7]))
+    searched = CoreSearch(parent, Bound(parent, None), 8, 99, np.random.default_rng(0), Monitor())
+    assert searched.best.cost == 12
+    searched.absorb(np.array([2, 3, 4, 5]))
+    assert searched.result().sites.tolist() == [2, 3, 6, 7]
+
+
+@pytest.mark.parametrize("terms", [{"outliers": 2}, {}])
+def test_the_bound_reaches_the_linear_programs_where_weights_span_a_billion(terms):
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        d = rng.random((9, 6)) ** 4
+        given = terms | {"k": 2, "weights": 10 ** rng.uniform(0, 9, 9)}
+        found = fastfl.k_median(d, **given, **MATRIX)
+        program = Reference("k_median", d, False, **given).linear_program(found.cost)
+        assert found.lower_bound >= 0.97 * program, seed
+
+
+def test_the_bound_of_a_share_reaches_the_linear_programs():
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        d = rng.random((9, 7))
+        weights, costs = 10 ** rng.uniform(0, 6, 9), 10 ** rng.uniform(0, 3, 7)
+        given = {"radius": 0.6, "share": 0.5, "weights": weights, "opening_costs": costs}
+        found = fastfl.set_cover(d, **given, **MATRIX)
+        program = Reference("set_cover", d, False, **given).linear_program(found.cost)
+        assert found.lower_bound >= 0.97 * program, seed

@@ -5,7 +5,11 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from fastfl.costs import banded, point_shortcuts
-from fastfl.sums import coarse_to_fine, effort, summary
+from fastfl.costs.build import point_costs
+from fastfl.model.objectives import K_MEDIAN
+from fastfl.model.problem import Problem
+from fastfl.sums import coarse_to_fine, effort, large, summary
+from fastfl.sums.relocate import relocated
 from tests.instances import cloud, identical, solve
 from tests.reference import SUMS, Instance
 
@@ -87,3 +91,28 @@ def test_a_stop_leaves_an_honest_answer(dimensions, ticks, monkeypatch):
     found = solve("k_median", points, 9, time_limit=ticks)
     Instance("k_median", cdist(points, points), 9).check(found, tight=False)
     assert found.stats["stopped"] == "time_limit"
+
+
+def test_relocation_moves_facilities_from_a_crowded_town_to_the_others():
+    """Drift alone leaves each town with the facilities that it started with."""
+    rng = np.random.default_rng(0)
+    points = rng.normal(size=(2000, 2)) + 100 * (np.arange(2000)[:, None] % 5)
+    costs, _, ids = point_costs(points, None, "euclidean", False, False)
+    problem = Problem(K_MEDIAN, costs, np.ones(2000), np.zeros(2000), np.zeros(2000, bool), 5)
+    start = np.flatnonzero(ids % 5 == 0)[:5]
+    moved = relocated(summary.on_cells(problem, 200), start, problem, 30, rng)
+    assert sorted(ids[moved] % 5) == [0, 1, 2, 3, 4]
+
+
+def test_many_points_get_trials_of_relocation(monkeypatch):
+    gains = []
+
+    def noting(cells, sites, judge, trials, rng):
+        moved = relocated(cells, sites, judge, trials, rng)
+        gains.append(judge.cost_of(sites) - judge.cost_of(moved))
+        return moved
+
+    shrink(monkeypatch)
+    monkeypatch.setattr(large, "relocated", noting)
+    solve("k_median", np.random.default_rng(0).random((12_000, 2)), 12)
+    assert len(gains) == 1 and gains[0] > 0

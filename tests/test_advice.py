@@ -1,0 +1,39 @@
+"""Whatever an `InfeasibleError` advises, the same call accepts."""
+
+import contextlib
+import re
+
+import fastfl
+from tests.differential.cases import draw
+
+STEPS = {
+    r"with penalty": {"penalty": 1.0},
+    r"with (penalty or )?outliers": {"outliers": 0},
+    r"allow split": {"split": True},
+}
+
+
+def changes_advised(message):
+    switch = re.search(r'using method="(\w+)"', message)
+    method = {"method": switch[1]} if switch else {}
+    changes = [change | method for words, change in STEPS.items() if re.search(words, message)]
+    return changes + [{"method": "exact"}] * ('use method="exact"' in message)
+
+
+def test_advice_is_never_refused(recwarn):
+    followed = set()
+    for seed in range(0, 1800, 3):
+        case = draw(seed)
+        solver = getattr(fastfl, case.problem)
+        call = case.places.arguments() | case.terms | case.options
+        try:
+            solver(**call)
+        except fastfl.InfeasibleError as failure:
+            message = str(failure)
+            assert "raise max_distance" not in message or "max_distance" in call
+            assert "raise k" not in message or call["k"] < len(case.places.matrix().T)
+            for change in changes_advised(message):
+                followed |= change.keys()
+                with contextlib.suppress(fastfl.InfeasibleError):
+                    solver(**call | change)
+    assert followed == {"penalty", "outliers", "split", "method"}
