@@ -21,7 +21,7 @@ LINE = pd.read_csv(STORED / "line.csv", index_col=0)
         ("format1-sites.json", "postcodes.csv", "'Le Mans Amp'", False),
         ("format1-turned.json", "turned.csv", "the cost is 8,", True),
         ("format2-split.json", "line.csv", "the cost is 4,", False),
-        ("format2-coverage.json", "line.csv", "the cost is 3,", False),
+        ("format2-coverage.json", "line.csv", "the cost is 3 clients,", False),
         ("format2-roads.json", "line.csv", "the cost is 4,", False),
     ],
 )
