@@ -141,7 +141,9 @@ def _in_words(cost: float) -> str:
 def _title(result: Solution) -> str:
     served = ""
     if OBJECTIVES[result.problem].covers or result.served_share < 1:
-        served = f" serve {math.floor(round(result.served_share * 1e3, 6)) / 10:g}% of the demand"
+        served = (
+            f", serving {math.floor(round(result.served_share * 1e3, 6)) / 10:g}% of the demand"
+        )
     count = (
         "1 facility" if len(result.facilities) == 1 else f"{len(result.facilities):,} facilities"
     )

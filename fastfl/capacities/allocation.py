@@ -133,3 +133,19 @@ class Allocation:
         if not self.is_shared:
             return self
         return Allocation(self.problem, self.sites, self.flows.main(self.problem.n), self.price)
+
+    def with_surplus_turned_away(self) -> "Allocation":
+        """For whole clients: each overloaded facility drops those whose penalties add least."""
+        problem = self.problem
+        capacities = capacities_of(problem)
+        flows = Flows._make(part.copy() for part in self.flows)
+        surplus = self.loads - capacities.room[self.sites]
+        may_leave = (problem.fines < np.inf) & (capacities.demand > 0)
+        for facility in np.flatnonzero(surplus > 0):
+            own = np.flatnonzero((flows.site == self.sites[facility]) & may_leave)
+            loss = problem.fines[own] - problem.weights[own] * flows.distance[own]
+            own = own[np.argsort(loss / capacities.demand[own], kind="stable")]
+            count = 1 + np.searchsorted(capacities.demand[own].cumsum(), surplus[facility])
+            flows.site[own[:count]] = -1
+            flows.distance[own[:count]] = np.inf
+        return Allocation(problem, self.sites, flows, self.price)

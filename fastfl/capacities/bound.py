@@ -28,6 +28,7 @@ _PRICE_STEP = 0.3  # of what a client pays for its demand, which is added to its
 _CHUNK_PAIRS = 4e6  # that are listed at once
 _LISTED_PAIRS = 4e7  # in one pass; beyond that most sites are bounded through so many
 _PRICES = 7  # uniform prices
+_NEAR_ITS_PENALTY = 0.9  # the share of its penalty from which a dual counts as having reached it
 _ALL_LANES = 1e9  # operations enough for every thread, each of which needs its own items
 _SURCHARGES = 5  # that are tried, each half the last,
 _SURCHARGED_PAIRS = 2e7  # on up to so many pairs
@@ -142,8 +143,16 @@ class KnapsackBound(Bound):
             run(knapsack_sums, len(some), 4 * entries(sacks.columns), *arguments)
         return np.concatenate(sums)
 
-    def _prices(self) -> Floats:
+    def _prices(self, u: Floats) -> Floats:
         """From nothing, which suits a remote site, to the highest that a facility is likely to have."""
+        demand = self.capacities.demand
+        pays_penalty = (u >= _NEAR_ITS_PENALTY * self.problem.fines) & (u > 0) & (demand > 0)
+        # Where a client would as soon go unserved, its penalty may set the price of room.
+        bids = u[pays_penalty] / demand[pays_penalty]
+        by_penalties = np.quantile(bids, np.linspace(0, 1, _PRICES)) if len(bids) else bids
+        return np.append(self._prices_of_plan(), by_penalties)
+
+    def _prices_of_plan(self) -> Floats:
         if not self.surcharge:
             return np.linspace(0.0, self.price.max(), _PRICES)
         return np.append(
@@ -155,7 +164,7 @@ class KnapsackBound(Bound):
         problem = self.problem
         every = np.arange(problem.m)
         rho = np.full(problem.m, np.inf)
-        for price in np.unique(self._prices()):
+        for price in np.unique(self._prices(u)):
             beyond = close_sums(problem, np.maximum(u - price * self.capacities.demand, 0.0), every)
             np.minimum(rho, price * self.capacities.room + beyond, out=rho)
         return rho

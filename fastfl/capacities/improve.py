@@ -196,7 +196,10 @@ def exchanged(
         distance = region.distance[chosen, np.arange(len(chosen))]
         flows[at].site[region.flows] = np.where(distance < np.inf, region.sites[chosen], -1)
         flows[at].distance[region.flows] = distance
-    results = (each.result() for each in changed)
+    results = [each.result() for each in changed]
+    if offer is None and problem.penalty is not None:
+        # Exchanges between facilities cannot find the price that the unserved would pay for room.
+        results = [(plan.sites, plan.price) for plan in plans]
     return [
         Allocation(problem, sites, own, price)
         for (sites, price), own in zip(results, flows, strict=True)

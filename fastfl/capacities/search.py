@@ -149,6 +149,9 @@ class PlanSearch:
                 *exchanged([best], None, exchange, self.rng),
                 *(plan for plan in plans if plan is not best),
             ]
+        best = min(plans, key=_rank)
+        if best.overload and self.problem.penalty is not None:
+            return [*plans, best.with_surplus_turned_away()]
         return plans
 
     def _resited(self, guides: list[Allocation], how: Effort) -> list[Allocation]:

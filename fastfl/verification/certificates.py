@@ -46,6 +46,7 @@ def _dual_sums(instance: Instance, u: Floats, plan: Plan, limit: float | None) -
                 np.subtract(reach[rows, None], block, out=block)
                 rho[columns] += w[rows] @ np.maximum(block, 0.0, out=block)
             else:
+                block += 4 * source.noise  # by which the solver's distances may be longer than ours
                 rho[columns] += u[rows] @ (w[rows, None] * block < limit)
     return rho
 

@@ -143,3 +143,12 @@ def test_a_plan_is_found_where_only_all_the_sites_hold_the_demand(seed):
     }
     found = solve("facility_location", given, method="local_search")
     assert found.served_share == 1
+
+
+def test_many_clients_with_penalties_of_their_own_and_too_little_room():
+    rng = np.random.default_rng(15)
+    given = {"data": rng.random((8000, 2)), "sites": rng.random((6, 2)), "k": 3}
+    capacities = np.array([1400, 2100, 1400, 2400, 1900, 2050]) + 0.7
+    terms = {"capacities": capacities, "penalty": rng.uniform(10, 100, 8000)}
+    found = solve("k_median", given | terms, gap=0.01)
+    assert found.facilities.tolist() == [1, 3, 5] and found.gap <= 0.01
