@@ -132,7 +132,7 @@ class PlanSearch:
         """Where large clients are shared, or there is no room to spare: pin those, or open a site more."""
         for _ in range(1 if self.problem.k else _MORE_SITES):
             rounded = self.assigner.with_smaller_shares(shared).rounded()
-            [found] = self.repaired(exchanged([rounded], None, exchange, self.rng))
+            found = min(self.repaired(exchanged([rounded], None, exchange, self.rng)), key=_rank)
             if not found.overload or self.problem.k or len(found.sites) == self.problem.m:
                 break
             sites = with_relief(found)

@@ -50,9 +50,8 @@ def stand_in(problem: Problem, facilities: int, rng: np.random.Generator) -> Sta
     has_cells = problem.costs.has_small_cells and (problem.weights[whole.demand > 0] > 0).all()
     has_cells = has_cells and whole.demand.max() * _CELLS_EACH < np.median(whole.room)
     # A full facility turns away the clients with the least penalties, which a cell's mean would hide.
-    has_cells = has_cells and (
-        problem.penalty is None or problem.penalty.min() == problem.penalty.max()
-    )
+    if problem.penalty is not None and problem.penalty.min() < problem.penalty.max():
+        has_cells = False
     size = max(_CELLS_EACH * facilities, _LEAST_CELLS) * (1 if has_cells else _SAMPLE_OVER_CELLS)
     if problem.n < _LEAST_REDUCTION * size or problem.costs.may_forbid or not problem.weights.any():
         return StandIn(shared)
