@@ -25,9 +25,10 @@ def _require(holds: Any, fault: str) -> None:
 
 def audit_sites(sites: Ints, k: int, fixed: Ints) -> None:
     """The sites are distinct, as many as `k` unless that is 0, and include the `fixed` ones."""
-    _require(len(np.unique(sites)) == len(sites), "a site is open twice")
+    opened = set(sites.tolist())
+    _require(len(opened) == len(sites), "a site is open twice")
     _require(len(sites) == k or not k, f"{len(sites)} sites are open, not k={k}")
-    _require(np.isin(fixed, sites).all(), "a fixed site is not open")
+    _require(opened.issuperset(fixed.tolist()), "a fixed site is not open")
 
 
 def audited_bound(lower: float, cost: float) -> float:
@@ -45,8 +46,10 @@ def _audit_distances(task: Task, sites: Ints, served: Flows) -> None:
     true = plain.costs.paired(served.client, served.site)
     longest = true.max(initial=0.0)
     _require(longest < np.inf, "a client is served over a forbidden pair")
-    error = np.abs(served.distance - true)
-    _require((error <= _AGREEMENT * true + _NOISE * longest).all(), "a distance is not the data's")
+    differs = np.flatnonzero(served.distance != true)  # seldom, so most are passed over at once
+    error = np.abs(served.distance[differs] - true[differs])
+    allowed = _AGREEMENT * true[differs] + _NOISE * longest
+    _require((error <= allowed).all(), "a distance is not the data's")
     if task.limits.reach is not None:
         _require((served.distance < task.radius[served.client]).all(), "a client is served too far")
 
