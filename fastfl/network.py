@@ -33,6 +33,8 @@ class Network(Roads):
         Those at which usable roads meet or end.
     unit : str
         Of the lengths, if it is known.
+    assumptions : str
+        What its times take for granted, if fastfl worked them out.
 
     Examples
     --------
@@ -108,6 +110,8 @@ class Network(Roads):
         nodes: str | os.PathLike[str] | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
+        slowdown: float | None = None,
+        road_rules: int | None = None,
     ) -> "Network":
         """Read OpenStreetMap, an edge table, DIMACS, GraphML, or lines in a GIS file or a GeoDataFrame.
 
@@ -117,8 +121,9 @@ class Network(Roads):
             For OpenStreetMap; by default "drive".
         cost : str
             "minutes" (OpenStreetMap's default), "km" (that of lines), or a column or attribute.
+            A column of speeds gives minutes.
         speeds : dict
-            For OpenStreetMap: km/h by the value of `highway`, and for the "leg" to the road.
+            Average km/h by class of road, and for a "ferry" and the "leg" to the road.
         max_snap : float
             The metres from a usable road beyond which a place cannot be reached.
         directed : bool
@@ -131,6 +136,10 @@ class Network(Roads):
             The coordinates of the nodes of an edge table or of a DIMACS graph.
         encoding, decimal : str
             Of text, where the file does not show them.
+        slowdown : float
+            A factor on all times, such as 1.5 for rush hour.
+        road_rules : int
+            1 reads the file by the first rules, to verify a solution that was made by them.
 
         Raises
         ------
@@ -144,7 +153,9 @@ class Network(Roads):
 
         remarks = Remarks()
         spelling = Request(encoding=encoding, decimal=decimal)
-        options = Options(travel, cost, speeds, directed, layer, columns, nodes, spelling)
+        options = Options(
+            travel, cost, speeds, directed, layer, columns, nodes, spelling, slowdown, road_rules
+        )
         layout = read_layout(source, options, remarks)
         for warning in remarks.warnings:
             warnings.warn(warning, stacklevel=2)

@@ -1,6 +1,7 @@
 """What earlier releases wrote, in `tests/stored`, still opens whole."""
 
 import pickle
+import re
 
 import dask
 import pandas as pd
@@ -22,13 +23,17 @@ LINE = pd.read_csv(STORED / "line.csv", index_col=0)
         ("format1-turned.json", "turned.csv", "the cost is 8,", True),
         ("format2-split.json", "line.csv", "the cost is 4,", False),
         ("format2-coverage.json", "line.csv", "the cost is 3 clients,", False),
+        ("format1-osm.json", "street-homes.csv", "the cost is 6.0095 min", True),
         ("format2-roads.json", "line.csv", "the cost is 4,", False),
     ],
 )
 def test_saved_solutions_verify_as_they_were_read(solution, data, words, warned, cli):
     code, out, err = cli("verify", STORED / solution, STORED / data)
     assert code == 0 and words in out
-    assert ("would read it differently" in err) == warned
+    assert (
+        bool(re.search("would read it differently|today's times and distances differ", err))
+        == warned
+    )
 
 
 @pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
@@ -62,3 +67,14 @@ def test_pickled_dask_solutions_still_compute():
         pytest.skip(f"the graphs are those of Dask {version}")
     for found in pickle.loads(content):
         assert fastfl.verify(found, LINE).cost == found.cost
+
+
+def test_a_network_of_openstreetmap_keeps_its_times_and_the_first_rules_make_them_again():
+    roads, homes, solution = pickle.loads((STORED / "osm-network.pickle").read_bytes())
+    again = fastfl.Network.read(STORED / "street.osm", road_rules=1)
+    for network in (roads, roads.reversed().reversed(), again):
+        assert fastfl.verify(solution, homes, metric=network).cost == pytest.approx(6.009498082)
+        assert fastfl.k_median(homes, 1, metric=network).cost == pytest.approx(6.009498082)
+        assert fastfl.k_median(homes[:2], 1, metric=network).cost < solution.cost
+    with pytest.raises(fastfl.VerificationError):
+        fastfl.verify(solution, homes, metric=fastfl.Network.read(STORED / "street.osm"))

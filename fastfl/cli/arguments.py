@@ -8,6 +8,7 @@ from decimal import Decimal
 from typing import Any, NoReturn
 
 import fastfl
+from fastfl.formats import measures
 from fastfl.formats.dataset import CHOICES, SIDE_FILES, flag
 from fastfl.inputs.arguments import DEFAULT_GAP
 from fastfl.model.objectives import OBJECTIVES, Objective
@@ -77,21 +78,30 @@ def _limit(text: str) -> str | float:
     value = _column_or_number(text)
     if isinstance(value, float) and not 0 <= value < math.inf:
         raise argparse.ArgumentTypeError(f"{text!r} is not a finite number of at least 0")
-    if re.fullmatch(r"[\d.]*,[\d.,]+", text):
+    if (found := re.fullmatch(r"[\d.]*,[\d.,]+\s*([A-Za-z]*)", text)) and (
+        not found[1] or measures.unit_called(found[1])
+    ):
         raise argparse.ArgumentTypeError(f"the comma in {text!r} is unclear; write 1500 or 1.5")
     return value
 
 
-def _radii(text: str) -> str | float | list[float]:
-    number = r"(\d+(?:\.\d*)?|\.\d+)"
-    found = re.fullmatch(f"{number}:{number}(?::{number})?", text)
-    if not found:
+def _radii(text: str) -> str | float | list[float] | list[str]:
+    """One radius or a range. A range with a unit gives texts, which are converted once the data is read."""
+    part = rf"({measures.NUMBER})\s*([A-Za-z]*)"
+    found = re.fullmatch(f"{part}:{part}(?::{part})?", text)
+    units = (
+        {measures.unit_called(word) for word in found.groups()[1::2] if word} if found else {None}
+    )
+    if found is None or None in units:
         return _limit(text)
-    first, last, step = (Decimal(part or 1) for part in found.groups())
+    if len(units) > 1:
+        raise argparse.ArgumentTypeError(f"{text!r} mixes units; write a range such as 5:30:5min")
+    first, last, step = (Decimal(part or 1) for part in found.groups()[::2])
     if first > last or not step or (last - first) / step >= _MOST_RADII:
         complaint = f"{text!r} is not a rising range of at most {_MOST_RADII} radii, such as 5:30:5"
         raise argparse.ArgumentTypeError(complaint)
-    return [float(first + step * at) for at in range(int((last - first) / step) + 1)]
+    radii = [first + step * at for at in range(int((last - first) / step) + 1)]
+    return [f"{radius:f} {unit}" for unit in units for radius in radii] or list(map(float, radii))
 
 
 def _fraction(text: str) -> float:
@@ -103,7 +113,7 @@ def _fraction(text: str) -> float:
 
 def _add_input(command: argparse.ArgumentParser, objective: Objective) -> None:
     add = command.add_argument_group("input").add_argument
-    demand = "each client's demand"
+    demand = "each client's demand, or 'none' if the --demand file has no weights"
     if objective.minimax:
         demand += "; the worst weight times distance is then minimised"
     add("--weight", metavar="COLUMN", help=demand)
@@ -132,6 +142,7 @@ def _add_input(command: argparse.ArgumentParser, objective: Objective) -> None:
     absent = "what a pair with no distance is: forbidden; 0 for a place and itself; or its reverse"
     add("--missing", choices=CHOICES["missing"], help=absent)
     add("--sheet", "--layer", help="which sheet of a workbook FILE, or layer of a GIS file")
+    add("--crs", metavar="SYSTEM", help="the coordinate system of a table, such as EPSG:27700")
     for side in ("sites", "demand"):
         add(
             f"--{side}-sheet",
@@ -140,6 +151,13 @@ def _add_input(command: argparse.ArgumentParser, objective: Objective) -> None:
             help=f"--sheet for the {side} file",
         )
         add(f"--{side}-id", metavar="COLUMN", help=f"--id for the {side} file")
+        add(f"--{side}-crs", metavar="SYSTEM", help=f"--crs for the {side} file")
+    add("--demand-repeats", choices=CHOICES["demand_repeats"], help="add up the rows of one client")
+    add(
+        "--demand-surplus",
+        choices=CHOICES["demand_surplus"],
+        help="leave out rows that name no client",
+    )
     add("--sites-columns", type=_names, metavar="A,B", help="--columns for the sites file")
     add("--encoding", help="such as cp1251, if it is guessed wrongly")
     add(
@@ -160,13 +178,14 @@ def _add_network(command: argparse.ArgumentParser) -> None:
     add(
         "--cost",
         metavar="minutes|km|COLUMN",
-        help="what a road's length is; minutes on OpenStreetMap",
+        help="what a road's length is; minutes on OpenStreetMap, or from a column of speeds",
     )
     add("--speeds", metavar="CLASS=KMH,...", help="such as residential=20,track=10,leg=5")
+    add("--slowdown", type=float, metavar="FACTOR", help="on all times, such as 1.5 for rush hour")
     add("--direction", choices=CHOICES["direction"], help="of each journey; to-site by default")
     add(
         "--max-snap",
-        type=float,
+        type=_column_or_number,
         metavar="METRES",
         help="a place further from a road cannot be reached",
     )
@@ -185,7 +204,10 @@ def _add_terms(command: argparse.ArgumentParser, objective: Objective) -> None:
     each: dict[str, Any] = {"metavar": "COLUMN_OR_NUMBER", "type": _limit}
     options: dict[str, dict[str, Any]] = {
         "radius": each
-        | {"type": _radii, "help": "within which a site covers; 5:30:5 compares a range"},
+        | {
+            "type": _radii,
+            "help": "within which a site covers, as 5 or 800m; 5:30:5 compares a range",
+        },
         "share": {"type": _fraction, "help": "of the demand that must be covered: 0.9, or 90%%"},
         "max_distance": each | {"help": "no client may go further"},
         "penalty": each | {"help": "what a unit of weight costs if it is not served"},

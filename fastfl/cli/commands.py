@@ -12,7 +12,7 @@ from typing import Any
 
 import fastfl
 from fastfl.cli import outputs, report
-from fastfl.formats import proofs, read, saved, writers
+from fastfl.formats import measures, proofs, read, saved, writers
 from fastfl.formats.cells import spaced
 from fastfl.formats.dataset import CLIENT_TERMS, SIDE_FILES, Request, flag, option
 from fastfl.formats.question import Question
@@ -40,8 +40,22 @@ class _Run:
         self.problem = given.command.replace("-", "_")
         outputs.check_names(given, self.request, is_range)
         self.data = read(self.path, **options)
+        self._take_typed_distances()
         outputs.check_data(given, self.data, is_range)
         self.fixed = [self._site(spaced(name)) for name in given.fixed]
+
+    def _take_typed_distances(self) -> None:
+        """Put numbers in the data's unit in place of distances such as "150m"."""
+        given = self.given
+        for name in measures.TERMS:
+            value = getattr(given, name, None)
+            if isinstance(value, list) and isinstance(value[0], str):
+                numbers = [measures.in_unit(text, self.data.unit, flag(name)) for text in value]
+                setattr(given, name, numbers)
+            elif isinstance(value, str) and name not in self.data.term_columns:
+                setattr(given, name, self.data.terms.pop(name))
+                unset: dict[str, Any] = {name: None}
+                self.request = dataclasses.replace(self.request, **unset)
 
     def question(self, k: int | None, radius: float | None) -> Question:
         """What is asked, at this point of any range."""
@@ -125,6 +139,7 @@ def solve(given: argparse.Namespace) -> None:
     if isinstance(k, range) and isinstance(radius, list):
         raise ValueError("-k and --radius are both ranges; give one number for one of them")
     run = _Run(given, isinstance(k, range) or isinstance(radius, list))
+    radius = getattr(given, "radius", None)
     if "k" in given:
         k = k or run.data.k
     if OBJECTIVES[run.problem].covers and radius is None:
@@ -145,19 +160,26 @@ def _single(run: _Run, question: Question) -> None:
     data = run.data
     solution = run.solve(question)
     figures = summary(solution, data, question)
+    files = outputs.Attempts()
     for name in given.output:
-        outputs.plan(name, solution, data, run.request, question)
+        with files:
+            outputs.plan(name, solution, data, run.request, question)
     for name in given.plot:
         from fastfl import plot
 
         caption = proofs.caption(question, data)
-        outputs.picture(name, plot.draw(solution, data, question.fixed, caption, plot.new_axes()))
+        with files:
+            outputs.picture(
+                name, plot.draw(solution, data, question.fixed, caption, plot.new_axes())
+            )
     if given.report:
-        outputs.page(given, solution, data, question)
+        with files:
+            outputs.page(given, solution, data, question)
     if given.json:  # after the files, since a reader such as `head` may end the run
         sys.stdout.write(writers.to_json(figures))
     else:
         report.solution(figures, question, data)
+    files.raise_failures()
 
 
 def _curve(run: _Run, varied: str, questions: dict[Any, Question]) -> None:
@@ -182,22 +204,27 @@ def _curve(run: _Run, varied: str, questions: dict[Any, Question]) -> None:
     columns = [varied, "cost", "lower_bound", "gap", "mean_distance", "worst_distance"]
     if whole.pop("terms", None):
         columns.append("served_share")
+    files = outputs.Attempts()
     for name in given.output:
-        outputs.curve(name, whole, columns)
+        with files:
+            outputs.curve(name, whole, columns)
     for name in given.plot if found else ():
         from fastfl import plot
 
         radii = list(found) if varied == "radius" else None
         caption = proofs.caption(question, data, varied)
-        outputs.picture(
-            name, plot.draw_curve(list(found.values()), radii, caption, plot.new_axes())
-        )
+        with files:
+            outputs.picture(
+                name, plot.draw_curve(list(found.values()), radii, caption, plot.new_axes())
+            )
     if given.report and found:
-        outputs.page(given, found[max(found)], data, questions[max(found)], varied, rows)
+        with files:
+            outputs.page(given, found[max(found)], data, questions[max(found)], varied, rows)
     if given.json:
         sys.stdout.write(writers.to_json(whole))
     else:
         report.curve(varied, rows, question, data)
+    files.raise_failures()
 
 
 def verify(given: argparse.Namespace) -> None:

@@ -8,13 +8,34 @@ from typing import Any
 from fastfl.formats import saved, writers
 from fastfl.formats.dataset import Dataset, Request
 from fastfl.formats.question import Question
-from fastfl.formats.text import error
+from fastfl.formats.text import FileError, error
 from fastfl.runtime.extras import need
 from fastfl.solution import Solution
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _OF_A_RANGE = (".csv", ".json", ".xlsx")
 _OF_A_PLAN = (*_OF_A_RANGE, ".geojson", ".gpkg")
+
+
+class Attempts:
+    """Each `with` block writes a file. One that fails does not stop the others, or the printout."""
+
+    def __init__(self) -> None:
+        self._failures: list[str] = []
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _kind: object, failure: BaseException | None, _trace: object) -> bool:
+        is_of_this_file = isinstance(failure, ValueError | OSError)
+        if is_of_this_file:
+            self._failures.append(str(failure))
+        return is_of_this_file
+
+    def raise_failures(self) -> None:
+        """Report all of them as one error."""
+        if self._failures:
+            raise FileError("; ".join(self._failures))
 
 
 def _suffixes(given: argparse.Namespace) -> dict[str, Path]:

@@ -66,6 +66,12 @@ class Arcs(NamedTuple):
 
         return connected_components(self._matrix(), connection="strong")[1].astype(np.int64)
 
+    def reached_from(self, node: int) -> Mask:
+        """The nodes that a path leads to from this one."""
+        from scipy.sparse.csgraph import breadth_first_order
+
+        return mask_of(breadth_first_order(self._matrix(), node)[0], self.nodes)
+
     def middle_cut(self) -> int:
         """How many nodes of the half nearest to one node touch the largest piece of the other half.
 

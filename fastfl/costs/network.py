@@ -11,6 +11,7 @@ from fastfl.costs.dense import Dense
 from fastfl.costs.hierarchy import Contraction, Hierarchy, labelled
 from fastfl.costs.hubs import PATH_ROUNDING, Ends, Hubs, Paths
 from fastfl.costs.searched_paths import SearchedPaths, path_matrix
+from fastfl.kernels.lists import Lists, only_rows
 from fastfl.runtime.arrays import Ints
 from fastfl.runtime.machine import require_memory
 from fastfl.runtime.monitor import Monitor, Stop
@@ -21,10 +22,20 @@ _FEW_SETTLED = 3e6
 
 
 class Graph:
-    """Simplified arcs, and their hierarchy once a solve has needed it."""
+    """Simplified arcs, and their hierarchy once a solve has needed it.
 
-    def __init__(self, arcs: Arcs) -> None:
+    A place is known by the node `v` that it departs from. Journeys to it end at `arrival[v]`, or else at `v`.
+    """
+
+    arrival: Ints | None = None
+
+    def __init__(self, arcs: Arcs, arrival: Ints | None = None) -> None:
         self.arcs = arcs.simplified()
+        self.arrival = arrival
+
+    def arrivals(self, places: Ints) -> Ints:
+        """The nodes at which journeys to these `places` end."""
+        return places if self.arrival is None else self.arrival[places]
 
     @cached_property
     def hierarchy(self) -> Hierarchy | None:
@@ -61,8 +72,25 @@ class Graph:
 
     def paths_between(self, clients: Ints, sites: Ints, squared: bool) -> Paths:
         """What is known of the shortest paths between these nodes."""
-        are_joined = np.ptp(self.part[np.append(clients, sites)]) == 0
+        places = np.append(clients, sites)
+        if self.arrival is None:
+            are_joined = np.ptp(self.part[places]) == 0
+        else:
+            middle = int(np.argmax(self.part == np.bincount(self.part).argmax()))
+            can_leave = self.backward.reached_from(middle)[places]
+            are_joined = (can_leave & self.arcs.reached_from(middle)[self.arrival[places]]).all()
         return Paths(squared, self.is_whole, bool(are_joined))
+
+
+def _labels(graph: Graph, hierarchy: Hierarchy, places: Ints) -> tuple[Ints, Lists, Lists]:
+    """As `labelled`, with each place's row holding the label of journeys to its node of arrival."""
+    arrivals = graph.arrivals(places)
+    row, out, back = labelled(hierarchy, np.append(places, arrivals), graph.is_two_way)
+    if graph.arrival is not None:
+        rows = np.arange(len(back.start))
+        rows[row[places]] = row[arrivals]
+        back = only_rows(back, rows)
+    return row, out, back
 
 
 def _prepared(graph: Graph, clients: Ints, sites: Ints | None, squared: bool) -> Source:
@@ -74,10 +102,11 @@ def _prepared(graph: Graph, clients: Ints, sites: Ints | None, squared: bool) ->
             f"a matrix of {len(clients):,} x {len(ends):,} paths, as this is no road-like network,"
         )
         require_memory(8.0 * len(clients) * len(ends), what, "use fewer sites")
-        costs = Dense.checked(path_matrix(graph.arcs, graph.backward, clients, ends), squared)
+        matrix = path_matrix(graph.arcs, graph.backward, clients, graph.arrivals(ends))
+        costs = Dense.checked(matrix, squared)
         costs.rounding = PATH_ROUNDING
         return Source(costs)
-    row, out, back = labelled(hierarchy, np.append(clients, ends), graph.is_two_way)
+    row, out, back = _labels(graph, hierarchy, np.append(clients, ends))
     client_ids = np.argsort(hierarchy.place[clients], kind="stable")
     rows = Ends(out, back, row[clients[client_ids]])
     paths = graph.paths_between(clients, ends, squared)
@@ -99,4 +128,4 @@ def network_costs(
         return _prepared(graph, clients, sites, squared)
     ends = clients if sites is None else sites
     paths = graph.paths_between(clients, ends, squared)
-    return Source(SearchedPaths(graph.arcs, graph.backward, clients, ends, paths))
+    return Source(SearchedPaths(graph.arcs, graph.backward, clients, graph.arrivals(ends), paths))

@@ -32,14 +32,20 @@ CHOICES = {
     "travel": ("drive", "walk", "bike"),
     "direction": ("to-site", "from-site"),
     "directed": ("yes", "no"),
+    "demand_repeats": ("sum",),
+    "demand_surplus": ("drop",),
 }
+ROAD_RULES = (1, 2)
+"""The versions of the rules by which a network's file becomes distances. The last is today's."""
 ROW_NUMBERS = "#"
+NO_WEIGHT = "none"
+"""In place of a column of weights, for a file of demand that has none."""
 JUNCTIONS = "junctions"
 """In place of a file of sites, on a network."""
 SIDE_FILES = ("sites", "demand", "network", "network_nodes")
 NETWORK_OPTIONS = (
     *("travel", "cost", "speeds", "direction", "max_snap", "directed", "node"),
-    *("network_sheet", "network_columns", "network_nodes"),
+    *("network_sheet", "network_columns", "network_nodes", "slowdown", "road_rules"),
 )
 CLIENT_TERMS = ("radius", "max_distance", "penalty", "demand")
 """The solvers' arguments that a column may give for each client."""
@@ -159,12 +165,19 @@ class Request:
     cost: str | None = None
     speeds: str | None = None
     direction: str | None = None
-    max_snap: float | None = None
+    max_snap: float | str | None = None
     directed: str | None = None
     node: str | None = None
     network_sheet: str | None = None
     network_columns: list[str] | None = None
     network_nodes: str | None = None
+    slowdown: float | None = None
+    road_rules: int | None = None
+    crs: str | None = None
+    sites_crs: str | None = None
+    demand_crs: str | None = None
+    demand_repeats: str | None = None
+    demand_surplus: str | None = None
 
     def __post_init__(self) -> None:
         for name, known in CHOICES.items():

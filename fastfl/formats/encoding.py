@@ -49,7 +49,7 @@ def _is_western(sample: bytes) -> bool:
     return all(any(own <= set(alphabet) for alphabet in _WESTERN_ALPHABETS) for own in signs)
 
 
-def _code_page(raw: bytes) -> str:
+def guessed_code_page(raw: bytes) -> str:
     """A guess from the lines that are not ASCII. Short lists fool statistics, so cp1252 goes first."""
     first = re.search(rb"[\x80-\xff]", raw)
     start = raw.rfind(b"\n", 0, first.start() if first else 0) + 1
@@ -105,7 +105,7 @@ def _encoding_of(raw: bytes, code_page: str | None) -> tuple[str, bool]:
     beyond = re.sub("[\x00-\x7f]+", "", raw[: 10 * _STEP].decode("utf-8", "replace"))
     if beyond and 3 * beyond.count("\ufffd") <= len(beyond):  # damaged, which must be reported
         return "utf-8", False
-    return code_page or _code_page(raw), True
+    return code_page or guessed_code_page(raw), True
 
 
 def _transcoded(path: Path, raw: bytes, name: str) -> bytes:
@@ -130,6 +130,12 @@ def _transcoded(path: Path, raw: bytes, name: str) -> bytes:
     return b"".join(parts)
 
 
+def note_guess(path: Path, code_page: str, remarks: Remarks) -> None:
+    """Say which code page was guessed."""
+    advice = "if names look wrong, use --encoding"
+    remarks.notes.append(f"{short_name(path)} is not UTF-8; read as {code_page} ({advice})")
+
+
 def to_utf8(
     path: Path, raw: bytes, encoding: str | None, remarks: Remarks, code_page: str | None = None
 ) -> bytes:
@@ -145,6 +151,5 @@ def to_utf8(
     if b"\0" in raw:
         raise error(path, "this is not a text file", raw.count(b"\n", 0, raw.index(b"\0")) + 1)
     if guessed:
-        advice = "if names look wrong, use --encoding"
-        remarks.notes.append(f"{short_name(path)} is not UTF-8; read as {name} ({advice})")
+        note_guess(path, name, remarks)
     return raw

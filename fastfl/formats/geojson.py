@@ -15,6 +15,7 @@ from fastfl.formats.raw import require_size
 from fastfl.formats.systems import Geometry
 from fastfl.formats.text import error
 from fastfl.inputs.geometry import NoPlaceError, standing_points
+from fastfl.inputs.systems import WGS84
 from fastfl.runtime.extras import need
 
 _GROWTH = 16  # bytes of memory for a byte of JSON
@@ -56,8 +57,8 @@ def _point(path: Path, number: int, feature: Any) -> tuple[Any, Any]:
     )
 
 
-def features_of(path: Path, text: bytes) -> tuple[list[Any], list[dict[str, Any]], str]:
-    """The features of a FeatureCollection, the properties of each, and their coordinate system."""
+def features_of(path: Path, text: bytes) -> tuple[list[Any], list[dict[str, Any]], str | None]:
+    """The features of a FeatureCollection, the properties of each, and any system that it states."""
     document = parse_json(path, text)
     features = document.get("features") if isinstance(document, dict) else None
     if not isinstance(features, list) or not features:
@@ -71,12 +72,16 @@ def features_of(path: Path, text: bytes) -> tuple[list[Any], list[dict[str, Any]
             raise error(path, "the properties are not an object", number, "properties")
         own = {"id": feature["id"]} if "id" in feature else {}
         records.append(own | properties)
-    return features, records, systems.named(document.get("crs"))
+    try:
+        return features, records, systems.named(document["crs"]) if document.get("crs") else None
+    except ValueError as failure:
+        raise error(path, str(failure)) from None
 
 
 def geojson(path: Path, text: bytes) -> tuple[Header, Body, Geometry]:
     """A FeatureCollection of points or polygons. Its rows are the features, counted from 1."""
-    features, records, system = features_of(path, text)
+    features, records, stated = features_of(path, text)
+    system = stated or WGS84
     points = (_point(path, number, feature) for number, feature in enumerate(features, 1))
     places = [[to_cell(value) for value in point] for point in points]
     geographic = systems.is_geographic(system, places)
@@ -89,5 +94,5 @@ def geojson(path: Path, text: bytes) -> tuple[Header, Body, Geometry]:
         for number, (record, place) in enumerate(zip(records, places, strict=True), 1)
     ]
     header = Header([*(key.strip() for key in keys), *axes], None, 0)
-    geometry = Geometry(len(keys), len(keys) + 1, geographic, system)
+    geometry = Geometry(len(keys), len(keys) + 1, geographic, system, is_stated=bool(stated))
     return header, Columns.of_rows(rows, len(header.names)), geometry

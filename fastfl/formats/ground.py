@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from fastfl.formats import measures
 from fastfl.formats.dataset import Dataset, Request
 from fastfl.formats.networks import read_layout
 from fastfl.formats.networks.edge_tables import typed_ids, without_points
 from fastfl.formats.networks.options import Options
 from fastfl.formats.sides import Main
+from fastfl.formats.summary import weights_of
 from fastfl.formats.systems import could_be_degrees
 from fastfl.formats.text import Remarks, error, quoted, short_name
 from fastfl.inputs import systems
 from fastfl.inputs.edges import id_array
-from fastfl.inputs.journeys import far_from_roads
+from fastfl.inputs.leg_warnings import complaints, snapped_places
 from fastfl.inputs.record import NETWORK
 from fastfl.inputs.roads import Roads
 from fastfl.runtime.arrays import Array
@@ -35,7 +37,7 @@ def _in_degrees(data: Dataset, system: str) -> None:
 def make_true(main: Main, request: Request, remarks: Remarks) -> None:
     """Convert a stated projection to degrees, unless its plane is asked for, or is a table's and true."""
     data = main.data
-    if data.geographic or not data.system:
+    if data.geographic or not data.system or data.metric == "precomputed":
         return
     name = systems.title(data.system)
     try:
@@ -72,7 +74,8 @@ def _speeds(text: Any) -> dict[str, float] | None:
         ) from None
 
 
-def _roads(request: Request, remarks: Remarks) -> Roads:
+def read_roads(request: Request, remarks: Remarks) -> Roads:
+    """The network that the `request` names."""
     directed = None if request.directed is None else request.directed == "yes"
     options = Options(
         request.travel,
@@ -83,8 +86,15 @@ def _roads(request: Request, remarks: Remarks) -> Roads:
         request.network_columns,
         request.network_nodes,
         Request(encoding=request.encoding, decimal=request.decimal, clock=request.clock),
+        request.slowdown,
+        request.road_rules,
     )
-    roads = Roads(read_layout(request.network, options, remarks), request.max_snap)
+    layout = read_layout(request.network, options, remarks)
+    max_snap = request.max_snap
+    if isinstance(max_snap, str):
+        unit = "m" if layout.streets and layout.streets.geographic else ""
+        max_snap = measures.in_unit(max_snap, unit, "--max-snap")
+    roads = Roads(layout, max_snap)
     return roads.reversed() if request.direction == "from-site" else roads
 
 
@@ -112,34 +122,36 @@ def _on_its_ground(main: Main, roads: Roads, name: str, remarks: Remarks) -> Non
     if roads.streets.geographic and not data.geographic:
         is_named = main.places is not None and main.places.position.east_first
         if not (is_named and could_be_degrees(data.data[:, 1], data.data[:, 0])):
-            raise error(
-                main.path, f"{name} is on the globe, so this file needs latitudes and longitudes"
-            )
+            advice = "state its system with --crs, or give it latitudes and longitudes"
+            raise error(main.path, f"{name} is on the globe, and this file is not; {advice}")
         _in_degrees(data, systems.WGS84)
         remarks.note(main.path, "x and y are taken as longitude and latitude")
 
 
-def _describe_legs(
-    data: Dataset, roads: Roads, path: Path, sites_file: Path, remarks: Remarks
-) -> None:
+def describe_legs(main: Main, request: Request, remarks: Remarks) -> None:
+    """Say how far the places with demand are from the roads, and warn of those that stand out."""
+    data = main.data
+    roads = data.network
+    assert roads is not None
     try:
-        legs = roads.routes(data.data, data.sites).legs
+        routes = roads.routes(data.data, data.sites)
     except ValueError as failure:
-        raise error(path, str(failure).replace("all of data", "all the clients")) from None
+        raise error(main.path, str(failure).replace("all of data", "all the clients")) from None
+    has_demand = weights_of(data) + data.terms.get("demand", 0.0) > 0
     unit = " m" if data.geographic else ""
-    for own, ids, noun in zip(
-        legs, (data.client_ids, data.site_ids), ("client", "site"), strict=True
-    ):
-        if own is not None:
+    for places in snapped_places(routes, (data.client_ids, data.site_ids), has_demand):
+        file = Path(str(request.sites)) if places.noun == "site" else main.path
+        legs = places.legs[places.matter]
+        if len(legs):
             usual, worst = (
                 f"{leg:,.0f}{unit}" if leg >= 10 else f"{leg:.2g}{unit}"
-                for leg in (np.median(own), own.max())
+                for leg in (np.median(legs), legs.max())
             )
-            said = f"a {noun}'s leg to the road counts as travel: the median is {usual}, the longest {worst}"
-            file = sites_file if noun == "site" else path
-            remarks.note(file, f"{said} ({quoted(ids[own.argmax()])})")
-            if complaint := far_from_roads(own, ids, noun, roads, "--max-snap"):
-                remarks.warn(file, complaint)
+            furthest = quoted(places.names[np.flatnonzero(places.matter)[legs.argmax()]])
+            said = f"a {places.noun}'s leg to the road counts as travel"
+            remarks.note(file, f"{said}: the median is {usual}, the longest {worst} ({furthest})")
+        for complaint in complaints(places, roads, "--max-snap"):
+            remarks.warn(file, complaint)
 
 
 def put_on_roads(main: Main, request: Request, remarks: Remarks) -> None:
@@ -148,7 +160,7 @@ def put_on_roads(main: Main, request: Request, remarks: Remarks) -> None:
     path = Path(str(request.network))
     if data.metric == "precomputed":
         raise error(main.path, "it holds distances already, so --network does not apply")
-    roads = _roads(request, remarks)
+    roads = read_roads(request, remarks)
     if data.data.ndim == 1:
         data.data = _as_nodes(data.data, roads, main.path)
         if data.sites is not None:
@@ -160,10 +172,11 @@ def put_on_roads(main: Main, request: Request, remarks: Remarks) -> None:
         data.site_ids = list(map(str, data.sites.tolist()))
         data.site_names = None
     data.geographic = roads.is_geographic
-    _describe_legs(data, roads, main.path, Path(str(request.sites)), remarks)
     data.client_xy = roads.positions(data.data)
     data.site_xy = data.client_xy if data.sites is None else roads.positions(data.sites)
     data.metric = NETWORK
     data.network = roads
     ends = ("site", "client") if request.direction == "from-site" else ("client", "site")
     remarks.note(path, "each journey is from the {} to the {}".format(*ends))
+    if roads.assumptions:
+        remarks.notes.append(f"{roads.assumptions}.")

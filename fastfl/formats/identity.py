@@ -12,7 +12,7 @@ from fastfl.formats.roles import Column, Role, Roles, indices
 from fastfl.formats.table import Table
 from fastfl.formats.text import quoted
 from fastfl.inputs import names
-from fastfl.runtime.arrays import Ints
+from fastfl.runtime.arrays import Ints, first
 
 _QUALIFIERS = 3  # text columns that are tried beside a name that repeats
 
@@ -36,12 +36,12 @@ def _joined(table: Table, columns: Sequence[int]) -> list[str]:
     return [" ".join(parts).strip() for parts in rows]
 
 
-def _qualified(table: Table, first: int, texts: list[int]) -> Identity | None:
+def _qualified(table: Table, leading: int, texts: list[int]) -> Identity | None:
     """A name with a second column that tells its repeats apart, such as a city and its state."""
-    for other in [column for column in texts if column != first][:_QUALIFIERS]:
-        ids = _joined(table, [first, other])
-        if len(set(ids)) == len(ids) and "" not in table.coded(first).cells:
-            return Identity(ids, [first, other])
+    for other in [column for column in texts if column != leading][:_QUALIFIERS]:
+        ids = _joined(table, [leading, other])
+        if len(set(ids)) == len(ids) and "" not in table.coded(leading).cells:
+            return Identity(ids, [leading, other])
     return None
 
 
@@ -89,12 +89,12 @@ def _likeliest(table: Table, free: list[Column], option: str) -> Identity:
     postcodes = indices([column for column in free if names.is_postcode(column.name)])
     coded = [c.index for c in free if names.is_id(c.name) and c.index not in postcodes]
     serials = [c.index for c in free if c.role is Role.ID and c.index not in coded]
-    first = (called or coded or texts)[:1]
-    for column in [*first, *coded]:
+    leading = (called or coded or texts)[:1]
+    for column in [*leading, *coded]:
         if table.is_distinct(column):
-            qualified = column not in first and _qualified(table, first[0], texts)
+            qualified = column not in leading and _qualified(table, leading[0], texts)
             return Identity(table.ids(column), [column], qualified.ids if qualified else None)
-    if first and (qualified := _qualified(table, first[0], texts)):
+    if leading and (qualified := _qualified(table, leading[0], texts)):
         return qualified
     for column in [*serials, *postcodes]:
         if table.is_distinct(column):
@@ -135,20 +135,43 @@ def _matching_column(roles: Roles, known: set[str], kind: str, option: str) -> i
     return rivals[0]
 
 
+class Join(NamedTuple):
+    """Rows are joined to each `kind`, client or site, on the column that `option` names."""
+
+    kind: str
+    option: str
+    sums_repeats: bool = False
+    drops_surplus: bool = False
+
+
 def join(
-    roles: Roles, ids: list[str], column: int | None, kind: str, source: str, option: str
-) -> tuple[Ints, int]:
-    """The row of this table for each of `ids`, and the column that holds them. All must match."""
+    roles: Roles, ids: list[str], column: int | None, source: str, how: Join
+) -> tuple[Ints, int, Ints]:
+    """The first row for each of `ids`; the column that holds them; and each row's place in `ids`, or -1."""
     table = roles.table
-    known = set(ids)
+    kind = how.kind
+    place = {name: at for at, name in enumerate(ids)}
     if column is None:
-        column = _matching_column(roles, known, kind, option)
-    own = table.ids(column)
-    for at, name in enumerate(own):
-        if name not in known:
-            raise table.fail(f"{quoted(name)} is not a {kind} in {source}", at, column)
-    position = {name: at for at, name in enumerate(own)}
-    if missing := [name for name in ids if name not in position]:
+        column = _matching_column(roles, set(place), kind, how.option)
+    distinct, codes = table.labels(column)
+    owner = np.array([place.get(name, -1) for name in distinct])[codes]
+    surplus = first(owner < 0)
+    has_repeats = np.bincount(owner[owner >= 0], minlength=1).max() > 1
+    remedies = []
+    if kind == "client" and has_repeats and not how.sums_repeats:
+        remedies.append("--demand-repeats sum to add up the rows of one client")
+    if kind == "client" and surplus is not None and not how.drops_surplus and owner.max() >= 0:
+        remedies.append("--demand-surplus drop to leave out rows that name no client")
+    remedy = f"; pass {', and '.join(remedies)}" if remedies else ""
+    if has_repeats and not how.sums_repeats:
+        table.ids(column, remedy)
+    if surplus is not None and not how.drops_surplus:
+        name = quoted(distinct[codes[surplus]])
+        raise table.fail(f"{name} is not a {kind} in {source}{remedy}", surplus, column)
+    found, rows = np.unique(owner, return_index=True)
+    if len(missing := np.setdiff1d(np.arange(len(ids)), found)):
         more = f" and {len(missing) - 1:,} more" if len(missing) > 1 else ""
-        raise table.fail(f"no row for {kind} {quoted(missing[0])}{more} of {source}", column=column)
-    return np.array([position[name] for name in ids]), column
+        raise table.fail(
+            f"no row for {kind} {quoted(ids[missing[0]])}{more} of {source}", column=column
+        )
+    return rows[found >= 0], column, owner

@@ -1,4 +1,4 @@
-"""Shapefiles, GeoPackages and FlatGeobuf, zipped or not. Needs the `gis` extra."""
+"""Shapefiles, GeoPackages, FlatGeobuf and file geodatabases, zipped or not. Needs the `gis` extra."""
 
 import contextlib
 import io
@@ -23,11 +23,12 @@ from fastfl.formats.table import Table
 from fastfl.formats.text import FileError, Remarks, error, quoted
 from fastfl.inputs.geometry import NoPlaceError, standing_points
 from fastfl.inputs.systems import WGS84, is_a_region, standard
-from fastfl.runtime.arrays import Array, Floats
+from fastfl.runtime.arrays import Array, Floats, Ints
 from fastfl.runtime.extras import need
 
 _SIGNS = {b"\0\0\x27\x0a": ".shp", b"SQLite format 3\0": ".gpkg", b"fgb\x03": ".fgb"}
 _KINDS = {".shp": "shapefile", ".gpkg": "GeoPackage", ".fgb": "FlatGeobuf file"}
+_GDB_PART = re.compile(r"a[0-9a-f]{8}\.gdbtabl[ex]")
 _GROWTH = 8  # bytes of memory for a byte of the files
 
 
@@ -64,8 +65,22 @@ def _members(raw: bytes) -> list[zipfile.ZipInfo]:
 def holds_layers(raw: bytes) -> bool:
     """Whether these are the bytes of such a file."""
     return bool(_suffix(raw)) or any(
-        Path(each.filename).suffix.lower() in _KINDS for each in _members(raw)
+        Path(each.filename).suffix.lower() in (*_KINDS, ".gdbtable") for each in _members(raw)
     )
+
+
+def _unpacked_geodatabases(path: Path, raw: bytes, folder: Path) -> dict[Path, str]:
+    """As `_unpacked`. A geodatabase is a folder of tables, which are named by numbers."""
+    members = [m for m in _members(raw) if _GDB_PART.fullmatch(PurePosixPath(m.filename).name)]
+    require_size(path, sum(member.file_size for member in members), _GROWTH)
+    copies: dict[PurePosixPath, Path] = {}
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        for member in members:
+            name = PurePosixPath(member.filename)
+            copy = copies.setdefault(name.parent, folder / f"{len(copies)}.gdb")
+            copy.mkdir(exist_ok=True)
+            (copy / name.name).write_bytes(archive.read(member))
+    return {copy: name.stem for name, copy in copies.items()}
 
 
 def _unpacked(path: Path, raw: bytes, folder: Path) -> dict[Path, str]:
@@ -80,7 +95,7 @@ def _unpacked(path: Path, raw: bytes, folder: Path) -> dict[Path, str]:
     members = [m for m in _members(raw) if Path(m.filename).suffix.lower() in known]
     require_size(path, sum(member.file_size for member in members), _GROWTH)
     numbers: dict[PurePosixPath, int] = {}
-    found = {}
+    found = _unpacked_geodatabases(path, raw, folder)
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         for member in members:
             name = PurePosixPath(member.filename)
@@ -132,8 +147,6 @@ def _chosen(
 
 
 def _loaded(file: Path, name: str, encoding: str | None) -> Layer:
-    if file.suffix == ".shp" and encoding is None and sidecars.is_utf8(file):
-        encoding = "utf-8"
     key = need("pyogrio").read_info(file, layer=name)["fid_column"]
     how = {
         "encoding": encoding if file.suffix == ".shp" else None,
@@ -157,6 +170,7 @@ def read(path: Path, raw: bytes, wanted: Wanted, encoding: str | None, remarks: 
             file, name = _chosen(path, _unpacked(path, raw, Path(folder)), wanted, remarks)
             if file.suffix == ".shp":
                 sidecars.check_table(path, file, remarks)
+                encoding = encoding or sidecars.code_page(path, file, remarks)
             layer = _loaded(file, name, encoding)
             if not layer.system and file.with_suffix(".prj").exists():
                 remarks.warn(path, "its .prj is not understood")
@@ -190,16 +204,19 @@ def of_geojson(path: Path, text: bytes) -> Layer:
     shapes = [shape_of(path, number, feature) for number, feature in enumerate(features, 1)]
     keys = dict.fromkeys(key for record in records for key in record)
     columns = {key: [record.get(key) for record in records] for key in keys}
-    return Layer(np.fromiter(shapes, object, len(shapes)), columns, standard(system))
+    return Layer(np.fromiter(shapes, object, len(shapes)), columns, standard(system or WGS84))
 
 
-def attributes(path: Path, layer: Layer, remarks: Remarks) -> Table:
-    """A layer's columns as a table, whose rows count from 1."""
+def attributes(path: Path, layer: Layer, remarks: Remarks, rows: Ints | None = None) -> Table:
+    """A layer's columns as a table: of these `rows`, or of all. Its messages count them from 1."""
     import pandas as pd
 
     if len(layer.shapes) == 0:
         raise error(path, "the layer has no features")
-    columns = [pd.Series(values).reset_index(drop=True) for values in layer.columns.values()]
+    rows = np.arange(len(layer.shapes)) if rows is None else rows
+    columns = [
+        pd.Series(cells).iloc[rows].reset_index(drop=True) for cells in layer.columns.values()
+    ]
     # Lists and records cannot be compared.
     columns = [
         c.map(lambda v: str(v) if isinstance(v, list | dict | np.ndarray) else v)
@@ -208,18 +225,24 @@ def attributes(path: Path, layer: Layer, remarks: Remarks) -> Table:
         for c in columns
     ]
     header = Header([name.strip() for name in layer.columns], None, 0)
-    return Table(path, header, Columns(columns, range(1, len(layer.shapes) + 1)), remarks)
+    return Table(path, header, Columns(columns, (rows + 1).tolist()), remarks)
+
+
+def warn_of_no_system(table: Table, in_degrees: bool) -> None:
+    """Say what was assumed."""
+    if in_degrees:
+        table.warn("it states no coordinate system, and is taken to be in degrees, by its values")
+    else:
+        table.warn("it states no coordinate system, so it is measured as a plane, in its own units")
 
 
 def system_of(table: Table, layer: Layer, xy: Floats) -> str:
     """The stated system; or else degrees, if the points `xy` fit the map, or none."""
     if layer.system:
         return layer.system
-    if is_a_region(xy):
-        table.warn("it states no coordinate system, and is taken to be in degrees, by its values")
-        return WGS84
-    table.warn("it states no coordinate system, so it is measured as a plane, in its own units")
-    return ""
+    in_degrees = is_a_region(xy)
+    warn_of_no_system(table, in_degrees)
+    return WGS84 if in_degrees else ""
 
 
 def places(path: Path, layer: Layer, remarks: Remarks) -> Table:
@@ -227,8 +250,7 @@ def places(path: Path, layer: Layer, remarks: Remarks) -> Table:
     try:
         xy = standing_points(layer.shapes)
     except NoPlaceError as fault:
-        advice = "; a layer of roads goes after --network" if "Line" in str(fault) else ""
-        raise error(path, f"{fault}{advice}", fault.row + 1, "geometry") from None
+        raise error(path, fault.advised, fault.row + 1, "geometry") from None
     system = system_of(attributes(path, layer._replace(columns={}), remarks), layer, xy)
     axes = ["longitude", "latitude"] if system == WGS84 else ["x", "y"]
     columns = {name: values for name, values in layer.columns.items() if name.strip() not in axes}

@@ -3,13 +3,13 @@
 import re
 from pathlib import Path
 
-from fastfl.formats import layers, workbooks
+from fastfl.formats import layers, systems, workbooks
 from fastfl.formats.dataset import ROW_NUMBERS, Request
 from fastfl.formats.delimited import delimited
 from fastfl.formats.encoding import to_utf8
 from fastfl.formats.geojson import geojson
 from fastfl.formats.header import Hints
-from fastfl.formats.parquet import PARQUET, parquet
+from fastfl.formats.parquet import is_parquet, parquet
 from fastfl.formats.raw import refuse_other_kinds
 from fastfl.formats.table import Table
 from fastfl.formats.text import Remarks, error
@@ -29,6 +29,10 @@ def open_table(
             choice.title, choice.option.replace("sheet", "layer"), False, columns
         )
         layer = layers.read(path, raw, wanted, request.encoding, remarks)
+        if not layer.system and (
+            stated := systems.stated(choice.option.replace("sheet", "crs"), request.crs)
+        ):
+            layer = layer._replace(system=stated.system)
         return _with_spellings(layers.places(path, layer, remarks), request)
     if raw.startswith((workbooks.ZIP, workbooks.OLD_EXCEL)):
         header, body, sheet = workbooks.workbook(path, raw, choice, hints, remarks)
@@ -39,7 +43,7 @@ def open_table(
         raise error(path, f"{choice.option} is for workbooks and GIS layers only")
     if raw.startswith(NPY):
         raise error(path, "this is a .npy file, which has no ids; use a table such as CSV")
-    if raw.startswith(PARQUET + b"\x15") or (raw.startswith(PARQUET) and raw.endswith(PARQUET)):
+    if is_parquet(raw):
         header, body, geometry = parquet(path, raw)
     else:
         refuse_other_kinds(path, raw)
@@ -49,6 +53,8 @@ def open_table(
         header, body, geometry = geojson(path, text)
     table = Table(path, header, body, remarks)
     table.geometry = geometry
+    if geometry and not geometry.system and request.crs is None:
+        layers.warn_of_no_system(table, geometry.geographic)
     return _with_spellings(table, request)
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.formats import identity, positions, quantities, term_columns
+from fastfl.formats import identity, positions, quantities, stated_systems, term_columns
 from fastfl.formats.cells import is_time
 from fastfl.formats.dataset import Dataset
 from fastfl.formats.evidence import Evidence
@@ -105,8 +105,11 @@ def _features(roles: Roles, option: str) -> Position:
     demands = [column for column in measures if column.role is Role.DEMAND]
     rest = [column for column in measures if column.role is not Role.DEMAND]
     featured = any(names.is_feature(column.name) for column in measures)
-    degrees = None if featured else positions.like_degrees(roles)
-    if degrees and roles.request.metric is None and (table.header.absent or len(measures) > 2):
+    # R calls the columns of a matrix V1, V2 and so on, whatever they hold.
+    is_measured = any(names.has(column.name, vocabulary.FEATURES) for column in measures)
+    degrees = None if is_measured else positions.like_degrees(roles)
+    is_unclear = table.header.absent or len(measures) > 2 or table.stated_system is not None
+    if degrees and roles.request.metric is None and is_unclear and not featured:
         raise table.fail(
             f"{table.listed(degrees)} look like degrees; pass --metric great_circle with "
             f"{option} {table.as_option(degrees)} if they are latitude and longitude in that "
@@ -172,6 +175,7 @@ def read(roles: Roles, position: Position | None = None, side: bool = False) -> 
     if position is None and request.columns:
         position = positions.chosen(roles, request.columns, option)
     position = position or positions.find(roles, option) or _features(roles, option)
+    position = stated_systems.applied(table, position)
     position = _under_metric(table, position, request.metric)
     table.require_room(_BYTES_PER_ROW + _BYTES_PER_CELL * len(position.columns))
     taken = [*position.columns, *positions.evident(roles)]

@@ -66,9 +66,13 @@ class Position(NamedTuple):
         plane = [_sampled(table, column) for column in self.columns[:2]]
         return self.east_first and len(self.columns) == 3 and bool(np.abs(plane).max() > 1)
 
+    def holds_degrees(self, table: Table) -> bool:
+        """Whether columns that are named as latitude and longitude have the range of those."""
+        return systems.could_be_degrees(*(_sampled(table, at) for at in self.columns))
+
     def could_be_degrees(self, table: Table) -> bool:
         """Whether x and y, of no stated system, have the range of longitude and latitude."""
-        if not self.east_first or self.system or len(self.columns) > 2:
+        if not self.east_first or self.system or table.stated_system or len(self.columns) > 2:
             return False
         return systems.could_be_degrees(*(_sampled(table, at) for at in self.columns[1::-1]))
 

@@ -1,7 +1,6 @@
 """A table's columns as numbers. Plain ones are parsed whole; others by their distinct cells."""
 
 import math
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,7 +16,6 @@ from fastfl.runtime.arrays import Floats
 
 _HUGE = 1e70
 _FORBIDDING = " (an empty cell or inf forbids a pair)"
-_TOTAL = re.compile("((grand )?totals?|sum(me)?|mean|average):?", re.IGNORECASE)
 _POINT_CURRENCIES = ("$", "£", "¥", "₹", "USD", "GBP")  # written with a decimal point
 
 
@@ -173,7 +171,7 @@ class _Column:
 
 
 def _refuse_total(table: Table, column: int, values: Floats) -> None:
-    if len(values) > 2 and any(_TOTAL.fullmatch(as_text(cell)) for cell in table.body.last[:3]):
+    if len(values) > 2 and table.ends_with_total:
         above = values[:-1][np.isfinite(values[:-1])].tolist()
         total = sum(above)
         if any(math.isclose(sum_, values[-1]) for sum_ in (total, total / max(len(above), 1))):

@@ -6,6 +6,7 @@ import io
 import lzma
 import re
 import sys
+import zipfile
 import zlib
 from pathlib import Path
 from typing import Any
@@ -78,10 +79,24 @@ def _drained(path: Path, stream: Any) -> bytes:
     return whole.getvalue()
 
 
+def _zipped(folder: Path) -> bytes:
+    """A file geodatabase, which is a folder, as the archive that it is usually sent in."""
+    files = sorted(folder.glob("*.gdbtabl[ex]"))
+    require_size(folder, sum(file.stat().st_size for file in files), _COPIES)
+    if not files:
+        raise error(folder, "this folder holds no tables of a geodatabase")
+    with zipfile.ZipFile(whole := io.BytesIO(), "w", strict_timestamps=False) as archive:
+        for file in files:
+            archive.write(file, f"{folder.name}/{file.name}")
+    return whole.getvalue()
+
+
 def _stored(path: Path) -> bytes:
     try:
         if path == STANDARD_INPUT:
             return _drained(path, getattr(sys.stdin, "buffer", sys.stdin) or io.BytesIO())
+        if path.suffix.lower() == ".gdb" and path.is_dir():
+            return _zipped(path)
         require_size(path, path.stat().st_size, _COPIES)
         with path.open("rb") as file:
             return file.read() if path.is_file() else _drained(path, file)

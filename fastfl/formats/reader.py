@@ -9,14 +9,17 @@ from typing import Any
 from fastfl.formats import (
     benchmarks,
     cells,
+    demand,
     ground,
     layouts,
     matrix,
+    measures,
     npy,
     pairs,
     points,
     positions,
     sides,
+    systems,
 )
 from fastfl.formats.dataset import NETWORK_OPTIONS, Dataset, Request, flag
 from fastfl.formats.header import Hints
@@ -76,6 +79,10 @@ def read_quietly(path: Path, request: Request) -> Dataset:
         if getattr(request, name) and data.format not in formats:
             kinds = "TSPLIB files" if name == "rounding" else f"the {' or '.join(formats)} format"
             raise error(path, f"--{name} is for {kinds} only")
+    if request.crs is not None and main.places is None:
+        raise error(
+            path, "--crs is for a table of points; a side file takes --sites-crs or --demand-crs"
+        )
     if request.metric and request.metric != data.metric:
         if "precomputed" in (data.metric, request.metric):
             raise error(
@@ -88,7 +95,12 @@ def read_quietly(path: Path, request: Request) -> Dataset:
     if request.network:
         ground.put_on_roads(main, request, remarks)
     if request.demand:
-        sides.add_demand(main, request, remarks)
+        demand.add_demand(main, request, remarks)
+    if request.network:
+        ground.describe_legs(main, request, remarks)
+    for name, text in request.client_columns.items():
+        if measures.is_typed(name, text) and name not in data.term_columns:
+            data.terms[name] = measures.in_unit(text, data.unit, flag(name))
     if isinstance(request.opening_cost, int | float):
         data.opening_costs = float(request.opening_cost)
     _settle_capacities(path, data, request)
@@ -134,6 +146,8 @@ def _refuse_idle_options(path: Path, request: Request) -> None:
             raise error(path, f"--{side}-{detail} needs --{side} FILE")
         if value is not None and name in NETWORK_OPTIONS and not request.network:
             raise error(path, f"{flag(name)} needs --network FILE")
+    if request.sites_crs and (request.at_junctions or request.node):
+        raise error(path, "--sites-crs does not apply to sites that are nodes of the network")
     if request.network and request.metric:
         raise error(path, "--metric does not apply with --network, whose paths are the distances")
     if request.at_junctions and (isinstance(request.opening_cost, str) or request.site_columns):
@@ -177,7 +191,9 @@ def _option_that_needs_columns(request: Request, data: Dataset | None = None) ->
     )
     own = {"capacities": "capacity", "demand": "demand"} if data and "demand" in data.terms else {}
     unusable |= {
-        f"{flag(name)} COLUMN": own.get(name) != title.casefold() for name, title in named.items()
+        f"{flag(name)} COLUMN": own.get(name) != title.casefold()
+        for name, title in named.items()
+        if not measures.is_typed(name, title)
     }
     return next((option for option, given in unusable.items() if given), None)
 
@@ -198,6 +214,7 @@ def _benchmark(path: Path, raw: bytes, groups: list[list[str]], request: Request
 
 
 def _from_table(table: Table, request: Request) -> Main:
+    table.stated_system = systems.stated("--crs", request.crs)
     roles = Roles(table, request)
     if request.node:
         return Main(table.path, points.at_nodes(roles), table.sheet)

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from fastfl.formats import cells as spelling
+from fastfl.formats import measures
 from fastfl.formats.cells import Cell, as_text
 from fastfl.formats.dataset import ROW_NUMBERS, Request, flag
 from fastfl.formats.table import Table
@@ -117,7 +118,12 @@ class Roles:
             self[own_id].role = Role.ID
 
     def _all_named(self, titles: dict[str, str]) -> dict[str, int]:
-        return {name: self.table.column(title, flag(name)) for name, title in titles.items()}
+        """A title such as "150m" is a distance, unless the table has that column."""
+        return {
+            name: self.table.column(title, flag(name))
+            for name, title in titles.items()
+            if not measures.is_typed(name, title) or self.table.find(title) is not None
+        }
 
     def _named(self, name: str | None, option: str) -> int | None:
         return self.table.column(name, option) if name else None

@@ -1,23 +1,26 @@
 """A solution saved with its certificate, and the check of one against its input."""
 
+import contextlib
 import math
 import os
 import warnings
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastfl.formats import upgrade
-from fastfl.formats.dataset import JUNCTIONS, Dataset, Request
+from fastfl.formats.dataset import JUNCTIONS, ROAD_RULES, Dataset, Request
 from fastfl.formats.encoding import to_utf8
 from fastfl.formats.geojson import parse_json
+from fastfl.formats.ground import read_roads
 from fastfl.formats.question import Question
 from fastfl.formats.raw import read_bytes
 from fastfl.formats.reader import read, read_quietly
 from fastfl.formats.summary import FORMAT_VERSIONS, flows_of, share_within, summary
 from fastfl.formats.text import STANDARD_INPUT, FileError, Remarks, error, quoted
+from fastfl.inputs.roads import are_alike
 from fastfl.model.objectives import OBJECTIVES
 from fastfl.solution import Solution
 from fastfl.verification import VerificationError, Verified, searched_bound, verify
@@ -34,7 +37,9 @@ _OPTION_KINDS: dict[str, Any] = {
     "columns": list,
     "sites_columns": list,
     "network_columns": list,
-    "max_snap": float | int,
+    "max_snap": float | int | str,
+    "slowdown": float | int,
+    "road_rules": int,
     "opening_cost": str | float | int,
     "capacity": str | float | int,
 }
@@ -67,6 +72,8 @@ def document(
     how = {name: value for name, value in asdict(request).items() if value is not None}
     for name in request.side_files:
         how[name] = _seen_from(folder, how[name])
+    if request.network:
+        how.setdefault("road_rules", ROAD_RULES[-1])
     sites = [*data.site_ids, None]
     shared = {}
     if solution.flows is not None:
@@ -227,6 +234,22 @@ def _same_numbers(a: Any, b: Any) -> bool:
     return bool(a.nnz == b.nnz if hasattr(a, "nnz") else np.array_equal(a, b))
 
 
+def _note_older_roads(data: Dataset, request: Request) -> None:
+    """Say so, unless today's rules make the same network of its file."""
+    assert data.network is not None
+    with contextlib.suppress(FileError):
+        if Path(str(request.network)) != STANDARD_INPUT:
+            today = read_roads(replace(request, road_rules=None), Remarks())
+            if are_alike(today, data.network):
+                return
+    said = (
+        "this solution is checked by the earlier rules for roads that it was made with; "
+        "today's times and distances differ, so solve again before you rely on it"
+    )
+    data.notes.append(said)
+    warnings.warn(said, stacklevel=5)
+
+
 def _input_of(saved: dict[str, Any], folder: Path, path: Path, options: dict[str, Any]) -> Dataset:
     how = dict(saved["input"])
     for name in Request(**how).side_files:
@@ -234,7 +257,11 @@ def _input_of(saved: dict[str, Any], folder: Path, path: Path, options: dict[str
     pinned = upgrade.options_of(saved) if upgrade.is_needed(saved) else {}
     # It may have been solved on a projection that is now converted.
     on_its_plane = how.get("format") == "points" and saved.get("metric") == "euclidean"
+    if "network" in how:
+        how.setdefault("road_rules", ROAD_RULES[0])
     data = read(path, **({"metric": "euclidean"} if on_its_plane else {}) | how | pinned | options)
+    if how.get("road_rules", ROAD_RULES[-1]) != ROAD_RULES[-1]:
+        _note_older_roads(data, Request(**how | options))
     if pinned and path != STANDARD_INPUT and path.is_file():
         try:
             today = read_quietly(path, Request(**how | options))

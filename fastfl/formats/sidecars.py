@@ -1,8 +1,12 @@
 """The files that belong with a shapefile or a GeoPackage. GDAL passes over those that do not fit."""
 
+import codecs
+import itertools
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from fastfl.formats.encoding import guessed_code_page, note_guess
 from fastfl.formats.text import Remarks, counted, error
 
 JOURNALS = ("-wal", "-journal")
@@ -15,6 +19,9 @@ _INDEX_RECORD = 8
 _TABLE_HEADER = 32
 _TABLE_ROWS = slice(4, 8)
 _TABLE_BODY = slice(8, 10)
+_TABLE_LANGUAGE = 29
+_FIELD_WIDTH = 16  # in the description of a column, which is as long as the header
+_NO_LANGUAGE = (0, 0x57)  # the second means whichever code page the writer's computer had
 
 
 def journals(path: Path) -> dict[str, Path]:
@@ -50,11 +57,43 @@ def check_table(path: Path, shapes: Path, remarks: Remarks) -> None:
         raise error(path, f"{sizes}; one is cut short, was edited apart, or is another layer's")
 
 
-def is_utf8(shapes: Path) -> bool:
-    """Whether a shapefile that names no code page is in UTF-8, which GDAL would not assume."""
+def _stated_code_page(text: str) -> str | None:
+    """Python's name for what a .cpg says, such as "UTF-8", "65001", "ANSI 1251" or "88592"."""
+    name = re.sub(r"^(ansi|oem|windows|cp)[ _-]*(?=\d)", "", text.strip().casefold())
+    if found := re.fullmatch(r"(?:8859-?|2859)(\d+)", name):
+        name = f"iso8859-{found[1]}"
+    try:
+        return codecs.lookup(f"cp{name}" if name.isdigit() else name).name
+    except (LookupError, ValueError):
+        return None
+
+
+def _text_of(table: bytes) -> bytes:
+    """The cells of a .dbf that are not ASCII, one to a line."""
+    start = int.from_bytes(table[_TABLE_BODY], "little")
+    widths = table[_TABLE_HEADER + _FIELD_WIDTH : start - 1 : _TABLE_HEADER]
+    cuts = list(itertools.accumulate(widths, initial=1))  # a row begins with its mark of deletion
+    rows = (table[at : at + cuts[-1]] for at in range(start, len(table), cuts[-1]))
+    cells = (row[a:b] for row in rows if not row.isascii() for a, b in itertools.pairwise(cuts))
+    return b"\n".join(cell.strip(b" \0") for cell in cells if not cell.isascii())
+
+
+def code_page(path: Path, shapes: Path, remarks: Remarks) -> str | None:
+    """That of `shapes`, a copy of the shapefile `path`; None where GDAL can be left to find it."""
     file = shapes.with_suffix(".dbf")
-    if not file.exists() or shapes.with_suffix(".cpg").exists():
-        return False
+    if not file.exists():
+        return None
+    if (note := shapes.with_suffix(".cpg")).exists():
+        if stated := _stated_code_page(note.read_text("utf-8-sig", "replace")):
+            return stated
+        remarks.warn(path, "its .cpg is not understood")
+        note.unlink()
     table = file.read_bytes()
-    body = table[int.from_bytes(table[_TABLE_BODY], "little") :]
-    return body.decode(errors="ignore").encode() == body
+    text = _text_of(table)
+    if text.decode(errors="ignore").encode() == text:
+        return "utf-8"
+    if table[_TABLE_LANGUAGE] not in _NO_LANGUAGE:
+        return None
+    guess = guessed_code_page(text)
+    note_guess(path, guess, remarks)
+    return guess

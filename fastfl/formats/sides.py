@@ -1,4 +1,4 @@
-"""The side files: candidate sites, and demand."""
+"""Opening and joining a side file, and the side file of sites."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -8,15 +8,18 @@ import numpy as np
 
 from fastfl.formats import identity, points, positions, quantities, term_columns
 from fastfl.formats.dataset import ROW_NUMBERS, Dataset, Request, option
+from fastfl.formats.drawn import drawn_from, place_sites
 from fastfl.formats.header import Hints
+from fastfl.formats.identity import Join
 from fastfl.formats.opening import as_table, open_table
 from fastfl.formats.points import Places
 from fastfl.formats.raw import read_bytes
-from fastfl.formats.roles import Role, Roles, indices
+from fastfl.formats.roles import Roles, indices
+from fastfl.formats.systems import stated as stated_system
 from fastfl.formats.table import Table
 from fastfl.formats.text import STANDARD_INPUT, FileError, Remarks, short_name
 from fastfl.formats.workbooks import Choice
-from fastfl.inputs import names, systems, vocabulary
+from fastfl.inputs import names, systems
 from fastfl.runtime.arrays import Ints
 
 
@@ -29,18 +32,21 @@ class Main(NamedTuple):
     places: Places | None = None
 
 
-def _opened(path: Path, main: Main, request: Request, choice: Choice, remarks: Remarks) -> Table:
+def opened(side: str, main: Main, request: Request, choice: Choice, remarks: Remarks) -> Table:
+    """The table in the file of "sites" or of "demand"."""
+    path = Path(getattr(request, side))
     raw = read_bytes(path)
     if STANDARD_INPUT not in (path, main.path) and path.samefile(main.path):
         choice = choice._replace(taken=main.sheet)
-    joined = choice.option == "--demand-sheet" or main.data.metric == "precomputed"
-    hints = Hints(named=request.sites_columns or (), joined=joined, advice="add a header row")
-    return as_table(
-        path, open_table(path, raw, request, choice, hints, remarks), request, hints, remarks
-    )
+    is_joined = side == "demand" or main.data.metric == "precomputed"
+    hints = Hints(named=request.sites_columns or (), joined=is_joined, advice="add a header row")
+    own = replace(request, crs=getattr(request, f"{side}_crs"))
+    table = as_table(path, open_table(path, raw, own, choice, hints, remarks), own, hints, remarks)
+    table.stated_system = stated_system(f"--{side}-crs", own.crs)
+    return table
 
 
-def _id_column(table: Table, own: str | None, shared: str | None, option: str) -> int | None:
+def id_column(table: Table, own: str | None, shared: str | None, option: str) -> int | None:
     """The column of the file's own option, or else that of `--id` if the file has it."""
     if own:
         return table.column(own, option)
@@ -49,17 +55,16 @@ def _id_column(table: Table, own: str | None, shared: str | None, option: str) -
     return column
 
 
-def _joined(
-    roles: Roles, main: Main, column: int | None, kind: str, option: str
-) -> tuple[Ints, int]:
+def joined(roles: Roles, main: Main, column: int | None, how: Join) -> tuple[Ints, int, Ints]:
+    """`identity.join`, to the main file's clients or sites."""
     data = main.data
     source = short_name(main.path)
     ids = data.site_ids
     others = data.client_ids
-    if kind == "client":
+    if how.kind == "client":
         ids, others = others, ids
     try:
-        return identity.join(roles, ids, column, kind, source, option)
+        return identity.join(roles, ids, column, source, how)
     except FileError as failure:
         table = roles.table
         turned = any(set(table.texts(at)) == set(others) != set(ids) for at in table.columns)
@@ -67,14 +72,6 @@ def _joined(
             raise
         remedy = "--rows" if data.format == "matrix" else "--columns CLIENT,SITE,DISTANCE"
         raise FileError(f"{failure}; if that file is the other way round, see {remedy}") from None
-
-
-def _drawn(roles: Roles, rows: Ints) -> tuple[np.ndarray, bool] | None:
-    """Positions to draw, which no distance depends on."""
-    if roles.table.header.absent or (position := positions.find(roles)) is None:
-        return None
-    xy = positions.to_draw(position.read(roles.table), position.geographic)
-    return xy[rows], position.geographic
 
 
 def _in_one_system(table: Table, main: Main, clients: Places, sites: Places) -> None:
@@ -89,7 +86,9 @@ def _in_one_system(table: Table, main: Main, clients: Places, sites: Places) -> 
         return
     doubt = f"its coordinates are not of the same kind as those of {short_name(main.path)}"
     if not all(stated):
-        raise table.fail(f"{doubt}; if both are in degrees, pass --metric great_circle")
+        option = "--sites-crs" if stated[0] else "--crs"
+        advice = f"state the plane's system with {option}, or if it is in degrees pass --metric great_circle"
+        raise table.fail(f"{doubt}; {advice}")
     ours, theirs = (systems.title(str(system)) for system in stated)
     doubt = f"it is in {theirs}, and {short_name(main.path)} is in {ours}"
     for places, system in zip((clients, sites), stated, strict=True):
@@ -170,17 +169,17 @@ def _add_candidates(table: Table, main: Main, request: Request) -> None:
 def add_sites(main: Main, request: Request, remarks: Remarks) -> None:
     """Candidate points; or, for a matrix, the positions, names and opening costs of its sites."""
     choice = Choice(request.sites_sheet, "--sites-sheet", None, lambda t: names.standing(t) > 0)
-    table = _opened(Path(str(request.sites)), main, request, choice, remarks)
+    table = opened("sites", main, request, choice, remarks)
     data = main.data
     if data.metric != "precomputed":
         _add_candidates(table, main, request)
         return
     roles = Roles(table, Request(opening_cost=request.opening_cost, capacity=request.capacity))
-    column = _id_column(table, request.sites_id, request.id, "--sites-id")
-    rows, column = _joined(roles, main, column, "site", "--sites-id")
+    column = id_column(table, request.sites_id, request.id, "--sites-id")
+    rows, column, _ = joined(roles, main, column, Join("site", "--sites-id"))
     said = f"joined to the sites on {table.listed([column])}"
-    if drawn := _drawn(roles, rows):
-        data.site_xy, data.geographic = drawn
+    if drawn := drawn_from(roles, rows):
+        place_sites(data, drawn)
     called = indices(identity.name_columns(roles.columns))
     if called and called[0] != column:
         texts = table.texts(called[0])
@@ -192,34 +191,3 @@ def add_sites(main: Main, request: Request, remarks: Remarks) -> None:
         said += f"; opening costs from {table.listed([roles.opening])}"
     table.note(said)
     term_columns.add(table, roles.site_terms, data, lambda _, values: values[rows])
-
-
-def _is_demand_sheet(title: str) -> bool:
-    return names.has(title, vocabulary.DEMANDS) or names.standing(title) < 0
-
-
-def add_demand(main: Main, request: Request, remarks: Remarks) -> None:
-    """Weights, joined on the clients' ids; and their positions, if the main file has none."""
-    choice = Choice(request.demand_sheet, "--demand-sheet", None, _is_demand_sheet)
-    table = _opened(Path(str(request.demand)), main, request, choice, remarks)
-    data = main.data
-    named: dict[str, Any] = {option(name): title for name, title in request.client_columns.items()}
-    roles = Roles(table, Request(weight=request.weight, **named))
-    column = _id_column(table, request.demand_id, request.id, "--demand-id")
-    rows, column = _joined(roles, main, column, "client", "--demand-id")
-    taken = [column, *positions.evident(roles)]
-    options = [at for at in indices(roles.measures) if at not in taken]
-    if not options:  # a few whole numbers that all differ can look like ids
-        options = [c.index for c in roles.having(Role.ID) if not names.is_id(c.name) and c.name]
-        options = [at for at in options if at not in taken]
-    if roles.weight is not None:
-        options = [roles.weight]
-    if len(options) != 1:
-        raise table.fail("name the column that holds the demand with --weight")
-    data.weights = quantities.weights(table, options[0])[rows]
-    data.weight_name = table.names[options[0]]
-    drawn = _drawn(roles, rows) if data.client_xy is None else None
-    if drawn and (data.site_xy is None or data.geographic == drawn[1]):
-        data.client_xy, data.geographic = drawn
-    table.note(f"weights from {table.listed(options)}, joined on {table.listed([column])}")
-    term_columns.add(table, roles.client_terms, data, lambda _, values: values[rows])

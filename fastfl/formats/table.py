@@ -1,5 +1,6 @@
 """A table with a header, whatever file it came from: its columns by name, and as ids."""
 
+import re
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
@@ -12,10 +13,11 @@ from fastfl.formats.body import SAMPLE_ROWS, Body, Coded
 from fastfl.formats.cells import Cell, Uncalculated, as_text
 from fastfl.formats.header import UNCALCULATED, Header
 from fastfl.formats.raw import require_room
-from fastfl.formats.systems import Geometry
+from fastfl.formats.systems import Geometry, Stated
 from fastfl.formats.text import FileError, Remarks, error, quoted
 from fastfl.runtime.arrays import Array, Floats
 
+_TOTAL = re.compile("((grand )?totals?|sum(me)?|mean|average):?", re.IGNORECASE)
 _LISTED = 8  # columns that a message names in full
 
 
@@ -36,6 +38,7 @@ class Table:
         self.sample = list(body.sample)
         self.size = body.size
         self.geometry: Geometry | None = None
+        self.stated_system: Stated | None = None
         self.sheet: str | None = None
         self.decimal: str | None = None
         self.clock: str | None = None
@@ -152,9 +155,21 @@ class Table:
         self.id_columns.add(column)
         distinct, codes = self.as_ids(column)
         if "" in distinct:
-            raise self.fail("the id is empty", int(np.argmax(codes == distinct.index(""))), column)
+            raise self._lacks_id(int(np.argmax(codes == distinct.index(""))), column)
         self._warn_of_twins(column, distinct)
         return distinct, codes
+
+    @property
+    def ends_with_total(self) -> bool:
+        """Whether the last row is labelled as a total."""
+        return any(_TOTAL.fullmatch(as_text(cell)) for cell in self.body.last[:3])
+
+    def _lacks_id(self, at: int, column: int) -> FileError:
+        if at < self.size - 1:
+            return self.fail("the id is empty", at, column)
+        if self.ends_with_total:
+            return self.fail("this is a totals row, not data; delete it", at)
+        return self.fail("the id is empty; if this last row is a totals row, delete it", at, column)
 
     def _warn_of_twins(self, column: int, ids: list[str]) -> None:
         if len(set(_key("\0".join(ids)).split("\0"))) == len(ids):

@@ -1,6 +1,7 @@
 """Spreadsheets: xlsx through openpyxl, which shows formulas; xls and ods through calamine."""
 
 import contextlib
+import functools
 import io
 import itertools
 import re
@@ -12,8 +13,8 @@ from typing import Any, NamedTuple
 
 from fastfl.formats import header as headers
 from fastfl.formats.body import SAMPLE_ROWS, Body, Columns
-from fastfl.formats.cells import Row, Uncalculated, is_amount, reach, to_cell
-from fastfl.formats.header import Header, Hints
+from fastfl.formats.cells import Cell, Row, Uncalculated, is_amount, reach, to_cell
+from fastfl.formats.header import UNCALCULATED, Header, Hints
 from fastfl.formats.raw import require_size
 from fastfl.formats.text import FileError, Remarks, error, quoted
 
@@ -21,6 +22,10 @@ ZIP = b"PK\x03\x04"
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _MAX_ROWS = 1 << 20
 _GROWTH = 8  # bytes of memory for a byte of a workbook, unpacked
+_ESCAPE = re.compile(
+    "_x(00[01][0-9A-F])_"
+)  # how xlsx spells a control character, such as a line break
+_NO_RESULT = re.compile(rb"</(?:\w+:)?f>\s*(?:<(?:\w+:)?v\s*/>|<v></v>)?\s*</(?:\w+:)?c>")
 _ARCHIVES = {
     r"word/.*": "a Word document; save the table as CSV",
     r"ppt/.*": "a PowerPoint file; save the table as CSV",
@@ -62,12 +67,21 @@ def _damage_reported(path: Path) -> Iterator[None]:
         raise error(path, complaint) from None
 
 
+def _cell(value: Any) -> Cell:
+    if isinstance(value, Uncalculated):
+        return value
+    if isinstance(value, str) and ("_x00" in value or "\r" in value):
+        value = _ESCAPE.sub(lambda found: chr(int(found[1], 16)), value)
+        value = value.replace("\r\n", "\n").replace("\r", "\n")
+    return to_cell(value)
+
+
 def _rows(path: Path, lines: Iterable[Iterable[Any]]) -> list[Row]:
     rows = []
     for number, line in enumerate(lines, 1):
         if number > _MAX_ROWS:
             raise error(path, "the sheet has more rows than a workbook can hold")
-        cells = [value if isinstance(value, Uncalculated) else to_cell(value) for value in line]
+        cells = [_cell(value) for value in line]
         if reach(cells):
             rows.append((number, cells[: reach(cells)]))
     return rows
@@ -125,20 +139,65 @@ def _with_formulas(results: Any, formulas: Any, stale: bool) -> list[list[Any]]:
     return lines
 
 
+def _errors_in_xls(raw: bytes, number: int) -> Iterator[tuple[int, int, str]]:
+    """The row, column and text of each cell such as #REF!, which calamine gives as empty."""
+    import xlrd
+
+    # Its text is not used, so any encoding will do.
+    quietly = {
+        "logfile": io.StringIO(),
+        "encoding_override": "latin-1",
+        "ignore_workbook_corruption": True,
+    }
+    sheet = xlrd.open_workbook(file_contents=raw, on_demand=True, **quietly).sheet_by_index(number)
+    for row in range(sheet.nrows):
+        for column, kind in enumerate(sheet.row_types(row)):
+            if kind == xlrd.XL_CELL_ERROR:
+                yield (
+                    row,
+                    column,
+                    xlrd.error_text_from_code.get(sheet.cell_value(row, column), "#ERROR!"),
+                )
+
+
 def _calamine_sheets(path: Path, raw: bytes) -> list[Sheet]:
     import python_calamine as calamine
 
     book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
 
-    def rows(title: str) -> list[Row]:
-        return _rows(path, book.get_sheet_by_name(title).to_python(skip_empty_area=False))
+    def rows(number: int) -> list[Row]:
+        lines: list[list[Any]] = book.get_sheet_by_index(number).to_python(skip_empty_area=False)
+        for row, column, text in _errors_in_xls(raw, number) if raw.startswith(OLD_EXCEL) else ():
+            lines[row][column] = text
+        return _rows(path, lines)
 
     shown = calamine.SheetVisibleEnum.Visible
     return [
-        Sheet(page.name, page.visible == shown, lambda title=page.name: rows(title))  # type: ignore[misc]
-        for page in book.sheets_metadata
+        Sheet(page.name, page.visible == shown, functools.partial(rows, number))
+        for number, page in enumerate(book.sheets_metadata)
         if page.typ == calamine.SheetTypeEnum.WorkSheet
     ]
+
+
+def _for_calamine(path: Path, archive: zipfile.ZipFile) -> bytes:
+    """An xlsx file with its error cells as text, since calamine would give them as empty."""
+    with zipfile.ZipFile(whole := io.BytesIO(), "w") as copy:
+        for name in archive.namelist():
+            part = archive.read(name)
+            if name.startswith("xl/worksheets/"):
+                if _NO_RESULT.search(part):
+                    raise error(path, UNCALCULATED)
+                part = re.sub(rb"""(<(?:\w+:)?c\s[^>]*\bt=["'])e(["'])""", rb"\1str\2", part)
+            copy.writestr(name, part)
+    return whole.getvalue()
+
+
+def _any_xlsx_sheets(path: Path, raw: bytes, archive: zipfile.ZipFile) -> list[Sheet]:
+    """openpyxl finds no sheets in Strict Open XML, and fails on styles that Excel accepts."""
+    with contextlib.suppress(TypeError, ValueError, KeyError, IndexError):
+        if sheets := _xlsx_sheets(path, raw, archive):
+            return sheets
+    return _calamine_sheets(path, _for_calamine(path, archive))
 
 
 def _sheets(path: Path, raw: bytes) -> list[Sheet]:
@@ -153,7 +212,7 @@ def _sheets(path: Path, raw: bytes) -> list[Sheet]:
                 raise error(path, f"this is {kind}")
     require_size(path, sum(member.file_size for member in archive.infolist()), _GROWTH)
     if "xl/workbook.xml" in members:
-        return _xlsx_sheets(path, raw, archive)
+        return _any_xlsx_sheets(path, raw, archive)
     return _calamine_sheets(path, raw)
 
 

@@ -48,6 +48,12 @@ def check_target(path: Path, others: Iterable[Path], suffixes: Sequence[str]) ->
     folder = path.resolve().parent
     if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
         raise error(path, "cannot be written: it needs a writable folder that exists")
+    if path.is_file():
+        try:
+            path.open("r+b").close()  # Windows refuses this while a program has the file open
+        except OSError as failure:
+            advice = "close it if it is open in another program, or use another name"
+            raise error(path, f"cannot be written: {failure.strerror}; {advice}") from None
 
 
 @contextlib.contextmanager

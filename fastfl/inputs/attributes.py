@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.inputs import systems
+from fastfl.inputs import names, systems, units
 from fastfl.inputs.advice import warn
 from fastfl.inputs.edges import Layout, id_array, numbered_arcs
+from fastfl.inputs.frontage import is_through
 from fastfl.inputs.streets import Streets, along_shapes
 from fastfl.runtime.arrays import Array, Floats
 
@@ -49,6 +50,12 @@ def _length(edge: Edge, name: str | None) -> float:
         raise ValueError(
             f"the edge from {edge.tail!r} to {edge.head!r} has no number for {name!r}"
         ) from None
+
+
+def _minutes_at(kmh: Floats, edges: list[Edge]) -> Floats:
+    """For OSMnx's edges, whose lengths are metres."""
+    metres = np.array([_length(edge, "length") for edge in edges])
+    return np.divide(0.06 * metres, kmh, out=np.full(len(edges), np.inf), where=kmh != 0)
 
 
 def _coordinates(nodes: list[Attributes]) -> tuple[Floats, bool] | None:
@@ -98,7 +105,9 @@ def _streets(
         whole = systems.on_the_globe(np.concatenate([xy, *shapes.values()]), system)
         xy, *bent = np.split(whole, np.cumsum([len(xy), *map(len, shapes.values())])[:-1])
         shapes = dict(zip(shapes, bent, strict=True))
-    return Streets(*along_shapes(layout.arcs, xy, bool(system), shapes), bool(system))
+    arcs, xy, edge = along_shapes(layout.arcs, xy, bool(system), shapes)
+    through = np.array([is_through(each.attributes) for each in edges], bool)
+    return Streets(arcs, xy, bool(system), through=through[edge])
 
 
 def layout_of(
@@ -107,6 +116,7 @@ def layout_of(
     whole: Attributes,
     cost: str | None,
     option: str,
+    knows_speeds: bool = True,
 ) -> Layout:
     """The network whose lengths are the attribute `cost`, which the caller sets with `option`."""
     is_from_osm = any("osmid" in edge.attributes for edge in edges[:1])
@@ -114,9 +124,20 @@ def layout_of(
     unit = None
     if is_from_osm and cost in _CONVERSIONS and cost not in edges[0].attributes:
         cost, scale, unit = _CONVERSIONS[cost]
+        if cost == "travel_time" and edges[0].attributes.keys() & {cost, "speed_kph"} == {
+            "speed_kph"
+        }:
+            cost = "speed_kph"
     name = _attribute(edges, cost, option)
     edges = edges + [e._replace(tail=e.head, head=e.tail) for e in edges if not e.directed]
-    lengths: Array = np.array([_length(edge, name) for edge in edges]) * scale
+    lengths: Array = np.array([_length(edge, name) for edge in edges])
+    if knows_speeds and name is not None and names.is_speed(name):
+        if not is_from_osm:
+            raise ValueError(f"{name!r} holds speeds; name the edges' length or time with {option}")
+        lengths = _minutes_at(lengths * (units.kmh_in(names.words(name)) or 1.0), edges)
+        unit = "min"
+    else:
+        lengths *= scale
     tails, heads = (id_array([edge[end] for edge in edges]) for end in (0, 1))
     layout = numbered_arcs(tails, heads, lengths, id_array(list(nodes)))
     attributes = [nodes[node] for node in layout.nodes.tolist()]

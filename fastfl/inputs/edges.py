@@ -20,6 +20,8 @@ class Layout(NamedTuple):
     unit: str = ""
     credit: str = ""
     """Whom a map of it must name."""
+    assumptions: str = ""
+    """A sentence on what its times take for granted."""
 
 
 def id_array(value: Any) -> Array:

@@ -26,6 +26,13 @@ class NoPlaceError(ValueError):
         super().__init__(f"the shape is {kind_of(shape)}, where a Point or a Polygon is needed")
         self.row = row
 
+    @property
+    def advised(self) -> str:
+        """The message, with the command line's remedy if there is one."""
+        return (
+            f"{self}; a layer of roads goes after --network" if "Line" in str(self) else str(self)
+        )
+
 
 def standing_points(shapes: Array) -> Floats:
     """Each point; and for a polygon its centroid, or if that lies outside it, a point inside."""

@@ -5,18 +5,10 @@ from typing import Any
 import numpy as np
 
 from fastfl.inputs import checks, frames
-from fastfl.inputs.advice import warn
 from fastfl.inputs.edges import id_array
 from fastfl.inputs.roads import Roads, Routes
 from fastfl.model.problem import Labels
-from fastfl.runtime.arrays import Array, Floats
-
-_FAR_METRES = 2000  # a longer leg is worth a warning, unless the caller has set a limit
-_NAMED = 5
-
-
-class FarFromRoads(UserWarning):
-    """Some places are. The command line says so in its own words."""
+from fastfl.runtime.arrays import Array
 
 
 def _are_ids(value: Any, roads: Roads) -> bool:
@@ -61,31 +53,3 @@ def on_roads(data: Any, sites: Any, roads: Roads) -> tuple[Array, Array | None, 
     data, clients = _places(data, "data", roads)
     sites, labels = (None, clients) if sites is None else _places(sites, "sites", roads)
     return data, sites, Labels(clients, labels), roads.routes(data, sites)
-
-
-def far_from_roads(legs: Floats, names: Any, noun: str, roads: Roads, option: str) -> str:
-    """What the user should know of long `legs`, if anything. `option` sets the limit."""
-    is_in_metres = roads.is_geographic
-    is_limited = roads.max_snap < np.inf
-    limit = roads.max_snap if is_limited or not is_in_metres else _FAR_METRES
-    far = np.flatnonzero(legs > limit)
-    if len(far) == 0:
-        return ""
-    far = far[np.argsort(-legs[far], kind="stable")]
-    unit = " m" if is_in_metres else ""
-    shown = ", ".join(f"{names[at]!r} ({legs[at]:,.0f}{unit})" for at in far[:_NAMED].tolist())
-    shown += f" and {len(far) - _NAMED:,} more" if len(far) > _NAMED else ""
-    count = f"1 {noun} is" if len(far) == 1 else f"{len(far):,} {noun}s are"
-    outcome = (
-        "and cannot be reached" if is_limited else f"which counts as travel; {option} sets a limit"
-    )
-    return f"{count} over {limit:,g}{unit} from a usable road, {outcome}: {shown}"
-
-
-def warn_of_legs(routes: Routes, labels: Labels, roads: Roads) -> None:
-    """Warn of places that are far from the roads."""
-    for legs, index, noun in zip(routes.legs, labels, ("client", "site"), strict=True):
-        if legs is not None:
-            names = range(len(legs)) if index is None else index.tolist()
-            if complaint := far_from_roads(legs, names, noun, roads, "max_snap"):
-                warn(complaint, FarFromRoads)

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from fastfl.inputs import units
 from fastfl.inputs import vocabulary as vocab
 
 _BREAKS = re.compile(
@@ -138,6 +139,14 @@ def is_distance(name: str) -> bool:
     """Whether the name is that of a distance, a time or a cost."""
     unit = any(len(word) > 1 and word in vocab.DISTANCE_UNITS for word in words(name))
     return (unit or has(name, vocab.DISTANCES)) and not is_id(name)
+
+
+def is_speed(name: str) -> bool:
+    """Whether the name is that of a speed or a speed limit, and not of a time at some speed."""
+    joined = "".join(words(name))
+    is_named = re.search("speed|veloci|vitesse|geschwindigkeit|snelheid|tempolimit", joined)
+    is_time = re.search("time|duration|cost|min(ute)?s?$", joined)
+    return bool((is_named or units.kmh_in(words(name))) and not is_time)
 
 
 def is_feature(name: str) -> bool:

@@ -10,14 +10,18 @@ from fastfl.costs.arcs import Arcs
 from fastfl.costs.network import Graph
 from fastfl.inputs import checks
 from fastfl.inputs.edges import Layout
+from fastfl.inputs.restrictions import Passages
 from fastfl.inputs.streets import Feet
-from fastfl.runtime.arrays import Array, Floats, Ints, first
+from fastfl.runtime.arrays import Array, Floats, Ints, Mask, first
 
 _NEARBY_METRES = 2000  # from the roads, beside their own extent, within which some place must lie
 
 
 class Routes(NamedTuple):
-    """The nodes of the clients and sites among `arcs`. Without `sites`, the clients are the sites."""
+    """The nodes among `arcs` at which the clients and sites depart; `graph` knows where they arrive.
+
+    Without `sites`, the clients are the sites.
+    """
 
     arcs: Arcs
     graph: Graph
@@ -25,10 +29,22 @@ class Routes(NamedTuple):
     sites: Ints | None
     legs: tuple[Floats | None, Floats | None] = (None, None)
     """Of the clients and of the sites, where they were snapped."""
+    cut_off: tuple[Mask | None, Mask | None] = (None, None)
+    """Likewise, which of them the roads do not join to the others."""
+
+
+def _graph_of(passages: Passages) -> Graph:
+    if np.array_equal(passages.departure, passages.arrival):
+        return Graph(passages.arcs)
+    arrival = np.arange(passages.arcs.nodes)
+    arrival[passages.departure] = passages.arrival
+    return Graph(passages.arcs, arrival)
 
 
 class Roads:
     """`fastfl.Network`, without the ways to make one."""
+
+    assumptions = ""  # as in a network that was pickled without them
 
     def __init__(self, layout: Layout, max_snap: float | None = None) -> None:
         layout.nodes.flags.writeable = False
@@ -37,6 +53,7 @@ class Roads:
         self.streets = layout.streets
         self.unit = layout.unit
         self.credit = layout.credit
+        self.assumptions = layout.assumptions
         self.max_snap = np.inf
         if max_snap is not None:
             self.max_snap = checks.real_number(max_snap, "max_snap", 0, np.inf, "at least 0")
@@ -50,7 +67,8 @@ class Roads:
     def reversed(self) -> Self:
         """The network in which every journey is from the site to the client."""
         other = copy.copy(self)
-        vars(other).pop("_graph", None)
+        for cached in ("_graph", "_between_nodes"):
+            vars(other).pop(cached, None)
         other._last = None
         other.arcs = self.arcs.turned()
         other.streets = self.streets and self.streets.reversed()
@@ -93,6 +111,14 @@ class Roads:
     @cached_property
     def _graph(self) -> Graph:
         return Graph(self.arcs)
+
+    @cached_property
+    def _between_nodes(self) -> tuple[Arcs, Graph, Ints]:
+        """The graph for journeys between nodes, and the node of it at which each departs."""
+        if self.streets is None or self.streets.restrictions is None:
+            return self.arcs, self._graph, np.arange(len(self.nodes))
+        passages = self.streets.between_nodes(len(self.nodes))
+        return passages.arcs, _graph_of(passages), passages.departure
 
     def numbers(self, ids: Array, name: str) -> Ints:
         """The place of each of `ids` in `nodes`."""
@@ -147,19 +173,30 @@ class Roads:
         tables = {name: value for name, value in given.items() if value.ndim == 2}
         points = np.concatenate(list(tables.values()))
         distinct, back = np.unique(points[:, 0] + 1j * points[:, 1], return_inverse=True)
-        feet = self._feet(np.column_stack([distinct.real, distinct.imag]), " and ".join(tables))
+        xy = np.column_stack([distinct.real, distinct.imag])
+        feet = self._feet(xy, " and ".join(tables))
         is_near = feet.leg <= self.max_snap
-        arcs, places = self.streets.joined(feet, is_near)
+        listed = next((value for value in given.values() if value.ndim == 1), back[:0])
+        passages = self.streets.joined(feet, is_near, listed)
         rows = dict(zip(tables, np.split(back, [len(next(iter(tables.values())))]), strict=False))
-        nodes = given | {name: places[own] for name, own in rows.items()}
+        nodes = dict.fromkeys(given, passages.departure[len(xy) :])
+        nodes |= {name: passages.departure[own] for name, own in rows.items()}
         if "data" in rows and not is_near[rows["data"]].all():
+            nowhere = passages.arcs.nodes
             nodes.setdefault("sites", nodes["data"])
-            nodes["data"] = np.where(is_near[rows["data"]], nodes["data"], arcs.nodes)
-            arcs = arcs._replace(nodes=arcs.nodes + 1)
-        of_clients, of_sites = (
-            feet.leg[rows[name]] if name in rows else None for name in ("data", "sites")
+            nodes["data"] = np.where(is_near[rows["data"]], nodes["data"], nowhere)
+            passages = passages._replace(arcs=passages.arcs._replace(nodes=nowhere + 1))
+
+        def of_each(values: Array) -> tuple[Any, Any]:
+            clients, sites = (
+                values[rows[name]] if name in rows else None for name in ("data", "sites")
+            )
+            return clients, sites
+
+        snapping = (of_each(feet.leg), of_each(self.streets.are_cut_off(xy, feet) & is_near))
+        return Routes(
+            passages.arcs, _graph_of(passages), nodes["data"], nodes.get("sites"), *snapping
         )
-        return Routes(arcs, Graph(arcs), nodes["data"], nodes.get("sites"), (of_clients, of_sites))
 
     def routes(self, data: Array, sites: Array | None) -> Routes:
         """For places that are each one-dimensional node ids, or two columns of coordinates."""
@@ -169,9 +206,23 @@ class Roads:
                 self.numbers(value, name) if value.ndim == 1 else self._xy(value, name).copy()
             )
         if all(value.ndim == 1 for value in given.values()):
-            return Routes(self.arcs, self._graph, given["data"], given.get("sites"))
+            arcs, graph, departure = self._between_nodes
+            sites = None if sites is None else departure[given["sites"]]
+            return Routes(arcs, graph, departure[given["data"]], sites)
         places = [given["data"], given.get("sites")]
         last = self._last
         if last is None or not all(map(np.array_equal, last[0], places)):  # type: ignore[arg-type]
             last = self._last = (places, self._snapped(given))
         return last[1]
+
+
+def _essence(roads: Roads) -> list[Any]:
+    parts: list[Any] = list(roads.arcs)
+    if (streets := roads.streets) is not None:
+        parts += [streets.usable, streets.pace, streets.restrictions is None]
+    return parts
+
+
+def are_alike(ours: Roads, theirs: Roads) -> bool:
+    """Whether two networks have the same arcs, and snap places in the same way."""
+    return all(map(np.array_equal, _essence(ours), _essence(theirs)))

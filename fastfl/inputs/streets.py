@@ -1,12 +1,15 @@
 """Where a network's roads run, and how places beside them are joined to it."""
 
+import copy
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fastfl.costs.arcs import Arcs
 from fastfl.costs.metrics import EARTH_RADIUS_KM
+from fastfl.inputs.nearest_segments import SegmentIndex
+from fastfl.inputs.restrictions import Passages, Restrictions
 from fastfl.runtime.arrays import Floats, Ints, Mask
 
 EARTH_METRES = 1000 * EARTH_RADIUS_KM
@@ -16,8 +19,11 @@ _MAIN_VERTICES = 5000
 # A place this near a road is on it, and one this near a vertex is there: in metres, or of a plane's extent.
 _HAIR_METRES = 0.05
 _HAIR_SHARE = 1e-9
-_FIRST_CANDIDATES = 8
-_CHUNK = 1 << 20  # candidates that are measured at once
+# A place is cut off if its leg is this long, and a scrap of road is so many times nearer.
+_CUT_OFF_METRES = 300
+_CUT_OFF_RATIO = 3
+# An arc that costs this many times the usual for its length stands for a closed road.
+_PROHIBITIVE_PACE = 1e3
 
 
 def in_space(xy: Floats, geographic: bool) -> Floats:
@@ -60,6 +66,10 @@ class Streets:
     Nobody can start or stop on the `through` arcs, such as a motorway's.
     """
 
+    # These are the values for most streets, and for all that were pickled without them.
+    restrictions: Restrictions | None = None
+    is_reversed = False
+
     def __init__(
         self,
         arcs: Arcs,
@@ -77,7 +87,50 @@ class Streets:
 
     def reversed(self) -> "Streets":
         """With every arc the other way round."""
-        return Streets(self.arcs.turned(), self.xy, self.geographic, self._pace, self._through)
+        other = Streets(self.arcs.turned(), self.xy, self.geographic, self._pace, self._through)
+        other.restrictions = self.restrictions
+        other.is_reversed = not self.is_reversed
+        return other
+
+    def scaled(self, factor: float) -> "Streets":
+        """With every journey costing `factor` times as much."""
+        other = copy.copy(self)
+        other.arcs = self.arcs._replace(length=self.arcs.length * factor)
+        other.pace = other._pace = self.pace * factor
+        if self.restrictions is not None:
+            other.restrictions = copy.copy(self.restrictions)
+            other.restrictions.u_turn *= factor
+        return other
+
+    @property
+    def has_own_pace(self) -> bool:
+        """Whether the pace of legs was given."""
+        return self._pace is not None
+
+    def with_plain_snapping(self) -> "Streets":
+        """As the first rules had them: any road takes a place, and every arc counts in the pace."""
+        pace = float(self.arcs.length.sum() / (self._ground.sum() or 1.0))
+        return Streets(self.arcs, self.xy, self.geographic, pace)
+
+    def restrict(self, turns: Ints, is_local: Mask, u_turn: float) -> None:
+        """Ban the `turns`, each of three vertices, and keep through traffic off the local arcs."""
+        if len(turns) or is_local.any():
+            banned = np.column_stack([self._courses(*turns.T[:2]), self._courses(*turns.T[1:])])
+            course = self._courses(self.arcs.tail, self.arcs.head)
+            self.restrictions = Restrictions(self.arcs, course, banned, is_local, u_turn)
+
+    def _courses(self, tail: Ints, head: Ints) -> Ints:
+        count, low, high, _ = self.segments
+        wanted = np.minimum(tail, head) * count + np.maximum(tail, head)
+        return 2 * np.searchsorted(low * count + high, wanted) + (tail > head)
+
+    @property
+    def _arc_courses(self) -> Ints:
+        return 2 * self._undirected[1] + (self.arcs.tail > self.arcs.head)
+
+    @property
+    def _ground(self) -> Floats:
+        return self.segments.length[self._undirected[1]]
 
     @cached_property
     def _space(self) -> Floats:
@@ -103,9 +156,12 @@ class Streets:
         """What a unit of leg costs."""
         if self._pace is not None:
             return self._pace
-        return float(
-            self.arcs.length.sum() / (self.segments.length[self._undirected[1]].sum() or 1.0)
-        )
+        cost = self.arcs.length
+        ground = self._ground
+        is_measured = (ground > 0) & (cost > 0)
+        usual = np.median(cost[is_measured] / ground[is_measured]) if is_measured.any() else 0.0
+        is_ordinary = ~is_measured | (cost <= _PROHIBITIVE_PACE * usual * ground)
+        return float(cost[is_ordinary].sum() / (ground[is_ordinary].sum() or 1.0))
 
     @cached_property
     def extent(self) -> float:
@@ -113,76 +169,48 @@ class Streets:
         return float(np.linalg.norm(np.ptp(self._space, axis=0)))
 
     @cached_property
+    def _parts(self) -> tuple[Ints, Mask]:
+        """Each segment's strongly connected part, or -1; and which parts are no scraps."""
+        arcs = self.arcs.turned() if self.is_reversed else self.arcs
+        course = self._arc_courses ^ self.is_reversed
+        if self.restrictions is not None:
+            arcs, course, _ = self.restrictions.turning(arcs, course)
+        of_node = arcs.strong_parts()
+        sizes = np.bincount(of_node)
+        own = of_node[arcs.tail]
+        inside = np.flatnonzero((own == of_node[arcs.head]) & (arcs.tail != arcs.head))
+        inside = inside[np.argsort(sizes[own[inside]], kind="stable")]
+        part = np.full(len(self.segments.tail), -1)
+        part[course[inside] // 2] = own[inside]  # of several, the largest comes last and stays
+        length = np.bincount(part + 1, self.segments.length, len(sizes) + 1)[1:]
+        return part, (length >= _MAIN_SHARE * length.max()) | (sizes >= _MAIN_VERTICES)
+
+    @cached_property
     def is_main(self) -> Mask:
         """The segments that are no scraps: a traveller can get to them, and away again."""
-        segments = self.segments
-        part = self.arcs.strong_parts()
-        own = part[segments.tail]
-        inside = (own == part[segments.head]) & (segments.tail != segments.head)
-        length = np.bincount(own, segments.length * inside, part.max() + 1)
-        is_large = (length >= _MAIN_SHARE * length.max()) | (np.bincount(part) >= _MAIN_VERTICES)
-        return inside & is_large[own] if inside.any() else ~inside
+        part, is_large = self._parts
+        inside = part >= 0
+        return inside & is_large[part] if inside.any() else ~inside
+
+    @property
+    def _may_stop(self) -> Mask:
+        return np.bincount(self._undirected[1], ~self._through) > 0
 
     @cached_property
     def usable(self) -> Ints:
         """The segments that places are snapped to."""
-        may_stop = np.bincount(self._undirected[1], ~self._through) > 0
-        wanted = self.is_main & may_stop
+        wanted = self.is_main & self._may_stop
         return np.flatnonzero(wanted if wanted.any() else self.is_main)
 
     @cached_property
-    def _index(self) -> tuple[Any, Ints, float]:
-        """A tree over the middles of short pieces, each one's segment, and the longest piece."""
-        from scipy.spatial import KDTree
-
-        _, tail, head, length = self.segments
-        longest = 2 * float(length[self.usable].mean())
-        pieces = np.ceil(length[self.usable] / (longest or 1.0)).clip(1).astype(np.int64)
-        segment = self.usable.repeat(pieces)
-        along = (
-            np.arange(len(segment)) - (pieces.cumsum() - pieces).repeat(pieces) + 0.5
-        ) / pieces.repeat(pieces)
-        start = self._space[tail[segment]]
-        return (
-            KDTree(start + along[:, None] * (self._space[head[segment]] - start)),
-            segment,
-            longest,
-        )
-
-    def _projected(self, points: Floats, segment: Ints) -> tuple[Floats, Floats]:
-        start = self._space[self.segments.tail[segment]]
-        span = self._space[self.segments.head[segment]] - start
-        squares = (span * span).sum(axis=-1)
-        along = (((points - start) * span).sum(axis=-1) / np.where(squares > 0, squares, 1.0)).clip(
-            0, 1
-        )
-        return along, start + along[..., None] * span
-
-    def _nearest_segments(self, points: Floats) -> Ints:
-        tree, owner, longest = self._index
-        nearest = np.empty(len(points), np.int64)
-        doubtful = np.arange(len(points))
-        count = _FIRST_CANDIDATES
-        while len(doubtful):
-            count = min(count, len(owner))
-            left = []
-            for rows in np.array_split(doubtful, 1 + len(doubtful) * count // _CHUNK):
-                reach, pieces = tree.query(points[rows], range(1, count + 1))
-                feet = self._projected(points[rows, None], owner[pieces])[1]
-                legs = np.linalg.norm(feet - points[rows, None], axis=-1)
-                nearest[rows] = owner[pieces[np.arange(len(rows)), legs.argmin(axis=1)]]
-                left.append(
-                    rows[(legs.min(axis=1) > reach[:, -1] - longest / 2) & (count < len(owner))]
-                )
-            doubtful = np.concatenate(left)
-            count *= 4
-        return nearest
+    def _usable_index(self) -> SegmentIndex:
+        return SegmentIndex(self._space, self.segments, self.usable)
 
     def feet(self, xy: Floats) -> Feet:
         """Where each of these places meets the nearest usable road."""
         points = in_space(xy, self.geographic)
-        segment = self._nearest_segments(points)
-        along, foot = self._projected(points, segment)
+        segment = self._usable_index.nearest(points)
+        along, foot = self._usable_index.projected(points, segment)
         if self.geographic:
             foot *= EARTH_METRES / np.linalg.norm(foot, axis=1, keepdims=True)
         hair = _HAIR_METRES if self.geographic else _HAIR_SHARE * self.extent
@@ -192,14 +220,25 @@ class Streets:
             segment, np.where(at_an_end, along.round(), along), np.where(leg > hair, leg, 0.0)
         )
 
-    def joined(self, feet: Feet, is_near: Mask) -> tuple[Arcs, Ints]:
-        """The roads, cut at these feet, and a new node for each place: with a leg if it `is_near`."""
+    def are_cut_off(self, xy: Floats, feet: Feet) -> Mask:
+        """The places that no road joins to most of the others, or whose own road is a scrap."""
+        part = self._parts[0][feet.segment]
+        is_cut_off = (part >= 0) & (part != np.bincount(part + 1).argmax() - 1)
+        # Only a scrap that can be driven round is an island's; a one-way street off the map is not.
+        scraps = np.flatnonzero(~self.is_main & self._may_stop & (self._parts[0] >= 0))
+        far = np.flatnonzero(feet.leg > _CUT_OFF_METRES)
+        if self.geographic and len(scraps) and len(far):
+            index = SegmentIndex(self._space, self.segments, scraps)
+            points = in_space(xy[far], True)
+            to_scrap = apart(points, index.projected(points, index.nearest(points))[1])
+            is_cut_off[far] |= _CUT_OFF_RATIO * to_scrap < feet.leg[far]
+        return is_cut_off
+
+    def _cut_at(self, feet: Feet) -> tuple[Arcs, Ints, Ints]:
+        """The arcs with a vertex at each of the `feet`, their courses, and those vertices."""
         segments = self.segments
-        own = self._undirected[1]
-        costs = np.full((2, len(segments.tail)), np.inf)  # up from the lower vertex, and back
-        np.minimum.at(
-            costs, ((self.arcs.tail > self.arcs.head).astype(np.int64), own), self.arcs.length
-        )
+        costs = np.full(2 * len(segments.tail), np.inf)  # by course
+        np.minimum.at(costs, self._arc_courses, self.arcs.length)
         is_inside = (feet.along > 0) & (feet.along < 1)
         cut = np.unique(feet.segment[is_inside])
         # Complex numbers sort by segment, and then along it.
@@ -208,26 +247,59 @@ class Streets:
         inner = (stops.imag > 0) & (stops.imag < 1)
         node = np.where(stops.imag == 0, segments.tail[segment], segments.head[segment])
         node[inner] = len(self.xy) + np.arange(inner.sum())
-        places = len(self.xy) + int(inner.sum()) + np.arange(len(feet.leg))
-        count = int(places[-1]) + 1
         piece = np.flatnonzero(inner[:-1] | inner[1:])
-        lengths = costs[:, segment[piece]] * np.diff(stops.imag)[piece]
+        course = np.append(2 * segment[piece], 2 * segment[piece] + 1)
+        count = len(self.xy) + int(inner.sum())
+        shares = Arcs(count, node[piece], node[piece + 1], np.diff(stops.imag)[piece]).both_ways()
+        is_whole = ~np.isin(self._undirected[1], cut)
+        pieces = shares._replace(length=costs[course] * shares.length)
+        arcs = Arcs.joined([pieces, self.arcs.where(is_whole)])
+        course = np.append(course, self._arc_courses[is_whole])
+        is_open = arcs.length < np.inf
         foot = node[np.searchsorted(stops, feet.segment + 1j * feet.along)]
-        legs = Arcs(count, places, foot, self.pace * feet.leg).where(is_near)
-        pieces = (
-            Arcs(count, node[piece], node[piece + 1], lengths[0]),
-            Arcs(count, node[piece + 1], node[piece], lengths[1]),
+        return arcs.where(is_open), course[is_open], foot
+
+    def _passages(self, arcs: Arcs, course: Ints, places: Ints) -> Passages:
+        if self.restrictions is None:
+            return Passages(arcs, places, places)
+        if self.is_reversed:
+            return self.restrictions.passages(arcs.turned(), course ^ 1, places).turned()
+        return self.restrictions.passages(arcs, course, places)
+
+    def between_nodes(self, nodes: int) -> Passages:
+        """The graph for journeys between the first so many vertices."""
+        return self._passages(self.arcs, self._arc_courses, np.arange(nodes))
+
+    def joined(self, feet: Feet, is_near: Mask, nodes: Ints) -> Passages:
+        """The graph for a place at each of the `feet`, with a leg if it `is_near`, and then for `nodes`."""
+        arcs, course, foot = self._cut_at(feet)
+        roads, leaving, reaching = self._passages(arcs, course, np.append(foot, nodes))
+        size = len(foot)
+        departure = roads.nodes + np.arange(size)
+        has_two = np.flatnonzero(leaving[:size] != reaching[:size])
+        arrival = departure.copy()
+        arrival[has_two] = roads.nodes + size + np.arange(len(has_two))
+        count = roads.nodes + size + len(has_two)
+        legs = self.pace * feet.leg
+        links = [
+            Arcs(count, departure, leaving[:size], legs).where(is_near),
+            Arcs(count, reaching[:size], arrival, legs).where(is_near),
+            Arcs(count, departure[has_two], arrival[has_two], np.zeros(len(has_two))),
+        ]
+        return Passages(
+            Arcs.joined([*links, roads]),
+            np.append(departure, leaving[size:]),
+            np.append(arrival, reaching[size:]),
         )
-        whole = Arcs.joined([*pieces, legs, legs.turned(), self.arcs.where(~np.isin(own, cut))])
-        return whole.where(whole.length < np.inf), places
 
 
 def along_shapes(
     arcs: Arcs, xy: Floats, geographic: bool, shapes: dict[int, Floats]
-) -> tuple[Arcs, Floats]:
-    """Straight arcs and their vertices, where arc `a` bends through the points `shapes[a]`.
+) -> tuple[Arcs, Floats, Ints]:
+    """Straight arcs, their vertices, and the arc that each is part of.
 
-    A shape may run either way, and its ends are left out. Two arcs of one street share its vertices.
+    Arc `a` bends through the points `shapes[a]`. A shape may run either way, and its ends are left out.
+    Two arcs of one street share its vertices.
     """
     known: dict[tuple[int, int, bytes], Ints] = {}
     vertices = [xy]
@@ -246,7 +318,7 @@ def along_shapes(
         runs_down = is_turned if low == high else arcs.tail[arc] == high
         chains.append(known[key][::-1] if runs_down else known[key])
     if not chains:
-        return arcs, xy
+        return arcs, xy, np.arange(len(arcs.tail))
     xy = np.concatenate(vertices)
     tail = np.concatenate([chain[:-1] for chain in chains])
     head = np.concatenate([chain[1:] for chain in chains])
@@ -254,4 +326,6 @@ def along_shapes(
     space = in_space(xy, geographic)
     shares = shares_of_line(apart(space[tail], space[head]), owner)
     pieces = Arcs(count, tail, head, arcs.length[owner] * shares)
-    return Arcs.joined([pieces, arcs.where(~np.isin(np.arange(len(arcs.tail)), owner))]), xy
+    is_straight = ~np.isin(np.arange(len(arcs.tail)), owner)
+    whole = Arcs.joined([pieces, arcs.where(is_straight)])
+    return whole, xy, np.append(owner, np.flatnonzero(is_straight))

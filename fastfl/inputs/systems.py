@@ -1,5 +1,7 @@
 """Telling and converting coordinate systems. All but two need the `gis` extra."""
 
+import ast
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ MERCATOR_RADIUS = 6_378_137.0
 _UNITS = {"m": 1.0, "ft": 0.3048, "km": 1000.0}
 _TRUE_TO_SCALE = 0.01  # more than the sphere differs from the ellipsoid
 _PROBES = 200
+_LONGEST_TERMS = 1000  # characters
 _WIDEST_REGION = 20  # degrees
 _INHABITED = (  # south, north, west, east
     (35, 71, -11, 60),  # Europe
@@ -33,6 +36,11 @@ _INHABITED = (  # south, north, west, east
 
 def standard(crs: Any) -> str:
     """A system in any notation as "AUTHORITY:CODE", or else as text; "" if it has no place on Earth."""
+    if isinstance(crs, str) and crs.startswith("{'"):  # a dictionary, as GraphML spells it
+        with contextlib.suppress(ValueError, SyntaxError, TypeError):
+            crs = ast.literal_eval(crs[:_LONGEST_TERMS])
+    if isinstance(crs, dict) and "init" in crs and crs.keys() <= {"init", "no_defs"}:
+        crs = crs["init"]
     if str(crs).upper().removeprefix("+INIT=") == WGS84:
         return WGS84
     pyproj = need("pyproj")
@@ -40,6 +48,8 @@ def standard(crs: Any) -> str:
         known = pyproj.CRS(crs)
     except pyproj.exceptions.CRSError:
         raise ValueError(f"the coordinate system {str(crs)[:60]!r} is not known") from None
+    if known.is_compound:  # heights play no part
+        known = known.sub_crs_list[0]
     if not (known.is_geographic or known.is_projected) or known.name.startswith("Undefined"):
         return ""
     code = known.to_authority(min_confidence=90)
@@ -49,6 +59,18 @@ def standard(crs: Any) -> str:
 def title(system: str) -> str:
     """A short name for a system."""
     return system.split('"')[1] if system.count('"') > 1 else system
+
+
+def is_in_degrees(system: str) -> bool:
+    """Whether a system is of latitude and longitude."""
+    return system == WGS84 or bool(need("pyproj").CRS(system).is_geographic)
+
+
+def is_in_feet(system: str) -> bool:
+    """Whether a system's axes are."""
+    if system in (WGS84, *WEB_MERCATOR):
+        return False
+    return "foot" in need("pyproj").CRS(system).axis_info[0].unit_name
 
 
 def to_degrees(xy: Floats, system: str) -> Floats:

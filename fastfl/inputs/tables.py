@@ -59,8 +59,8 @@ def warn_of_doubts(tables: Tables, metric: Any) -> None:
     """Warn where the tables are probably not what this metric takes them for."""
     data = tables.data
     if tables.routes is not None:
-        journeys.warn_of_legs(tables.routes, tables.labels, metric)
-    elif metric != "precomputed":
+        return
+    if metric != "precomputed":
         frames.warn_of_points(data, metric)
     elif len(data.shape) == 2:
         frames.warn_of_matrix(data)

@@ -11,7 +11,9 @@ from fastfl.inputs.arguments import Arguments, Settings, SiteList
 from fastfl.inputs.distances import source_of
 from fastfl.inputs.fingerprint import fingerprints
 from fastfl.inputs.fractional import fractional_of
+from fastfl.inputs.leg_warnings import warn_of_legs
 from fastfl.inputs.record import Record, checked, metric_name, titles_of
+from fastfl.inputs.roads import Roads
 from fastfl.inputs.site_lists import site_numbers
 from fastfl.inputs.tables import Tables
 from fastfl.inputs.terms import Limits
@@ -107,6 +109,9 @@ def _problem(
     opening, fixed_sites = site_terms(arguments, costs.m, given.labels)
     fixed = mask_of(fixed_sites, costs.m)
     limits = arguments.terms.limits(objective, given, arguments.metric, weights, costs.m)
+    if given.routes is not None and isinstance(arguments.metric, Roads):
+        loads = 0.0 if limits.capacities is None else limits.capacities.demand
+        warn_of_legs(given.routes, given.labels, weights + loads > 0, arguments.metric)
     record = _record(arguments, given, weights, fixed)
     # What is the same for all need not be renumbered, which a quick solve would notice.
     if arguments.weights is not None:

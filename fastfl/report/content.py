@@ -17,6 +17,11 @@ from fastfl.report.page import Page
 from fastfl.solution import Solution
 
 _OSM_TILES = "https://tile.openstreetmap.org/{Z}/{X}/{Y}.png"
+_MISSING_BACKGROUND = (
+    "If it is missing, or says that access is blocked, either you are offline or its server refuses a "
+    "page that is opened from a file. Then run 'python -m http.server' in this file's folder, and open "
+    "the page from there."
+)
 _MOST_ROWS = 5000  # in the table of facilities
 
 
@@ -35,6 +40,9 @@ def tiles_for(background: bool | str, data: Dataset) -> str | None:
         raise ValueError("a street background needs latitudes and longitudes")
     tiles = background if isinstance(background, str) else _OSM_TILES
     tiles = re.sub(r"\{[xyz]\}", lambda found: found[0].upper(), tiles)
+    tiles = tiles.replace("{s}", "a").replace(
+        "{r}", ""
+    )  # Leaflet's choice of server, and of sharpness
     if not re.fullmatch(r"https?://[\w.:-]+/\S*", tiles) or not all(
         f"{{{axis}}}" in tiles for axis in "XYZ"
     ):
@@ -88,6 +96,7 @@ def _add_map(
         said += f" Roads: {data.network.credit}, openstreetmap.org/copyright."
     if tiles:
         said += f" Background: {OSM_CREDIT if tiles == _OSM_TILES else tiles.split('/')[2]}."
+        said += f" {_MISSING_BACKGROUND}"
     page.paragraph(said, quiet=True)
     return COLOURS[scene.colours[:-1]].tolist()
 
@@ -126,6 +135,11 @@ def html_of(
     figures = summary(result, data, question)
     headline = proofs.headline(figures, question, data)
     page = Page(headline if sweep is None else proofs.sweep_headline(*sweep, question, data), tiles)
+    assumptions = (
+        f"{data.network.assumptions}." if data.network and data.network.assumptions else ""
+    )
+    if assumptions:
+        page.paragraph(assumptions)
     for warning in data.warnings:
         page.paragraph(f"Check: {warning}.")
     if sweep is not None:
@@ -143,7 +157,7 @@ def html_of(
         [
             *terms,
             f"{counted(len(data.client_ids), 'client')}, and {counted(len(data.site_ids), 'candidate site')}",
-            *data.notes,
+            *(note for note in data.notes if note != assumptions),
         ]
     )
     bound = proofs.bound_in_full(result.cost, result.lower_bound, question, data)

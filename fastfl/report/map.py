@@ -15,6 +15,7 @@ from fastfl.runtime.arrays import Floats, Ints
 from fastfl.solution import Solution
 
 _HEIGHT = 620
+_LAST_ZOOM = 18  # OpenStreetMap's tiles end at 19, and Bokeh fetches one zoom ahead
 _POLE = 85.0  # degrees, at which Web Mercator ends
 # So many of the heaviest clients answer to the pointer; the others' names would fill the file.
 _NAMED_CLIENTS = 20_000
@@ -264,7 +265,7 @@ def map_of(
     """The figure, for the `served` records of a summary, over any `tiles`; and what it shows."""
     drawn = _Map(result, data)
     if tiles:
-        drawn.figure.add_tile(models.WMTSTileSource(url=tiles), alpha=0.6)
+        drawn.figure.add_tile(models.WMTSTileSource(url=tiles, max_zoom=_LAST_ZOOM), alpha=0.6)
     drawn.add_roads()
     drawn.add_unused()
     drawn.add_clients()

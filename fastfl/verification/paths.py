@@ -27,7 +27,7 @@ class Paths(Distances):
         ends = (tail[kept].astype(np.int32), head[kept].astype(np.int32))
         self.graph = sparse.csr_array((length[kept], ends), (size, size))
         self.clients = routes.clients
-        self.sites = routes.clients if routes.sites is None else routes.sites
+        self.sites = routes.graph.arrivals(routes.clients if routes.sites is None else routes.sites)
         self.n = len(self.clients)
         self.m = len(self.sites)
         self.is_whole = bool((self.graph.data % 1 == 0).all())

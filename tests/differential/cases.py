@@ -170,6 +170,9 @@ def draw(seed):
     kind = str(rng.choice(KINDS))
     options_suit_dask = problem in METHODS and method in ("auto", "local_search", "farthest_first")
     kind = "euclidean" if kind == "dask" and not options_suit_dask else kind
+    kind = (
+        "streets" if kind == "network" and seed % 2 else kind
+    )  # with banned turns and local roads
     places = draw_places(rng, kind, n, m)
     terms = _terms(rng, problem, method, places.matrix(), kind == "dask")
     options = _options(rng, method, terms, m)

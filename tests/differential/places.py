@@ -8,6 +8,7 @@ from scipy import sparse
 
 import fastfl
 from tests.instances import SHAPES, cloud, stored
+from tests.networks.streets import Grid
 
 MATRICES = ["matrix", "whole matrix", "float32 matrix", "sparse matrix"]
 SCALABLE = [*MATRICES, "euclidean", "manhattan", "chebyshev", "12 dimensions", "network", "dask"]
@@ -50,12 +51,12 @@ def _shortest_paths(lengths):
 
 @dataclass(frozen=True)
 class Places:
-    """`clients` has a row of a matrix, a point or a node for each. `roads` are the lengths of arcs."""
+    """`clients` has a row of a matrix, a point or a node for each. `roads` are arcs' lengths, or streets."""
 
     kind: str
     clients: np.ndarray
     sites: np.ndarray | None = None
-    roads: np.ndarray | None = None
+    roads: np.ndarray | Grid | None = None
 
     @property
     def candidates(self):
@@ -66,6 +67,8 @@ class Places:
             return self.clients.astype(float)
         if self.kind == "network":
             return _shortest_paths(self.roads)[np.ix_(self.clients, self.candidates)]
+        if self.kind == "streets":
+            return self.roads.paths[np.ix_(self.clients, self.candidates)]
         return _between_points(self.clients, self.candidates, _METRICS.get(self.kind, self.kind))
 
     def arguments(self):
@@ -77,6 +80,8 @@ class Places:
         elif self.kind == "network":
             tails, heads = np.nonzero(np.isfinite(self.roads))
             metric = fastfl.Network.from_edges(tails, heads, self.roads[tails, heads])
+        elif self.kind == "streets":
+            metric = self.roads.network()
         elif self.kind == "texts":
             data, sites = (None if p is None else sparse.csr_array(p) for p in (data, sites))
         elif self.kind == "dask":
@@ -140,6 +145,10 @@ def draw_places(rng, kind, n, m):
     """If there are as many sites as clients, they are mostly the same places."""
     if kind in MATRICES:
         return Places(kind, _matrix(rng, kind, n, m))
-    roads = _roads(rng, n + 3) if kind == "network" else None
-    both = _points(rng, kind, n + m) if roads is None else rng.integers(n + 3, size=n + m)
+    if kind == "streets":
+        roads = Grid(rng)
+        both = rng.integers(len(roads.xy), size=n + m)
+    else:
+        roads = _roads(rng, n + 3) if kind == "network" else None
+        both = _points(rng, kind, n + m) if roads is None else rng.integers(n + 3, size=n + m)
     return Places(kind, both[:n], None if n == m and rng.random() < 0.9 else both[n:], roads)

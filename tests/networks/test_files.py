@@ -12,6 +12,7 @@ import shapely
 import fastfl
 from fastfl import Network
 from fastfl.formats import FileError
+from fastfl.formats.networks.osm.speeds import LIMIT_SHARE
 from tests.formats.layers import save
 from tests.networks.graphs import between
 from tests.networks.test_osm import KM, extract
@@ -128,7 +129,7 @@ def test_lines_may_have_a_cost_for_each_way():
     layer = lines(north[:2], north[1:], minutes_ft=[1, 2], minutes_tf=[4, 5], **ends)
     roads = Network.read(layer, cost="minutes_ft")
     assert roads.unit == "min" and between(roads, [1, 2, 3]) == pytest.approx(np.array(UPHILL))
-    layer = lines(north[:2], north[1:], cost=[1, 2], reverse_cost=[-1, -2], one_way=[1, 3], **ends)
+    layer = lines(north[:2], north[1:], cost=[1, 2], reverse_cost=[-1, -2], one_way=[1, 7], **ends)
     with pytest.warns(UserWarning, match="'one_way' is not used"):
         roads = Network.read(layer, cost="cost")
     assert between(roads, [1, 2, 3]) == pytest.approx(np.array(ONE_WAY))
@@ -183,7 +184,10 @@ def test_lines_that_name_their_nodes_join_there_only():
 def village(tmp_path, monkeypatch):
     """A one-way ring: 1, 2, 3, 4 and back to 1."""
     monkeypatch.chdir(tmp_path)
-    extract(tmp_path / "v.osm", ([1, 2, 3, 4, 1], "highway=residential,oneway=yes,maxspeed=60"))
+    limit = 60 / LIMIT_SHARE  # so that a kilometre takes a minute
+    extract(
+        tmp_path / "v.osm", ([1, 2, 3, 4, 1], f"highway=residential,oneway=yes,maxspeed={limit}")
+    )
     rows = "".join(
         f"{name},0,{node * KM:.7f},{node}\n" for name, node in (("Ash", 1), ("Elm", 2), ("Oak", 4))
     )

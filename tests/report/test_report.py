@@ -224,3 +224,20 @@ def test_files_are_written_even_if_nobody_reads_the_output(k, village, cli, tmp_
     monkeypatch.setattr("fastfl.cli.report._print_input", closed)
     assert "closed" in cli("k-median", *village, "-k", k, "--plot", "p.png")[2]
     assert (tmp_path / "p.html").exists() and (tmp_path / "p.png").exists()
+
+
+def test_a_background_stays_within_its_zooms_and_the_page_says_what_times_assume(
+    village, cli, opened, tmp_path
+):
+    address = "https://{s}.tiles.invalid/{z}/{x}/{y}.png"
+    assert cli("k-median", *village, "-k", 1, "--background", address)[0] == 0
+    report = opened(tmp_path / "p.html", awaits_tiles=True)
+    report.page.evaluate("""() => {
+        const map = Bokeh.documents.map((each) => each.get_model_by_name("map")).find(Boolean)
+        for (const range of [map.x_range, map.y_range]) range.setv({start: 100, end: 110})
+    }""")
+    report.page.wait_for_timeout(1500)
+    assert all(url.startswith("https://a.tiles.invalid/") for url in report.requests)
+    assert max(int(url.split("/")[3]) for url in report.requests) == 19
+    text = report.page.inner_text("body")
+    assert "If it is missing" in text and text.count("Times assume driving") == 1

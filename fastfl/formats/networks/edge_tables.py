@@ -9,18 +9,20 @@ from fastfl.costs.arcs import Arcs
 from fastfl.formats import positions
 from fastfl.formats.dataset import Request
 from fastfl.formats.header import Hints
-from fastfl.formats.networks import row_lengths
+from fastfl.formats.networks import row_lengths, row_speeds
 from fastfl.formats.networks.options import Options
+from fastfl.formats.networks.row_lengths import Lengths
+from fastfl.formats.networks.row_tags import through_rows
 from fastfl.formats.opening import as_table, open_table
 from fastfl.formats.raw import read_bytes
 from fastfl.formats.roles import Roles
 from fastfl.formats.table import Table
 from fastfl.formats.text import Remarks, quoted
 from fastfl.formats.workbooks import Choice
-from fastfl.inputs import names, systems
+from fastfl.inputs import names, systems, units
 from fastfl.inputs.edges import Layout, id_array, numbered_arcs
 from fastfl.inputs.streets import Streets
-from fastfl.runtime.arrays import Array
+from fastfl.runtime.arrays import Array, Mask
 
 _STARTS = "u a i tail from source src start origin f 1".split()  # noqa: SIM905
 _ENDS = "v b j head to target dst end destination t 2".split()  # noqa: SIM905
@@ -59,12 +61,25 @@ def _table(path: Path, raw: bytes, options: Options, remarks: Remarks) -> Table:
     return as_table(path, content, options.spelling, hints, remarks)
 
 
-def end_columns(table: Table) -> tuple[int, int] | None:
+def _are_the_same_ends(table: Table, ours: tuple[int, int], theirs: tuple[int, int]) -> bool:
+    """Whether both pairs of columns name the same two nodes in each row, in either order."""
+    starts, stops, others, lasts = (without_points(table.texts(at)) for at in (*ours, *theirs))
+    return all({a, b} == {c, d} for a, b, c, d in zip(starts, stops, others, lasts, strict=True))
+
+
+def end_columns(table: Table, options: Options) -> tuple[int, int] | None:
     """The columns whose names say that they hold the ids of each edge's start and end."""
     stems = [_FILLERS.sub("", "".join(names.words(name))) for name in table.names]
-    pairs = zip(_STARTS, _ENDS, strict=True)
-    found = next(((a, b) for a, b in pairs if stems.count(a) == stems.count(b) == 1), None)
-    return found and (stems.index(found[0]), stems.index(found[1]))
+    found = {
+        start: (stems.index(start), stems.index(end))
+        for start, end in zip(_STARTS, _ENDS, strict=True)
+        if stems.count(start) == stems.count(end) == 1
+    }
+    # In OSMnx's undirected edges, u and v come in any order, and `from` and `to` give the direction.
+    has_both = "u" in found and "from" in found and not options.has_first_rules
+    if has_both and _are_the_same_ends(table, found["u"], found["from"]):
+        return found["from"]
+    return next(iter(found.values()), None)
 
 
 def node_ids(table: Table, ends: tuple[int, int]) -> tuple[Array, Array]:
@@ -74,33 +89,64 @@ def node_ids(table: Table, ends: tuple[int, int]) -> tuple[Array, Array]:
     return ids[at_start], ids[len(starts) + at_stop]
 
 
-def _columns(table: Table, options: Options) -> list[int]:
+def _only_length(table: Table, ends: tuple[int, int], is_for_speeds: bool) -> int:
+    back = [against for _, against in row_lengths.twins(table)]
+    others = [at for at in table.columns if at not in (*ends, *back)]
+    others = [at for at in others if not names.is_speed(table.names[at])]
+    named = [
+        at
+        for at in others
+        if names.is_distance(table.names[at]) or table.names[at].casefold() == "weight"
+    ]
+    if is_for_speeds:
+        lengths = [at for at in named if _unit_of_length(table, at) in units.METRES]
+        if len(lengths) != 1:
+            raise table.fail(
+                "speeds need one column of lengths that names its unit, as length_m does"
+            )
+        return lengths[0]
+    if len(named or others) != 1:
+        choices = table.listed(named or table.columns)
+        raise table.fail(f"choose the column of lengths with --cost, among {choices}")
+    return (named or others)[0]
+
+
+def _unit_of_length(table: Table, column: int) -> str:
+    name = table.names[column]
+    return "m" if name == "length" and table.find("osmid") is not None else names.unit_in(name)
+
+
+def _columns(table: Table, options: Options, is_for_speeds: bool) -> list[int]:
     advice = "name them with --network-columns FROM,TO,LENGTH"
     if options.columns is not None:
-        if len(options.columns) != 3 or options.cost:
-            raise table.fail(f"three columns are needed, and then no --cost; {advice}")
-        return [table.column(name, "--network-columns") for name in options.columns]
+        if len(options.columns) != 3 or (options.cost and not is_for_speeds):
+            raise table.fail(f"three columns are needed, and then no --cost but speeds; {advice}")
+        named = [table.column(name, "--network-columns") for name in options.columns]
+        if names.is_speed(table.names[named[2]]) and not options.has_first_rules:
+            raise table.fail("the third column must hold lengths; name the speeds with --cost")
+        return named
     columns = table.columns
     if table.header.absent:
         is_numbered = len(columns) == 4 and table.is_distinct(columns[0])
         if len(columns) == 3 or is_numbered:
             return columns[-3:]
-    elif ends := end_columns(table):
-        if options.cost:
+    elif ends := end_columns(table, options):
+        if options.cost and not is_for_speeds:
             return [*ends, table.column(options.cost, "--cost")]
-        back = [against for _, against in row_lengths.twins(table)]
-        others = [at for at in columns if at not in (*ends, *back)]
-        named = [
-            at
-            for at in others
-            if names.is_distance(table.names[at]) or table.names[at].casefold() == "weight"
-        ]
-        if len(named or others) == 1:
-            return [*ends, *(named or others)]
-        raise table.fail(
-            f"choose the column of lengths with --cost, among {table.listed(named or columns)}"
-        )
+        return [*ends, _only_length(table, ends, is_for_speeds)]
     raise table.fail(f"no columns are plainly the start, end and length of a road; {advice}")
+
+
+def _in_minutes(table: Table, length: int, speed: int, options: Options) -> Lengths:
+    values, is_open, unit, _ = row_lengths.read(table, length, options)
+    unit = unit or _unit_of_length(table, length)
+    if unit not in units.METRES:
+        raise table.fail(
+            "speeds need lengths that name their unit, as length_m does", column=length
+        )
+    speeds = row_speeds.read(table, speed, options, unit in ("ft", "miles"))
+    minutes = speeds.minutes(values * float(units.METRES[unit]))
+    return Lengths(minutes, is_open, "min", speeds.assumptions)
 
 
 def _is_directed(table: Table, arcs: Arcs) -> bool:
@@ -119,7 +165,9 @@ def _is_directed(table: Table, arcs: Arcs) -> bool:
     raise table.fail("its rows may be one-way or two-way; pass --directed yes or --directed no")
 
 
-def _placed(layout: Layout, path: Path, spelling: Request, remarks: Remarks) -> Layout:
+def _placed(
+    layout: Layout, through: Mask, path: Path, spelling: Request, remarks: Remarks
+) -> Layout:
     table = _table(path, read_bytes(path), Options(spelling=spelling), remarks)
     position = positions.find(Roles(table, Request()))
     if table.header.absent and len(table.columns) == 3:
@@ -143,22 +191,33 @@ def _placed(layout: Layout, path: Path, spelling: Request, remarks: Remarks) -> 
         system = systems.WGS84
     xy = systems.on_the_globe(xy, system) if system else xy
     table.note(f"the nodes' coordinates from {table.listed(position.columns)}")
-    return layout._replace(streets=Streets(layout.arcs, xy, bool(system)))
+    return layout._replace(streets=Streets(layout.arcs, xy, bool(system), through=through))
 
 
 def read(path: Path, raw: bytes, options: Options, remarks: Remarks) -> Layout:
     """Without a header the columns are start, end and length, perhaps after an id."""
-    options.allow(path, "a table of edges", "cost", "directed", "layer", "columns", "nodes")
+    options.allow(
+        path, "a table of edges", "cost", "directed", "layer", "columns", "nodes", "speeds"
+    )
     table = _table(path, raw, options, remarks)
     table.require_room(_BYTES_PER_ROW)
-    start, end, length = _columns(table, options)
+    speed = row_speeds.column_for(table, options)
+    start, end, length = _columns(table, options, speed is not None)
     table.note(f"start, end and length from {table.listed([start, end, length])}")
     starts, stops = node_ids(table, (start, end))
-    values, is_open, unit = row_lengths.read(table, length, options)
+    if speed is None:
+        values, is_open, unit, assumptions = row_lengths.read(table, length, options)
+    else:
+        values, is_open, unit, assumptions = _in_minutes(table, length, speed, options)
     layout = numbered_arcs(np.append(starts, stops), np.append(stops, starts), values.T.ravel())
     if is_open is None:
         as_written = layout.arcs.where(np.arange(2 * table.size) < table.size)
         is_open = np.tile((True, not _is_directed(table, as_written)), (table.size, 1))
-    layout = layout._replace(arcs=layout.arcs.where(is_open.T.ravel()), unit=unit)
+    layout = layout._replace(
+        arcs=layout.arcs.where(is_open.T.ravel()), unit=unit, assumptions=assumptions
+    )
     beside = file_of_nodes(path, options, ".cedge", ".cnode")
-    return layout if beside is None else _placed(layout, beside, options.spelling, remarks)
+    if beside is None:
+        return layout
+    through = np.tile(through_rows(table), 2)[is_open.T.ravel()]
+    return _placed(layout, through, beside, options.spelling, remarks)

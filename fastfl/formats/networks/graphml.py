@@ -64,4 +64,5 @@ def read(path: Path, raw: bytes, options: Options, remarks: Remarks) -> Layout:
         path, f"GraphML, {'directed' if any(edge.directed for edge in edges) else 'two-way'}"
     )
     named = {ids[name]: values for name, values in nodes.items()}
-    return layout_of(named, edges, attributes(graph, "graph"), options.cost, "--cost")
+    whole = attributes(graph, "graph")
+    return layout_of(named, edges, whole, options.cost, "--cost", not options.has_first_rules)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fastfl.formats.dataset import Request
+from fastfl.formats.dataset import ROAD_RULES, Request
 from fastfl.formats.text import error
 
 _FLAGS = {
@@ -30,6 +30,13 @@ class Options(NamedTuple):
     nodes: Any = None
     spelling: Request = Request()
     """Its `encoding`, `decimal` and `clock` apply to any text."""
+    slowdown: float | None = None
+    rules: int | None = None
+
+    @property
+    def has_first_rules(self) -> bool:
+        """Whether the network is to be read as it was for solutions that record no rules."""
+        return self.rules == ROAD_RULES[0]
 
     def allow(self, path: Path, kind: str, *names: str) -> None:
         """Refuse all but these for a file of this `kind`."""

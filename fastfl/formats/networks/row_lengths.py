@@ -14,6 +14,9 @@ from fastfl.runtime.arrays import Floats, Mask, first
 
 # The word by which a column against the row differs from that along it, which may have none instead.
 _ALONG = {"tf": ("ft",), "ba": ("ab",), "backward": ("forward", ""), "reverse": ("forward", "")}
+# Some programs close one way of a road with a huge length: at least this, and so many times the other's.
+_PROHIBITIVE = 9999
+_TIMES_THE_OTHER_WAY = 100
 _LENGTH = quantities.DISTANCE._replace(what="a length", hint=" (inf closes a road)")
 _SIGNED = _LENGTH._replace(low=-math.inf)
 
@@ -24,6 +27,7 @@ class Lengths(NamedTuple):
     values: Floats
     is_open: Mask | None
     unit: str
+    assumptions: str = ""
 
 
 def twins(table: Table) -> list[tuple[int, int]]:
@@ -44,10 +48,15 @@ def _require_all(table: Table, column: int, is_missing: Mask) -> None:
         raise table.fail("the length is missing; write inf for a road that is closed", at, column)
 
 
-def _of_twins(table: Table, columns: tuple[int, int]) -> Lengths:
+def _of_twins(table: Table, columns: tuple[int, int], options: Options) -> Lengths:
     values, unit = quantities.read_all(table, columns, _SIGNED)
     is_open = ~(values < 0)
-    stated = one_way.stated_directions(table, is_optional=not is_open.all())
+    other_way = np.where(is_open, values, np.inf)[:, ::-1]
+    is_prohibitive = (values >= _PROHIBITIVE) & (values > _TIMES_THE_OTHER_WAY * other_way)
+    if is_prohibitive.any() and not options.has_first_rules:
+        is_open &= ~is_prohibitive
+        table.note(f"a length such as {values[is_prohibitive][0]:,.0f} closes that way")
+    stated = one_way.stated_directions(table, options, is_optional=not is_open.all())
     if stated is not None:
         is_open &= stated
     for way, column in enumerate(columns):
@@ -68,7 +77,7 @@ def read(table: Table, column: int, options: Options) -> Lengths:
     if along == against or options.directed is False:
         found = _of_one(table, column, options)
     elif column == along:
-        found = _of_twins(table, (along, against))
+        found = _of_twins(table, (along, against), options)
     else:
         advice = f"name {table.listed([along])}, and both are used"
         raise table.fail(f"{table.listed([against])} is for the way back; {advice}")
