@@ -72,9 +72,9 @@ def test_pickled_dask_solutions_still_compute():
 def test_a_network_of_openstreetmap_keeps_its_times_and_the_first_rules_make_them_again():
     roads, homes, solution = pickle.loads((STORED / "osm-network.pickle").read_bytes())
     again = fastfl.Network.read(STORED / "street.osm", road_rules=1)
-    for network in (roads, roads.reversed().reversed(), again):
-        assert fastfl.verify(solution, homes, metric=network).cost == pytest.approx(6.009498082)
-        assert fastfl.k_median(homes, 1, metric=network).cost == pytest.approx(6.009498082)
-        assert fastfl.k_median(homes[:2], 1, metric=network).cost < solution.cost
+    for each in (roads, roads.reversed().reversed(), again):
+        assert fastfl.verify(solution, homes, metric=each).cost == pytest.approx(6.009498082)
+        assert fastfl.k_median(homes, 1, metric=each).cost == pytest.approx(6.009498082)
+        assert fastfl.k_median(homes[:2], 1, metric=each).cost < solution.cost
     with pytest.raises(fastfl.VerificationError):
         fastfl.verify(solution, homes, metric=fastfl.Network.read(STORED / "street.osm"))

@@ -1,6 +1,10 @@
-"""k-median on road networks, with default arguments, beside the matrix that SciPy's Dijkstra would make."""
+"""k-median on road networks beside the matrix that SciPy's Dijkstra would make, and minutes beside OSRM's."""
 
 import gzip
+import subprocess
+import sys
+import tempfile
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,6 +24,12 @@ _BY_MATRIX = {
     ("OL.cedge", 100): 2_127_275.2,
 }
 _LARGE = {"TG.cedge": (10, 100), "usa.txt.gz": (10, 100, 1000), "world_highways.npz": (100,)}
+_EXTRACTS = {
+    "Porto Alegre": "poa_osm.pbf",
+    "Helsinki": "Helsinki.osm.pbf",
+    "Monaco": "monaco.osm.gz",
+    "Andorra": "andorra.osm.pbf",
+}
 _PAIRS = 5
 _SOURCES = 200  # from which SciPy's time is extrapolated
 
@@ -120,10 +130,76 @@ def _report() -> Table:
     return Table("The report", "Of the world's cities, with k = 100.", [row])
 
 
+def _minutes(roads: fastfl.Network, homes: np.ndarray) -> np.ndarray:
+    """From each home to each, and inf where there is no route."""
+    terms: dict[str, Any] = {"metric": roads, "penalty": 1e9, "method": "local_search"}
+    with warnings.catch_warnings(action="ignore"):  # of the homes that are far from a road
+        plans = [fastfl.k_median(homes, 1, fixed=[at], **terms) for at in range(len(homes))]
+    return np.column_stack([plan.distances for plan in plans])
+
+
+def _beside_osrm() -> Table:
+    rows = []
+    for travel in ("drive", "walk", "bike"):
+        for town, extract in _EXTRACTS.items():
+            theirs = np.load(_FOLDER / "osrm" / f"{extract.partition('.')[0]}.npz")
+            roads = fastfl.Network.read(_FOLDER / "osm" / extract, travel=travel)
+            ratios = (_minutes(roads, theirs["points"]) / theirs[travel])[~np.isnan(theirs[travel])]
+            median, low, high = np.percentile(ratios[ratios < np.inf], [50, 5, 95])
+            rows.append(
+                {
+                    "travel": travel,
+                    "extract": town,
+                    "median": median,
+                    "5th percentile": low,
+                    "95th": high,
+                    "within 25%, in %": 100 * np.mean(np.abs(ratios - 1) <= 0.25),
+                    "no route, in %": 100 * np.mean(ratios == np.inf),
+                }
+            )
+    method = (
+        "fastfl's minutes over those of OSRM 26.10 with its stock profiles, between 100 homes, with both "
+        "legs. Pairs under 300 m apart, and those for which OSRM has no route, are left out."
+    )
+    return Table("Minutes beside OSRM's", method, rows)
+
+
+def _read_town() -> float:
+    return timed(fastfl.Network.read, _FOLDER / "osm" / _EXTRACTS["Porto Alegre"])[0]
+
+
+def _town() -> Table:
+    seconds, peak = isolated(_read_town)
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "fastfl", "k-median", _FOLDER / "osm" / "poa_hexgrid.csv"]
+        command += [
+            "--network",
+            _FOLDER / "osm" / _EXTRACTS["Porto Alegre"],
+            "--weight",
+            "population",
+        ]
+        command += ["-k", "8", "--report", f"{folder}/plan.html"]
+        runs = [
+            timed(subprocess.run, command, check=True, capture_output=True)[0] for _ in range(4)
+        ]
+    row = {
+        "seconds to read": seconds,
+        "peak GB": peak,
+        "seconds for the command": np.median(runs[1:]),
+    }
+    method = (
+        "Reading the extract in a new process; and the README's whole command on 1,227 cells, with its "
+        "report, as a median of 3."
+    )
+    return Table("Porto Alegre", method, [row])
+
+
 def run() -> Iterator[Table]:
-    """All four."""
+    """Solves on plain graphs, the report, and then OpenStreetMap."""
     _compile()
     yield _small()
     yield _large()
     yield _threads()
     yield _report()
+    yield _beside_osrm()
+    yield _town()

@@ -62,7 +62,7 @@ def complaints(places: Snapped, roads: Roads, option: str) -> Iterator[str]:
     if limit == np.inf:
         limit = _long_leg(places.legs[places.matter], roads)
         outcome = f"which counts as travel; {option} sets a limit"
-    if len(far := np.flatnonzero(places.matter & (places.legs > limit))):
+    if len(far := np.flatnonzero(places.matter & (places.legs > limit) & ~places.is_cut_off)):
         subject, shown = _listed(places, far, unit)
         yield f"{subject} over {limit:,g}{unit} from a usable road, {outcome}: {shown}"
     if len(stranded := np.flatnonzero(places.matter & places.is_cut_off)):

@@ -297,3 +297,12 @@ def test_memory_does_not_grow_with_the_ids(python, tmp_path):
     """
     count, peak_kilobytes = map(int, python.finish(python.start(script)).split())
     assert count == 400 and peak_kilobytes < 600_000
+
+
+@pytest.mark.parametrize("travel", ["drive", "walk", "bike"])
+def test_minutes_are_close_to_those_of_a_router(travel, shared):
+    theirs = np.load(shared / "roads" / "osrm" / "Helsinki.npz")
+    roads = Network.read(shared / "roads" / "osm" / "Helsinki.osm.pbf", travel=travel)
+    homes = theirs["points"]
+    ratios = between(roads, homes, homes[:30]) / theirs[travel][:, :30]
+    assert 0.9 < np.nanmedian(ratios) < 1.1
