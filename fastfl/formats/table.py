@@ -1,6 +1,7 @@
 """A table with a header, whatever file it came from: its columns by name, and as ids."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
@@ -24,6 +25,11 @@ _LISTED = 8  # columns that a message names in full
 def _key(name: str) -> str:
     """A column name without regard to letter case or padding."""
     return " ".join(name.split()).casefold()
+
+
+def _likeness(ids: str) -> str:
+    """What is left of ids, with NUL between them, without case, padding, width or a last full stop."""
+    return _key(unicodedata.normalize("NFKC", ids)).replace(".\0", "\0").removesuffix(".")
 
 
 class Table:
@@ -172,14 +178,16 @@ class Table:
         return self.fail("the id is empty; if this last row is a totals row, delete it", at, column)
 
     def _warn_of_twins(self, column: int, ids: list[str]) -> None:
-        if len(set(_key("\0".join(ids)).split("\0"))) == len(ids):
+        if len(set(_likeness("\0".join(ids)).split("\0"))) == len(ids):
             return
         seen: dict[str, str] = {}
         for name in ids:
-            twin = seen.setdefault(_key(name), name)
+            twin = seen.setdefault(_likeness(name), name)
             if twin != name:
                 pair = f"{quoted(twin)} and {quoted(name)} in column {self.listed([column])}"
-                self.warn(f"{pair} differ only in case or spacing, and are taken as two places")
+                self.warn(
+                    f"{pair} differ only in case, spacing or a full stop, and are taken as two places"
+                )
                 return
 
     def ids(self, column: int, remedy: str = "") -> list[str]:

@@ -274,6 +274,7 @@ def test_what_overpass_returns(form, tmp_path):
         ({"elements": [], "remark": "runtime error: Query timed out"}, "did not finish"),
         ({"elements": [{"type": "way", "id": 1, "tags": {"highway": "road"}}]}, "out body geom"),
         ({"elements": [7]}, "lacks its id"),
+        ({"elements": [{"type": "Node", "id": 1}]}, "no known type"),
     ],
 )
 def test_what_overpass_left_out_is_named(document, words, tmp_path):

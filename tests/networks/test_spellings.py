@@ -193,3 +193,9 @@ def test_a_totals_row_is_named(last, words, read, cli, tmp_path):
     with pytest.raises(FileError, match=f"row 4.*{words} row"):
         read(f"from,to,km / a,b,1 / b,c,2 / {last}")
     assert "totals row" in cli("k-median", tmp_path / "roads.csv", "--format", "pairs", "-k", 1)[2]
+
+
+@pytest.mark.parametrize("twin", ["mill.", "\uff4dill", "MILL"])
+def test_nodes_whose_names_are_almost_the_same_get_a_warning(twin, read):
+    with pytest.warns(UserWarning, match="are taken as two places"):
+        read(f"from,to,km,oneway / mill,a,1,no / {twin},b,2,no")

@@ -20,8 +20,10 @@ def _attributes(**values: Any) -> str:
 
 def _lines(element: dict[str, Any]) -> Iterator[str]:
     kind = element["type"]
-    if kind not in ("node", "way", "relation"):
+    if kind in ("area", "count"):  # Overpass's own, which hold no roads
         return
+    if kind not in ("node", "way", "relation"):
+        raise ValueError(kind)
     place = {axis: element[axis] for axis in ("lat", "lon") if kind == "node" and axis in element}
     yield f"<{kind}{_attributes(id=element['id'], **place)}>"
     if kind == "way":
@@ -43,6 +45,8 @@ def as_xml(path: Path, text: bytes) -> bytes:
         lines = [line for element in document["elements"] for line in _lines(element)]
     except (KeyError, TypeError, ValueError, AttributeError):
         advice = "end the query with `out body geom;`, or with `(._;>;); out body;`"
-        raise error(path, f"an element lacks its id or its nodes; {advice}") from None
+        raise error(
+            path, f"an element lacks its id or its nodes, or is of no known type; {advice}"
+        ) from None
     remark = escape(_NOT_IN_XML.sub(" ", str(document.get("remark", ""))))
     return f'<osm version="0.6">{"".join(lines)}<remark>{remark}</remark></osm>'.encode()
