@@ -23,6 +23,8 @@ LINE = pd.read_csv(STORED / "line.csv", index_col=0)
         ("format1-turned.json", "turned.csv", "the cost is 8,", True),
         ("format2-split.json", "line.csv", "the cost is 4,", False),
         ("format2-coverage.json", "line.csv", "the cost is 3 clients,", False),
+        ("format1-cyrillic.json", "cyrillic.shp", "the cost is 20.5", False),
+        ("format1-escaped.json", "escaped.xlsx", "the cost is 3,", False),
         ("format1-osm.json", "street-homes.csv", "the cost is 6.0095 min", True),
         ("format2-roads.json", "line.csv", "the cost is 4,", False),
     ],

@@ -281,6 +281,7 @@ def check(solution: Path, path: Path, options: dict[str, Any]) -> Checked:
     """`verify_saved`, with the problem that was checked."""
     saved = load(solution)
     data = _input_of(saved, solution.parent, path, options)
+    saved = upgrade.with_true_names(saved, data)
     found, question = restore(saved, data)
     has_size = question.objective.has_opening_costs and question.opening_costs(data) is not None
     if question.k is None and not has_size:

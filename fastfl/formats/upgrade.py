@@ -1,31 +1,57 @@
-"""Saved solutions that do not record their choices of columns as options.
+"""Saved solutions whose input is read otherwise today.
 
 Version 0.1.0 chose columns by other rules, and named them only in its notes. Those become options
-here, so that the input is read as it was for the solve.
+here, so that the input is read as it was for the solve. Ids that were garbled get their true spelling.
 """
 
 import ast
 import contextlib
 import re
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from fastfl.formats.cells import spaced
-from fastfl.formats.dataset import ROW_NUMBERS
+from fastfl.formats.dataset import ROW_NUMBERS, Dataset
 
 _NAME = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _NAMES = rf"({_NAME}(?:, {_NAME})*)(?=;| \(no header|\Z)"
 
 
-def with_plain_spaces(value: Any) -> Any:
-    """A saved solution, or a part of one, with its ids spelt as they are now read."""
+def _respelt(value: Any, spelling: Callable[[str], str]) -> Any:
+    """A saved solution, or a part of one, with every text outside its options in this `spelling`."""
     if isinstance(value, dict):
         return {
-            name: part if name == "input" else with_plain_spaces(part)
+            name: part if name == "input" else _respelt(part, spelling)
             for name, part in value.items()
         }
     if isinstance(value, list):
-        return [with_plain_spaces(part) for part in value]
-    return spaced(value) if isinstance(value, str) else value
+        return [_respelt(part, spelling) for part in value]
+    return spelling(value) if isinstance(value, str) else value
+
+
+def with_plain_spaces(saved: dict[str, Any]) -> dict[str, Any]:
+    """With ordinary spaces for no-break ones, as ids are now read."""
+    return _respelt(saved, spaced)
+
+
+def _garblings(name: str, code_pages: set[str]) -> Iterator[str]:
+    """How a name was read when shapefiles were taken for Latin-1, and xlsx kept its escapes."""
+    if "\n" in name:
+        yield name.replace("\n", "_x000D_\n")
+    for page in () if name.isascii() else code_pages:
+        yield spaced(name.encode(page, "replace").decode("latin-1").strip())
+
+
+def with_true_names(saved: dict[str, Any], data: Dataset) -> dict[str, Any]:
+    """With the names that the `data` has now, in place of any that were garbled."""
+    names = {*data.client_ids, *data.site_ids, *(data.site_names or ())}
+    pages = {"utf-8", *_code_pages(data.notes)}
+    true = {old: name for name in names for old in _garblings(name, pages) if old not in names}
+    return _respelt(saved, lambda text: true.get(text, text)) if true else saved
+
+
+def _code_pages(notes: list[str]) -> set[str]:
+    return {page for note in notes for page in re.findall(r"is not UTF-8; read as (\S+)", note)}
 
 
 def is_needed(saved: dict[str, Any]) -> bool:
@@ -80,7 +106,7 @@ def options_of(saved: dict[str, Any]) -> dict[str, Any]:
             options["demand_id"] = joined[0]
         if sheet := _names(note, ": read the sheet "):
             options |= _sheet_options(given, note, sheet[0])
-    pages = {page for note in notes for page in re.findall(r"is not UTF-8; read as (\S+)", note)}
+    pages = _code_pages(notes)
     if len(pages) == 1:
         options["code_page"] = pages.pop()
     return {name: value for name, value in options.items() if value}
