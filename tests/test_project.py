@@ -5,8 +5,10 @@ import doctest
 import re
 import shlex
 import sys
+import tomllib
 
 import pytest
+from packaging.requirements import Requirement
 
 import fastfl
 from fastfl.costs.base import Costs
@@ -176,3 +178,13 @@ def test_links_in_the_docs_lead_somewhere():
     for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
         for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), (page, target)
+
+
+@pytest.mark.parametrize(("machine", "is_allowed"), [("x86_64", False), ("arm64", True)])
+def test_intel_macs_get_the_last_numba_that_has_wheels_for_them(machine, is_allowed):
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    mac = {"sys_platform": "darwin", "platform_machine": machine}
+    needs = [each for each in map(Requirement, listed) if each.name == "numba"]
+    binding = [each.specifier for each in needs if not each.marker or each.marker.evaluate(mac)]
+    assert all("0.62.1" in versions for versions in binding)
+    assert all("0.63.0" in versions for versions in binding) == is_allowed
