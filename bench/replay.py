@@ -103,6 +103,36 @@ def _large(rng: np.random.Generator) -> Iterator[Case]:
         )
 
 
+def _with_terms(rng: np.random.Generator) -> Iterator[Case]:
+    """Limits, penalties, outliers, capacities, covering and roads."""
+    for n, k in ((60, 4), (700, 12), (9000, 5)):
+        points = rng.random((n, 2))
+        weights = rng.integers(0, 9, n)
+        opening = weights.sum() / k**1.5 / 5
+        radius = 0.6 / k**0.5
+        room = 1.1 * weights.sum() / k
+        for method in ("auto", "local_search", *["exact"] * (n < 100)):
+            given: dict[str, Any] = {"method": method, "weights": weights, "fixed": [3]}
+            given |= {"gap": 0.02} if n > 1000 and method == "auto" else {}
+            for terms in (
+                {"max_distance": 2 * radius, "penalty": 3 * radius},
+                {"outliers": 5},
+                {"capacities": room},
+                {"capacities": room, "split": True, "penalty": radius},
+            ):
+                yield ", ".join(terms), "k_median", points, k, given | terms
+                yield ", ".join(terms), "facility_location", points, opening, given | terms
+            yield "radius", "max_coverage", points, k, given | {"radius": radius}
+            yield "radius", "set_cover", points[:700], radius, {"method": method}
+            yield "share", "set_cover", points, radius, given | {"share": 0.9}
+        yield "outliers", "k_center", points, k, {"outliers": 5}
+    grid = np.arange(50 * 50).reshape(50, 50)
+    ends = np.append(grid[:-1], grid[:, :-1]), np.append(grid[1:], grid[:, 1:])
+    roads = fastfl.Network.from_edges(*ends, 1 + rng.random(len(ends[0])), directed=False)
+    for problem in _METHODS:
+        yield "roads", problem, roads.nodes, 300 if "location" in problem else 9, {"metric": roads}
+
+
 def _digest(problem: str, data: Any, size: Any, options: dict[str, Any]) -> str:
     try:
         found = getattr(fastfl, problem)(data, size, **options)
@@ -121,7 +151,8 @@ def main() -> int:
     rng = np.random.default_rng(0)
     digests = {}
     warnings.simplefilter("ignore")
-    for at, (name, problem, data, size, options) in enumerate([*_small(rng), *_large(rng)]):
+    cases = [*_small(rng), *_large(rng), *_with_terms(rng)]
+    for at, (name, problem, data, size, options) in enumerate(cases):
         label = f"{at}: {name}, {problem}, {options.get('method', 'auto')}"
         digests[label] = _digest(problem, data, size, options)
     if not path.exists():
