@@ -3,6 +3,7 @@
 import importlib
 from typing import Any
 
+from fastfl import former_modules
 from fastfl.graphs import max_dominator_set, max_u_dominator_set
 from fastfl.model.infeasible import InfeasibleError
 from fastfl.network import Network
@@ -28,6 +29,8 @@ __all__ = [
     "set_cover",
     "verify",
 ]
+
+former_modules.register()
 
 
 def __getattr__(name: str) -> Any:

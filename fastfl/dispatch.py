@@ -11,9 +11,11 @@ from fastfl.capacities.allocation import Allocation
 from fastfl.capacities.feasible import refuse_too_little
 from fastfl.capacities.idle_rows import ActiveRows
 from fastfl.capacities.solve import search_capacitated, solve_capacitated
-from fastfl.covering.center import solve_center
-from fastfl.covering.farthest_first import farthest_first
-from fastfl.covering.feasible import refuse_unreachable, serve_everyone
+from fastfl.center.farthest_first import farthest_first
+from fastfl.center.feasible import refuse_unreachable, serve_everyone
+from fastfl.center.search import solve_center
+from fastfl.controller import solve_sum
+from fastfl.covering.travel import with_less_travel
 from fastfl.inputs.arguments import Arguments, Settings, options_of
 from fastfl.inputs.task import Task, prepare
 from fastfl.model.infeasible import InfeasibleError, NoPlanError, explained
@@ -26,16 +28,15 @@ from fastfl.paper.lp_rounding import lp_rounding
 from fastfl.paper.primal_dual import primal_dual
 from fastfl.results import served, solution_of
 from fastfl.runtime.arrays import Ints
-from fastfl.runtime.monitor import Inner, Monitor, monitoring
+from fastfl.runtime.monitor import Inner, Monitor
+from fastfl.runtime.monitoring import monitoring
 from fastfl.runtime.threads import using_threads
 from fastfl.solution import Solution
 from fastfl.sums.coarse_to_fine import search
 from fastfl.sums.linear_program import relax
 from fastfl.sums.quick import local_search
-from fastfl.sums.solve import solve_sum
 from fastfl.unserved.center import OutlierCenter
 from fastfl.unserved.sums import search_with_allowance, solve_with_allowance
-from fastfl.unserved.travel import with_less_travel
 
 _TRAVEL_SHARE = 0.1  # of a time limit, kept back for choosing among equal covers
 _PAPER_EPS = 0.1
@@ -204,7 +205,7 @@ def _covering(r: _Run) -> Outcome:
     outcome = _drive(r)
     with r.monitor.using_reserve():
         sites = with_less_travel(
-            r.problem, r.task.plain, r.task.radius, outcome.sites, r.rng, r.monitor
+            r.problem, r.task.plain, r.task.radius, outcome.sites, solve_sum, r.rng, r.monitor
         )
     return replace(outcome, sites=sites)
 

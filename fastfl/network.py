@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from fastfl.inputs import attributes, checks, matrices
-from fastfl.inputs.edges import Layout, id_array, numbered_arcs
 from fastfl.inputs.roads import Roads
+from fastfl.roads.edges import Layout, id_array, numbered_arcs
 
 
 def _as_asked(layout: Layout, directed: Any) -> Layout:
@@ -146,10 +146,10 @@ class Network(Roads):
         fastfl.formats.FileError
             If the file is broken or ambiguous.
         """
-        from fastfl.formats.dataset import Request
-        from fastfl.formats.networks import read_layout
-        from fastfl.formats.networks.options import Options
-        from fastfl.formats.text import Remarks
+        from fastfl.reading.dataset import Request
+        from fastfl.reading.networks import read_layout
+        from fastfl.reading.networks.options import Options
+        from fastfl.reading.text import Remarks
 
         remarks = Remarks()
         spelling = Request(encoding=encoding, decimal=decimal)

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from fastfl.drawing.given import problem_of, radii_of, recorded_problem, require_one_sweep
-from fastfl.drawing.scene import COLOURS, ROAD_COLOUR, UNSERVED, Scene, scene_of
-from fastfl.formats import proofs
-from fastfl.formats.dataset import Dataset
-from fastfl.formats.text import printable
 from fastfl.inputs.frames import DEFAULT_METRIC
 from fastfl.model.objectives import OBJECTIVES
+from fastfl.outputs import proofs
+from fastfl.pictures.given import problem_of, radii_of, recorded_problem, require_one_sweep
+from fastfl.pictures.scene import COLOURS, ROAD_COLOUR, UNSERVED, Scene, scene_of
+from fastfl.reading.dataset import Dataset
+from fastfl.reading.text import printable
 from fastfl.runtime.arrays import Floats
 from fastfl.runtime.extras import need
 from fastfl.solution import Solution

@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import graphlib
 import re
 import shlex
 import sys
@@ -21,11 +22,14 @@ LAYERS = [
     "runtime",
     "kernels",
     "costs",
+    "roads",
     "model",
     "bounds",
     "paper",
-    "covering",
+    "center",
     "sums",
+    "covering",
+    "controller",
     "unserved capacities",
     "inputs",
     "solution",
@@ -34,17 +38,18 @@ LAYERS = [
     "dispatch graphs verification",
     "partitioned",
     "solvers",
-    "formats",
-    "network drawing",
-    "plot report sklearn",
+    "reading",
+    "outputs",
+    "formats network pictures",
+    "plot report sklearn former_modules",
     "__init__",
     "cli",
     "__main__",
 ]
-DRIVERS = [
-    *LAYERS[3:8],
-    *"unserved capacities inputs audit results dispatch graphs partitioned".split(),
-]
+DRIVERS = (
+    "model bounds paper center sums covering controller unserved capacities "
+    "inputs audit results dispatch graphs partitioned"
+).split()
 
 
 def modules(*parts):
@@ -72,7 +77,20 @@ def test_imports_point_one_way():
             if package == "fastfl":
                 assert used == own or level[used] < level[own], (file, name)
             elif package in ("numba", "llvmlite"):
-                assert own in ("kernels", "runtime"), file
+                assert file.parent.name in ("kernels", "runtime"), file
+
+
+def test_no_two_modules_import_each_other():
+    uses = {}
+    for _, file, tree in modules():
+        name = ".".join(file.relative_to(ROOT).with_suffix("").parts)
+        uses[name] = {part for each in imported(tree) for part in (each, each.rpartition(".")[0])}
+    graphlib.TopologicalSorter(uses).prepare()
+
+
+def test_the_kernels_files_have_different_names_since_the_cache_goes_by_those():
+    names = [file.name for file in PACKAGE.glob("**/kernels/[!_]*.py")]
+    assert len(set(names)) == len(names) > 40
 
 
 def test_no_driver_names_a_kind_of_source():

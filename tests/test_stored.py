@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import fastfl
-from fastfl.costs import network
+from fastfl.roads import graph as network
 from tests.conftest import ROOT
 
 STORED = ROOT / "tests" / "stored"
@@ -80,3 +80,13 @@ def test_a_network_of_openstreetmap_keeps_its_times_and_the_first_rules_make_the
         assert fastfl.k_median(homes[:2], 1, metric=each).cost < solution.cost
     with pytest.raises(fastfl.VerificationError):
         fastfl.verify(solution, homes, metric=fastfl.Network.read(STORED / "street.osm"))
+
+
+def test_a_pickled_dataset_opens_before_fastfl_has_been_imported(python):
+    script = f"""
+        import pickle
+        data = pickle.loads(open({str(STORED / "dataset.pickle")!r}, "rb").read())
+        import fastfl
+        print(type(data) is fastfl.formats.Dataset, fastfl.k_median(data.data, 1, **data.arguments).cost)
+    """
+    assert python(script).startswith("True 6.009498")

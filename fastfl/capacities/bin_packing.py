@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fastfl.capacities.allocation import Allocation, capacities_of, search_fines, search_weights
-from fastfl.kernels.bin_packing import (
+from fastfl.capacities.kernels.bin_packing import (
     CHEAPEST,
     EMPTIEST,
     FULLEST,

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfl.capacities.allocation import Allocation, capacities_of
+from fastfl.capacities.kernels.exchanges import chains_for, exchange
+from fastfl.capacities.kernels.regions import CLOSED, FIRST_SITE, Regions
+from fastfl.capacities.kernels.resiting import resite, workspace_for
 from fastfl.capacities.regions import Region, groups_of, members_of, region_of, searched
-from fastfl.kernels.exchanges import chains_for, exchange
-from fastfl.kernels.regions import CLOSED, FIRST_SITE, Regions
-from fastfl.kernels.resiting import resite, workspace_for
 from fastfl.model.problem import Flows
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.threads import lanes_for, poll, run

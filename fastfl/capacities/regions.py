@@ -14,8 +14,8 @@ from fastfl.capacities.allocation import (
     search_weights,
     walls,
 )
+from fastfl.capacities.kernels.regions import CLOSED, FIRST_SITE, UNSERVED, Regions
 from fastfl.kernels.lists import triples
-from fastfl.kernels.regions import CLOSED, FIRST_SITE, UNSERVED, Regions
 from fastfl.kernels.select import grouped
 from fastfl.runtime.arrays import Array, Floats, Ints
 from fastfl.runtime.threads import deadline

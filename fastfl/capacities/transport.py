@@ -12,9 +12,7 @@ from fastfl.capacities.allocation import (
     search_weights,
     walls,
 )
-from fastfl.kernels.lists import triples
-from fastfl.kernels.select import ranks
-from fastfl.kernels.transport import (
+from fastfl.capacities.kernels.transport import (
     LEVELS,
     LINKS,
     MARKS,
@@ -23,6 +21,8 @@ from fastfl.kernels.transport import (
     balance_slice,
     recount,
 )
+from fastfl.kernels.lists import triples
+from fastfl.kernels.select import ranks
 from fastfl.model.problem import Flows, Problem
 from fastfl.runtime.arrays import Floats, Ints, Mask
 from fastfl.runtime.threads import deadline, poll

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 from fastfl.cli import arguments, commands
 from fastfl.cli.compiling import compile_all
-from fastfl.formats.text import printable
 from fastfl.inputs.leg_warnings import FarFromRoads
+from fastfl.reading.text import printable
 from fastfl.verification import VerificationError
 
 __all__ = ["main"]

@@ -8,10 +8,10 @@ from decimal import Decimal
 from typing import Any, NoReturn
 
 import fastfl
-from fastfl.formats import measures
-from fastfl.formats.dataset import CHOICES, SIDE_FILES, flag
 from fastfl.inputs.arguments import DEFAULT_GAP
 from fastfl.model.objectives import OBJECTIVES, Objective
+from fastfl.reading import measures
+from fastfl.reading.dataset import CHOICES, SIDE_FILES, flag
 
 _EXAMPLES = """examples:
   fastfl {command} towns.csv {size} --weight people --plot map.png

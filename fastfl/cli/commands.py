@@ -12,16 +12,18 @@ from typing import Any
 
 import fastfl
 from fastfl.cli import outputs, report
-from fastfl.formats import measures, proofs, read, saved, writers
-from fastfl.formats.cells import spaced
-from fastfl.formats.dataset import CLIENT_TERMS, SIDE_FILES, Request, flag, option
-from fastfl.formats.question import Question
-from fastfl.formats.summary import heading, summary
-from fastfl.formats.text import error, quoted
+from fastfl.formats import read
 from fastfl.model.infeasible import explained, origin_of
 from fastfl.model.methods import METHODS
 from fastfl.model.objectives import OBJECTIVES
-from fastfl.runtime.monitor import WithBar
+from fastfl.outputs import proofs, saved, writers
+from fastfl.outputs.question import Question
+from fastfl.outputs.summary import heading, summary
+from fastfl.reading import measures
+from fastfl.reading.dataset import CLIENT_TERMS, SIDE_FILES, Request, flag, option
+from fastfl.reading.tables.cells import spaced
+from fastfl.reading.text import error, quoted
+from fastfl.runtime.monitoring import WithBar
 
 
 class _Run:

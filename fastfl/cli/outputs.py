@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from fastfl.formats import saved, writers
-from fastfl.formats.dataset import Dataset, Request
-from fastfl.formats.question import Question
-from fastfl.formats.text import FileError, error
+from fastfl.outputs import saved, writers
+from fastfl.outputs.question import Question
+from fastfl.reading.dataset import Dataset, Request
+from fastfl.reading.text import FileError, error
 from fastfl.runtime.extras import need
 from fastfl.solution import Solution
 
@@ -66,7 +66,7 @@ def check_names(given: argparse.Namespace, request: Request, is_range: bool) -> 
 def check_data(given: argparse.Namespace, data: Dataset, is_range: bool) -> None:
     """Refuse what cannot be written of this data."""
     if given.report:
-        from fastfl.report.content import tiles_for
+        from fastfl.pictures.content import tiles_for
 
         tiles_for(given.background, data)
     if is_range:
@@ -137,7 +137,7 @@ def page(
     given: argparse.Namespace, solution: Solution, data: Dataset, question: Question, *sweep: Any
 ) -> None:
     """`--report`; of a `sweep`, if what was varied and its rows follow."""
-    from fastfl.report.content import Sweep, html_of, tiles_for
+    from fastfl.pictures.content import Sweep, html_of, tiles_for
 
     tiles = tiles_for(given.background, data)
     _write(

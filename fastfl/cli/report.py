@@ -7,12 +7,13 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from fastfl.formats import Dataset, proofs, statement
-from fastfl.formats.question import Question
-from fastfl.formats.saved import Checked
-from fastfl.formats.statement import cost_unit, figure, percent, with_unit
-from fastfl.formats.text import counted, printable, quoted
 from fastfl.inputs.record import NETWORK
+from fastfl.outputs import proofs, statement
+from fastfl.outputs.question import Question
+from fastfl.outputs.saved import Checked
+from fastfl.outputs.statement import cost_unit, figure, percent, with_unit
+from fastfl.reading.dataset import Dataset
+from fastfl.reading.text import counted, printable, quoted
 from fastfl.runtime.monitor import relative_gap
 
 _CUT_SHORT = {

@@ -8,9 +8,9 @@ import numpy as np
 
 from fastfl.costs.base import Costs
 from fastfl.costs.dense import Dense
+from fastfl.costs.kernels.tiles import TILE
 from fastfl.kernels.matrix_source import Matrix
 from fastfl.kernels.sweep import Clients, Prices
-from fastfl.kernels.tiles import TILE
 from fastfl.runtime.arrays import Floats, Ints, Mask
 from fastfl.runtime.machine import fits
 from fastfl.runtime.threads import poll

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fastfl.costs.kernels.features import fill_bits
 from fastfl.costs.tabled import Tabled
-from fastfl.kernels.features import fill_bits
 from fastfl.runtime.arrays import Array, Floats, Ints
 from fastfl.runtime.threads import run
 

@@ -9,9 +9,9 @@ from fastfl.costs import bits, metrics, sparse_features
 from fastfl.costs.base import Costs
 from fastfl.costs.dense import Dense
 from fastfl.costs.functions import Function
-from fastfl.costs.points import TINY_PAIRS, Points, PointSet
+from fastfl.costs.geometry.points import TINY_PAIRS, Points, PointSet
+from fastfl.costs.geometry.tiled import Tiled
 from fastfl.costs.sparse import Sparse, listed
-from fastfl.costs.tiled import Tiled
 from fastfl.kernels.lists import from_csr
 from fastfl.kernels.rows import take_rows
 from fastfl.kernels.tree import spatial_order

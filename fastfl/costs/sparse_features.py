@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from fastfl.costs import metrics
+from fastfl.costs.kernels.features import Features, fill_sparse
 from fastfl.costs.tabled import Tabled
-from fastfl.kernels.features import Features, fill_sparse
 from fastfl.kernels.lists import Lists, from_csr, only_rows, transpose
 from fastfl.kernels.metrics import PLAIN, SQUARES, SUM, Metric
 from fastfl.runtime.arrays import Floats, Ints

@@ -1,1 +1,1 @@
-"""k-center, and finding sites that reach everyone: both are set covers."""
+"""Maximal coverage and set cover: their own searches, and less travel among equal covers."""

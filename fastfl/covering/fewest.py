@@ -1,87 +1,42 @@
-"""The fewest sites that cover everyone: k-center's question, asked at one radius for falling k."""
+"""`auto` for a set cover whose sites all cost the same."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+import math
 
 import numpy as np
 
-from fastfl.covering import effort
-from fastfl.covering.center import Center
-from fastfl.covering.near_pairs import NearPairs
-from fastfl.covering.packing import Packer
-from fastfl.model.objectives import K_CENTER
-from fastfl.model.problem import Outcome, Problem
-from fastfl.runtime.arrays import Floats, Ints
-from fastfl.runtime.monitor import GapProved, Inner, Monitor
-
-_COVERED = 1.0  # any cost above 0 tells a covered client from the others
-_FIRST_STEP = 4  # parts of the gap, of which the first try drops one
-_LEAST_STEP = 200  # parts of the sites, below one of which a step is not worth its time
-_PROOFS = 3
-_REACHABLE = 0.99  # of the sites that the fractional cover has
+from fastfl.center.fewest import FewestSites
+from fastfl.model.problem import Problem
+from fastfl.sums.auto import Auto
 
 
-class FewestSites:
-    """For a `problem` whose pairs are free or forbidden. The hard clients carry over from k to k."""
+def counts_sites(problem: Problem) -> bool:
+    """Whether `FewestAuto` suits the problem."""
+    if problem.k or problem.penalty is not None or not problem.is_flat:
+        return False
+    free = problem.opening[~problem.fixed]
+    return len(free) > 0 and free.min() == free.max() > 0
 
-    def __init__(self, problem: Problem, rng: np.random.Generator, monitor: Monitor) -> None:
-        self.problem = replace(problem, objective=K_CENTER, opening=np.zeros(problem.m))
-        self.rng = rng
-        self.monitor = Inner(monitor)
-        self.critical = np.zeros(problem.n, bool)
-        self.weight = np.ones(problem.n, np.int64)
 
-    def _without(self, sites: Ints, count: int) -> Ints:
-        """`sites`, less so many of those that cover fewest alone."""
-        found = self.problem.costs.nearest(sites)
-        alone = (found.second < 0) & (self.problem.weights > 0)
-        loss = np.bincount(found.first[alone], minlength=len(sites))
-        loss[self.problem.fixed[sites]] = self.problem.n + 1
-        return np.sort(sites[np.argsort(loss, kind="stable")[count:]])
+class FewestAuto(Auto):
+    """After the ascent, the covering search of k-center drops one site after another."""
 
-    def _cover_from(self, start: Ints, budget: float) -> Ints | None:
-        problem = replace(self.problem, k=len(start))
-        state = Center(
-            problem, Outcome(start, 1.0 * self.critical, 0.0), 0.0, self.rng, self.monitor
-        )
-        state.weight = self.weight
-        try:
-            state.report()
-            state.get_below(_COVERED, budget)
-        except GapProved:
-            return state.sites
-        finally:
-            self.critical = state.critical
-            self.weight = state.weight
-        return None
+    def generation(self, multiple: int = 1) -> bool:
+        problem = self.problem
+        before = self.best.cost
+        each = float(problem.opening[~problem.fixed][0])
 
-    def covers(self, sites: Ints, least: int, multiple: int) -> Iterator[Ints]:
-        """Ever smaller covers than `sites`, down to `least`, for this `multiple` of the usual work."""
-        step = max((len(sites) - least) // _FIRST_STEP, 1)
-        while (step := min(step, len(sites) - least)) > len(sites) // _LEAST_STEP:
-            is_last = step // 2 <= len(sites) // _LEAST_STEP
-            budget = multiple * (effort.LAST_SITE if is_last else effort.COARSE.budget)
-            found = self._cover_from(self._without(sites, step), budget)
-            if found is None:
-                step //= 2
-            else:
-                sites = found
-                yield sites
+        def least() -> int:
+            spare = math.floor((self.best.cost - self.bound.lower) / each)
+            return max(len(self.best.sites) - spare, int(np.count_nonzero(problem.fixed)), 1)
 
-    def packings(self, sites: Ints, proved: int) -> Iterator[tuple[Floats, Floats]]:
-        """Packings that may show that more than `proved` sites are needed, each with its sums."""
-        k = len(sites) - 1
-        last = None
-        for _ in range(_PROOFS):
-            if k < max(proved, self.problem.fixed.sum(), 1) or not self.critical.any():
-                return
-            packer = Packer(NearPairs(replace(self.problem, k=k)), self.rng, self.monitor)
-            packer.last = last or packer.last
-            u, rho = packer.refute(
-                np.flatnonzero(self.critical), _COVERED, sites, effort.FINE.packing_steps
-            )
-            if rho is not None:
-                yield u, rho
-                return
-            last = packer.last
-            k = min(int(_REACHABLE * packer.need * k), k - 1)
+        self.stats["generations"] += 1
+        search = FewestSites(problem, self.rng, self.monitor)
+        for sites in search.covers(self.best.sites, least(), multiple):
+            self.consider(sites)
+        for u, rho in search.packings(self.best.sites, least()):
+            self.bound.offer(each * u, each * rho)
+            self.offer()
+        return self.best.cost < before
+
+    def evolve(self, generations: int | None = None) -> None:
+        self.generation()

@@ -8,10 +8,10 @@ import numpy as np
 
 from fastfl.inputs import names, systems, units
 from fastfl.inputs.advice import warn
-from fastfl.inputs.bends import along_shapes
-from fastfl.inputs.edges import Layout, id_array, numbered_arcs
-from fastfl.inputs.frontage import is_through
-from fastfl.inputs.streets import Streets
+from fastfl.roads.bends import along_shapes
+from fastfl.roads.edges import Layout, id_array, numbered_arcs
+from fastfl.roads.frontage import is_through
+from fastfl.roads.streets import Streets
 from fastfl.runtime.arrays import Array, Floats
 
 OSM_CREDIT = "© OpenStreetMap contributors"

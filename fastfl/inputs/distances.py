@@ -8,9 +8,9 @@ from fastfl.costs import build
 from fastfl.costs.base import Costs
 from fastfl.costs.build import Source
 from fastfl.costs.dense import bad_cost
-from fastfl.costs.network import network_costs
 from fastfl.inputs import checks, matrices
 from fastfl.inputs.tables import Tables
+from fastfl.roads.graph import network_costs
 from fastfl.runtime.arrays import Array, first
 from fastfl.runtime.machine import require_memory
 from fastfl.runtime.monitor import Monitor

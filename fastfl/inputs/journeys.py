@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from fastfl.inputs import checks, frames
-from fastfl.inputs.edges import id_array
 from fastfl.inputs.roads import Roads, Routes
 from fastfl.model.problem import Labels
+from fastfl.roads.edges import id_array
 from fastfl.runtime.arrays import Array
 
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from fastfl.costs.arcs import Arcs
-from fastfl.costs.network import Graph
 from fastfl.inputs import checks
-from fastfl.inputs.edges import Layout
-from fastfl.inputs.restrictions import Passages
-from fastfl.inputs.streets import Feet
+from fastfl.roads.arcs import Arcs
+from fastfl.roads.edges import Layout
+from fastfl.roads.graph import Graph
+from fastfl.roads.restrictions import Passages
+from fastfl.roads.streets import Feet
 from fastfl.runtime.arrays import Array, Floats, Ints, Mask, first
 
 _NEARBY_METRES = 2000  # from the roads, beside their own extent, within which some place must lie

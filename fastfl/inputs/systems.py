@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfl.inputs.streets import apart, in_space
+from fastfl.roads.streets import apart, in_space
 from fastfl.runtime.arrays import Floats
 from fastfl.runtime.extras import need
 

@@ -1,1 +1,1 @@
-"""All Numba code. Kernels allocate nothing and raise nothing: drivers own memory and errors."""
+"""The Numba kernels that several layers share. No kernel allocates or raises: drivers own memory."""

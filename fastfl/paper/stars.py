@@ -9,8 +9,8 @@ import numpy as np
 
 from fastfl.costs.base import Costs, closed
 from fastfl.costs.sparse import cached
-from fastfl.kernels.stars import star_prices, star_sums
 from fastfl.model.problem import Problem
+from fastfl.paper.kernels.stars import star_prices, star_sums
 from fastfl.runtime.arrays import Floats, Ints, Mask
 from fastfl.runtime.threads import run
 

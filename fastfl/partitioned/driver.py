@@ -11,7 +11,7 @@ from fastfl.partitioned.job import Job
 from fastfl.partitioned.passes import Partitions
 from fastfl.partitioned.service import Service
 from fastfl.partitioned.sums import solve_sum
-from fastfl.runtime.monitor import monitoring
+from fastfl.runtime.monitoring import monitoring
 from fastfl.runtime.threads import granted_threads
 from fastfl.solution import Solution
 

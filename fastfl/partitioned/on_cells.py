@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fastfl.costs import build
-from fastfl.costs.boxes import TalliedCells, Tally
+from fastfl.costs.geometry.boxes import TalliedCells, Tally
 from fastfl.costs.metrics import formula
 from fastfl.model.problem import Problem
 from fastfl.partitioned.bound import Proof, Sums, from_greatest, total

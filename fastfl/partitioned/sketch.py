@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.covering.farthest_first import farthest_first
+from fastfl.center.farthest_first import farthest_first
 from fastfl.model.objectives import K_CENTER
 from fastfl.model.problem import Outcome, Problem
 from fastfl.partitioned.passes import Block, Space

@@ -22,7 +22,7 @@ from fastfl.runtime.support import private
 
 _PACKAGE = Path(__file__).parent.parent
 _COMPILED_IN = re.compile(
-    r"^from (fastfl\.(?:kernels\.\w+|runtime\.(?:jit|native|pipeline))) import", re.M
+    r"^from (fastfl\.(?:(?:\w+\.)?kernels\.\w+|runtime\.(?:jit|native|pipeline))) import", re.M
 )
 
 

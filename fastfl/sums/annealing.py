@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from fastfl.kernels.anneal import Chains, SoftCaps, anneal, confine
 from fastfl.kernels.lists import entries, transpose
 from fastfl.kernels.select import grouped
 from fastfl.kernels.swaps import Core, Plan, move_scratch
@@ -10,6 +9,7 @@ from fastfl.paper.local_search import Descent, plan_for, settle
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor
 from fastfl.runtime.threads import lanes_for, run
+from fastfl.sums.kernels.anneal import Chains, SoftCaps, anneal, confine
 from fastfl.sums.walls import Walls
 
 RIVALS = 4

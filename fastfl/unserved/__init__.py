@@ -1,1 +1,1 @@
-"""Problems in which some demand goes unserved: outliers, a share to cover, and ties among covers."""
+"""Problems in which some demand may go unserved at no cost: outliers, and a share to cover."""

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from fastfl.bounds.certificate import far_apart
+from fastfl.center import effort
+from fastfl.center.farthest_first import farthest_first
+from fastfl.center.packing import certifies, cover_sums
+from fastfl.center.search import Center, solve_center
 from fastfl.costs.base import closed
-from fastfl.covering import effort
-from fastfl.covering.center import Center, solve_center
-from fastfl.covering.farthest_first import farthest_first
-from fastfl.covering.packing import certifies, cover_sums
 from fastfl.kernels.select import shortlist
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastfl.center.feasible import failure
+from fastfl.controller import solve_sum
 from fastfl.costs.cutoff import cut_off
-from fastfl.covering.feasible import failure
+from fastfl.covering.coverage import CoverageAuto
 from fastfl.model.objectives import MAX_COVERAGE
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import LAST_RESORT_SECONDS, GapProved, Inner, Monitor
 from fastfl.sums.auto import Auto
 from fastfl.sums.coarse_to_fine import search
-from fastfl.sums.coverage import CoverageAuto
-from fastfl.sums.solve import solve_sum
 
 
 class _Deciding(Inner):

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastfl.controller import auto_for, conclude
+from fastfl.covering.shares import just_enough
 from fastfl.model.problem import Outcome, Problem
 from fastfl.runtime.arrays import Ints
 from fastfl.runtime.monitor import GapProved, Inner, Monitor
@@ -13,11 +15,9 @@ from fastfl.sums.coarse_to_fine import search
 from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.quick import with_loose_bound
 from fastfl.sums.seeding import seed
-from fastfl.sums.solve import auto_for, conclude
 from fastfl.sums.swap_search import Search
 from fastfl.unserved import prices
 from fastfl.unserved.questions import ask, coverage_of, serve_enough
-from fastfl.unserved.shares import just_enough
 
 _MANY_CLIENTS = 50_000  # from which each solve at a price is dear
 # For few clients and for many: the prices that get a swap search, and those that get an ascent.

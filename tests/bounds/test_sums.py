@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from fastfl.bounds import sums
-from fastfl.costs import narrow, point_shortcuts
-from fastfl.costs.boxes import Boxes, TalliedCells, Tally
+from fastfl.center.packing import cover_sums
 from fastfl.costs.build import between
-from fastfl.costs.cells import Cells
+from fastfl.costs.geometry import narrow, point_shortcuts
+from fastfl.costs.geometry.boxes import Boxes, TalliedCells, Tally
+from fastfl.costs.geometry.cells import Cells
 from fastfl.costs.metrics import embed
-from fastfl.covering.packing import cover_sums
 from fastfl.model.objectives import K_CENTER, K_MEDIAN
 from fastfl.model.problem import Problem
 from tests.reference import distances

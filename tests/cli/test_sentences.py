@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fastfl
-from fastfl.formats import raw
+from fastfl.reading.containers import raw
 
 
 @pytest.fixture(autouse=True)

@@ -7,11 +7,11 @@ import pytest
 from scipy import sparse
 
 import fastfl
+from fastfl.center import site_pool
+from fastfl.center.kernels.dominance import dominated
+from fastfl.center.search import Center
 from fastfl.costs import banded
 from fastfl.costs.sparse import of_edges
-from fastfl.covering import site_pool
-from fastfl.covering.center import Center
-from fastfl.kernels.dominance import dominated
 from fastfl.paper import k_center
 from tests.instances import cloud, stored
 from tests.reference import Instance, distances

@@ -27,12 +27,12 @@ THRESHOLDS = {
     "costs.build": {"TINY_PAIRS": 0},
     "costs.contiguous": {"_FEW_PAIRS": 0},
     "costs.cutoff": {"_FEW_PAIRS": 0},
-    "costs.network": {"_FEW_SEARCHES": 0, "_FEW_SETTLED": 0},
-    "costs.point_shortcuts": {"_EXACT_PAIRS": 0, "_EXACT_EACH": 0},
-    "costs.points": {"TINY_PAIRS": 0},
-    "covering.effort": {"TINY": 0},
-    "covering.feasible": {"_FEW_PAIRS": 0},
-    "covering.site_pool": {"_FEW_PAIRS": 0, "_WEIGHED_PAIRS": 0, "_PROOF_PAIRS": 0},
+    "roads.graph": {"_FEW_SEARCHES": 0, "_FEW_SETTLED": 0},
+    "costs.geometry.point_shortcuts": {"_EXACT_PAIRS": 0, "_EXACT_EACH": 0},
+    "costs.geometry.points": {"TINY_PAIRS": 0},
+    "center.effort": {"TINY": 0},
+    "center.feasible": {"_FEW_PAIRS": 0},
+    "center.site_pool": {"_FEW_PAIRS": 0, "_WEIGHED_PAIRS": 0, "_PROOF_PAIRS": 0},
     "partitioned.sums": {"_SIZE": 12, "_PER_FACILITY": 3, "_LEAST_PER_FACILITY": 1},
     "sums.bound": {"_WHOLE_PAIRS": 0, "_WHOLE_EACH": 0},
     "sums.coarse_to_fine": {"_SAMPLE": 10, "_SAMPLE_EACH": 2, "_MANY_TO_COVER": 0},
@@ -42,7 +42,7 @@ THRESHOLDS = {
     "sums.summary": {"_LEAST_CELLS": 4, "_CELLS_EACH": 2, "_CROWDED": 0},
     "sums.swap_search": {"_WHOLE_PAIRS": 0, "_WHOLE_EACH": 0, "_CROWDED": 5},
     "unserved.center": {"_LEAST_NET": 4, "_NET_EACH": 1},
-    "unserved.travel": {"_TINY": 0, "_MANY_CLIENTS": 25},
+    "covering.travel": {"_TINY": 0, "_MANY_CLIENTS": 25},
 }
 """Values at which some tens of clients count as very many."""
 _ROUNDING = 2e-9

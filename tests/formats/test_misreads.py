@@ -557,7 +557,7 @@ def test_a_side_file_on_another_drive(solved, cli, monkeypatch):
 @pytest.mark.parametrize("fault", ["p,U", "p,U,1,2", "p,U,x", "p,,1", "c5,s5,1", "p,U,-1"])
 @pytest.mark.parametrize("oddity", ["", "\n", ",,\n", '"two\nlines",s0,1\n'])
 def test_a_fault_deep_in_a_large_file_has_its_row(fault, oddity, tmp_path, monkeypatch):
-    monkeypatch.setattr("fastfl.formats.delimited._CHUNK_BYTES", 500)
+    monkeypatch.setattr("fastfl.reading.containers.delimited._CHUNK_BYTES", 500)
     rows = [f'c{at // 20},"s{at % 20}",{at}.5\n' for at in range(1000)]
     above = "".join(["from,to,km\n", *rows[:400], oddity, *rows[400:700]])
     (path := tmp_path / "f").write_text(above + "".join(rows[700:]))

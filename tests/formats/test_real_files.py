@@ -281,7 +281,7 @@ def test_an_output_that_is_locked_is_refused_first_and_a_late_failure_loses_no_r
         raise PermissionError(13, "Permission denied")
 
     with monkeypatch.context() as patch:
-        patch.setattr("fastfl.formats.writers.shutil.copymode", refuse)
+        patch.setattr("fastfl.outputs.writers.shutil.copymode", refuse)
         written("p.xlsx", "in use")
         for k, words in (("1", "Proved gap"), ("1:2", "lower bound")):
             code, out, err = cli(*command, k)

@@ -1,6 +1,7 @@
 import pytest
 
-from fastfl.costs import contiguous, network
+from fastfl.costs import contiguous
+from fastfl.roads import graph as network
 
 
 @pytest.fixture

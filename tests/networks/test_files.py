@@ -12,7 +12,7 @@ import shapely
 import fastfl
 from fastfl import Network
 from fastfl.formats import FileError
-from fastfl.formats.networks.osm.speeds import LIMIT_SHARE
+from fastfl.reading.networks.osm.speeds import LIMIT_SHARE
 from tests.formats.layers import save
 from tests.networks.graphs import between
 from tests.networks.test_osm import KM, extract

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import fastfl
-from fastfl.costs import hierarchy
-from fastfl.costs.network import network_costs
 from fastfl.kernels.lists import triples
 from fastfl.kernels.sweep import Clients
+from fastfl.roads import hierarchy
+from fastfl.roads.graph import network_costs
 from fastfl.runtime.monitor import Monitor
 from fastfl.sums import summary
 from tests.instances import EVERY, fixed_for, identical, size_for, solve, weights_for

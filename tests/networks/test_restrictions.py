@@ -31,8 +31,8 @@ def test_distances_are_those_of_a_search_over_all_states(seed, monkeypatch):
         roads = pickle.loads(pickle.dumps(roads.reversed()))
         truth = truth.T
     if seed % 3 == 0:
-        monkeypatch.setattr("fastfl.costs.network._FEW_SEARCHES", 0)
-        monkeypatch.setattr("fastfl.costs.network._FEW_SETTLED", 0)
+        monkeypatch.setattr("fastfl.roads.graph._FEW_SEARCHES", 0)
+        monkeypatch.setattr("fastfl.roads.graph._FEW_SETTLED", 0)
     some = np.arange(seed % 4, len(truth), 4)
     points = degrees(grid.xy)
     for clients, sites in ((roads.nodes, some), (points, points[some]), (points, some)):

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import fastfl
-from fastfl.costs.hierarchy import Contraction
-from fastfl.costs.searched_paths import SearchedPaths
 from fastfl.kernels.lists import triples
+from fastfl.roads.hierarchy import Contraction
+from fastfl.roads.searched_paths import SearchedPaths
 from fastfl.runtime.monitor import Monitor
 from tests.instances import identical
 from tests.networks.graphs import network, tangle, town

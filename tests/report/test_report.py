@@ -11,7 +11,7 @@ import pytest
 from matplotlib.image import imread
 
 import fastfl
-from fastfl.drawing import scene
+from fastfl.pictures import scene
 from tests.networks.test_osm import KM, extract
 
 TRICKS = [

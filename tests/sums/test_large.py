@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from fastfl.costs import banded, point_shortcuts
+from fastfl.costs import banded
 from fastfl.costs.build import point_costs
+from fastfl.costs.geometry import point_shortcuts
 from fastfl.model.objectives import K_MEDIAN
 from fastfl.model.problem import Problem
 from fastfl.sums import coarse_to_fine, effort, large, summary

@@ -8,10 +8,10 @@ import pytest
 from scipy import sparse
 
 import fastfl
+from fastfl.center import feasible
 from fastfl.costs import cutoff
-from fastfl.covering import feasible
+from fastfl.covering.fewest import FewestAuto
 from fastfl.sums import coarse_to_fine, effort
-from fastfl.sums.fewest import FewestAuto
 from fastfl.unserved import center
 from fastfl.unserved.sums import _Pricing
 from tests.instances import identical

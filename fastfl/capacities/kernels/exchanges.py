@@ -1,0 +1,347 @@
+"""Annealing of a region in which each client has one facility.
+
+A client moves to a near facility, perhaps in exchange for one that moves on; a facility moves to another
+site, closes or opens, and the clients around it choose again. A facility may be overloaded for a while,
+at a toll that rises until it is not. Only the best state, with the least overload, is kept.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfl.capacities.kernels.regions import CLOSED, Regions, closed_site_near, free_slot
+from fastfl.kernels.deadline import is_past
+from fastfl.kernels.select import uniform
+from fastfl.runtime.arrays import Floats, Ints, Mask
+from fastfl.runtime.jit import helper, parallel, subroutine
+
+_NEAR = 4  # slots to which a client may move, but for
+_ANYWHERE = 0.1  # this share of its moves
+_REFRESH = 16  # sweeps after which those are looked up again
+_PARTNERS = 10  # clients that are looked at for an exchange, those who came last
+_FAR = 0.15  # the share of a facility's moves that go to any place
+_DROP = 0.1  # and where their number is free, the shares that close one, and that open one
+_ADD = 0.1
+_COOLING = 0.04  # the last temperature over the first
+# The factors on a toll after a sweep that leaves its facility overloaded, and one that leaves none so.
+_RISE = 1.08
+_FALL = 0.96
+_LEAST_OVERLOAD = 0.05  # of a client's mean demand: what any overload counts as, at least
+_MOST_TOLL = 1e9  # times the first
+
+
+class Chain(NamedTuple):
+    """One search's state. As a workspace, each array has a leading axis of lanes."""
+
+    site: Ints  # per slot
+    head: Ints  # its last client
+    load: Floats
+    limit: Floats
+    toll: Floats  # for a unit of overload
+    owner: Ints  # per client, its slot
+    paid: Floats
+    after: Ints  # the list of each slot's clients
+    before: Ints
+    near: Ints  # `_NEAR` slots for each client
+    moved: Ints  # the client and its old slot, for each step of a move that may be undone
+    is_open: Mask
+
+
+def chains_for(lanes: int, regions: Regions) -> Chain:
+    """Room for the largest of the `regions`."""
+    _, m, n = regions.cost.shape
+    slots = regions.site.shape[1]
+    sizes = [slots] * 5 + [n] * 4 + [_NEAR * n, 4 * n, m]
+    kinds = [int, int, float, float, float, int, float, int, int, int, int, bool]
+    return Chain._make(
+        np.zeros((lanes, size + 64), kind) for size, kind in zip(sizes, kinds, strict=True)
+    )
+
+
+class _Region(NamedTuple):
+    cost: Floats
+    demand: Floats
+    slots: int
+    least: float  # overload
+
+
+@helper
+def _tolled(r: _Region, c: Chain, slot: int, change: float) -> float:
+    """How the slot's toll changes with its load."""
+    before = c.load[slot] - c.limit[slot]
+    after = before + change
+    return c.toll[slot] * (
+        (after + r.least if after > 0 else 0.0) - (before + r.least if before > 0 else 0.0)
+    )
+
+
+@helper
+def _join(r: _Region, c: Chain, j: int, slot: int) -> None:
+    c.owner[j] = slot
+    c.paid[j] = r.cost[c.site[slot], j]
+    c.load[slot] += r.demand[j]
+    c.after[j] = c.head[slot]
+    c.before[j] = -1
+    if c.head[slot] >= 0:
+        c.before[c.head[slot]] = j
+    c.head[slot] = j
+
+
+@helper
+def _move(r: _Region, c: Chain, j: int, slot: int) -> None:
+    c.load[c.owner[j]] -= r.demand[j]
+    if c.after[j] >= 0:
+        c.before[c.after[j]] = c.before[j]
+    if c.before[j] >= 0:
+        c.after[c.before[j]] = c.after[j]
+    else:
+        c.head[c.owner[j]] = c.after[j]
+    _join(r, c, j, slot)
+
+
+@helper
+def _look_around(r: _Region, c: Chain, j: int) -> None:
+    near = c.near[_NEAR * j : _NEAR * (j + 1)]
+    for slot in range(r.slots):
+        at = min(slot, _NEAR)
+        while at and r.cost[c.site[near[at - 1]], j] > r.cost[c.site[slot], j]:
+            if at < _NEAR:
+                near[at] = near[at - 1]
+            at -= 1
+        if at < _NEAR:
+            near[at] = slot
+    for at in range(r.slots, _NEAR):
+        near[at] = near[0]
+
+
+@helper
+def _offer_client(r: _Region, c: Chain, j: int, to: int, slack: float) -> None:
+    """Move `j`, alone or with a client who makes room, if that costs less than the `slack`."""
+    own = c.owner[j]
+    size = r.demand[j]
+    change = r.cost[c.site[to], j] - c.paid[j]
+    relief = _tolled(r, c, own, -size)
+    burden = _tolled(r, c, to, size)
+    if change + relief + burden < slack:
+        _move(r, c, j, to)
+        return
+    partner = onward = -1
+    other = c.head[to] if burden > 0 else -1
+    for _ in range(_PARTNERS):
+        if other < 0:
+            break
+        theirs = r.demand[other]
+        both = change - c.paid[other] + _tolled(r, c, to, size - theirs)
+        total = both + r.cost[c.site[own], other] + _tolled(r, c, own, theirs - size)
+        third = c.near[_NEAR * other + (c.near[_NEAR * other] == to)]
+        slot = own
+        if third != to and third != own:
+            chain = both + relief + r.cost[c.site[third], other] + _tolled(r, c, third, theirs)
+            slot = third if chain < total else own
+            total = min(total, chain)
+        if total < slack:
+            slack = total
+            partner = other
+            onward = slot
+        other = c.after[other]
+    if partner >= 0:
+        _move(r, c, partner, onward)
+        _move(r, c, j, to)
+
+
+@subroutine
+def _resite(r: _Region, c: Chain, slot: int, i: int, limit: float) -> float:
+    """Put site `i` in the slot, with its clients, and return the change of their cost and its toll."""
+    change = _tolled(r, c, slot, c.limit[slot] - limit) if limit != c.limit[slot] else 0.0
+    c.is_open[c.site[slot]] = False
+    c.is_open[i] = True
+    c.site[slot] = i
+    c.limit[slot] = limit
+    j = c.head[slot]
+    while j >= 0:
+        change += r.cost[i, j] - c.paid[j]
+        c.paid[j] = r.cost[i, j]
+        j = c.after[j]
+    return change
+
+
+@helper
+def _choose_again(r: _Region, c: Chain, slot: int) -> tuple[float, int]:
+    """Let the slot's clients leave and others come; return the change of cost, and the steps in `moved`."""
+    total = 0.0
+    steps = 0
+    j = c.head[slot]
+    while j >= 0:
+        following = c.after[j]
+        stay = c.paid[j] - _tolled(r, c, slot, -r.demand[j])
+        least = stay
+        best = slot
+        for other in range(r.slots):
+            cost = r.cost[c.site[other], j]
+            if cost < least and other != slot:
+                cost += _tolled(r, c, other, r.demand[j])
+                best = other if cost < least else best
+                least = min(least, cost)
+        if best != slot:
+            total += least - stay
+            c.moved[2 * steps] = j
+            c.moved[2 * steps + 1] = slot
+            steps += 1
+            _move(r, c, j, best)
+        j = following
+    costs = r.cost[c.site[slot]]
+    for j in range(len(r.demand)):
+        if costs[j] < c.paid[j]:
+            own = c.owner[j]
+            change = (
+                costs[j]
+                - c.paid[j]
+                + _tolled(r, c, slot, r.demand[j])
+                + _tolled(r, c, own, -r.demand[j])
+            )
+            if change < 0:
+                total += change
+                c.moved[2 * steps] = j
+                c.moved[2 * steps + 1] = own
+                steps += 1
+                _move(r, c, j, slot)
+    return total, steps
+
+
+@helper
+def _offer_site(regions: Regions, b: int, r: _Region, c: Chain, slack: float, draw: int) -> None:
+    """Move, close or open a facility, if that costs less than the `slack`."""
+    seed = regions.seed[b]
+    j = int(uniform(seed, draw) * len(r.demand))
+    kind = 1.0 if regions.has_k else uniform(seed, draw + 1)
+    far = uniform(seed, draw + 2) / _FAR
+    slot = int(far * r.slots) if far < 1 else c.owner[j]
+    if _DROP <= kind < _DROP + _ADD:
+        slot = free_slot(c.site[: r.slots], -1)
+    if slot < 0 or regions.fixed[b, c.site[slot]]:
+        return
+    old = c.site[slot]
+    i = CLOSED if kind < _DROP else closed_site_near(regions, b, j, c.is_open, draw + 3)
+    if i < 0 or i == old:
+        return
+    if i == CLOSED or regions.limit[b, i] < c.limit[slot]:
+        room = regions.limit[b, i] - c.limit[slot]
+        count = 0
+        for other in range(1, r.slots):
+            room += c.limit[other]
+            count += c.site[other] != CLOSED
+        if room < regions.needed[b] or (i == CLOSED and count == 1):
+            return
+    change = (
+        regions.opening[b, i]
+        - regions.opening[b, old]
+        + _resite(r, c, slot, i, regions.limit[b, i])
+    )
+    more, steps = _choose_again(r, c, slot)
+    if not change + more < slack:
+        for step in range(steps - 1, -1, -1):
+            _move(r, c, c.moved[2 * step], c.moved[2 * step + 1])
+        _resite(r, c, slot, old, regions.limit[b, old])
+
+
+@helper
+def _measure(regions: Regions, b: int, r: _Region, c: Chain) -> tuple[float, float]:
+    """The overload, in which a stranded client counts whole, and the cost. Loads are summed afresh."""
+    overload = cost = 0.0
+    for slot in range(r.slots):
+        c.load[slot] = 0.0
+    for j in range(len(r.demand)):
+        c.load[c.owner[j]] += r.demand[j]
+        is_stranded = c.paid[j] >= regions.cost[b, CLOSED, j] / 2
+        overload += r.demand[j] + r.least if is_stranded else 0.0
+        cost += 0.0 if is_stranded else c.paid[j]
+    for slot in range(r.slots):
+        overload += max(c.load[slot] - c.limit[slot], 0.0)
+        cost += regions.opening[b, c.site[slot]]
+    return overload, cost
+
+
+@helper
+def _started(regions: Regions, b: int, w: Chain, lane: int) -> tuple[_Region, Chain]:
+    n = regions.clients[b]
+    mean = 0.0
+    for j in range(n):
+        mean += regions.demand[b, j] / n
+    r = _Region(
+        regions.cost[b], regions.demand[b][:n], regions.slots[b], _LEAST_OVERLOAD * (mean or 1.0)
+    )
+    c = Chain(
+        w.site[lane],
+        w.head[lane],
+        w.load[lane],
+        w.limit[lane],
+        w.toll[lane],
+        w.owner[lane],
+        w.paid[lane],
+        w.after[lane],
+        w.before[lane],
+        w.near[lane],
+        w.moved[lane],
+        w.is_open[lane],
+    )
+    for i in range(regions.sites[b]):
+        c.is_open[i] = False
+    for slot in range(r.slots):
+        i = c.site[slot] = regions.site[b, slot]
+        c.is_open[i] = True
+        c.head[slot] = -1
+        c.load[slot] = 0.0
+        c.limit[slot] = regions.limit[b, i]
+    for j in range(n):
+        _join(r, c, j, regions.owner[b, j])
+    return r, c
+
+
+@parallel
+def exchange(
+    lo: int, hi: int, lane: int, regions: Regions, w: Chain, sweeps: int, first_toll: float
+) -> None:
+    """Anneal each region, and leave its best state in `regions`. Tolls start in temperatures per client."""
+    for b in range(lo, hi):
+        r, c = _started(regions, b, w, lane)
+        n = len(r.demand)
+        seed = regions.seed[b]
+        usual = first_toll * regions.temperature[b] * _LEAST_OVERLOAD / r.least
+        for slot in range(r.slots):
+            c.toll[slot] = usual + 2 * regions.price[b, slot]
+        best = _measure(regions, b, r, c)
+        draw = 0
+        for sweep in range(sweeps):
+            if is_past(regions.deadline):
+                break
+            heat = regions.temperature[b] * _COOLING ** (sweep / sweeps) * (sweep < 0.98 * sweeps)
+            for j in range(n if sweep % _REFRESH == 0 else 0):
+                _look_around(r, c, j)
+            for j in range(n):
+                draw += 2
+                pick = uniform(seed, draw)
+                to = c.near[_NEAR * j + int(_NEAR * pick * pick)]
+                if to == c.owner[j]:
+                    to = c.near[_NEAR * j + (c.near[_NEAR * j] == to)]
+                if pick > 1 - _ANYWHERE:
+                    to = int((1 - pick) / _ANYWHERE * r.slots)
+                if to != c.owner[j]:
+                    _offer_client(r, c, j, to, -heat * math.log(uniform(seed, draw + 1)))
+            for _ in range(r.slots - 1):
+                draw += 8
+                _offer_site(regions, b, r, c, -heat * math.log(uniform(seed, draw - 6)), draw - 5)
+            now = _measure(regions, b, r, c)
+            if now < best:
+                best = now
+                for slot in range(r.slots):
+                    regions.site[b, slot] = c.site[slot]
+                for j in range(n):
+                    regions.owner[b, j] = c.owner[j]
+            is_overloaded = False
+            for slot in range(r.slots):
+                if c.load[slot] > c.limit[slot]:
+                    is_overloaded = True
+                    c.toll[slot] = min(_RISE * c.toll[slot], _MOST_TOLL * usual)
+            for slot in range(0 if is_overloaded else r.slots):
+                c.toll[slot] = max(_FALL * c.toll[slot], usual / first_toll)

@@ -1,0 +1,98 @@
+"""With forbidden pairs, k sites that serve everyone are a set cover: find one, or say why not."""
+
+import numpy as np
+
+from fastfl.center.packing import Packing, certifies, cover_sums, pack
+from fastfl.center.set_cover import SetCover
+from fastfl.model.infeasible import NoPlanError
+from fastfl.model.problem import Problem
+from fastfl.model.remedies import Remedy
+from fastfl.runtime.arrays import Ints
+from fastfl.runtime.monitor import LAST_RESORT_SECONDS, Monitor
+
+_SMALL = 1000  # pairs up to which HiGHS settles the question for every method
+# A short search, and after a try at a proof a long one: operations in all, plus so many per pair.
+_BUDGETS = ((1e5, 10), (1e8, 300))
+_PACKING_STEPS = 1000
+_FEW_PAIRS = 3_000_000
+_NEW_CLIENTS = 50  # that join the question at a time, beside one for each facility
+
+
+def failure(problem: Problem, sites: Ints, proved: bool) -> NoPlanError:
+    """The error for k `sites` that strand too many clients, when no better ones are known."""
+    choice = f"k={problem.k} sites"
+    if problem.fixed.any():
+        choice += " that include the fixed ones"
+    whom = "every client" if problem.allowance is None else "all but the outliers"
+    if proved:
+        why = f"it is proved that no {choice} reach {whom}"
+    else:
+        why = f"no {choice} that reach {whom} were found, which is not proved impossible"
+    remedies = (Remedy.RAISE_K, Remedy.REACH_FURTHER, Remedy.LEAVE_UNSERVED)
+    return NoPlanError(why, problem.unserved_by(sites), proved, remedies)
+
+
+def refuse_unreachable(problem: Problem, clients: Ints) -> None:
+    """Refuse a problem with more such `clients`, which reach no site at all, than it may leave out."""
+    allowance = problem.allowance
+    if len(clients) and (allowance is None or allowance.size[clients].sum() > allowance.total):
+        why = "no road joins any site to" if problem.is_on_roads else "every site is forbidden for"
+        if problem.has_cutoff:
+            why = "every site is too far from"
+        why += " them, so it is proved that no solution exists"
+        remedies = (Remedy.ADD_SITES, Remedy.REACH_FURTHER, Remedy.LEAVE_UNSERVED)
+        raise NoPlanError(why, clients, True, remedies)
+
+
+def _serve(
+    cover: SetCover,
+    sites: Ints,
+    weight: Ints,
+    rng: np.random.Generator,
+    monitor: Monitor,
+    thorough: bool,
+) -> Ints:
+    """Sites that answer this question, or `NoPlanError`."""
+    problem = cover.problem
+    pairs = cover.pairs.work
+    proved = False
+    for least, each in _BUDGETS:
+        sites, covers, _ = cover.search(sites, weight, least + each * pairs, rng, monitor)
+        if covers:
+            return sites
+        u = pack(cover, Packing.none(problem), _PACKING_STEPS, monitor).u
+        proved = cover.k == 0 or certifies(problem, u, cover_sums(problem, u, np.inf))
+        if proved or pairs <= _SMALL:
+            break
+    if not proved and (thorough or pairs <= _SMALL):
+        found, stopped = cover.decide(monitor, thorough)
+        if found is not None:
+            return found
+        proved = stopped == "optimal"
+    raise failure(problem, sites, proved)
+
+
+def serve_everyone(
+    problem: Problem, sites: Ints, rng: np.random.Generator, monitor: Monitor, thorough: bool
+) -> Ints:
+    """Sites that can serve every client who must be, found from `sites`; or `NoPlanError`.
+
+    Where pairs are many, only those who were ever stranded are looked at.
+    """
+    stranded = problem.unserved_by(sites)
+    nearest = problem.costs.take(clients=stranded).nearest().first
+    refuse_unreachable(problem, stranded[nearest < 0])
+    if not problem.k:
+        return np.union1d(sites, nearest)
+    must = problem.fines == np.inf
+    has_few_pairs = problem.costs.has_fewer(np.where(must, np.inf, 0.0), _FEW_PAIRS)
+    cover = SetCover(problem, np.flatnonzero(must) if has_few_pairs else stranded[:0], None, np.inf)
+    weight = np.ones(problem.n, np.int64)
+    with monitor.grace(LAST_RESORT_SECONDS):
+        while len(stranded):
+            newcomers = rng.permutation(stranded)[: _NEW_CLIENTS + problem.k]
+            cover.tighten(problem, newcomers, np.inf)
+            sites = _serve(cover, sites, weight, rng, monitor, thorough)
+            stranded = problem.unserved_by(sites)
+        return sites
+    raise failure(problem, sites, proved=False)

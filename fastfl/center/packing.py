@@ -1,0 +1,171 @@
+"""Fractional packings: values for the clients of which no site collects more than 1.
+
+Every cover then has at least as many sites as the values add up to.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfl.bounds.certificate import top, waived
+from fastfl.center.kernels.cover import add_below
+from fastfl.center.kernels.packing import Iterate, scale_down, take_steps
+from fastfl.center.near_pairs import NearPairs
+from fastfl.center.set_cover import SetCover
+from fastfl.center.site_pool import SitePool
+from fastfl.costs.base import ROUNDING_MARGIN
+from fastfl.model.pairs import weighted_pairs
+from fastfl.model.problem import Problem
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.monitor import Monitor
+from fastfl.runtime.threads import team_for
+
+_FIRST_RUN = 40  # steps, after which the iteration starts afresh from its result
+_RUN_GROWTH = 1.6
+_PRICED_RUN = 50  # steps between two looks at all sites
+_DECISIVE = 1e-4  # of a site: far more than rounding
+_PATIENCE = 100  # steps before a packing may be given up
+_CALL_WORK = 1e8  # operations between looks at the clock
+_CHUNK_PAIRS = 4e6  # that are listed at once for a certificate
+_LEADING_EACH = 3  # sites per facility whose sums must be exact,
+_MANY_EACH = 30  # if there are this many times as many in all
+
+
+class Packing(NamedTuple):
+    """A value `u` for each client of the problem, and a fractional cover `y` over all of its sites."""
+
+    u: Floats
+    y: Floats
+
+    @classmethod
+    def none(cls, problem: Problem) -> "Packing":
+        """Zeros."""
+        return cls(np.zeros(problem.n), np.zeros(problem.m))
+
+
+def _feasible(cover: SetCover, u: Floats) -> Floats:
+    """`u` of the cover's clients, scaled down around each site that collects over 1, for all clients.
+
+    Such a site may have twins, which would each count. This loses no more than the one excess.
+    """
+    lowered = u.copy()
+    scale_down(cover.pairs.by_site.source, u, lowered)
+    out = np.zeros(cover.problem.n)
+    out[cover.clients] = lowered
+    return out
+
+
+def _hope(found: Packing) -> float:
+    """More than the packing is likely to reach: the cover's size, which is less sure the further it is."""
+    return float(found.y.sum() + abs(found.y.sum() - found.u.sum()))
+
+
+def pack(
+    cover: SetCover, start: Packing, steps: int, monitor: Monitor, may_stop: bool = True
+) -> Packing:
+    """Go on from `start`; if it `may_stop`, only until the packing passes k or clearly will not."""
+    goal = cover.k + _DECISIVE
+    if len(cover.uncoverable) or len(cover.clients) == 0:
+        found = Packing.none(cover.problem)
+        found.u[cover.uncoverable[:1]] = goal
+        return found
+    lists = (cover.pairs.source, cover.pairs.by_site.source)
+    each = 1 + int(_CALL_WORK / cover.pairs.work)
+    u = start.u[cover.clients]
+    y = start.y[cover.sites]
+    done = 0
+    run = _FIRST_RUN if may_stop else steps
+    while True:
+        iterates = (Iterate.at(u), Iterate.at(y))
+        for first in range(0, run, each):
+            monitor.poll()
+            take_steps(team_for(cover.pairs.work), *lists, *iterates, first, min(first + each, run))
+        u, y = (iterate.stepped for iterate in iterates)
+        found = Packing(_feasible(cover, u), np.zeros(cover.problem.m))
+        found.y[cover.sites] = y
+        done += run
+        run = min(int(_RUN_GROWTH * run), steps - done)
+        is_decided = found.u.sum() >= goal or (done >= _PATIENCE and _hope(found) < goal)
+        if run <= 0 or (may_stop and is_decided):
+            return found
+
+
+class Packer:
+    """Packings for one radius after another, each of which starts from the last.
+
+    Where pairs are many the program is solved on a pool of sites, which those that break it join.
+    """
+
+    def __init__(self, near: NearPairs, rng: np.random.Generator, monitor: Monitor) -> None:
+        self.monitor = monitor
+        self.pool = SitePool(near, rng)
+        self.last = Packing.none(near.problem)
+        self.need = 0.0
+        """About the multiple of k sites that the last radius was shown to need."""
+
+    def _mended(self, u: Floats, rho: Floats, limit: float) -> Floats:
+        broken = np.flatnonzero(rho > ROUNDING_MARGIN)
+        if len(broken) == 0:
+            return u
+        cover = SetCover(self.pool.problem, np.flatnonzero(u), broken, limit)
+        return _feasible(cover, u[cover.clients])
+
+    def refute(
+        self, clients: Ints, limit: float, keep: Ints, steps: int
+    ) -> tuple[Floats, Floats | None]:
+        """A packing of `clients` below `limit`, and its sums if it adds up to more than k."""
+        pool = self.pool
+        pool.renew_for_proof(clients, limit, np.union1d(keep, np.flatnonzero(self.last.y)))
+        each = steps if pool.is_complete else _PRICED_RUN
+        for left in range(steps - each, -1, -each):
+            cover = pool.question(clients, limit, keep)
+            found = pack(cover, self.last, each, self.monitor, pool.is_complete)
+            u = found.u
+            if not found.y.any():  # no program was needed
+                self.need = 0.0
+                break
+            self.last = found
+            self.need = float(found.y.sum()) / max(cover.k, 1)
+            if pool.is_complete:
+                break
+            rho = cover_sums(pool.problem, u, limit)
+            pool.exchange(rho, np.flatnonzero(found.y))
+            if _hope(found) < cover.k and steps - left >= _PATIENCE:
+                break
+            if u.sum() > cover.k and (
+                (u := self._mended(u, rho, limit)).sum() > cover.k or not left
+            ):
+                self.need = float(u.sum()) / max(cover.k, 1)
+                break
+        return u, cover_sums(pool.problem, u, limit) if u.sum() > cover.k else None
+
+
+def _listed_sums(problem: Problem, u: Floats, limit: float, sites: Ints | None) -> Floats:
+    support = np.flatnonzero(u)
+    part = problem.costs.take(support, sites)
+    rho = np.zeros(part.m)
+    pairs = part.pairs_within(problem.radius(limit)[support])
+    for some in np.array_split(support, 1 + int(pairs / _CHUNK_PAIRS)):
+        add_below(weighted_pairs(problem, some, sites, limit).source, limit, u[some], rho)
+    return rho
+
+
+def cover_sums(problem: Problem, u: Floats, limit: float) -> Floats:
+    """At least the k-center certificate's `rho`: at each site, the sum of `u` served below `limit`.
+
+    A sweep cannot tell a cost of `limit` from one just below, so the sites in the lead are listed.
+    """
+    leading = _LEADING_EACH * problem.k
+    if not (problem.costs.is_pruned and u.any() and problem.m > _MANY_EACH * leading):
+        return _listed_sums(problem, u, limit, None)
+    rho = problem.costs.covered(problem.radius(limit), u)
+    sites = np.sort(np.argpartition(-rho, leading)[:leading])
+    rho[sites] = _listed_sums(problem, u, limit, sites)
+    return rho
+
+
+def certifies(problem: Problem, u: Floats, rho: Floats) -> bool:
+    """Whether the packing `u`, with sums `rho`, outweighs any `k` sites by more than rounding."""
+    return bool(
+        u.sum() > (top(rho, problem.fixed, problem.k) + waived(problem, u)) * ROUNDING_MARGIN
+    )

@@ -1,0 +1,72 @@
+"""Among equal covers, less travel: a k-median or facility location in which covering comes first."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from fastfl.costs.cutoff import cut_off
+from fastfl.model.objectives import FACILITY_LOCATION, K_MEDIAN
+from fastfl.model.problem import Outcome, Problem
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.monitor import Inner, Monitor
+from fastfl.sums.incumbent import Incumbent
+from fastfl.sums.swap_search import RANKS, Search
+
+_MOST_PRIORITY = 1e7  # of covering over travel; more would lose travel in rounding
+_TINY = 2500  # pairs up to which the whole of `auto` is quick
+_MANY_CLIENTS = 12_000  # from which there is time for only one pass
+_EQUAL = 1 + 1e-13
+
+
+def _priority(values: Floats) -> float:
+    """A factor that makes the least of `values` outweigh their sum, within reason."""
+    positive = values[values > 0]
+    return min(2 * positive.sum() / positive.min(), _MOST_PRIORITY) if len(positive) else 1.0
+
+
+def _travel(cover: Problem, plain: Problem, radius: Floats, sites: Ints) -> Problem:
+    costs = cut_off(plain.costs, radius, flat=False).fastest()
+    travel = replace(
+        plain, objective=K_MEDIAN, costs=costs, opening=np.zeros(plain.m), k=len(sites)
+    )
+    farthest = float(travel.greatest.max())
+    free = cover.opening[~cover.fixed]
+    if len(free) and np.ptp(free):
+        weights = plain.weights * (cover.costs.nearest(sites).first >= 0)
+        opening = cover.opening / free.sum() * _priority(free) * farthest * float(weights.sum())
+        return replace(travel, objective=FACILITY_LOCATION, weights=weights, opening=opening, k=0)
+    if cover.penalty is None and cover.allowance is None:
+        return travel
+    return replace(travel, penalty=np.full(plain.n, farthest * _priority(plain.weights)))
+
+
+def with_less_travel(
+    cover: Problem,
+    plain: Problem,
+    radius: Floats,
+    sites: Ints,
+    solve_sum: Callable[..., Outcome],
+    rng: np.random.Generator,
+    monitor: Monitor,
+) -> Ints:
+    """Sites that are no worse for `cover`, and nearer by the distances and weights of `plain`.
+
+    `solve_sum` is the driver of `auto`, which a tiny problem gets in full.
+    """
+    if len(sites) == 0:
+        return sites
+    travel = _travel(cover, plain, radius, sites)
+    if travel.is_flat:
+        return sites
+    state = Search(Incumbent.of(travel, sites), None, Inner(monitor))
+    with monitor.stoppable():
+        if plain.n * plain.m <= _TINY:
+            found = solve_sum(travel, sites, 0.0, False, rng, state.monitor)
+            state.best = Incumbent.of(travel, found.sites)
+        elif plain.n >= _MANY_CLIENTS and travel.costs.can_sweep:
+            state.guided(travel, RANKS, 1)
+        else:
+            state.to_local_optimum(rng, warm=True)
+    nearer = state.best.sites
+    return nearer if cover.cost_of(nearer) <= _EQUAL * cover.cost_of(sites) else sites

@@ -1,1 +1,0 @@
-"""What the still map and the report both draw."""

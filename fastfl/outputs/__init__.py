@@ -1,0 +1,1 @@
+"""A solution for people and programs: its figures, its sentences, its files, and their check."""

@@ -1,0 +1,184 @@
+"""The sentences that say what is proved. Each carries the conditions under which it holds."""
+
+import math
+from typing import Any
+
+from fastfl.outputs.question import Question
+from fastfl.outputs.statement import cost_unit, figure, percent, some_of, terms_in_words, with_unit
+from fastfl.outputs.summary import weights_of
+from fastfl.reading.dataset import Dataset
+from fastfl.reading.text import counted, printable
+
+_TIMES = ("min", "s", "h")
+_LEAST_SHOWN = 1e-4  # a share, which `percent` does not round to 0
+_ROUNDING = 1e-9  # the share by which a bound that meets the cost may still differ from it
+_CONDITIONS = {
+    "capacities": "a capacity of {}",
+    "split": "clients that may be shared",
+    "radius": "a radius of {}",
+    "share": "{} of the demand to cover",
+    "max_distance": "no client further than {}",
+    "penalty": "a penalty of {}",
+    "outliers": "up to {} left out",
+}
+_CONDITIONS_BY_COLUMN = {
+    "capacities": "their capacities",
+    "radius": "each client's radius",
+    "max_distance": "each client's limit on distance",
+    "penalty": "each client's penalty",
+}
+
+
+def conditions(question: Question, data: Dataset, *unsaid: str) -> str:
+    """Such as "given the 40 candidate sites and a capacity of 9", without the `unsaid` terms."""
+    values = terms_in_words(question, data)
+    parts = [f"the {counted(len(data.site_ids), 'candidate site')}"]
+    for name, words in _CONDITIONS.items():
+        if name in values and name not in unsaid:
+            is_one_number = name in question.terms or name not in data.term_columns
+            parts.append(
+                words.format(values[name]) if is_one_number else _CONDITIONS_BY_COLUMN[name]
+            )
+    *others, last = parts
+    return f"given {', '.join(others)} and {last}" if others else f"given {last}"
+
+
+def keeping(question: Question, data: Dataset) -> str:
+    """Such as " that keeps the fixed site 'D' open", or nothing."""
+    if not question.fixed:
+        return ""
+    names = data.site_names or data.site_ids
+    noun = "site" if len(question.fixed) == 1 else "sites"
+    return f" that keeps the fixed {noun} {some_of([names[site] for site in question.fixed])} open"
+
+
+def plans(question: Question) -> str:
+    """Such as "plan of 3 sites"."""
+    return "plan" if question.k is None else f"plan of {counted(question.k, 'site')}"
+
+
+def no_choice(question: Question, data: Dataset) -> str:
+    """A sentence, if the problem leaves only one set of sites."""
+    candidates = len(data.site_ids)
+    if question.k == candidates:
+        return f"There was no choice of sites: k = {candidates:,} opens every candidate."
+    if len(question.fixed) in (question.k, candidates):
+        return "There was no choice of sites: all that may open are fixed."
+    return ""
+
+
+def _by_search(summary: dict[str, Any], lower: float) -> str:
+    """What a search has proved beyond the certificate, where the reported bound is `lower`."""
+    stats = summary["stats"]
+    certified = stats.get("dual_bound", lower) * (1 + _ROUNDING)
+    if lower > certified:
+        return " That rests on a search, which leaves no certificate."
+    if stats.get("search_bound", 0.0) >= summary["cost"] > certified:
+        return " A search, which leaves no certificate, also showed that none is better at all."
+    return ""
+
+
+def _most_covered(summary: dict[str, Any], lower: float, data: Dataset) -> str:
+    share = summary["served_share"]
+    most = 1 - lower / (float(weights_of(data).sum()) or 1.0)
+    if percent(share) == percent(most, up=True) or most - share >= _LEAST_SHOWN:
+        return f"more than {percent(most, up=True)}"
+    return "more than that" if most - share <= _ROUNDING else f"even {percent(_LEAST_SHOWN)} more"
+
+
+def coverage(summary: dict[str, Any], lower: float, question: Question, data: Dataset) -> str:
+    """The result of a covering problem, and what this bound proves."""
+    radius = terms_in_words(question, data)["radius"]
+    if "radius" not in question.terms:
+        radius = _CONDITIONS_BY_COLUMN["radius"]
+    result = f"Within {radius}, the plan covers {percent(summary['served_share'])} of the demand"
+    if question.k is None:
+        result += f" with {counted(len(summary['facilities']), 'site')}"
+    if forced := no_choice(question, data):
+        return f"{result}. {forced}"
+    rivals = plans(question)
+    claim = f"covers {_most_covered(summary, lower, data)}"
+    if question.k is None:
+        cost = question.opening_costs(data)
+        rivals = "such cover"
+        claim = f"costs less than {figure(lower)}"
+        if isinstance(cost, float) and cost:
+            claim = f"has fewer than {counted(math.ceil(round(lower / cost, 6)), 'site')}"
+    given = conditions(question, data, "radius")
+    return f"{result}; no {rivals}{keeping(question, data)} {claim}, {given}."
+
+
+def proof(summary: dict[str, Any], question: Question, data: Dataset) -> str:
+    """What is proved of a plan; for a covering problem, with its result."""
+    lower = summary["lower_bound"]
+    forced = no_choice(question, data)
+    if question.objective.covers:
+        return coverage(summary, lower, question, data) + _by_search(summary, lower) * (not forced)
+    if forced and "capacities" not in question.arguments(data):
+        return forced
+    rivals = "other assignment to them" if forced else plans(question) + keeping(question, data)
+    claim = "costs less"
+    if summary["gap"]:
+        claim = f"saves more than {percent(max(summary['gap'], _LEAST_SHOWN), up=True)} of the cost"
+    sentence = f"It is proved that no {rivals} {claim}, {conditions(question, data)}."
+    return f"{forced} {sentence}".lstrip() + _by_search(summary, lower)
+
+
+def _rounded(value: float, unit: str) -> str:
+    """To three digits, for a sentence."""
+    digits = f"{value:,.0f}" if 100 <= value < 1e15 else f"{value:.3g}"
+    return printable(f"{digits} {unit}".rstrip())
+
+
+def headline(summary: dict[str, Any], question: Question, data: Dataset) -> str:
+    """The result and its proof, in plain words."""
+    if question.objective.covers:
+        return proof(summary, question, data)
+    mean = _rounded(summary["mean_distance"], data.unit)
+    worst = _rounded(summary["worst_distance"], data.unit)
+    journey = "journey" if data.unit in _TIMES else "distance"
+    result = f"the mean {journey} is {mean} and the longest {worst}"
+    if summary["unserved"]:
+        served = f"{percent(summary['served_share'])} of the demand is served"
+        result = f"{served}; for those served, {result}" if summary["served_share"] else served
+    sites = counted(len(summary["facilities"]), "site")
+    return f"With {sites}, {result}. {proof(summary, question, data)}"
+
+
+def bound_in_full(cost: float, lower: float, question: Question, data: Dataset) -> str:
+    """The cost and the bound as figures."""
+    unit = cost_unit(question, data)
+    rivals = plans(question) + keeping(question, data)
+    claim = f"no {rivals} costs less than {with_unit(lower, unit)}"
+    return f"The plan costs {with_unit(cost, unit)}, and {claim}, {conditions(question, data)}"
+
+
+def sweep_proof(varied: str, rows: list[dict[str, Any]], question: Question, data: Dataset) -> str:
+    """What is proved of all the plans of a sweep, of which some row has one."""
+    gap = max(row["gap"] for row in rows if row["cost"] is not None)
+    best = f"within {percent(max(gap, _LEAST_SHOWN), up=True)} of the best" if gap else "the best"
+    given = conditions(question, data, varied)
+    return (
+        f"Each plan is proved to be {best}{keeping(question, data)}, for its {varied} and {given}."
+    )
+
+
+def sweep_headline(
+    varied: str, rows: list[dict[str, Any]], question: Question, data: Dataset
+) -> str:
+    """The result of a sweep and its proof."""
+    found = [row for row in rows if row["cost"] is not None]
+    first, last = found[0], found[-1]
+    unit = cost_unit(question, data)
+    change = f"from {_rounded(first['cost'], '')} to {_rounded(last['cost'], unit)}"
+    what = question.objective.total if question.objective.covers else "cost"
+    span = f"From {varied} = {first[varied]:.10g} to {last[varied]:.10g}"
+    return f"{span}, the {what} goes {change}. {sweep_proof(varied, rows, question, data)}"
+
+
+def caption(question: Question, data: Dataset, *unsaid: str) -> str:
+    """For a picture that shows a bound or a gap: of which plans that holds."""
+    if "k" not in unsaid and (forced := no_choice(question, data)):
+        return forced
+    given = conditions(question, data, *unsaid)
+    return f"The proof is for every plan{keeping(question, data)}, {given}."

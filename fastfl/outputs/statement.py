@@ -1,0 +1,135 @@
+"""The problem and the figures of a plan, in the user's terms."""
+
+import math
+from typing import Any
+
+from fastfl.outputs.question import Question
+from fastfl.reading.dataset import Dataset
+from fastfl.reading.text import counted, printable, quoted
+
+_NAMED = 10  # sites or clients in one line
+
+
+def figure(value: float) -> str:
+    """A number for people."""
+    return f"{value:,.2f}".removesuffix(".00") if 100 <= value < 1e15 else f"{value:.6g}"
+
+
+def with_unit(value: float, unit: str) -> str:
+    """A number, and its unit if that is known."""
+    return printable(f"{figure(value)} {unit}".rstrip())
+
+
+def percent(share: float, up: bool = False) -> str:
+    """Rounded down or `up`, so that a claim stays true."""
+    hundredths = round(share * 1e4, 6)
+    return f"{(math.ceil if up else math.floor)(hundredths) / 100:g}%"
+
+
+def some_of(names: list[str]) -> str:
+    """The first few."""
+    more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
+    return printable(", ".join(map(quoted, names[:_NAMED])) + more)
+
+
+def cost_unit(question: Question, data: Dataset) -> str:
+    """Such as "km" or "people x km"."""
+    objective = question.objective
+    if objective.covers:
+        return "" if objective.has_opening_costs else data.weight_name or "clients"
+    unit = data.unit
+    if objective.power != 1 and unit:
+        unit += f"^{objective.power}"
+    if data.weights is None:
+        return unit
+    return f"{data.weight_name or 'weight'} x {unit or objective.length}"
+
+
+def terms_in_words(question: Question, data: Dataset) -> dict[str, str]:
+    """The value of each term that applies, such as "5 km" or "its 'beds'"."""
+    said = {name: f"its {quoted(column)}" for name, column in data.term_columns.items()}
+    numbers = {name: value for name, value in data.terms.items() if isinstance(value, float)}
+    for name, value in (numbers | question.terms).items():
+        said[name] = with_unit(value, data.unit if name in ("radius", "max_distance") else "")
+    if "share" in said:
+        said["share"] = f"{100 * question.terms['share']:g}%"
+    return said
+
+
+def _terms(question: Question, data: Dataset, varied: str) -> list[str]:
+    said = terms_in_words(question, data)
+    if varied in said:
+        said[varied] = f"the {varied}"
+    sentences = {
+        "radius": "a client is covered by a site within {}",
+        "share": "{} of the demand must be covered",
+        "max_distance": "no client may go further than {}",
+        "penalty": "a client may go unserved, at {} for each unit of its weight",
+        "outliers": "the dearest clients, up to {}, are left out",
+        "capacities": "a site holds at most {}",
+        "demand": "a client takes up {} of that",
+        "split": "several sites may share a client",
+    }
+    return [sentence.format(said[name]) for name, sentence in sentences.items() if name in said]
+
+
+def problem(
+    question: Question, data: Dataset, sizes: str | None = None, varied: str = ""
+) -> list[str]:
+    """What is minimised, and over which plans. In a sweep, k has these `sizes` or a term is `varied`."""
+    goal = question.objective.in_words(weighted=data.weights is not None)
+    choice = "any number of sites"
+    if question.k is not None:
+        choice = f"k = {sizes or format(question.k, ',')} of the sites"
+    lines = _terms(question, data, varied)
+    if question.fixed:
+        named = some_of([data.site_ids[site] for site in question.fixed])
+        lines.append(f"fixed, and so open in every plan: {named}")
+    if data.weights is None:
+        lines.append("every client has weight 1")
+    else:
+        lines.append(
+            f"weights are {quoted(data.weight_name)}, {figure(float(data.weights.sum()))} in all"
+        )
+    if question.k is None and isinstance(cost := question.opening_costs(data), float):
+        lines.append(f"each site costs {figure(cost)} to open")
+    return [f"Problem: open {choice} for {goal}.", *(printable(f"  {line}") for line in lines)]
+
+
+def of_those_served(summary: dict[str, Any], question: Question) -> str:
+    """The words that a figure over only the served clients needs, if some are not."""
+    if not summary["unserved"]:
+        return ""
+    return "of those covered" if question.objective.covers else "of those served"
+
+
+def sweep_note(rows: list[dict[str, Any]], question: Question) -> str:
+    """The same for the distances in the table of a sweep, as a sentence."""
+    words = max(
+        (of_those_served(row, question) for row in rows if row["cost"] is not None), default=""
+    )
+    return words and f"The mean and the worst distance are {words}."
+
+
+def unserved(summary: dict[str, Any]) -> str:
+    """How much demand is not served, and whose."""
+    share = percent(1 - summary["served_share"], up=True)
+    clients = summary["unserved"]
+    return f"{share} of the demand, {counted(len(clients), 'client')}: {some_of(clients)}"
+
+
+def facility_table(summary: dict[str, Any], named: bool) -> tuple[list[str], list[list[str]]]:
+    """A header, and a row for each facility; with its id beside its name if it is `named`."""
+    total = sum(site["demand"] for site in summary["served"]) + summary["unserved_demand"] or 1.0
+    rows = []
+    for site in summary["served"]:
+        labels = [site["name"], site["id"]] if named else [site["id"]]
+        share = f"{site['demand'] / total:.1%}"
+        mark = "fixed" if site["fixed"] else ""
+        use = []
+        if "load" in site:
+            limit = "-" if site["capacity"] is None else figure(site["capacity"])
+            use = [figure(site["load"]), limit, f"{site['utilisation']:.1%}"]
+        rows.append([*labels, figure(site["demand"]), share, f"{site['clients']:,}", *use, mark])
+    uses = ["load", "capacity", "used"] * any("load" in site for site in summary["served"])
+    return ["site", *["id"] * named, "demand", "share", "clients", *uses, ""], rows

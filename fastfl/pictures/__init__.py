@@ -1,0 +1,1 @@
+"""What the still map and the report draw, and the parts of the report's page."""

@@ -1,0 +1,1 @@
+"""From users' files to a `Dataset`: the main file, its side files, and any roads."""

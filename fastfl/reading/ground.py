@@ -1,0 +1,182 @@
+"""How a file's points are measured: on their plane, on the globe, or along roads."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastfl.inputs import systems
+from fastfl.inputs.leg_warnings import complaints, snapped_places
+from fastfl.inputs.record import NETWORK
+from fastfl.inputs.roads import Roads
+from fastfl.reading import measures
+from fastfl.reading.dataset import Dataset, Request
+from fastfl.reading.networks import read_layout
+from fastfl.reading.networks.edge_tables import typed_ids, without_points
+from fastfl.reading.networks.options import Options
+from fastfl.reading.sides import Main
+from fastfl.reading.tables.systems import could_be_degrees
+from fastfl.reading.text import Remarks, error, quoted, short_name
+from fastfl.roads.edges import id_array
+from fastfl.runtime.arrays import Array
+
+
+def _in_degrees(data: Dataset, system: str) -> None:
+    data.client_xy = systems.on_the_globe(data.data, system)
+    data.data = data.client_xy[:, ::-1]
+    data.site_xy = data.client_xy
+    if data.sites is not None:
+        data.site_xy = systems.on_the_globe(data.sites, system)
+        data.sites = data.site_xy[:, ::-1]
+    data.geographic = True
+    data.metric = "great_circle"
+    data.system = ""
+
+
+def make_true(main: Main, request: Request, remarks: Remarks) -> None:
+    """Convert a stated projection to degrees, unless its plane is asked for, or is a table's and true."""
+    data = main.data
+    if data.geographic or not data.system or data.metric == "precomputed":
+        return
+    name = systems.title(data.system)
+    try:
+        unit = systems.true_unit(data.data, data.system)
+    except ImportError:
+        unit = ""
+    is_asked = request.metric == "great_circle" or request.network
+    is_layer = main.places is not None and main.places.is_layer
+    if is_asked or (request.metric is None and (is_layer or unit is None)):
+        try:
+            _in_degrees(data, data.system)
+        except ValueError as failure:
+            raise error(main.path, str(failure)) from None
+        remarks.note(main.path, f"converted from {name} to latitude and longitude")
+    elif unit is None:
+        remarks.warn(
+            main.path, f"{name} is not true to scale here; leave out --metric for true distances"
+        )
+    else:
+        data.stated_unit = data.stated_unit or unit
+
+
+def _speeds(text: Any) -> dict[str, float] | None:
+    if not isinstance(text, str):
+        return text
+    try:
+        return {
+            name.strip(): float(speed)
+            for name, speed in (pair.split("=") for pair in text.split(","))
+        }
+    except ValueError:
+        raise ValueError(
+            f"--speeds takes pairs such as residential=20,primary=40, not {quoted(text)}"
+        ) from None
+
+
+def read_roads(request: Request, remarks: Remarks) -> Roads:
+    """The network that the `request` names."""
+    directed = None if request.directed is None else request.directed == "yes"
+    options = Options(
+        request.travel,
+        request.cost,
+        _speeds(request.speeds),
+        directed,
+        request.network_sheet,
+        request.network_columns,
+        request.network_nodes,
+        Request(encoding=request.encoding, decimal=request.decimal, clock=request.clock),
+        request.slowdown,
+        request.road_rules,
+    )
+    layout = read_layout(request.network, options, remarks)
+    max_snap = request.max_snap
+    if isinstance(max_snap, str):
+        unit = "m" if layout.streets and layout.streets.geographic else ""
+        max_snap = measures.in_unit(max_snap, unit, "--max-snap")
+    roads = Roads(layout, max_snap)
+    return roads.reversed() if request.direction == "from-site" else roads
+
+
+def _as_nodes(texts: Array, roads: Roads, path: Path) -> Array:
+    are_numbered = roads.nodes.dtype != object
+    given = without_points(texts.tolist()) if are_numbered else texts.tolist()
+    known = set(map(str, roads.nodes.tolist()))
+    if lacking := [text for text in given if text not in known]:
+        raise error(path, f"{quoted(lacking[0])} is no node of the network")
+    return typed_ids(given) if are_numbered else id_array(given)
+
+
+def _on_its_ground(main: Main, roads: Roads, name: str, remarks: Remarks) -> None:
+    """Bring points to the network's kind of coordinates, or refuse."""
+    data = main.data
+    if roads.streets is None:
+        advice = (
+            "name a column of node ids with --node, or give it coordinates with --network-nodes"
+        )
+        raise error(main.path, f"{name} has no coordinates to snap these points to; {advice}")
+    if data.geographic and not roads.streets.geographic:
+        raise error(
+            main.path, f"it is on the globe, but {name} lies on a plane of no stated system"
+        )
+    if roads.streets.geographic and not data.geographic:
+        is_named = main.places is not None and main.places.position.east_first
+        if not (is_named and could_be_degrees(data.data[:, 1], data.data[:, 0])):
+            advice = "state its system with --crs, or give it latitudes and longitudes"
+            raise error(main.path, f"{name} is on the globe, and this file is not; {advice}")
+        _in_degrees(data, systems.WGS84)
+        remarks.note(main.path, "x and y are taken as longitude and latitude")
+
+
+def describe_legs(main: Main, request: Request, remarks: Remarks) -> None:
+    """Say how far the places with demand are from the roads, and warn of those that stand out."""
+    data = main.data
+    roads = data.network
+    assert roads is not None
+    try:
+        routes = roads.routes(data.data, data.sites)
+    except ValueError as failure:
+        raise error(main.path, str(failure).replace("all of data", "all the clients")) from None
+    weights = np.ones(len(data.client_ids)) if data.weights is None else data.weights
+    has_demand = weights + data.terms.get("demand", 0.0) > 0
+    unit = " m" if data.geographic else ""
+    for places in snapped_places(routes, (data.client_ids, data.site_ids), has_demand):
+        file = Path(str(request.sites)) if places.noun == "site" else main.path
+        legs = places.legs[places.matter]
+        if len(legs):
+            usual, worst = (
+                f"{leg:,.0f}{unit}" if leg >= 10 else f"{leg:.2g}{unit}"
+                for leg in (np.median(legs), legs.max())
+            )
+            furthest = quoted(places.names[np.flatnonzero(places.matter)[legs.argmax()]])
+            said = f"a {places.noun}'s leg to the road counts as travel"
+            remarks.note(file, f"{said}: the median is {usual}, the longest {worst} ({furthest})")
+        for complaint in complaints(places, roads, "--max-snap"):
+            remarks.warn(file, complaint)
+
+
+def put_on_roads(main: Main, request: Request, remarks: Remarks) -> None:
+    """Read the network, and let it be the metric."""
+    data = main.data
+    path = Path(str(request.network))
+    if data.metric == "precomputed":
+        raise error(main.path, "it holds distances already, so --network does not apply")
+    roads = read_roads(request, remarks)
+    if data.data.ndim == 1:
+        data.data = _as_nodes(data.data, roads, main.path)
+        if data.sites is not None:
+            data.sites = _as_nodes(data.sites, roads, Path(str(request.sites)))
+    else:
+        _on_its_ground(main, roads, short_name(path), remarks)
+    if request.at_junctions:
+        data.sites = roads.junctions
+        data.site_ids = list(map(str, data.sites.tolist()))
+        data.site_names = None
+    data.geographic = roads.is_geographic
+    data.client_xy = roads.positions(data.data)
+    data.site_xy = data.client_xy if data.sites is None else roads.positions(data.sites)
+    data.metric = NETWORK
+    data.network = roads
+    ends = ("site", "client") if request.direction == "from-site" else ("client", "site")
+    remarks.note(path, "each journey is from the {} to the {}".format(*ends))
+    if roads.assumptions:
+        remarks.notes.append(f"{roads.assumptions}.")

@@ -1,0 +1,1 @@
+"""What a table states: points, a matrix, or pairs."""
