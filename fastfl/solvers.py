@@ -124,7 +124,7 @@ def k_median(
     >>> best.facilities.tolist(), best.cost, best.gap <= 1e-4
     ([1, 4], 4.0, True)
     """
-    terms = Terms(max_distance, penalty, outliers, capacities, demand, split)
+    terms = Terms.among(locals())
     arguments = Arguments(
         K_MEDIAN, data, metric, sites, weights, fixed, init, lp_solution, k, terms=terms
     )
@@ -166,7 +166,7 @@ def k_means(
     >>> best.facilities.tolist(), best.cost
     ([3], 135.0)
     """
-    terms = Terms(max_distance, penalty, outliers, capacities, demand, split)
+    terms = Terms.among(locals())
     arguments = Arguments(
         K_MEANS, data, metric, sites, weights, fixed, init, lp_solution, k, terms=terms
     )
@@ -208,7 +208,7 @@ def k_center(
     >>> best.cost
     3.0
     """
-    terms = Terms(max_distance, penalty, outliers, capacities, demand, split)
+    terms = Terms.among(locals())
     arguments = Arguments(
         K_CENTER, data, metric, sites, weights, fixed, init, lp_solution, k, terms=terms
     )
@@ -262,7 +262,7 @@ def facility_location(
         init,
         lp_solution,
         opening_costs=opening_costs,
-        terms=Terms(max_distance, penalty, outliers, capacities, demand, split),
+        terms=Terms.among(locals()),
     )
     return _solve(arguments, Settings(method, eps, gap, time_limit, seed, threads, progress))
 
@@ -295,7 +295,7 @@ def max_coverage(
     >>> best.facilities.tolist(), best.cost, best.served_share
     ([1], 3.0, 0.5)
     """
-    terms = Terms(radius=radius)
+    terms = Terms.among(locals())
     arguments = Arguments(
         MAX_COVERAGE, data, metric, sites, weights, fixed, init, None, k, terms=terms
     )
@@ -343,7 +343,7 @@ def set_cover(
         init,
         None,
         opening_costs=opening_costs,
-        terms=Terms(radius=radius, share=share),
+        terms=Terms.among(locals()),
     )
     return _solve(arguments, Settings(method, None, gap, time_limit, seed, threads, progress))
 

@@ -3,6 +3,7 @@
 import ast
 import doctest
 import graphlib
+import inspect
 import re
 import shlex
 import sys
@@ -14,8 +15,11 @@ from packaging.requirements import Requirement
 import fastfl
 from fastfl.costs.base import Costs
 from fastfl.model.objectives import OBJECTIVES
+from fastfl.model.terms import TERMS, Kind
+from fastfl.reading.dataset import Request
 from fastfl.runtime.extras import need
 from tests.conftest import ROOT
+from tests.differential import cases
 
 PACKAGE = ROOT / "fastfl"
 LAYERS = [
@@ -206,3 +210,15 @@ def test_intel_macs_get_the_last_numba_that_has_wheels_for_them(machine, is_allo
     binding = [each.specifier for each in needs if not each.marker or each.marker.evaluate(mac)]
     assert all("0.62.1" in versions for versions in binding)
     assert all("0.63.0" in versions for versions in binding) == is_allowed
+
+
+@pytest.mark.parametrize("name", TERMS)
+def test_a_declared_term_is_in_every_signature_and_in_the_differential_test(name):
+    term = TERMS[name]
+    taking = {
+        each for each in OBJECTIVES if name in inspect.signature(getattr(fastfl, each)).parameters
+    }
+    assert set(term.problems) <= taking and name in inspect.signature(fastfl.verify).parameters
+    if term.kind in (Kind.PER_CLIENT, Kind.PER_SITE):
+        assert term.option in vars(Request()) and name in cases.PER_CLIENT + cases.PER_SITE
+    assert any(name in cases.draw(seed).terms for seed in range(100))

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 import fastfl
 from fastfl.inputs.arguments import DEFAULT_GAP
 from fastfl.model.objectives import OBJECTIVES, Objective
+from fastfl.model.terms import TERMS, Kind, Term
 from fastfl.reading import measures
 from fastfl.reading.dataset import CHOICES, SIDE_FILES, flag
 
@@ -200,30 +201,26 @@ def _add_network(command: argparse.ArgumentParser) -> None:
     add("--network-nodes", metavar="FILE", help="the coordinates of its nodes")
 
 
+def _parsing_of(term: Term) -> dict[str, Any]:
+    """What argparse needs to know of a term's values."""
+    if term.kind is Kind.SWITCH:
+        return {"action": "store_true"}
+    if term.kind is Kind.COUNT:
+        return {"type": int, "metavar": "N"}
+    if term.kind is Kind.FRACTION:
+        return {"type": _fraction}
+    if term.only_by_column:
+        return {"metavar": "COLUMN"}
+    return {"metavar": "COLUMN_OR_NUMBER", "type": _radii if term.name == "radius" else _limit}
+
+
 def _add_terms(command: argparse.ArgumentParser, objective: Objective) -> None:
-    each: dict[str, Any] = {"metavar": "COLUMN_OR_NUMBER", "type": _limit}
-    options: dict[str, dict[str, Any]] = {
-        "radius": each
-        | {
-            "type": _radii,
-            "help": "within which a site covers, as 5 or 800m; 5:30:5 compares a range",
-        },
-        "share": {"type": _fraction, "help": "of the demand that must be covered: 0.9, or 90%%"},
-        "max_distance": each | {"help": "no client may go further"},
-        "penalty": each | {"help": "what a unit of weight costs if it is not served"},
-        "outliers": {"type": int, "metavar": "N", "help": "leave out the N dearest clients"},
-        "capacities": each | {"help": "the most that a site may serve"},
-        "demand": {
-            "metavar": "COLUMN",
-            "help": "what each client takes of that; by default its weight",
-        },
-        "split": {"action": "store_true", "help": "let several sites share a client"},
-    }
     group = command.add_argument_group("who is served where")
-    for name in objective.terms:
-        group.add_argument(flag(name), **options[name])
-    for name in options.keys() - objective.terms:
-        command.add_argument(flag(name), action=_NotOffered, nargs="?", help=argparse.SUPPRESS)
+    for name, term in TERMS.items():
+        if name in objective.terms:
+            group.add_argument(flag(name), help=term.help.replace("%", "%%"), **_parsing_of(term))
+        else:
+            command.add_argument(flag(name), action=_NotOffered, nargs="?", help=argparse.SUPPRESS)
 
 
 def _add_solver(command: argparse.ArgumentParser, objective: Objective) -> None:

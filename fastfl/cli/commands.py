@@ -16,6 +16,7 @@ from fastfl.formats import read
 from fastfl.model.infeasible import explained, origin_of
 from fastfl.model.methods import METHODS
 from fastfl.model.objectives import OBJECTIVES
+from fastfl.model.terms import TERMS
 from fastfl.outputs import proofs, saved, writers
 from fastfl.outputs.question import Question
 from fastfl.outputs.summary import heading, summary
@@ -49,7 +50,7 @@ class _Run:
     def _take_typed_distances(self) -> None:
         """Put numbers in the data's unit in place of distances such as "150m"."""
         given = self.given
-        for name in measures.TERMS:
+        for name in (name for name, term in TERMS.items() if term.is_distance):
             value = getattr(given, name, None)
             if isinstance(value, list) and isinstance(value[0], str):
                 numbers = [measures.in_unit(text, self.data.unit, flag(name)) for text in value]
@@ -66,10 +67,10 @@ class _Run:
             "radius": radius
         }
         terms = {name: value for name, value in values.items() if isinstance(value, int | float)}
-        if not terms.get("split"):
-            terms.pop("split", None)
-        elif "capacities" not in self.data.terms:
-            raise ValueError("--split needs --capacity")
+        terms = {name: value for name, value in terms.items() if value is not False}
+        for name in terms:
+            if (needed := TERMS[name].needs) and needed not in terms | self.data.terms:
+                raise ValueError(f"{flag(name)} needs {flag(needed)}")
         question = Question(self.problem, k, self.fixed, terms)
         if objective.has_opening_costs and question.opening_costs(self.data) is None:
             raise ValueError("--opening-cost is required")

@@ -15,6 +15,7 @@ from fastfl.inputs.roads import Roads
 from fastfl.inputs.site_lists import site_numbers
 from fastfl.inputs.tables import Tables
 from fastfl.model.problem import Labels
+from fastfl.model.terms import TERMS, Kind, of_kind
 from fastfl.runtime.arrays import mask_of
 
 NETWORK = "network"
@@ -23,21 +24,11 @@ FUNCTION = "function"
 """The name of any metric that is a function."""
 NOT_KEPT = "not kept"
 """In place of weights that a record does not hold, as they may not fit in memory."""
-_PER_SITE = ("opening_costs", "capacities")
-_KINDS: dict[str, type] = {"outliers": int, "split": bool}
-_IF_LEFT_OUT = {
-    "weights": 1.0,
-    "fixed": (),
-    "opening_costs": 1.0,
-    "max_distance": np.inf,
-    "penalty": np.inf,
-    "outliers": 0,
-    "capacities": np.inf,
-    "demand": None,  # the weights
-    "split": False,
-    "radius": np.inf,
-    "share": 1.0,
-}
+_PER_SITE = ("opening_costs", *of_kind(Kind.PER_SITE))
+_TYPES: dict[str, type] = dict.fromkeys(of_kind(Kind.COUNT), int)
+_TYPES |= dict.fromkeys(of_kind(Kind.SWITCH), bool)
+_IF_LEFT_OUT = {"weights": 1.0, "fixed": (), "opening_costs": 1.0}
+_IF_LEFT_OUT |= {name: term.if_left_out for name, term in TERMS.items()}
 """The keywords that state a problem, and for each the value that means the same as leaving it out."""
 _AGREEMENT = 1e-12  # between two statements of one number, which may have been computed twice
 
@@ -70,7 +61,7 @@ def checked(keywords: dict[str, Any], labels: Labels, n: int, m: int) -> dict[st
         if name == "fixed":
             values[name] = site_numbers(value, name, m, labels.sites)
         elif np.ndim(value) == 0:
-            values[name] = _KINDS.get(name, float)(value)
+            values[name] = _TYPES.get(name, float)(value)
         elif name in _PER_SITE:
             values[name] = checks.one_or_each(value, name, m, "site", labels.sites, np.inf)
         else:

@@ -1,14 +1,16 @@
-"""The arguments that say who may go unserved, as the solvers and `verify` both understand them."""
+"""The terms that a call gives, as the solvers and `verify` both understand them."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastfl.inputs import checks
 from fastfl.inputs.tables import Tables
-from fastfl.model.objectives import Objective, conflicts_of
-from fastfl.model.problem import Allowance, Capacities
+from fastfl.model.objectives import Objective
+from fastfl.model.problem import Allowance, Capacities, Labels, for_clients
+from fastfl.model.terms import TERMS, Kind, of_kind
 from fastfl.runtime.arrays import Floats, Ints
 
 _COMPUTED_TOLERANCE = 1e-9  # the share by which another formula may differ for a pair at the limit
@@ -35,110 +37,109 @@ class Limits(NamedTuple):
 
     def reordered(self, client_ids: Ints | None, site_ids: Ints | None) -> "Limits":
         """With the clients and sites in the order of these ids."""
-        if client_ids is None:
+        if client_ids is None or site_ids is None:
             return self
-        stated, reach, penalty = (None if each is None else each[client_ids] for each in self[:3])
-        allowance = self.allowance and Allowance(
-            self.allowance.size[client_ids], self.allowance.total
+        limits = Limits._make(for_clients(part, client_ids) for part in self)
+        return limits._replace(
+            capacities=limits.capacities and limits.capacities.for_sites(site_ids)
         )
-        capacities = self.capacities and self.capacities._replace(
-            limit=self.capacities.limit[site_ids], demand=self.capacities.demand[client_ids]
-        )
-        return Limits(stated, reach, penalty, allowance, capacities)
 
 
-class Terms(NamedTuple):
-    """As they were given; None where they were not."""
+def _checked_value(name: str, value: Any, labels: Labels, n: int, m: int) -> Any:
+    """A term's `value` in a problem of `n` clients and `m` sites; an array if each may have its own."""
+    term = TERMS[name]
+    most: dict[str, Any] = {"most": math.inf} if term.may_be_infinite else {}
+    if term.kind is Kind.PER_CLIENT:
+        return checks.one_or_each(value, name, n, "client", labels.clients, **most)
+    if term.kind is Kind.PER_SITE:
+        return checks.one_or_each(value, name, m, "site", labels.sites, **most)
+    return value
 
-    max_distance: Any = None
-    penalty: Any = None
-    outliers: Any = None
-    capacities: Any = None
-    demand: Any = None
-    split: Any = False
-    radius: Any = None
-    share: Any = None
 
-    @property
-    def given(self) -> dict[str, Any]:
-        """Those that were, by name."""
-        given = {name: value for name, value in self._asdict().items() if value is not None}
-        if not self.split:
-            given.pop("split", None)
-        return given
+class Terms:
+    """The values of terms, unchecked. `given` leaves out None, and a switch that is off."""
+
+    def __init__(self, **values: Any) -> None:
+        self._values = values
+        self.given = {name: values[name] for name in TERMS if values.get(name) is not None}
+        for name in of_kind(Kind.SWITCH):
+            if name in self.given and np.isscalar(values[name]) and not values[name]:
+                del self.given[name]
+
+    @classmethod
+    def among(cls, keywords: Mapping[str, Any]) -> "Terms":
+        """Those of the `keywords` that are terms."""
+        return cls(**{name: keywords[name] for name in TERMS if name in keywords})
+
+    def replaced(self, **values: Any) -> "Terms":
+        """With these values instead."""
+        return Terms(**self._values | values)
 
     def check(self, objective: Objective) -> None:
         """Refuse what is wrong whatever the data."""
-        if not isinstance(self.split, bool | np.bool_):
-            raise TypeError(f"split must be True or False, not {self.split!r}")
+        for name in of_kind(Kind.SWITCH):
+            if not isinstance(value := self._values.get(name, False), bool | np.bool_):
+                raise TypeError(f"{name} must be True or False, not {value!r}")
         for name in self.given:
             if name not in objective.terms:
                 offered = ", ".join(objective.terms)
                 raise ValueError(f"{objective.name} cannot use {name}; it offers {offered}")
-        if objective.covers and self.radius is None:
+        if objective.covers and "radius" not in self.given:
             raise TypeError(f"{objective.name} needs a radius: one number, or one per client")
-        if self.share is not None:
-            checks.real_number(self.share, "share", 0, 1, "a fraction from 0 to 1, such as 0.9")
-        if self.outliers is not None:
-            checks.whole_number(self.outliers, "outliers", 0)
-            if clashing := sorted(self.given.keys() & conflicts_of("outliers")):
-                raise ValueError(f"outliers cannot be used with {clashing[0]}; pass one of the two")
-        if self.capacities is None and (self.demand is not None or self.split):
-            raise ValueError(
-                f"{'split' if self.split else 'demand'} cannot be used without capacities"
-            )
+        for name, value in self.given.items():
+            term = TERMS[name]
+            if term.kind is Kind.FRACTION:
+                checks.real_number(value, name, 0, 1, "a fraction from 0 to 1, such as 0.9")
+            if term.kind is Kind.COUNT:
+                checks.whole_number(value, name, 0)
+            if clashing := [other for other in term.conflicts if other in self.given]:
+                raise ValueError(f"{name} cannot be used with {clashing[0]}; pass one of the two")
+            if term.needs and term.needs not in self.given:
+                raise ValueError(f"{name} cannot be used without {term.needs}")
 
     def limits(
         self, objective: Objective, tables: Tables, metric: Any, weights: Floats, m: int
     ) -> Limits:
-        """Checked against the data, which has `m` sites."""
+        """Checked against the data, which has `m` sites, and in the form that the drivers take."""
         n = len(weights)
-        name = "radius" if objective.covers else "max_distance"
-        stated = _per_client(getattr(self, name), name, n, tables)
+        values = {
+            name: _checked_value(name, value, tables.labels, n, m)
+            for name, value in self.given.items()
+        }
+        stated = values.get("radius" if objective.covers else "max_distance")
         reach = None if stated is None else _with_tolerance(stated, tables.data, metric)
-        penalty = _per_client(self.penalty, "penalty", n, tables)
+        penalty = values.get("penalty")
         if objective.covers and not objective.has_opening_costs:
             penalty = np.ones(n)
         return Limits(
-            stated, reach, penalty, self._allowance(weights), self._capacities(tables, weights, m)
+            stated, reach, penalty, _allowance(values, weights), _capacities(values, weights)
         )
-
-    def _capacities(self, tables: Tables, weights: Floats, m: int) -> Capacities | None:
-        if self.capacities is None:
-            return None
-        labels = tables.labels
-        limit = checks.one_or_each(self.capacities, "capacities", m, "site", labels.sites, math.inf)
-        demand = weights.copy()
-        if self.demand is not None:
-            demand = checks.one_or_each(
-                self.demand, "demand", len(weights), "client", labels.clients
-            )
-        if demand.max() > _MOST_DEMAND:
-            raise ValueError(
-                f"a demand is above {_MOST_DEMAND:g}; rescale the demand and the capacities"
-            )
-        return Capacities(np.minimum(limit, 2 * demand.sum()), demand, bool(self.split))
-
-    def _allowance(self, weights: Floats) -> Allowance | None:
-        n = len(weights)
-        if self.outliers:
-            if self.outliers >= n:
-                raise ValueError(
-                    f"outliers={self.outliers} leaves none of the {n} clients; lower it"
-                )
-            return Allowance(np.ones(n), float(self.outliers))
-        if self.share is None or self.share == 1:
-            return None
-        return Allowance(weights, (1 - float(self.share) + _SHARE_TOLERANCE) * float(weights.sum()))
 
 
 NO_TERMS = Terms()
 
 
-def _per_client(value: Any, name: str, n: int, tables: Tables) -> Floats | None:
-    if value is None:
+def _capacities(values: dict[str, Any], weights: Floats) -> Capacities | None:
+    if "capacities" not in values:
         return None
-    return checks.one_or_each(value, name, n, "client", tables.labels.clients, most=math.inf)
+    demand = values["demand"] if "demand" in values else weights.copy()
+    if demand.max() > _MOST_DEMAND:
+        raise ValueError(
+            f"a demand is above {_MOST_DEMAND:g}; rescale the demand and the capacities"
+        )
+    return Capacities(np.minimum(values["capacities"], 2 * demand.sum()), demand, "split" in values)
+
+
+def _allowance(values: dict[str, Any], weights: Floats) -> Allowance | None:
+    n = len(weights)
+    if outliers := values.get("outliers"):
+        if outliers >= n:
+            raise ValueError(f"outliers={outliers} leaves none of the {n} clients; lower it")
+        return Allowance(np.ones(n), float(outliers))
+    share = float(values.get("share", 1))
+    if share == 1:
+        return None
+    return Allowance(weights, (1 - share + _SHARE_TOLERANCE) * float(weights.sum()))
 
 
 def _with_tolerance(stated: Floats, data: Any, metric: Any) -> Floats:

@@ -3,6 +3,8 @@
 import enum
 from dataclasses import dataclass
 
+from fastfl.model.terms import TERMS
+
 
 class Certificate(enum.Enum):
     """How a dual proves a bound; see docs/guides/certificate.md."""
@@ -24,17 +26,13 @@ class Objective:
     """To which distances are raised."""
     has_opening_costs: bool = False
     """Whether sites are paid for; if not, exactly k open."""
-    terms: tuple[str, ...] = (
-        "max_distance",
-        "penalty",
-        "outliers",
-        "capacities",
-        "demand",
-        "split",
-    )
-    """The arguments that change who is served where."""
     covers: bool = False
     """Whether all that matters of a distance is if it lies within a radius."""
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """The names of the arguments that change who is served where."""
+        return tuple(name for name, term in TERMS.items() if self.name in term.problems)
 
     @property
     def minimax(self) -> bool:
@@ -67,7 +65,6 @@ K_CENTER = Objective(
     Certificate.PACKING,
     ("auto", "exact", "dominator", "farthest_first"),
     "worst",
-    terms=("max_distance", "outliers"),
 )
 FACILITY_LOCATION = Objective(
     "facility_location",
@@ -81,7 +78,6 @@ MAX_COVERAGE = Objective(
     Certificate.DUAL_SUMS,
     _SEARCHES,
     "demand left uncovered",
-    terms=("radius",),
     covers=True,
 )
 SET_COVER = Objective(
@@ -90,14 +86,7 @@ SET_COVER = Objective(
     _SEARCHES,
     "opening cost",
     has_opening_costs=True,
-    terms=("radius", "share"),
     covers=True,
 )
 _ALL = (K_MEDIAN, K_MEANS, K_CENTER, FACILITY_LOCATION, MAX_COVERAGE, SET_COVER)
 OBJECTIVES = {each.name: each for each in _ALL}
-_CONFLICTS = ({"outliers", "penalty"}, {"outliers", "capacities"})
-
-
-def conflicts_of(term: str) -> set[str]:
-    """The terms that cannot be used with this one."""
-    return {other for pair in _CONFLICTS if term in pair for other in pair - {term}}

@@ -13,6 +13,11 @@ from fastfl.runtime.arrays import Floats, Ints, Mask, mask_of
 
 _STAKE = 10  # so tolerances change only where over nine tenths of the cost is unavoidable
 _LOAD_ROUNDING = 1e-12
+_TERMS_OF_CLIENTS = (
+    "penalty",
+    "allowance",
+    "capacities",
+)  # the fields of a `Problem` that hold them
 _LEAST_STAKE = 1e-7  # of the cost; a share of less would be lost in rounding
 
 
@@ -21,6 +26,10 @@ class Allowance(NamedTuple):
 
     size: Floats
     total: float
+
+    def for_clients(self, rows: Ints) -> "Allowance":
+        """For these clients alone."""
+        return self._replace(size=self.size[rows])
 
     def left_out(self, paid: Floats) -> Ints:
         """The dearest clients that fit, of those that pay anything."""
@@ -50,6 +59,21 @@ class Capacities(NamedTuple):
     def room(self) -> Floats:
         """The limits, with an allowance for the order in which a load is added up."""
         return self.limit * (1 + _LOAD_ROUNDING)
+
+    def for_clients(self, rows: Ints) -> "Capacities":
+        """For these clients alone."""
+        return self._replace(demand=self.demand[rows])
+
+    def for_sites(self, sites: Ints) -> "Capacities":
+        """For these sites alone."""
+        return self._replace(limit=self.limit[sites])
+
+
+def for_clients(term: Any, rows: Ints) -> Any:
+    """A checked term for these clients alone. It may be None, or an array with an entry for each."""
+    if term is None:
+        return None
+    return term[rows] if isinstance(term, np.ndarray) else term.for_clients(rows)
 
 
 class Flows(NamedTuple):
@@ -205,14 +229,8 @@ class Problem:
         """The problem with other costs and weights, for the clients in `rows` or all."""
         if rows is None:
             return replace(self, costs=costs, weights=weights)
-        capacities = self.capacities
-        return replace(
-            self,
-            costs=costs,
-            weights=weights,
-            penalty=None if self.penalty is None else self.penalty[rows],
-            capacities=capacities and capacities._replace(demand=capacities.demand[rows]),
-        )
+        terms = {name: for_clients(getattr(self, name), rows) for name in _TERMS_OF_CLIENTS}
+        return replace(self, costs=costs, weights=weights, **terms)
 
     def on_summary(self, summary: Summary) -> "Problem":
         """The problem whose clients are the cells of `summary`, each with its clients' mean penalty."""
@@ -228,8 +246,7 @@ class Problem:
             costs=self.costs.take(sites=sites),
             opening=self.opening[sites],
             fixed=self.fixed[sites],
-            capacities=self.capacities
-            and self.capacities._replace(limit=self.capacities.limit[sites]),
+            capacities=self.capacities and self.capacities.for_sites(sites),
             site_ids=None,
         )
 

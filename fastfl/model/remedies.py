@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from fastfl.model.methods import METHODS, refused_by
-from fastfl.model.objectives import OBJECTIVES, conflicts_of
+from fastfl.model.objectives import OBJECTIVES
+from fastfl.model.terms import TERMS, conflicts_of
 
 Spelling = Callable[[str, str], str]
 """Writes an argument, from its name and a value that may be empty."""
@@ -70,7 +71,9 @@ def _leave_unserved(call: Call, spell: Spelling) -> list[str]:
         return ["ask for a lower share"]
     if "outliers" in call.given:
         return ["allow more outliers"]
-    ways = ("penalty",) if call.is_on_dask else ("penalty", "outliers")
+    ways = [
+        name for name in ("penalty", "outliers") if TERMS[name].works_on_dask or not call.is_on_dask
+    ]
     usable = [name for name in ways if name in offered and not conflicts_of(name) & call.given]
     if not usable:
         return []

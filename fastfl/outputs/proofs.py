@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from fastfl.model.terms import TERMS, Kind
 from fastfl.outputs.question import Question
 from fastfl.outputs.statement import cost_unit, figure, percent, some_of, terms_in_words, with_unit
 from fastfl.outputs.summary import weights_of
@@ -12,32 +13,23 @@ from fastfl.reading.text import counted, printable
 _TIMES = ("min", "s", "h")
 _LEAST_SHOWN = 1e-4  # a share, which `percent` does not round to 0
 _ROUNDING = 1e-9  # the share by which a bound that meets the cost may still differ from it
-_CONDITIONS = {
-    "capacities": "a capacity of {}",
-    "split": "clients that may be shared",
-    "radius": "a radius of {}",
-    "share": "{} of the demand to cover",
-    "max_distance": "no client further than {}",
-    "penalty": "a penalty of {}",
-    "outliers": "up to {} left out",
-}
-_CONDITIONS_BY_COLUMN = {
-    "capacities": "their capacities",
-    "radius": "each client's radius",
-    "max_distance": "each client's limit on distance",
-    "penalty": "each client's penalty",
-}
+# A proof names the sites' own terms first, as they follow on from "the candidate sites".
+_CONDITIONS = sorted(
+    (term for term in TERMS.values() if term.condition),
+    key=lambda term: TERMS[term.needs or term.name].kind is not Kind.PER_SITE,
+)
 
 
 def conditions(question: Question, data: Dataset, *unsaid: str) -> str:
     """Such as "given the 40 candidate sites and a capacity of 9", without the `unsaid` terms."""
     values = terms_in_words(question, data)
     parts = [f"the {counted(len(data.site_ids), 'candidate site')}"]
-    for name, words in _CONDITIONS.items():
+    for term in _CONDITIONS:
+        name = term.name
         if name in values and name not in unsaid:
             is_one_number = name in question.terms or name not in data.term_columns
             parts.append(
-                words.format(values[name]) if is_one_number else _CONDITIONS_BY_COLUMN[name]
+                term.condition.format(values[name]) if is_one_number else term.condition_by_column
             )
     *others, last = parts
     return f"given {', '.join(others)} and {last}" if others else f"given {last}"
@@ -90,7 +82,7 @@ def coverage(summary: dict[str, Any], lower: float, question: Question, data: Da
     """The result of a covering problem, and what this bound proves."""
     radius = terms_in_words(question, data)["radius"]
     if "radius" not in question.terms:
-        radius = _CONDITIONS_BY_COLUMN["radius"]
+        radius = TERMS["radius"].condition_by_column
     result = f"Within {radius}, the plan covers {percent(summary['served_share'])} of the demand"
     if question.k is None:
         result += f" with {counted(len(summary['facilities']), 'site')}"

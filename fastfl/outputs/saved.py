@@ -12,13 +12,14 @@ import numpy as np
 
 from fastfl.inputs.roads import are_alike
 from fastfl.model.objectives import OBJECTIVES
+from fastfl.model.terms import Kind, of_kind
 from fastfl.outputs import upgrade
 from fastfl.outputs.question import Question
 from fastfl.outputs.summary import FORMAT_VERSIONS, flows_of, share_within, summary
 from fastfl.reading.containers.encoding import to_utf8
 from fastfl.reading.containers.geojson import parse_json
 from fastfl.reading.containers.raw import read_bytes
-from fastfl.reading.dataset import JUNCTIONS, ROAD_RULES, Dataset, Request
+from fastfl.reading.dataset import JUNCTIONS, ROAD_RULES, Dataset, Request, option
 from fastfl.reading.ground import read_roads
 from fastfl.reading.reader import read, read_quietly
 from fastfl.reading.text import STANDARD_INPUT, FileError, Remarks, error, quoted
@@ -41,7 +42,7 @@ _OPTION_KINDS: dict[str, Any] = {
     "slowdown": float | int,
     "road_rules": int,
     "opening_cost": str | float | int,
-    "capacity": str | float | int,
+    **dict.fromkeys(map(option, of_kind(Kind.PER_SITE)), str | float | int),
 }
 
 

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from fastfl.model.terms import TERMS, Kind
 from fastfl.outputs.question import Question
 from fastfl.reading.dataset import Dataset
 from fastfl.reading.text import counted, printable, quoted
@@ -50,9 +51,9 @@ def terms_in_words(question: Question, data: Dataset) -> dict[str, str]:
     said = {name: f"its {quoted(column)}" for name, column in data.term_columns.items()}
     numbers = {name: value for name, value in data.terms.items() if isinstance(value, float)}
     for name, value in (numbers | question.terms).items():
-        said[name] = with_unit(value, data.unit if name in ("radius", "max_distance") else "")
-    if "share" in said:
-        said["share"] = f"{100 * question.terms['share']:g}%"
+        said[name] = with_unit(value, data.unit if TERMS[name].is_distance else "")
+        if TERMS[name].kind is Kind.FRACTION:
+            said[name] = f"{100 * value:g}%"
     return said
 
 
@@ -60,17 +61,7 @@ def _terms(question: Question, data: Dataset, varied: str) -> list[str]:
     said = terms_in_words(question, data)
     if varied in said:
         said[varied] = f"the {varied}"
-    sentences = {
-        "radius": "a client is covered by a site within {}",
-        "share": "{} of the demand must be covered",
-        "max_distance": "no client may go further than {}",
-        "penalty": "a client may go unserved, at {} for each unit of its weight",
-        "outliers": "the dearest clients, up to {}, are left out",
-        "capacities": "a site holds at most {}",
-        "demand": "a client takes up {} of that",
-        "split": "several sites may share a client",
-    }
-    return [sentence.format(said[name]) for name, sentence in sentences.items() if name in said]
+    return [term.statement.format(said[name]) for name, term in TERMS.items() if name in said]
 
 
 def problem(

@@ -74,7 +74,7 @@ def _offer(job: Job, service: Service, rows: np.ndarray, places: Floats) -> Sket
 def _solved(job: Job, sketch: Sketch, limit: float) -> Solved:
     settings = job.settings_for(sketch, _TIME_SHARE)
     try:
-        return job.solve(sketch, settings, job.arguments.terms._replace(max_distance=limit))
+        return job.solve(sketch, settings, job.arguments.terms.replaced(max_distance=limit))
     except InfeasibleError as failure:
         found, call = origin_of(failure)
         found = found.renumbered(sketch.rows)

@@ -61,7 +61,7 @@ class Job:
             self.opening, self.fixed = task.site_terms(arguments, len(self.sites), self.labels)
         self.service = Service(penalty=Service.of(arguments).penalty)
         """Without the cutoff, which `fastfl.partitioned.cutoff` adds afterwards."""
-        self.are_costs_true = arguments.terms.max_distance is None
+        self.are_costs_true = "max_distance" not in arguments.terms.given
         self.cost = np.inf
         self.loads: Floats = np.zeros(1)  # of `rows`, and last the demand that is not served
         self.rows: Ints = np.empty(0, np.int64)
@@ -114,7 +114,7 @@ class Job:
             weights=sketch.weights,
             fixed=fixed,
             opening_costs=np.broadcast_to(self.opening, len(rows)),
-            terms=terms or self.arguments.terms._replace(max_distance=None),
+            terms=terms or self.arguments.terms.replaced(max_distance=None),
             is_summary=True,
         )
         found = dispatch.solve(arguments, settings)

@@ -8,6 +8,7 @@ from fastfl.costs.cutoff import open_radius
 from fastfl.inputs.arguments import Arguments
 from fastfl.inputs.tables import Tables
 from fastfl.model.problem import Labels
+from fastfl.model.terms import TERMS
 from fastfl.partitioned.passes import Block
 from fastfl.runtime.arrays import Floats, Ints
 
@@ -24,7 +25,7 @@ class Service(NamedTuple):
         """From a solver's checked arguments."""
         terms = arguments.terms
         for name, value in terms.given.items():
-            if name not in ("max_distance", "penalty"):
+            if not TERMS[name].works_on_dask:
                 raise ValueError(
                     f"{name} cannot be used with Dask; load the points, or leave it out"
                 )

@@ -9,8 +9,8 @@ from fastfl.inputs import checks, geometry, record, tables
 from fastfl.inputs.fingerprint import are_other_data
 from fastfl.inputs.frames import DEFAULT_METRIC, SPHERICAL
 from fastfl.inputs.roads import Roads
-from fastfl.inputs.terms import Terms
 from fastfl.model.objectives import OBJECTIVES
+from fastfl.model.terms import TERMS
 from fastfl.outputs.question import Question
 from fastfl.reading.dataset import Dataset, numbered
 from fastfl.reading.tables.positions import to_draw
@@ -90,7 +90,7 @@ def _question(
     found.weight_name = titles.get("weights", "weight")
     found.opening_costs = keywords.get("opening_costs")
     single = {}
-    for name in keywords.keys() & Terms._fields:
+    for name in keywords.keys() & TERMS:
         if np.ndim(keywords[name]):
             found.terms[name] = keywords[name]
             found.term_columns[name] = titles.get(name, name)
@@ -102,7 +102,7 @@ def _question(
 
 def _refuse_unknown(result: Solution, keywords: dict[str, Any]) -> None:
     objective = OBJECTIVES[result.problem]
-    known = {"weights", "fixed", *Terms._fields, *["opening_costs"] * objective.has_opening_costs}
+    known = {"weights", "fixed", *TERMS, *["opening_costs"] * objective.has_opening_costs}
     if unknown := sorted(keywords.keys() - known):
         raise TypeError(f"a report has no use for {unknown[0]}; pass what states the problem")
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fastfl.inputs.roads import Roads
+from fastfl.model.terms import TERMS, Kind, of_kind
 from fastfl.runtime.arrays import Floats
 
 _BENCHMARKS = (
@@ -47,9 +48,8 @@ NETWORK_OPTIONS = (
     *("travel", "cost", "speeds", "direction", "max_snap", "directed", "node"),
     *("network_sheet", "network_columns", "network_nodes", "slowdown", "road_rules"),
 )
-CLIENT_TERMS = ("radius", "max_distance", "penalty", "demand")
+CLIENT_TERMS = of_kind(Kind.PER_CLIENT)
 """The solvers' arguments that a column may give for each client."""
-_OPTIONS = {"demand": "load", "capacities": "capacity"}
 
 
 @dataclass
@@ -209,7 +209,8 @@ class Request:
     @property
     def site_columns(self) -> dict[str, str]:
         """Likewise in the file that has the sites."""
-        return {"capacities": self.capacity} if isinstance(self.capacity, str) else {}
+        values = {name: getattr(self, option(name)) for name in of_kind(Kind.PER_SITE)}
+        return {name: value for name, value in values.items() if isinstance(value, str)}
 
     @property
     def opening_column(self) -> str | None:
@@ -219,7 +220,7 @@ class Request:
 
 def option(name: str) -> str:
     """What `read` calls a solver's argument."""
-    return _OPTIONS.get(name, name)
+    return TERMS[name].option if name in TERMS else name
 
 
 def flag(name: str) -> str:

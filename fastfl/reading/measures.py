@@ -4,11 +4,10 @@ import re
 
 from fastfl.inputs import units
 from fastfl.inputs.vocabulary import DISTANCE_UNITS
+from fastfl.model.terms import TERMS
 from fastfl.reading.text import quoted
 
 NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)"
-TERMS = ("radius", "max_distance")
-"""The solvers' arguments that may be typed so."""
 _SINGULARS = {"mile": "miles", "minute": "min", "hour": "h", "second": "s", "foot": "ft"}
 _SINGULARS |= {"metre": "m", "meter": "m", "kilometre": "km", "kilometer": "km"}
 
@@ -27,7 +26,7 @@ def parts_of(text: str) -> tuple[str, str] | None:
 
 def is_typed(term: str, value: object) -> bool:
     """Whether the `value` that was given for a solver's `term` is such a distance."""
-    return term in TERMS and isinstance(value, str) and parts_of(value) is not None
+    return TERMS[term].is_distance and isinstance(value, str) and parts_of(value) is not None
 
 
 def in_unit(text: str, unit: str, option: str) -> float:

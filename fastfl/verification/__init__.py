@@ -56,10 +56,6 @@ def _stated(solution: Solution, keywords: dict[str, Any]) -> dict[str, Any]:
     return given
 
 
-def _terms(keywords: dict[str, Any]) -> Terms:
-    return Terms(**{name: keywords[name] for name in Terms._fields if name in keywords})
-
-
 def _instance(
     objective: Objective,
     k: Any,
@@ -76,7 +72,7 @@ def _instance(
         opening = checks.opening_costs(keywords.get("opening_costs", 1), source.m, None)
         k = 0
     weights = checks.demand(keywords.get("weights"), source.n, None)
-    limits = _terms(keywords).limits(objective, given, metric, weights, source.m)
+    limits = Terms.among(keywords).limits(objective, given, metric, weights, source.m)
     pinned = keywords.get("fixed", np.empty(0, np.int64))
     return Instance(objective, source, weights, opening, pinned, k, limits)
 
@@ -163,11 +159,11 @@ def verify(
     4.0
     """
     objective = OBJECTIVES[solution.problem]
-    terms = Terms(max_distance, penalty, outliers, capacities, demand, split, radius, share)
+    terms = Terms.among(locals())
     opening_costs = _opening_costs(objective, k_or_opening_costs, opening_costs)
     others = {"weights": weights, "fixed": fixed, "opening_costs": opening_costs}
     keywords = _stated(solution, others | terms.given)
-    _terms(keywords).check(objective)
+    Terms.among(keywords).check(objective)
     data, sites, metric = geometry.located(
         data, sites, record.completed_metric(solution._record, metric, data)
     )

@@ -1,0 +1,163 @@
+"""Each term of a problem, declared once: what it is, who may use it, and how it is put into words.
+
+The checks, the record of a solution, the command line, the readers, saved solutions, Dask's refusals
+and the report all read this table.
+"""
+
+import enum
+import math
+from dataclasses import dataclass
+from typing import Any
+
+
+class Kind(enum.Enum):
+    """What values a term takes."""
+
+    PER_CLIENT = "one number, or one for each client"
+    PER_SITE = "one number, or one for each site"
+    FRACTION = "a number from 0 to 1"
+    COUNT = "a whole number"
+    SWITCH = "True or False"
+
+
+@dataclass(frozen=True)
+class Term:
+    """`name` is the solvers' keyword. In each piece of wording, {} stands for the value."""
+
+    name: str
+    kind: Kind
+    problems: tuple[str, ...]
+    """The solvers that offer it."""
+    if_left_out: Any
+    """The value that means the same as not giving it."""
+    help: str
+    statement: str
+    """Its line in the statement of a problem."""
+    condition: str = ""
+    """How a proof names it, if the proof needs to."""
+    condition_by_column: str = ""
+    """The same where each client or site has a value of its own."""
+    renamed: str = ""
+    """What the readers and the command line call it, if not by its name."""
+    is_distance: bool = False
+    """Whether it is in the unit of the distances."""
+    may_be_infinite: bool = True
+    only_by_column: bool = False
+    """Whether the command line takes only a column for it, and no single number."""
+    needs: str = ""
+    """The term without which it means nothing."""
+    conflicts: tuple[str, ...] = ()
+    needs_search: bool = False
+    """Whether the methods of the paper, which do not search, must refuse it."""
+    works_on_dask: bool = False
+
+    @property
+    def option(self) -> str:
+        """What `formats.read` calls it."""
+        return self.renamed or self.name
+
+
+_SUMS = ("k_median", "k_means", "facility_location")
+_DECLARED = (
+    Term(
+        "radius",
+        Kind.PER_CLIENT,
+        ("max_coverage", "set_cover"),
+        math.inf,
+        help="within which a site covers, as 5 or 800m; 5:30:5 compares a range",
+        statement="a client is covered by a site within {}",
+        condition="a radius of {}",
+        condition_by_column="each client's radius",
+        is_distance=True,
+    ),
+    Term(
+        "share",
+        Kind.FRACTION,
+        ("set_cover",),
+        1.0,
+        help="of the demand that must be covered: 0.9, or 90%",
+        statement="{} of the demand must be covered",
+        condition="{} of the demand to cover",
+    ),
+    Term(
+        "max_distance",
+        Kind.PER_CLIENT,
+        (*_SUMS, "k_center"),
+        math.inf,
+        help="no client may go further",
+        statement="no client may go further than {}",
+        condition="no client further than {}",
+        condition_by_column="each client's limit on distance",
+        is_distance=True,
+        works_on_dask=True,
+    ),
+    Term(
+        "penalty",
+        Kind.PER_CLIENT,
+        _SUMS,
+        math.inf,
+        help="what a unit of weight costs if it is not served",
+        statement="a client may go unserved, at {} for each unit of its weight",
+        condition="a penalty of {}",
+        condition_by_column="each client's penalty",
+        needs_search=True,
+        works_on_dask=True,
+    ),
+    Term(
+        "outliers",
+        Kind.COUNT,
+        (*_SUMS, "k_center"),
+        0,
+        help="leave out the N clients that cost most",
+        statement="the dearest clients, up to {}, are left out",
+        condition="up to {} left out",
+        conflicts=("capacities", "penalty"),
+        needs_search=True,
+    ),
+    Term(
+        "capacities",
+        Kind.PER_SITE,
+        _SUMS,
+        math.inf,
+        help="the most that a site may serve",
+        statement="a site holds at most {}",
+        condition="a capacity of {}",
+        condition_by_column="their capacities",
+        renamed="capacity",
+        needs_search=True,
+    ),
+    Term(
+        "demand",
+        Kind.PER_CLIENT,
+        _SUMS,
+        None,  # it is then the weights
+        help="what each client takes of that; by default its weight",
+        statement="a client takes up {} of that",
+        renamed="load",
+        may_be_infinite=False,
+        only_by_column=True,
+        needs="capacities",
+    ),
+    Term(
+        "split",
+        Kind.SWITCH,
+        _SUMS,
+        False,
+        help="let several sites share a client",
+        statement="several sites may share a client",
+        condition="clients that may be shared",
+        needs="capacities",
+    ),
+)
+TERMS = {term.name: term for term in _DECLARED}
+
+
+def of_kind(kind: Kind) -> tuple[str, ...]:
+    """The names of the terms that take such values."""
+    return tuple(name for name, term in TERMS.items() if term.kind is kind)
+
+
+def conflicts_of(name: str) -> set[str]:
+    """The terms that cannot be used with this one, whichever of the two declares it."""
+    declaring = {other for other, term in TERMS.items() if name in term.conflicts}
+    return declaring.union(TERMS[name].conflicts)
