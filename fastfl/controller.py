@@ -1,80 +1,70 @@
-"""The `auto` and `exact` methods for facility location, k-median and k-means."""
+"""The one loop of `auto` and `exact`: raise a bound, improve the answer, and then close the gap."""
 
-import numpy as np
+import enum
+from typing import Any, Protocol
 
-from fastfl.center.feasible import serve_everyone
-from fastfl.covering.coverage import CoverageAuto, is_coverage
-from fastfl.covering.fewest import FewestAuto, counts_sites
-from fastfl.model.problem import Outcome, Problem
-from fastfl.runtime.arrays import Ints
+from fastfl.model.problem import Outcome
 from fastfl.runtime.monitor import GapProved, Monitor
-from fastfl.sums import effort
-from fastfl.sums.auto import Auto
-from fastfl.sums.coarse_to_fine import search
-from fastfl.sums.exact import Reduced
-from fastfl.sums.large import LargeAuto
-from fastfl.sums.summary import is_large
-from fastfl.sums.swap_search import Search
 
 
-def auto_for(
-    found: Search, gap: float, exact: bool, rng: np.random.Generator, monitor: Monitor
-) -> Auto:
-    """The kind of `Auto` that suits the problem, at the end of this search."""
-    kind = Auto
-    if is_coverage(found.problem):
-        kind = CoverageAuto
-    elif counts_sites(found.problem):
-        kind = FewestAuto
-    elif not exact and is_large(found.best) and not found.best.is_walled:
-        kind = LargeAuto
-    return kind(found, gap, rng, monitor)
+class Verdict(enum.Enum):
+    """What an attempt to close the gap has come to."""
+
+    OPEN = "the gap remains, and more searching may narrow it"
+    OPTIMAL = "the best answer is proved optimal"
+    GAVE_UP = "the gap remains, and there is nothing more to try"
 
 
-def solve_sum(
-    problem: Problem,
-    init: Ints | None,
-    gap: float,
-    exact: bool,
-    rng: np.random.Generator,
-    monitor: Monitor,
-) -> Outcome:
-    """Raise the bound and improve the answer; then, if `exact` or if it is quick, close the gap."""
-    found = search(problem, init, None, rng, monitor)
-    if found.best.true_cost == np.inf:
-        start = serve_everyone(problem, found.best.sites, rng, monitor, thorough=exact)
-        found = search(problem, start, None, rng, monitor)
-    return conclude(auto_for(found, gap, exact, rng, monitor), exact)
+class Heuristic(Protocol):
+    """A search with its bound. Any step raises `GapProved` once the gap that was asked for is."""
+
+    monitor: Monitor
+    stats: dict[str, Any]
+
+    def converge(self) -> None:
+        """Raise the bound until it settles."""
+
+    def evolve(self) -> None:
+        """Improve the answer for as long as suits the size of the problem."""
+
+    def until_stopped(self) -> None:
+        """Improve both, with growing effort, until the monitor stops it."""
+
+    def outcome(self) -> Outcome:
+        """The best answer, with the bound that its dual proves."""
 
 
-def conclude(auto: Auto, exact: bool) -> Outcome:
-    """All the steps of `auto`, and if `exact` those that close its gap."""
-    problem = auto.problem
-    monitor = auto.monitor
-    monitor.advance(0.0)
-    reduced = None
-    optimal = False
+class Closer(Protocol):
+    """An exact method. It offers any better answer to the heuristic."""
+
+    @property
+    def branched(self) -> float:
+        """The bound that it has proved, which has no certificate; 0 if there is none."""
+
+    def try_early(self) -> Verdict:
+        """Do whatever is cheap enough to come before the answer is improved."""
+
+    def close(self, exact: bool) -> Verdict:
+        """Search to the end if `exact`, and otherwise only where the problem is tiny."""
+
+
+def run(heuristic: Heuristic, closer: Closer, exact: bool) -> Outcome:
+    """The best answer when the gap is proved, the effort is spent, or the monitor says stop."""
+    monitor = heuristic.monitor
     try:
         with monitor.stoppable():
-            auto.converge()
-            auto.solve_program()
-            if effort.may_branch(problem.n, problem.m):
-                reduced = Reduced(auto)
-                if effort.should_branch(int(reduced.free.sum()), reduced.pairs):
-                    optimal = reduced.attempt(effort.BRANCHING_NODES)
-            if not optimal:
-                auto.evolve()
-            if exact and not optimal:
-                monitor.advance(None)
-                reduced = Reduced(auto)
-                optimal = reduced.close()
-            elif monitor.limit is not None and not optimal:
-                auto.until_stopped()
+            heuristic.converge()
+            verdict = closer.try_early()
+            if verdict is Verdict.OPEN:
+                heuristic.evolve()
+                verdict = closer.close(exact)
+            if verdict is Verdict.OPTIMAL:
+                heuristic.stats["stopped"] = "optimal"
+            if verdict is Verdict.OPEN and monitor.limit is not None:
+                heuristic.until_stopped()
     except GapProved:
-        auto.stats["stopped"] = "gap"
-        optimal = exact
-    outcome = auto.outcome()
-    outcome.optimal = optimal
-    if exact:
-        outcome.branched = reduced.lower if reduced else 0.0
+        heuristic.stats["stopped"] = "optimal" if exact else "gap"
+    outcome = heuristic.outcome()
+    outcome.optimal = heuristic.stats["stopped"] == "optimal"
+    outcome.branched = closer.branched if exact else 0.0
     return outcome

@@ -14,7 +14,6 @@ from fastfl.capacities.solve import search_capacitated, solve_capacitated
 from fastfl.center.farthest_first import farthest_first
 from fastfl.center.feasible import refuse_unreachable, serve_everyone
 from fastfl.center.search import solve_center
-from fastfl.controller import solve_sum
 from fastfl.covering.travel import with_less_travel
 from fastfl.inputs.arguments import Arguments, Settings, options_of
 from fastfl.inputs.task import Task, prepare
@@ -32,6 +31,7 @@ from fastfl.runtime.monitor import Inner, Monitor
 from fastfl.runtime.monitoring import monitoring
 from fastfl.runtime.threads import using_threads
 from fastfl.solution import Solution
+from fastfl.sum_problems import solve_sum
 from fastfl.sums.coarse_to_fine import search
 from fastfl.sums.linear_program import relax
 from fastfl.sums.quick import local_search

@@ -28,12 +28,12 @@ LAYERS = [
     "costs",
     "roads",
     "model",
-    "bounds",
+    "bounds controller",
     "paper",
     "center",
     "sums",
     "covering",
-    "controller",
+    "sum_problems",
     "unserved capacities",
     "inputs",
     "solution",
@@ -51,7 +51,7 @@ LAYERS = [
     "__main__",
 ]
 DRIVERS = (
-    "model bounds paper center sums covering controller unserved capacities "
+    "model bounds paper center sums covering controller sum_problems unserved capacities "
     "inputs audit results dispatch graphs partitioned"
 ).split()
 

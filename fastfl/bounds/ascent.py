@@ -116,16 +116,3 @@ def with_twins(core: Core, profit: Floats, facilities: int) -> tuple[Ints, Ints]
     free = np.flatnonzero(~core.fixed)
     leading = free[np.argsort(-profit[free], kind="stable")[: _TWINNED_EACH * facilities]]
     return np.flatnonzero(core.fixed), np.concatenate([free, *[leading] * _TWINS])
-
-
-def reduced_costs(
-    rho: Floats, opening: Floats, k: int, forced: int, free: Ints
-) -> tuple[Floats, Floats]:
-    """How much the bound rises if each `free` site is made to open, and if it is made to close."""
-    profit = rho[free] - opening[free]
-    last_in = first_out = 0.0
-    if k:
-        ranked = np.concatenate([[np.inf], -np.sort(-profit), [-np.inf]])
-        last_in = ranked[k - forced]
-        first_out = ranked[k - forced + 1]
-    return np.maximum(last_in - profit, 0.0), np.maximum(profit - first_out, 0.0)

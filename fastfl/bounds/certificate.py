@@ -9,6 +9,7 @@ from fastfl.costs.sparse import cached
 from fastfl.kernels.farthest import least_shared_cost
 from fastfl.kernels.knapsack import items_for
 from fastfl.kernels.relaxation import least_loss
+from fastfl.model.permitted import Permitted
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints, Mask
 
@@ -21,27 +22,14 @@ _FIRST_BATCH = 4
 _BATCH_GROWTH = 8
 
 
-def top(rho: Floats, fixed: Mask, k: int) -> float:
-    """The sum of `rho` over the fixed sites and the largest others, `k` in all."""
-    others = rho[~fixed]
-    skipped = len(rho) - k
-    best = np.partition(others, skipped)[skipped:].sum() if skipped < len(others) else 0.0
-    return float(rho[fixed].sum() + best)
-
-
-def lagrangian(total: float, rho: Floats, opening: Floats, fixed: Mask, k: int) -> float:
+def lagrangian(total: float, rho: Floats, opening: Floats, permitted: Permitted) -> float:
     """What a dual that sums to `total` proves, less an allowance for rounding.
 
     A dual or a sum that is not a number proves nothing, and neither does an infinite sum that counts.
     """
     if not math.isfinite(total) or np.isnan(rho).any():
         return -math.inf
-    if k:
-        taken = size = top(rho, fixed, k)
-    else:
-        counted = fixed | (rho > opening)
-        taken = (rho - opening)[counted].sum()
-        size = (rho + opening)[counted].sum()
+    taken, size = permitted.best_profit(rho, opening)
     return float(total - taken - ROUNDING * (abs(total) + size))
 
 
@@ -70,7 +58,7 @@ def _for_the_demand(problem: Problem, rho: Floats) -> float:
 
 def proved(problem: Problem, u: Floats, rho: Floats) -> float:
     """The bound from `u` and its sums `rho` over all pairs."""
-    plain = lagrangian(float(u.sum()), rho, problem.opening, problem.fixed, problem.k)
+    plain = lagrangian(float(u.sum()), rho, problem.opening, problem.permitted)
     if plain == -math.inf:
         return plain
     return plain - waived(problem, u) + _for_the_demand(problem, rho)

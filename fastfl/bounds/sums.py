@@ -34,18 +34,6 @@ def close_sums(problem: Problem, u: Floats, sites: Ints) -> Floats:
     return problem.shortcuts.ladder(u, _CLOSE / 4)[0].sums(sites)
 
 
-def _profit(problem: Problem, rho: Floats) -> Floats:
-    return np.where(problem.fixed, np.inf, rho - problem.opening)
-
-
-def _leaders(problem: Problem, rho: Floats) -> Ints:
-    """The sites whose sums enter the bound."""
-    profit = _profit(problem, rho)
-    if problem.k:
-        return np.argpartition(-profit, problem.k - 1)[: problem.k]
-    return np.flatnonzero(profit > 0)
-
-
 def dual_sums(problem: Problem, u: Floats, cost: float) -> Floats:
     """At least `rho` at every site, and as close as is worth while for a bound on this `cost`."""
     ladder = problem.shortcuts.ladder(u, _CLOSE)
@@ -57,7 +45,7 @@ def dual_sums(problem: Problem, u: Floats, cost: float) -> Floats:
     spent = batch = 0.0
     previous = 0
     while True:
-        leaders = _leaders(problem, rho)
+        leaders = problem.permitted.best_set(rho - problem.opening)
         level = int(rung[leaders].min(initial=len(ladder))) + 1
         if level >= len(ladder):
             return rho
@@ -73,7 +61,8 @@ def dual_sums(problem: Problem, u: Floats, cost: float) -> Floats:
         if gain[level] == np.inf:  # first see whether this rung is of use
             count = min(count, max(len(leaders), _TRIAL_SITES))
         count = min(count, len(behind))
-        sites = np.sort(behind[np.argpartition(-_profit(problem, rho)[behind], count - 1)[:count]])
+        profit = np.where(problem.fixed, np.inf, rho - problem.opening)[behind]
+        sites = np.sort(behind[np.argpartition(-profit, count - 1)[:count]])
         closer = np.minimum(rho[sites], ladder[level].sums(sites))
         gain[level] = float(np.mean(np.minimum(rho[sites], closer + most) - closer))
         rho[sites] = closer

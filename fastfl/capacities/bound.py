@@ -193,9 +193,7 @@ class KnapsackBound(Bound):
     def if_forced(self) -> tuple[Floats, Floats]:
         """Reduced costs add only to the bound that leaves out the total demand."""
         problem = self.problem
-        plain = lagrangian(
-            float(self.dual.sum()), self.rho, problem.opening, problem.fixed, problem.k
-        )
+        plain = lagrangian(float(self.dual.sum()), self.rho, problem.opening, problem.permitted)
         if_open, if_closed = (forced + (plain - self.lower) for forced in super().if_forced())
         for site in range(problem.m if not problem.k and problem.m <= _FEW_SITES else 0):
             fixed = problem.fixed.copy()

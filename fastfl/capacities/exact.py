@@ -98,7 +98,7 @@ class Model:
             Core(rows, rows, fines, problem.opening[self.sites], self.forced, problem.k, False),
             self.unit,
         )
-        model.row_low[-1] = max(problem.k, 1)
+        model.row_low[-1] = problem.permitted.counts[0]
         limit = capacities.limit[self.sites]
         scale = _FULL_LOAD / np.where(limit > 0, limit, capacities.demand.max() or 1.0)
         carried = capacities.demand[self.clients] * scale[self.places]

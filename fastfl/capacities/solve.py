@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from fastfl import controller
 from fastfl.capacities import effort
 from fastfl.capacities.allocation import Allocation
 from fastfl.capacities.bin_packing import packed
@@ -13,9 +14,10 @@ from fastfl.capacities.coarse_bound import COARSE_STAGES, CoarseBound
 from fastfl.capacities.exact import Model
 from fastfl.capacities.feasible import find_any_plan
 from fastfl.capacities.search import PlanSearch
+from fastfl.controller import Verdict
 from fastfl.model.problem import Outcome, Problem
 from fastfl.runtime.arrays import Floats, Ints
-from fastfl.runtime.monitor import GapProved, Monitor
+from fastfl.runtime.monitor import Monitor
 from fastfl.sums.auto import Auto
 from fastfl.sums.effort import ASCENT_SHARE, STAGES
 from fastfl.sums.linear_program import suits_time_limit
@@ -59,7 +61,17 @@ class _CapacityAuto(Auto):
         self.stats["generations"] += 1
         return self._round(multiple, effort.roundings(self.plans.shape))
 
+    @property
+    def is_tiny(self) -> bool:
+        """Whether HiGHS is quicker than more rounds would be."""
+        return self.problem.n * self.problem.m <= _TINY
+
+    def converge(self, stages: int = STAGES) -> None:
+        super().converge(stages if self.plans.owner is None else COARSE_STAGES)
+
     def evolve(self, generations: int | None = None) -> None:
+        if self.is_tiny:
+            return
         most = effort.generations(self.plans.shape)
         idle = 0
         for turn in range(most):
@@ -67,6 +79,44 @@ class _CapacityAuto(Auto):
             self.monitor.advance(ASCENT_SHARE + (1 - ASCENT_SHARE) * (turn + 1) / most)
             if idle >= effort.patience(self.plans.shape, self.gap_left):
                 break
+
+    def until_stopped(self) -> None:
+        for turn in itertools.count():
+            self.raise_bound()
+            self.generation(min(2 + turn, effort.MOST_OVERTIME))
+
+    def outcome(self) -> Outcome:
+        best = self.plans.finish()
+        stats = self.stats | self.plans.stats | {"ascent_steps": self.bound.steps}
+        return Outcome(best.sites, self.bound.dual, self.bound.lower, stats, flows=best.flows)
+
+
+class _CapacityCloser:
+    """The linear program, and then HiGHS on the sites and pairs that the bound leaves in doubt."""
+
+    def __init__(self, auto: _CapacityAuto) -> None:
+        self.auto = auto
+        self.branched = 0.0
+
+    def try_early(self) -> Verdict:
+        self.auto.solve_program()
+        return Verdict.OPEN
+
+    def close(self, exact: bool) -> Verdict:
+        auto = self.auto
+        if not (exact or auto.is_tiny):
+            return Verdict.OPEN
+        auto.monitor.advance(None)
+        model = Model.within(auto.bound, auto.plans.best, auto.cutoff)
+        if not suits_time_limit(model.pairs, auto.monitor):
+            return Verdict.OPEN
+        answer = model.solve(auto.plans, exact)
+        self.branched = min(answer.lower, auto.cutoff)
+        auto.stats["stopped"] = answer.stopped
+        auto.take(answer.plan or auto.plans.best)
+        if answer.stopped == "optimal":
+            return Verdict.OPTIMAL
+        return Verdict.GAVE_UP if exact else Verdict.OPEN
 
 
 def _quick_rounds(plans: PlanSearch) -> None:
@@ -111,12 +161,6 @@ def _without_bound(plans: PlanSearch) -> Outcome:
     return Outcome(best.sites, np.zeros(plans.problem.n), 0.0, plans.stats, flows=best.flows)
 
 
-def _outcome(auto: _CapacityAuto) -> Outcome:
-    best = auto.plans.finish()
-    stats = auto.stats | auto.plans.stats | {"ascent_steps": auto.bound.steps}
-    return Outcome(best.sites, auto.bound.dual, auto.bound.lower, stats, flows=best.flows)
-
-
 def search_capacitated(
     problem: Problem, sites: Ints, is_given: bool, rng: np.random.Generator, monitor: Monitor
 ) -> Outcome:
@@ -142,31 +186,4 @@ def solve_capacitated(
     if auto is None:
         return _without_bound(plans)
     monitor.advance(0.0)
-    branched = 0.0
-    try:
-        with monitor.stoppable():
-            auto.converge(STAGES if auto.plans.owner is None else COARSE_STAGES)
-            auto.solve_program()
-            is_tiny = problem.n * problem.m <= _TINY
-            if not is_tiny:
-                auto.evolve()
-            is_closed = False
-            if exact or is_tiny:
-                monitor.advance(None)
-                model = Model.within(auto.bound, plans.best, auto.cutoff)
-                if suits_time_limit(model.pairs, monitor):
-                    answer = model.solve(plans, exact)
-                    branched = min(answer.lower, auto.cutoff)
-                    auto.stats["stopped"] = answer.stopped
-                    auto.take(answer.plan or plans.best)
-                    is_closed = exact or answer.stopped == "optimal"
-            if monitor.limit is not None and not is_closed:
-                for turn in itertools.count():
-                    auto.raise_bound()
-                    auto.generation(min(2 + turn, effort.MOST_OVERTIME))
-    except GapProved:
-        auto.stats["stopped"] = "optimal" if exact else "gap"
-    outcome = _outcome(auto)
-    outcome.optimal = auto.stats["stopped"] == "optimal"
-    outcome.branched = branched if exact else 0.0
-    return outcome
+    return controller.run(auto, _CapacityCloser(auto), exact)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.bounds.certificate import top, waived
+from fastfl.bounds.certificate import waived
 from fastfl.center.kernels.cover import add_below
 from fastfl.center.kernels.packing import Iterate, scale_down, take_steps
 from fastfl.center.near_pairs import NearPairs
@@ -166,6 +166,5 @@ def cover_sums(problem: Problem, u: Floats, limit: float) -> Floats:
 
 def certifies(problem: Problem, u: Floats, rho: Floats) -> bool:
     """Whether the packing `u`, with sums `rho`, outweighs any `k` sites by more than rounding."""
-    return bool(
-        u.sum() > (top(rho, problem.fixed, problem.k) + waived(problem, u)) * ROUNDING_MARGIN
-    )
+    most, _ = problem.permitted.best_profit(rho, problem.opening)
+    return bool(u.sum() > (most + waived(problem, u)) * ROUNDING_MARGIN)

@@ -2,9 +2,11 @@
 
 import itertools
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from fastfl import controller
 from fastfl.center import effort
 from fastfl.center.aim import Aim
 from fastfl.center.farthest_first import farthest_first
@@ -13,6 +15,7 @@ from fastfl.center.near_pairs import NearPairs
 from fastfl.center.packing import Packer, certifies
 from fastfl.center.set_cover import SetCover
 from fastfl.center.site_pool import SitePool
+from fastfl.controller import Verdict
 from fastfl.costs.base import closed
 from fastfl.kernels.select import shortlist
 from fastfl.model.pairs import middle_cost, weighted_pairs
@@ -57,6 +60,7 @@ class Center:
         self.pool = SitePool(self.near, rng)
         self.work = 0.0
         self.rounds = 0
+        self.stats: dict[str, Any] = {"stopped": "effort"}
         self.hardness = 1.0
         self.has_end = True
         self.site = np.full(problem.n, -1)  # a site of the last evaluation for each client,
@@ -221,6 +225,46 @@ class Center:
                 self.descend(effort.AFTER_HIGHS)
         return "optimal"
 
+    def converge(self) -> None:
+        """Bring the radius and the bound near each other in long steps."""
+        self.report()
+        self.monitor.advance(0.0)
+        self.run_phase(effort.COARSE)
+
+    def evolve(self) -> None:
+        """Go on in short steps."""
+        self.run_phase(effort.FINE, always_prove=False)
+        self.has_end = False
+
+    def until_stopped(self) -> None:
+        """Go on, with growing effort."""
+        for turn in itertools.count():
+            self.run_phase(effort.overtime(turn))
+            self.monitor.poll()
+
+    def outcome(self) -> Outcome:
+        """The best sites, with the bound that the packing proves."""
+        stats = {"rounds": self.rounds, "clients_used": int(self.critical.sum())} | self.stats
+        return Outcome(self.sites, self.dual, self.lower, stats)
+
+
+class _CenterCloser:
+    """HiGHS, which is asked for a better cover until there is none. Until then it proves nothing."""
+
+    branched = 0.0
+
+    def __init__(self, center: Center) -> None:
+        self.center = center
+
+    def try_early(self) -> Verdict:
+        return Verdict.OPEN
+
+    def close(self, exact: bool) -> Verdict:
+        center = self.center
+        if exact or center.problem.n * center.problem.m <= effort.TINY:
+            center.stats["stopped"] = center.close(thorough=exact)
+        return Verdict.OPTIMAL if center.stats["stopped"] == "optimal" else Verdict.OPEN
+
 
 def solve_center(
     problem: Problem,
@@ -239,21 +283,4 @@ def solve_center(
         state.evaluate(init, np.inf)
     if state.cost == np.inf:
         state.make_feasible(exact)
-    stopped = "effort"
-    try:
-        with monitor.stoppable():
-            state.report()
-            monitor.advance(0.0)
-            state.run_phase(effort.COARSE)
-            state.run_phase(effort.FINE, always_prove=False)
-            state.has_end = False
-            if exact or problem.n * problem.m <= effort.TINY:
-                stopped = state.close(thorough=exact)
-            if monitor.limit is not None and stopped != "optimal":
-                for turn in itertools.count():
-                    state.run_phase(effort.overtime(turn))
-                    monitor.poll()
-    except GapProved:
-        stopped = "optimal" if exact else "gap"
-    stats = {"rounds": state.rounds, "clients_used": int(state.critical.sum()), "stopped": stopped}
-    return Outcome(state.sites, state.dual, state.lower, stats, optimal=stopped == "optimal")
+    return controller.run(state, _CenterCloser(state), exact)

@@ -9,6 +9,7 @@ import numpy as np
 from fastfl.costs.base import Costs
 from fastfl.costs.shortcuts import Shortcuts, Summary
 from fastfl.model.objectives import Objective
+from fastfl.model.permitted import Permitted
 from fastfl.runtime.arrays import Floats, Ints, Mask, mask_of
 
 _STAKE = 10  # so tolerances change only where over nine tenths of the cost is unavoidable
@@ -146,6 +147,11 @@ class Problem:
     def m(self) -> int:
         """The number of sites."""
         return self.costs.m
+
+    @property
+    def permitted(self) -> Permitted:
+        """The sets of sites that a plan may open."""
+        return Permitted(self.fixed, self.k)
 
     @cached_property
     def shortcuts(self) -> Shortcuts:
@@ -311,13 +317,7 @@ class Problem:
 
     def fill_up(self, sites: Ints) -> Ints:
         """`sites` and the fixed ones, sorted, with the cheapest others added to make enough."""
-        chosen = self.fixed.copy()
-        chosen[sites] = True
-        missing = max(self.k, 1) - int(chosen.sum())
-        if missing > 0:
-            closed = np.flatnonzero(~chosen)
-            chosen[closed[np.argsort(self.opening[closed], kind="stable")[:missing]]] = True
-        return np.flatnonzero(chosen)
+        return self.permitted.filled_up(sites, self.opening)
 
     def in_use(self, sites: Ints, users: Ints) -> Ints:
         """Those of `sites` that k calls for, that are fixed, or that are among the sites of the `users`.

@@ -6,6 +6,7 @@ import numpy as np
 
 from fastfl.bounds.certificate import ROUNDING, lagrangian, least_shared
 from fastfl.costs.metrics import drawn_in, formula
+from fastfl.model.permitted import Permitted
 from fastfl.partitioned.passes import Block, Partitions
 from fastfl.partitioned.sketch import Sketch
 from fastfl.runtime.arrays import Floats, Ints, Mask
@@ -58,7 +59,7 @@ def with_sites(
 ) -> Proof:
     """With the sites in memory, `rho` is a map and a sum, and the bound is the certificate's own."""
     sums = parts.reduce(_dual_sums, total, cells, level, sites)
-    lower = lagrangian(float(sums[-1]), sums[:-1], opening, fixed, k)
+    lower = lagrangian(float(sums[-1]), sums[:-1], opening, Permitted(fixed, k))
     trivial = float(opening[fixed].sum()) * (1 - ROUNDING)
     if lower <= trivial:
         lower = trivial

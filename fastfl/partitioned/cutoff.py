@@ -13,6 +13,7 @@ from fastfl.costs.cutoff import cut_off
 from fastfl.inputs.arguments import options_of
 from fastfl.kernels.select import shortlist
 from fastfl.model.infeasible import InfeasibleError, NoPlanError, explained, origin_of
+from fastfl.model.permitted import Permitted
 from fastfl.model.remedies import Call, Remedy
 from fastfl.partitioned import bound
 from fastfl.partitioned.job import Job, Solved
@@ -113,7 +114,7 @@ def _proof(job: Job, service: Service, sketch: Sketch, dual: Floats, sites: Floa
     terms = (sketch, shared, (level - shared) * sketch.weights * (service.penalty == np.inf))
     sums = job.parts.reduce(_dual_sums, bound.total, service, sites, *terms)
     fixed = mask_of(job.fixed, len(sites))
-    lower = lagrangian(float(sums[-1]), sums[:-1], job.opening, fixed, job.k)
+    lower = lagrangian(float(sums[-1]), sums[:-1], job.opening, Permitted(fixed, job.k))
     return bound.Proof(lower, job.parts.lazy(bound.with_extras, np.float64, *terms))
 
 

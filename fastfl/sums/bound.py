@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastfl.bounds.ascent import FIRST_STEP_SIZE, ascend, ascend_merged, reduced_costs, start_ascent
+from fastfl.bounds.ascent import FIRST_STEP_SIZE, ascend, ascend_merged, start_ascent
 from fastfl.bounds.certificate import proved
 from fastfl.bounds.sums import dual_sums, rough_sums
 from fastfl.costs.base import closed
@@ -220,9 +220,8 @@ class Bound:
         to_open = np.zeros(problem.m)
         to_close = np.full(problem.m, np.inf)
         forced = problem.m - len(free)
-        to_open[free], to_close[free] = reduced_costs(
-            self.rho, problem.opening, problem.k, forced, free
-        )
+        profit = (self.rho - problem.opening)[free]
+        to_open[free], to_close[free] = problem.permitted.reduced_costs(profit, forced)
         return self.lower + to_open, self.lower + to_close
 
 

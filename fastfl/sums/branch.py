@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.bounds.ascent import ascend, reduced_costs, start_ascent
+from fastfl.bounds.ascent import ascend, start_ascent
 from fastfl.kernels.ascent import AVERAGING, STEP_SIZE, Ascent
 from fastfl.kernels.swaps import Core
+from fastfl.model.permitted import Permitted
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor
 
@@ -100,7 +101,8 @@ class Tree:
             self.cutoff = self.consider(np.concatenate([forced, free[np.argsort(-y)[:count]]]))
         if value >= self.cutoff:
             return []
-        to_open, to_close = reduced_costs(ascent.rho, core.opening, core.k, len(forced), free)
+        profit = ascent.rho[free] - core.opening[free]
+        to_open, to_close = Permitted(core.fixed, core.k).reduced_costs(profit, len(forced))
         needed = value + to_close >= self.cutoff
         undecided = ~needed & ~(value + to_open >= self.cutoff)
         forced = np.concatenate([forced, free[needed]])

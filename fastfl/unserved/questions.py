@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from fastfl.center.feasible import failure
-from fastfl.controller import solve_sum
 from fastfl.costs.cutoff import cut_off
 from fastfl.covering.coverage import CoverageAuto
 from fastfl.model.objectives import MAX_COVERAGE
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import LAST_RESORT_SECONDS, GapProved, Inner, Monitor
+from fastfl.sum_problems import solve_sum
 from fastfl.sums.auto import Auto
 from fastfl.sums.coarse_to_fine import search
 

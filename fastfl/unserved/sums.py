@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastfl.controller import auto_for, conclude
 from fastfl.covering.shares import just_enough
 from fastfl.model.problem import Outcome, Problem
 from fastfl.runtime.arrays import Ints
 from fastfl.runtime.monitor import GapProved, Inner, Monitor
+from fastfl.sum_problems import auto_for, conclude
 from fastfl.sums.auto import Auto
 from fastfl.sums.coarse_to_fine import search
 from fastfl.sums.incumbent import Incumbent

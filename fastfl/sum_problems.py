@@ -1,0 +1,83 @@
+"""The `auto` and `exact` methods for facility location, k-median and k-means."""
+
+import numpy as np
+
+from fastfl import controller
+from fastfl.center.feasible import serve_everyone
+from fastfl.controller import Verdict
+from fastfl.covering.coverage import CoverageAuto, is_coverage
+from fastfl.covering.fewest import FewestAuto, counts_sites
+from fastfl.model.problem import Outcome, Problem
+from fastfl.runtime.arrays import Ints
+from fastfl.runtime.monitor import Monitor
+from fastfl.sums import effort
+from fastfl.sums.auto import Auto
+from fastfl.sums.coarse_to_fine import search
+from fastfl.sums.exact import Reduced
+from fastfl.sums.large import LargeAuto
+from fastfl.sums.summary import is_large
+from fastfl.sums.swap_search import Search
+
+
+def auto_for(
+    found: Search, gap: float, exact: bool, rng: np.random.Generator, monitor: Monitor
+) -> Auto:
+    """The kind of `Auto` that suits the problem, at the end of this search."""
+    kind = Auto
+    if is_coverage(found.problem):
+        kind = CoverageAuto
+    elif counts_sites(found.problem):
+        kind = FewestAuto
+    elif not exact and is_large(found.best) and not found.best.is_walled:
+        kind = LargeAuto
+    return kind(found, gap, rng, monitor)
+
+
+def solve_sum(
+    problem: Problem,
+    init: Ints | None,
+    gap: float,
+    exact: bool,
+    rng: np.random.Generator,
+    monitor: Monitor,
+) -> Outcome:
+    """Raise the bound and improve the answer; then, if `exact` or if it is quick, close the gap."""
+    found = search(problem, init, None, rng, monitor)
+    if found.best.true_cost == np.inf:
+        start = serve_everyone(problem, found.best.sites, rng, monitor, thorough=exact)
+        found = search(problem, start, None, rng, monitor)
+    return conclude(auto_for(found, gap, exact, rng, monitor), exact)
+
+
+class _SumCloser:
+    """The linear program, our own branching, and then HiGHS, on the sites that the bound leaves in doubt."""
+
+    def __init__(self, auto: Auto) -> None:
+        self.auto = auto
+        self.reduced: Reduced | None = None
+
+    @property
+    def branched(self) -> float:
+        return self.reduced.lower if self.reduced else 0.0
+
+    def try_early(self) -> Verdict:
+        self.auto.solve_program()
+        if effort.may_branch(self.auto.problem.n, self.auto.problem.m):
+            reduced = self.reduced = Reduced(self.auto)
+            is_small = effort.should_branch(int(reduced.free.sum()), reduced.pairs)
+            if is_small and reduced.attempt(effort.BRANCHING_NODES):
+                return Verdict.OPTIMAL
+        return Verdict.OPEN
+
+    def close(self, exact: bool) -> Verdict:
+        if not exact:
+            return Verdict.OPEN
+        self.auto.monitor.advance(None)
+        self.reduced = Reduced(self.auto)
+        return Verdict.OPTIMAL if self.reduced.close() else Verdict.GAVE_UP
+
+
+def conclude(auto: Auto, exact: bool) -> Outcome:
+    """All the steps of `auto`, and if `exact` those that close its gap."""
+    auto.monitor.advance(0.0)
+    return controller.run(auto, _SumCloser(auto), exact)
