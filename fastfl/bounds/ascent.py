@@ -11,14 +11,20 @@ from fastfl.runtime.faults import InternalError
 from fastfl.runtime.monitor import Monitor
 from fastfl.runtime.threads import deadline, lanes_for, team_for
 
+# A step first aims for this share of the way to the target, which is Barahona and Chudak's value.
 FIRST_STEP_SIZE = 0.1
-"""The share of the way to the target that a step aims for; Barahona and Chudak's value."""
-_FIRST_AVERAGING = 0.4  # the most weight that a new subgradient gets; high, as the start is far off
-_CALL_WORK = 2e8  # operations between looks at the clock
-_KNAPSACK_WORK = 5  # times that of a plain sum
-_TWINNED_EACH = 3  # sites per facility that may open several times:
-_TWINS = 2  # so many more
-_LEAST_CALL_STEPS = 6  # the first step of a call only measures, so shorter ones are wasteful
+# A new subgradient first gets at most this weight. It is high, since the start is far off.
+_FIRST_AVERAGING = 0.4
+# The clock is read after about this many operations.
+_WORK_BETWEEN_POLLS = 2e8
+# A knapsack takes this many times the work of a plain sum.
+_KNAPSACK_WORK = 5
+# This many of the most profitable sites for each facility may open several times.
+_TWINNED_SITES_PER_FACILITY = 3
+# Each of them may open this many more times.
+_TWINS = 2
+# A call of the kernel takes at least this many steps, since its first step only measures.
+_LEAST_CALL_STEPS = 6
 
 
 def start_ascent(u: Floats, scale: Floats, sites: int) -> Ascent:
@@ -61,7 +67,7 @@ def ascend(
         sums=np.empty((-(-n // kernels.BLOCK), 8)),
     )
     np.minimum(ascent.best, core.cap, out=ascent.best)
-    each = max(_LEAST_CALL_STEPS, int(_CALL_WORK / work))
+    each = max(_LEAST_CALL_STEPS, int(_WORK_BETWEEN_POLLS / work))
     for done in range(0, steps, each):
         monitor.poll()
         goal = (min(each, steps - done) + 1, target, enough)
@@ -114,5 +120,7 @@ def with_twins(core: Core, profit: Floats, facilities: int) -> tuple[Ints, Ints]
     in an instance where that site has close neighbours that the core lacks.
     """
     free = np.flatnonzero(~core.fixed)
-    leading = free[np.argsort(-profit[free], kind="stable")[: _TWINNED_EACH * facilities]]
+    leading = free[
+        np.argsort(-profit[free], kind="stable")[: _TWINNED_SITES_PER_FACILITY * facilities]
+    ]
     return np.flatnonzero(core.fixed), np.concatenate([free, *[leading] * _TWINS])

@@ -10,37 +10,45 @@ from fastfl.bounds.certificate import proved
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
 
-ROUGH = 0.02
-"""The share by which sums may be overstated where they only guide, or where the bound is loose anyway."""
-_CLOSE = 0.003
-_REFINING_WORK = 1500  # pairs per point
-_BATCHES = 12  # at most, since each also reads every client
+# Sums may be overstated by this share where they only guide, or where the bound is loose anyway.
+ROUGH_TOLERANCE = 0.02
+# They may be overstated by this share where they prove a tight bound.
+_CLOSE_TOLERANCE = 0.003
+# Making the leading sites' sums closer may usually read this many pairs for each client or site.
+_REFINING_PAIRS_PER_POINT = 1500
+# That work comes in at most this many batches, since each also reads every client.
+_MOST_BATCHES = 12
+# A batch at the same closeness as the last is this many times as large.
 _BATCH_GROWTH = 3
+# A closer kind of sum is first tried on this many sites, to see whether it is of use.
 _TRIAL_SITES = 32
-# A rung is left out if it could close less than this share of the gap. If it could close
-_NEGLIGIBLE = 0.03
-_MUCH = 0.25  # it gets more work,
-_PATIENCE = 4  # by this factor
+# It is left out if it could close less than this share of the gap.
+_NEGLIGIBLE_SHARE_OF_GAP = 0.03
+# It gets extra work if it could close more than this share.
+_LARGE_SHARE_OF_GAP = 0.25
+# That work is this many times the usual.
+_EXTRA_WORK_FACTOR = 4
+# The gap counts as at least this share of the cost, so that it can be divided by.
 _TINY_GAP = 1e-13
 
 
 def rough_sums(problem: Problem, u: Floats, sites: Ints | None = None) -> Floats:
     """At least `rho` at these `sites` or all, and overstated about alike at each."""
-    return problem.shortcuts.ladder(u, ROUGH)[0].sums(sites)
+    return problem.shortcuts.ladder(u, ROUGH_TOLERANCE)[0].sums(sites)
 
 
 def close_sums(problem: Problem, u: Floats, sites: Ints) -> Floats:
     """At least `rho` at these `sites`, and hardly more."""
-    return problem.shortcuts.ladder(u, _CLOSE / 4)[0].sums(sites)
+    return problem.shortcuts.ladder(u, _CLOSE_TOLERANCE / 4)[0].sums(sites)
 
 
 def dual_sums(problem: Problem, u: Floats, cost: float) -> Floats:
     """At least `rho` at every site, and as close as is worth while for a bound on this `cost`."""
-    ladder = problem.shortcuts.ladder(u, _CLOSE)
+    ladder = problem.shortcuts.ladder(u, _CLOSE_TOLERANCE)
     rho = ladder[0].sums(None)
     rung = np.zeros(problem.m, np.int64)
     gain = np.full(len(ladder), np.inf)  # what a leader was last found to lose by each rung
-    usual = float(_REFINING_WORK * max(problem.n, problem.m))
+    usual = float(_REFINING_PAIRS_PER_POINT * max(problem.n, problem.m))
     most = max(cost, float(u.sum()))  # no true sum is more; it stands in for one that overflowed
     spent = batch = 0.0
     previous = 0
@@ -51,9 +59,11 @@ def dual_sums(problem: Problem, u: Floats, cost: float) -> Floats:
             return rho
         gap = min(max(cost - proved(problem, u, rho), _TINY_GAP * most), most) or 1.0
         share = gain[level] * np.count_nonzero(rung[leaders] < level) / gap
-        if share < _NEGLIGIBLE or spent > usual * (_PATIENCE if share > _MUCH else 1):
+        if share < _NEGLIGIBLE_SHARE_OF_GAP or spent > usual * (
+            _EXTRA_WORK_FACTOR if share > _LARGE_SHARE_OF_GAP else 1
+        ):
             return rho
-        batch = _BATCH_GROWTH * batch if level == previous else usual / _BATCHES
+        batch = _BATCH_GROWTH * batch if level == previous else usual / _MOST_BATCHES
         batch = min(batch, usual)
         previous = level
         behind = np.flatnonzero(rung < level)

@@ -17,19 +17,30 @@ from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.sums.incumbent import Incumbent
 
-_FEW_PAIRS = 60_000  # up to which every pair is listed, as it is for
-_FEW_FACILITIES = 6
-_FEW_CLIENTS = 5000  # for whom even long lists are quick
-_NARROWING = 0.8  # of the lists from one assignment to the next, as sites get better
-# How far lists go beyond the second-nearest facility, in the usual distance to that.
+# With up to this many pairs of a client and a facility, all of them are listed.
+_PAIRS_ALL_LISTED = 60_000
+# All pairs are also listed with up to this many facilities, since short lists would save little.
+_FACILITIES_ALL_LISTED = 6
+# With up to this many clients, an assignment is quick even on long lists.
+_CLIENTS_ALWAYS_QUICK = 5000
+# The lists' extra reach shrinks by this factor from one assignment to the next, as the sites improve.
+_LIST_NARROWING = 0.8
+# A list goes beyond the second-nearest facility by this share of the usual distance to that facility.
 _FIRST_REACH = 0.6
+# Lists are never lengthened beyond this many pairs, to limit memory.
 _MOST_PAIRS = LIST_ENTRIES // 2
-# Far from the right prices many clients must move, one path at a time. So after so many reads of the pairs,
-_PATIENCE = 25
-_CROWDED = 24  # and with this many clients per facility, a sample of
-_THINNING = 6  # one in so many finds the prices first
-_BEST_PAIRS = 3  # of each client, on which those prices are refined if lists are over twice as long
-_PINNINGS = 6  # after which the clients that are still shared are small
+# Far from the right prices many clients must move, one path at a time. After this many reads of the
+# pairs, a sample finds the prices first.
+_READS_BEFORE_SAMPLING = 25
+# A sample gives useful prices only with at least this many clients for each facility.
+_CLIENTS_PER_FACILITY_FOR_SAMPLING = 24
+# The sample has one client in this many.
+_CLIENTS_PER_SAMPLED = 6
+# The sample's prices are refined on this many of each client's cheapest pairs, if its list is over twice
+# as long.
+_REFINING_PAIRS_PER_CLIENT = 3
+# After this many rounds of pinning shared clients, those that are still shared are small.
+_PINNING_ROUNDS = 6
 
 
 def levels(found: Allocation) -> Floats:
@@ -52,7 +63,7 @@ class Assigner:
     @property
     def has_short_lists(self) -> bool:
         """Whether an assignment is quick."""
-        return self.reach <= 4 * _FIRST_REACH or self.problem.n <= _FEW_CLIENTS
+        return self.reach <= 4 * _FIRST_REACH or self.problem.n <= _CLIENTS_ALWAYS_QUICK
 
     def _radius(self, near: Incumbent) -> Floats:
         far = near.found.far
@@ -71,7 +82,7 @@ class Assigner:
     def _from_sample(self, sites: Ints, price: Floats) -> Floats:
         """The prices of a sample, whose lists also show how long ours must be."""
         self._sample = self._sample or Assigner(
-            sampled(self.problem, self.problem.n // _THINNING, 0.5)
+            sampled(self.problem, self.problem.n // _CLIENTS_PER_SAMPLED, 0.5)
         )
         found = self._sample.share(sites, price)
         self.reach = max(self.reach, self._sample.reach)
@@ -79,8 +90,10 @@ class Assigner:
 
     def _on_pairs(self, sites: Ints, pairs: Pairs, price: Floats) -> Allocation:
         problem = self.problem
-        if len(pairs.client) > 2 * _BEST_PAIRS * problem.n and price.any():
-            rough = transported(problem, sites, pairs.best(problem, price, _BEST_PAIRS), price)
+        if len(pairs.client) > 2 * _REFINING_PAIRS_PER_CLIENT * problem.n and price.any():
+            rough = transported(
+                problem, sites, pairs.best(problem, price, _REFINING_PAIRS_PER_CLIENT), price
+            )
             price = price if rough is None or rough.overload else rough.price
         found = transported(problem, sites, pairs, price)
         assert found is not None
@@ -88,7 +101,11 @@ class Assigner:
 
     def _on_lists(self, sites: Ints, radius: Callable[[], Floats], price: Floats) -> Allocation:
         problem = self.problem
-        patience = _PATIENCE if problem.n >= _CROWDED * len(sites) else np.inf
+        patience = (
+            _READS_BEFORE_SAMPLING
+            if problem.n >= _CLIENTS_PER_FACILITY_FOR_SAMPLING * len(sites)
+            else np.inf
+        )
         found = transported(problem, sites, Pairs.within(problem, sites, radius()), price, patience)
         if found is not None:
             return found
@@ -115,7 +132,7 @@ class Assigner:
         )
         pinned = np.full(problem.n, -1)
         left = capacities.room[sites]
-        for _ in range(_PINNINGS):
+        for _ in range(_PINNING_ROUNDS):
             client, site, share, _ = found.flows
             parts = np.flatnonzero((share < 1) & (site >= 0))
             for at in parts[np.lexsort((-share[parts], -capacities.demand[client[parts]]))]:
@@ -135,14 +152,14 @@ class Assigner:
         problem = self.problem
         price = np.zeros(len(sites)) if price is None else price
         every = np.full(problem.n, np.inf)
-        if problem.n * len(sites) <= _FEW_PAIRS or len(sites) <= _FEW_FACILITIES:
+        if problem.n * len(sites) <= _PAIRS_ALL_LISTED or len(sites) <= _FACILITIES_ALL_LISTED:
             return self._on_lists(sites, lambda: every, price)
         near = Incumbent.of(problem, sites)
         part = problem.costs.take(sites=sites)
         weights = search_weights(problem)
         has_room = capacities_of(problem).room[sites].sum() >= problem.needed
         least = np.zeros(problem.n)
-        self.reach = max(_NARROWING * self.reach, _FIRST_REACH)
+        self.reach = max(_LIST_NARROWING * self.reach, _FIRST_REACH)
 
         def radius() -> Floats:
             return np.maximum(least, self._radius(near))

@@ -19,8 +19,10 @@ from fastfl.model.problem import Flows, Problem
 from fastfl.runtime.arrays import Floats, Ints, mask_of
 from fastfl.runtime.threads import poll
 
-_BATCH_PAIRS = 3_000_000  # that are listed at once, which takes some hundredths of a second
-_SPLIT_ROOM = 1 + 1e-13  # of a limit, so that exactly tight capacities hold rounded shares
+# This many pairs are listed at once, which takes some hundredths of a second.
+_PAIRS_LISTED_AT_ONCE = 3_000_000
+# For split demand, limits grow by this factor, so that exactly tight capacities hold rounded shares.
+_SPLIT_ROOM = 1 + 1e-13
 
 
 class _Packing:
@@ -57,7 +59,7 @@ class _Packing:
 
     def place(self, clients: Ints, sites: Ints) -> None:
         """Let these `clients` choose among these `sites`, in turn."""
-        size = 1 + _BATCH_PAIRS // len(sites)
+        size = 1 + _PAIRS_LISTED_AT_ONCE // len(sites)
         for first in range(0, len(clients), size):
             poll()
             batch = clients[first : first + size]

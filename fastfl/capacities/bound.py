@@ -21,21 +21,31 @@ from fastfl.sums.core import build_core
 from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.start import first_dual
 
-# Per facility, beyond which a whole knapsack proves little more than a fractional one.
-_FEW_CLIENTS = 30
-_FEW_PAIRS = 20_000  # up to which lists cost nothing, and no dual is held back
-_PRICE_STEP = 0.3  # of what a client pays for its demand, which is added to its natural step
-_CHUNK_PAIRS = 4e6  # that are listed at once
-_LISTED_PAIRS = 4e7  # in one pass; beyond that most sites are bounded through so many
-_PRICES = 7  # uniform prices
-_NEAR_ITS_PENALTY = 0.9  # the share of its penalty from which a dual counts as having reached it
-_ALL_LANES = 1e9  # operations enough for every thread, each of which needs its own items
-_SURCHARGES = 5  # that are tried, each half the last,
-_SURCHARGED_PAIRS = 2e7  # on up to so many pairs
-_FEW_SITES = 500  # up to which the bound is found again for each site that is made to open
+# Beyond this many clients for each facility, a whole knapsack proves little more than a fractional one.
+_CLIENTS_FOR_WHOLE_KNAPSACKS = 30
+# With up to this many pairs all are listed, so that no client's dual is held back by its list.
+_PAIRS_ALL_LISTED = 20_000
+# A client's step in the ascent grows by this share of what it pays for the room that it takes.
+_PRICE_STEP = 0.3
+# The sums of a dual are taken over this many pairs at a time, to limit memory.
+_PAIRS_LISTED_AT_ONCE = 4e6
+# One pass lists at most this many pairs. Beyond that, most sites are bounded through uniform prices.
+_MOST_LISTED_PAIRS = 4e7
+# This many uniform prices of room are tried for those sites.
+_UNIFORM_PRICES = 7
+# A dual that is at least this share of its client's penalty counts as having reached it.
+_NEAR_ITS_PENALTY = 0.9
+# So many operations would be spread over every thread, each of which needs its own scratch space.
+_WORK_FOR_ALL_THREADS = 1e9
+# This many surcharges on all demand are tried, each half the one before.
+_SURCHARGES_TRIED = 5
+# Each of them takes a pass, so they are tried only with up to this many pairs.
+_MOST_PAIRS_FOR_SURCHARGES = 2e7
+# With up to this many sites, the bound is found again for each site that is made to open.
+_MOST_SITES_TO_FORCE = 500
 
 
-class Loaded(Incumbent):
+class CapacitatedIncumbent(Incumbent):
     """An allowed `allocation`, as the steps of `Auto` see an answer."""
 
     def __init__(self, allocation: Allocation) -> None:
@@ -56,18 +66,19 @@ def _shares_of_opening_costs(found: Allocation) -> Floats:
 class KnapsackBound(Bound):
     """`price` is about that of a unit of demand at each of the facilities that the ascent starts from."""
 
-    def __init__(self, best: Loaded) -> None:
+    def __init__(self, best: CapacitatedIncumbent) -> None:
         super().__init__(best, None)
         self.capacities = capacities_of(self.problem)
         self.price = best.allocation.price
-        self.is_whole = not self.capacities.split and self.problem.n <= _FEW_CLIENTS * len(
-            best.sites
+        self.is_whole = (
+            not self.capacities.split
+            and self.problem.n <= _CLIENTS_FOR_WHOLE_KNAPSACKS * len(best.sites)
         )
         self.level = np.zeros(1)
         self.surcharge = 0.0
 
     def _begin(self, best: Incumbent) -> Ascent:
-        assert isinstance(best, Loaded)
+        assert isinstance(best, CapacitatedIncumbent)
         problem = self.problem
         found = best.allocation
         plain = found.plain
@@ -89,7 +100,11 @@ class KnapsackBound(Bound):
         """
         problem = self.problem
         count = len(best.sites)
-        if not problem.k or gain < best.cost / count or problem.n * problem.m > _SURCHARGED_PAIRS:
+        if (
+            not problem.k
+            or gain < best.cost / count
+            or problem.n * problem.m > _MOST_PAIRS_FOR_SURCHARGES
+        ):
             return 0.0
         demand = self.capacities.demand * (problem.weights > 0)
 
@@ -98,7 +113,7 @@ class KnapsackBound(Bound):
             return proved(problem, raised, self.sums(raised))
 
         highest = gain * count / (demand.sum() or 1.0)
-        return max([0.0, *(highest * 0.5 ** np.arange(_SURCHARGES))], key=value)
+        return max([0.0, *(highest * 0.5 ** np.arange(_SURCHARGES_TRIED))], key=value)
 
     def _knapsacks(self, sites: Ints | None, radius: Floats, ceiling: float) -> Knapsacks:
         problem = self.problem
@@ -118,7 +133,7 @@ class KnapsackBound(Bound):
             np.zeros(len(core.opening), bool),
             np.zeros(len(core.opening)),
             np.zeros(len(core.opening)),
-            items_for(lanes_for(_ALL_LANES), max(longest, len(core.opening))),
+            items_for(lanes_for(_WORK_FOR_ALL_THREADS), max(longest, len(core.opening))),
         )
 
     def _ascend(
@@ -130,13 +145,13 @@ class KnapsackBound(Bound):
         goal: tuple[int, float, float],
         monitor: Monitor,
     ) -> float:
-        if sites is None and self.problem.n * self.problem.m <= _FEW_PAIRS:
+        if sites is None and self.problem.n * self.problem.m <= _PAIRS_ALL_LISTED:
             radius = np.where(radius > 0, np.inf, 0.0)
         return ascend(self._knapsacks(sites, radius, best.ceiling), ascent, *goal, monitor)
 
     def _listed_sums(self, u: Floats, radius: Floats, sites: Ints, pairs: float) -> Floats:
         sums = []
-        for some in np.array_split(sites, min(1 + int(pairs / _CHUNK_PAIRS), len(sites))):
+        for some in np.array_split(sites, min(1 + int(pairs / _PAIRS_LISTED_AT_ONCE), len(sites))):
             sacks = self._knapsacks(None if len(some) == self.problem.m else some, radius, np.inf)
             sums.append(np.empty(len(some)))
             arguments = (sacks, np.arange(len(some)), u, float(self.level[0]), sums[-1])
@@ -149,14 +164,15 @@ class KnapsackBound(Bound):
         pays_penalty = (u >= _NEAR_ITS_PENALTY * self.problem.fines) & (u > 0) & (demand > 0)
         # Where a client would as soon go unserved, its penalty may set the price of room.
         bids = u[pays_penalty] / demand[pays_penalty]
-        by_penalties = np.quantile(bids, np.linspace(0, 1, _PRICES)) if len(bids) else bids
+        by_penalties = np.quantile(bids, np.linspace(0, 1, _UNIFORM_PRICES)) if len(bids) else bids
         return np.append(self._prices_of_plan(), by_penalties)
 
     def _prices_of_plan(self) -> Floats:
         if not self.surcharge:
-            return np.linspace(0.0, self.price.max(), _PRICES)
+            return np.linspace(0.0, self.price.max(), _UNIFORM_PRICES)
         return np.append(
-            0.0, np.linspace(self.surcharge / 2, self.price.max() + 2 * self.surcharge, _PRICES)
+            0.0,
+            np.linspace(self.surcharge / 2, self.price.max() + 2 * self.surcharge, _UNIFORM_PRICES),
         )
 
     def _priced_sums(self, u: Floats) -> Floats:
@@ -173,20 +189,20 @@ class KnapsackBound(Bound):
         problem = self.problem
         radius = np.where(u > 0, closed(problem.radius(u) * ROUNDING_MARGIN), 0.0)
         pairs = problem.costs.pairs_within(radius)
-        if pairs <= _LISTED_PAIRS or not problem.costs.can_sweep:
+        if pairs <= _MOST_LISTED_PAIRS or not problem.costs.can_sweep:
             return self._listed_sums(u, radius, np.arange(problem.m), pairs)
         rho = self._priced_sums(u)
         profit = np.where(problem.fixed, np.inf, rho - problem.opening)
         leaders = np.sort(
-            np.argsort(-profit, kind="stable")[: 1 + int(problem.m * _LISTED_PAIRS / pairs)]
+            np.argsort(-profit, kind="stable")[: 1 + int(problem.m * _MOST_LISTED_PAIRS / pairs)]
         )
         rho[leaders] = np.minimum(
-            rho[leaders], self._listed_sums(u, radius, leaders, _LISTED_PAIRS)
+            rho[leaders], self._listed_sums(u, radius, leaders, _MOST_LISTED_PAIRS)
         )
         return rho
 
     def _price(self, best: Incumbent, sites: Ints, ascent: Ascent) -> None:
-        assert isinstance(best, Loaded)
+        assert isinstance(best, CapacitatedIncumbent)
         self.price = best.allocation.price
         self.offer(ascent.best, self.sums(ascent.best))
 
@@ -195,7 +211,7 @@ class KnapsackBound(Bound):
         problem = self.problem
         plain = lagrangian(float(self.dual.sum()), self.rho, problem.opening, problem.permitted)
         if_open, if_closed = (forced + (plain - self.lower) for forced in super().if_forced())
-        for site in range(problem.m if not problem.k and problem.m <= _FEW_SITES else 0):
+        for site in range(problem.m if not problem.k and problem.m <= _MOST_SITES_TO_FORCE else 0):
             fixed = problem.fixed.copy()
             fixed[site] = True
             if_open[site] = proved(replace(problem, fixed=fixed), self.dual, self.rho)

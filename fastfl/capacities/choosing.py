@@ -10,31 +10,37 @@ from fastfl.kernels.select import ranks
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints, mask_of
 
-_FEW_PAIRS = 60_000  # of a region's clients and sites, up to which all its sites are offered
-# The share of an offer that goes to the sites nearest the middle of a facility's clients.
-_EACH = 10  # sites per facility in a larger offer
-_CENTRAL = 0.4
-_LARGE_CLIENTS = 100  # at most, that get a site chosen for them alone
-_LUCK = 0.3  # the least factor by which chance changes a site's standing
-# A contrary rounding scales an opening between a half and the first by the second.
-_UNDISPUTED = 0.9
-_SHUNNED = 0.2
-_IN_USE = 0.01  # the fractional opening from which a site ranks by that
+# A region is offered as many closed sites as make this many pairs with its clients.
+_OFFERED_PAIRS = 60_000
+# However large it is, a region is offered this many sites for each of its facilities.
+_LEAST_OFFERED_PER_FACILITY = 10
+# This share of that number is added from the sites nearest the middle of each facility's clients.
+_CENTRAL_SHARE = 0.4
+# At most this many large clients get a site that is chosen for them alone.
+_MOST_LARGE_CLIENTS = 100
+# A site's preference is multiplied by a random factor from this to 1, so that offers vary.
+_LEAST_RANDOM_FACTOR = 0.3
+# A contrary rounding leaves alone the sites whose fractional opening is at least this, or at most a half.
+_SETTLED_OPENING = 0.9
+# It multiplies the other openings by this, to find the plans that the mixture holds in a minority.
+_CONTRARY_FACTOR = 0.2
+# A site with a fractional opening above this is ranked by that opening, and any other by its profit.
+_LEAST_RANKED_OPENING = 0.01
 
 
-def with_enough_room(problem: Problem, sites: Ints, liking: Floats) -> Ints:
-    """`sites`, with more or larger ones until they hold the demand; of equal ones, those liked best."""
+def with_enough_room(problem: Problem, sites: Ints, preference: Floats) -> Ints:
+    """`sites`, with more or larger ones until they hold the demand; `preference` breaks ties."""
     room = capacities_of(problem).room
     lacking = problem.needed - room[sites].sum()
     if lacking <= 0:
         return sites
     closed = np.flatnonzero(~mask_of(sites, problem.m) & (room > 0))
     if not problem.k:
-        closed = closed[np.argsort(-liking[closed], kind="stable")]
+        closed = closed[np.argsort(-preference[closed], kind="stable")]
         return np.union1d(sites, closed[: 1 + np.searchsorted(room[closed].cumsum(), lacking)])
     leaving = sites[~problem.fixed[sites]]
-    leaving = leaving[np.lexsort((liking[leaving], room[leaving]))][: len(closed)]
-    coming = closed[np.lexsort((-liking[closed], -room[closed]))][: len(leaving)]
+    leaving = leaving[np.lexsort((preference[leaving], room[leaving]))][: len(closed)]
+    coming = closed[np.lexsort((-preference[closed], -room[closed]))][: len(leaving)]
     gained = np.maximum(room[coming] - room[leaving], 0.0).cumsum()
     count = 1 + np.searchsorted(gained, min(lacking, gained.max(initial=0.0)))
     return np.union1d(np.setdiff1d(sites, leaving[:count]), coming[:count])
@@ -49,7 +55,7 @@ def sites_beside(problem: Problem, clients: Ints, taken: Ints) -> Ints:
     """For each of `clients` in turn, the nearest site with capacity that is not `taken`, if there is one."""
     is_free = (capacities_of(problem).limit > 0) & ~mask_of(taken, problem.m)
     found = []
-    for j in clients[:_LARGE_CLIENTS]:
+    for j in clients[:_MOST_LARGE_CLIENTS]:
         places, distances = _row(problem, j)
         if is_free[places].any():
             found.append(places[np.where(is_free[places], distances, np.inf).argmin()])
@@ -73,7 +79,7 @@ def with_room_for_the_largest(problem: Problem, sites: Ints) -> Ints:
         return sites
     is_open = mask_of(sites, problem.m)
     left = capacities.room.copy()
-    largest = np.argsort(-demand, kind="stable")[:_LARGE_CLIENTS]
+    largest = np.argsort(-demand, kind="stable")[:_MOST_LARGE_CLIENTS]
     for j in largest[demand[largest] > np.median(left[sites])]:
         places, distances = _row(problem, j)
         places = places[np.lexsort((distances, ~is_open[places]))]
@@ -98,13 +104,13 @@ class Chooser:
         self.profit = np.zeros(problem.m)
 
     @cached_property
-    def _home(self) -> Ints:
+    def _nearest_client(self) -> Ints:
         """Each site's nearest client."""
         costs = self.problem.costs
         return np.arange(costs.m) if costs.symmetric else costs.unrestricted.by_site.nearest().first
 
     def _territories(self, found: Allocation) -> Ints:
-        territory = found.facility[self._home]
+        territory = found.facility[self._nearest_client]
         territory[found.sites] = np.arange(len(found.sites))
         return territory
 
@@ -121,7 +127,7 @@ class Chooser:
         territory = territory[order]
         y = self.y[free]
         if contrary:
-            y = np.where((y > 0.5) & (y < _UNDISPUTED), _SHUNNED * y, y)
+            y = np.where((y > 0.5) & (y < _SETTLED_OPENING), _CONTRARY_FACTOR * y, y)
         mass = y**sharpness + 1e-300
         mass *= (
             np.bincount(territory, self.y[free]) / np.maximum(np.bincount(territory, mass), 1e-300)
@@ -137,30 +143,37 @@ class Chooser:
             chosen[free[np.searchsorted(mass.cumsum()[:-1], steps)]] = True
         lacking = max(wanted + problem.fixed.sum(), 1) - chosen.sum()
         chosen[np.argsort(np.where(chosen, np.inf, -self.y), kind="stable")[:lacking]] = True
-        return with_enough_room(problem, np.flatnonzero(chosen), self._liking())
+        return with_enough_room(problem, np.flatnonzero(chosen), self._preference())
 
     def prices(self, found: Allocation, sites: Ints) -> Floats:
         """For other `sites`, the price of the facility in whose territory each lies."""
         return found.price[self._territories(found)[sites]] * (not found.overload)
 
-    def _liking(self) -> Floats:
+    def _preference(self) -> Floats:
         """From -1 to 0 by profit, or above that by use; with some chance in both."""
         m = self.problem.m
         place = np.empty(m)
         place[np.lexsort((self.rng.random(m), -self.profit))] = np.arange(1, m + 1) / m
-        return np.where(self.y > _IN_USE, self.y, -place) * self.rng.uniform(_LUCK, 1.0, m)
+        return np.where(self.y > _LEAST_RANKED_OPENING, self.y, -place) * self.rng.uniform(
+            _LEAST_RANDOM_FACTOR, 1.0, m
+        )
 
     def offer(self, found: Allocation, group: Ints) -> tuple[Ints, Ints]:
-        """Closed sites that the bound likes or that lie among a facility's clients, and their groups."""
+        """Closed sites that the bound favours or that lie among a facility's clients, and their groups."""
         count = len(found.sites)
         groups = group.max() + 1
         territory = self._territories(found)
         theirs = group[territory]
         clients = np.bincount(group[found.facility], minlength=groups)
-        most = np.maximum(_EACH * np.bincount(group), _FEW_PAIRS // np.maximum(clients, 1))
-        chosen = ranks(-self._liking(), theirs, groups) < most[theirs]
+        most = np.maximum(
+            _LEAST_OFFERED_PER_FACILITY * np.bincount(group),
+            _OFFERED_PAIRS // np.maximum(clients, 1),
+        )
+        chosen = ranks(-self._preference(), theirs, groups) < most[theirs]
         if not chosen.all() and (centres := found.middles()[1]) is not None:
             apart = centres.by_site.nearest()
-            chosen |= ranks(apart.near, apart.first, count) < _CENTRAL * _EACH
+            chosen |= (
+                ranks(apart.near, apart.first, count) < _CENTRAL_SHARE * _LEAST_OFFERED_PER_FACILITY
+            )
         chosen[found.sites] = False
         return np.flatnonzero(chosen), theirs[chosen]

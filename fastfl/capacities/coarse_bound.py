@@ -3,21 +3,22 @@
 import numpy as np
 
 from fastfl.capacities.assignment import Assigner
-from fastfl.capacities.bound import KnapsackBound, Loaded
+from fastfl.capacities.bound import CapacitatedIncumbent, KnapsackBound
 from fastfl.capacities.search import PlanSearch
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor
 from fastfl.sums.incumbent import Incumbent
 
+# Only this many stages are worth their pass over all clients.
 COARSE_STAGES = 3
-"""That are worth a pass over all clients."""
-_INNER_STAGES = 4  # on the cells, in each
+# Each of them takes this many stages on the cells.
+_INNER_STAGES = 4
 
 
 class CoarseBound(KnapsackBound):
     """The cells are those of the search's stand-in, and `owner` gives each client's."""
 
-    def __init__(self, best: Loaded, plans: PlanSearch, owner: Ints) -> None:
+    def __init__(self, best: CapacitatedIncumbent, plans: PlanSearch, owner: Ints) -> None:
         super().__init__(best)
         cells = plans.coarse.problem
         self.owner = owner
@@ -27,7 +28,7 @@ class CoarseBound(KnapsackBound):
         found = Assigner(cells.on_sites(self.sites)).share(
             np.searchsorted(self.sites, best.sites), self.price
         )
-        self.coarse = Loaded(found)
+        self.coarse = CapacitatedIncumbent(found)
         self.inner = KnapsackBound(self.coarse)
 
     def _handed_down(self) -> Floats:

@@ -4,36 +4,52 @@ from typing import NamedTuple
 
 from fastfl.capacities.improve import Effort
 
+# This short exchange of clients makes a shared assignment whole.
 FIRST_EXCHANGE = Effort(16, 60, 0.05)
-"""Makes a shared assignment whole."""
+# These ever larger exchanges are tried in turn, for as long as a facility is overloaded.
 REPAIRS = (Effort(16, 300, 0.1, True), Effort(40, 500, 0.2, True), Effort(200, 1000, 0.3, True))
-"""Each is tried only while a facility is overloaded."""
 
+# The first assignment, and the last, may go on for this many seconds after a stop.
 ASSIGNMENT_GRACE = 0.15
-"""The seconds for which the first assignment, and the last, may go on after a stop."""
 
-# The lengths of rounds, as multiples of a generation's.
-QUICK = (0.15, 0.15)
-RESTART = 0.3
-MOST_OVERTIME = 4
+# The first search has rounds of these lengths, where that of a generation is 1.
+QUICK_ROUND_LENGTHS = (0.15, 0.15)
+# A restart between two stages of the ascent has this length.
+RESTART_LENGTH = 0.3
+# The rounds that fill a time limit grow up to this length.
+MOST_OVERTIME_LENGTH = 4
 
-# Clients times facilities, up to which all are one region, searched from several starts.
-_SMALL = 30_000
-_ROUNDINGS = 3  # the other starts
-# Clients per facility. With few, whole clients decide where facilities belong; with many, shares do.
-_FEW = 15
-_MANY = 40
-_REGION_CLIENTS = 180  # in a region of the search for whole clients,
-_REGION_FACILITIES = (12, 60)  # within these limits
-_SITE_LENGTH = 1000
-_SITE_HEAT = 0.005
-_SWEEPS = 1000  # for all as one region,
-_REGION_SWEEPS = 2000  # and for each of several, but no more than
-_MOST_MOVES = 1.5e7  # in all
-_CLIENT_HEAT = 0.4
+# Up to this many pairs of a client and a facility, the whole problem is one region.
+_PAIRS_IN_ONE_REGION = 30_000
+# Such a problem is also searched from this many roundings of the bound in each generation.
+_ROUNDINGS_PER_GENERATION = 3
+# With fewer clients than this for each facility, whole clients alone decide where facilities belong.
+_FEW_CLIENTS_PER_FACILITY = 15
+# With more than this, shared clients decide it, and are made whole only at the end.
+_MANY_CLIENTS_PER_FACILITY = 40
+# A region of the search for whole clients has about this many of them.
+_REGION_CLIENTS = 180
+# A region has at least the first of these numbers of facilities, and at most the second.
+_REGION_FACILITIES = (12, 60)
+# The search for sites gets this many operations for each pair of a client and a facility.
+_SITE_SEARCH_WORK = 1000
+# Its first temperature is this share of the usual cost of a facility with its clients.
+_SITE_TEMPERATURE = 0.005
+# The search for whole clients proposes this many moves for each client.
+_SWEEPS = 1000
+# In a full round over several regions it proposes this many.
+_REGION_SWEEPS = 2000
+# Over several regions it proposes at most this many moves in all.
+_MOST_MOVES = 1.5e7
+# Its first temperature is this share of the usual step from a client's cheapest facility to its next.
+_CLIENT_TEMPERATURE = 0.4
+# With many clients for each facility, this exchange ends a full round.
 _LAST_EXCHANGE = Effort(16, 150, 0.05)
-_MANY_CLIENTS = 30_000  # from which each generation is dear
+# From this many clients each generation is slow, so there are fewer.
+_CLIENTS_FOR_FEWER_GENERATIONS = 30_000
+# Below this gap, a small problem gives up after fewer idle generations.
 _NARROW_GAP = 0.003
+# A generation that closes less than this share of the gap counts as idle.
 _USEFUL_SHARE_OF_GAP = 0.02
 
 
@@ -48,7 +64,7 @@ class Shape(NamedTuple):
     @property
     def is_small(self) -> bool:
         """Whether all of it is one region."""
-        return self.clients * self.facilities <= _SMALL
+        return self.clients * self.facilities <= _PAIRS_IN_ONE_REGION
 
 
 class Round(NamedTuple):
@@ -66,24 +82,26 @@ def round_for(shape: Shape, length: float, roundings: int) -> Round:
     crowding = shape.clients / shape.facilities
     fewest, most = _REGION_FACILITIES
     size = shape.facilities if shape.is_small else fewest
-    sites = Effort(size, length * _SITE_LENGTH, _SITE_HEAT if length >= 1 else 0.0)
+    sites = Effort(size, length * _SITE_SEARCH_WORK, _SITE_TEMPERATURE if length >= 1 else 0.0)
     if shape.split:
         return Round(roundings, sites, None)
-    if crowding > _MANY:
+    if crowding > _MANY_CLIENTS_PER_FACILITY:
         return Round(roundings, sites, _LAST_EXCHANGE if length >= 1 else FIRST_EXCHANGE)
     sweeps: float = _SWEEPS
     if not shape.is_small:
         size = int(min(max(_REGION_CLIENTS / crowding, fewest), most))
         sweeps = min(_REGION_SWEEPS if length >= 1 else _SWEEPS, _MOST_MOVES / shape.clients)
-    clients = Effort(size, 1 + length * sweeps, _CLIENT_HEAT)
-    if (shape.has_k and crowding < _FEW) or not (shape.is_small or roundings or length < 1):
+    clients = Effort(size, 1 + length * sweeps, _CLIENT_TEMPERATURE)
+    if (shape.has_k and crowding < _FEW_CLIENTS_PER_FACILITY) or not (
+        shape.is_small or roundings or length < 1
+    ):
         return Round(roundings, None, clients, moves_facilities=True)
     return Round(roundings, sites, clients, moves_facilities=True)
 
 
 def roundings(shape: Shape) -> int:
     """In a generation."""
-    return _ROUNDINGS if shape.is_small else 0
+    return _ROUNDINGS_PER_GENERATION if shape.is_small else 0
 
 
 def sharpness(turn: int) -> float:
@@ -95,7 +113,7 @@ def generations(shape: Shape) -> int:
     """The most generations."""
     if shape.is_small:
         return 20
-    return 14 if shape.clients < _MANY_CLIENTS else 6
+    return 14 if shape.clients < _CLIENTS_FOR_FEWER_GENERATIONS else 6
 
 
 def was_useful(gained: float, gap: float) -> bool:

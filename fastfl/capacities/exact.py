@@ -16,12 +16,18 @@ from fastfl.runtime.arrays import Floats, Ints, Mask
 from fastfl.runtime.monitor import Monitor
 from fastfl.sums.linear_program import dual_of, formulate, require_room_for_exact
 
-_MODEL_COST = 1e6  # the best cost in the model's units, which suits HiGHS's absolute tolerances
-_BOUND_TOLERANCE = 1e-3  # model units by which HiGHS's bound may be too high
-_FULL_LOAD = 1e3  # a capacity in its row's units, so that HiGHS's tolerance is a sliver of it
-_SAFETY = 1e-3  # the share by which a gap is stretched against rounding
-_AGREEMENT = 1e-7  # between the model's cost and a plan's true one
-_CUTS = 20  # overloads within HiGHS's tolerance that are ruled out one by one
+# The best cost is this in the model's units, which suits HiGHS's absolute tolerances.
+_MODEL_COST = 1e6
+# HiGHS's bound may be too high by this many of those units.
+_BOUND_TOLERANCE = 1e-3
+# A capacity is this in its row's units, so that HiGHS's tolerance is a sliver of it.
+_FULL_LOAD = 1e3
+# A gap is stretched by this share, so that rounding cannot rule out a better plan.
+_SAFETY = 1e-3
+# The model's cost and a plan's true one must agree to this share, or HiGHS has failed.
+_AGREEMENT = 1e-7
+# At most this many overloads within HiGHS's tolerance are ruled out, one by one.
+_MOST_OVERLOAD_CUTS = 20
 
 
 class Answer(NamedTuple):
@@ -172,7 +178,7 @@ class Model:
         model = self._formulated()
         lower = 0.0
         nodes = highs.node_limit(thorough)
-        for _ in range(1 if plans.split else _CUTS):
+        for _ in range(1 if plans.split else _MOST_OVERLOAD_CUTS):
             found = highs.solve(model, plans.monitor, nodes, self._start(), self.gap)
             nodes -= found.nodes
             lower = max(lower, (found.bound - _BOUND_TOLERANCE) * self.unit) if self.best else 0.0

@@ -16,8 +16,10 @@ from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import LAST_RESORT_SECONDS
 from fastfl.sums.linear_program import suits_time_limit
 
-_SMALL = 400  # pairs up to which HiGHS settles the question for every method
-_ROUNDS = 6
+# With up to this many pairs, HiGHS settles whether a plan exists, under every method.
+_PAIRS_FOR_HIGHS = 400
+# A larger problem gets this many full rounds of the search to find any plan.
+_SEARCH_ROUNDS = 6
 _PROVED = "so it is proved that no solution exists"
 _MORE_ROOM = (Remedy.RAISE_CAPACITIES, Remedy.RAISE_K, Remedy.LEAVE_UNSERVED)
 _EASIER_PACKING = (*_MORE_ROOM, Remedy.ALLOW_SPLIT, Remedy.REACH_FURTHER)
@@ -76,7 +78,7 @@ def _on_every_site(plans: PlanSearch) -> Allocation | None:
 def _attempts(plans: PlanSearch, thorough: bool) -> Iterator[Allocation]:
     """Plans that may be overloaded, from ever dearer searches. Raises if it is proved that all are."""
     problem = plans.problem
-    is_small = problem.n * problem.m <= _SMALL
+    is_small = problem.n * problem.m <= _PAIRS_FOR_HIGHS
     proved = "it is proved that no plan keeps within the capacities"
     proved += f", for a demand of {problem.needed:,.10g}"
     yield from tighter_packings(problem, plans.first_sites)
@@ -86,7 +88,7 @@ def _attempts(plans: PlanSearch, thorough: bool) -> Iterator[Allocation]:
     if not plans.has_started:
         plans.start()
         yield plans.best
-    for _ in range(0 if is_small else _ROUNDS):
+    for _ in range(0 if is_small else _SEARCH_ROUNDS):
         plans.round(1.0)
         yield plans.best
     if shared is not None and problem.k in (0, len(shared.sites)):

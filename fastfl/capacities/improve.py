@@ -14,9 +14,12 @@ from fastfl.model.problem import Flows
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.threads import lanes_for, poll, run
 
-_MOST_CLIENTS = 1200  # of a region in which no facility moves; those who would lose least by moving
-_MOVE_WORK = 60  # operations
-_FIRST_TOLL = 5.0  # temperatures for an overload of one client
+# Where no facility moves, a region keeps only this many clients: those who would lose least by moving.
+_MOST_EXCHANGED_CLIENTS = 1200
+# One proposed move of a client takes about this many operations.
+_MOVE_WORK = 60
+# At first, an overload of one client is charged this many times the temperature.
+_FIRST_TOLL = 5.0
 
 Offer = Callable[[Allocation, Ints], tuple[Ints, Ints]]
 """From an allocation and each facility's group: closed sites that are worth a try, and their groups."""
@@ -69,7 +72,7 @@ def _undecided(
     capacities = capacities_of(found.problem)
     room = capacities.room
     region = region_of(found, flows, facilities, None, room)
-    if len(flows) <= _MOST_CLIENTS:
+    if len(flows) <= _MOST_EXCHANGED_CLIENTS:
         return region
     costs = _open_costs(region)
     served = np.flatnonzero(region.terms["owner"])
@@ -79,9 +82,9 @@ def _undecided(
     costs[own] = np.inf
     regret[served] += costs.min(axis=0)[served]
     order = np.argsort(regret * rng.random(len(flows)), kind="stable")
-    client, site = (part[flows[order[_MOST_CLIENTS:]]] for part in found.flows[:2])
+    client, site = (part[flows[order[_MOST_EXCHANGED_CLIENTS:]]] for part in found.flows[:2])
     room = room - np.bincount(site + 1, capacities.demand[client], len(room) + 1)[1:]
-    return region_of(found, flows[np.sort(order[:_MOST_CLIENTS])], facilities, None, room)
+    return region_of(found, flows[np.sort(order[:_MOST_EXCHANGED_CLIENTS])], facilities, None, room)
 
 
 def _regions(

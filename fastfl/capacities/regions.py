@@ -20,8 +20,12 @@ from fastfl.kernels.select import grouped
 from fastfl.runtime.arrays import Array, Floats, Ints
 from fastfl.runtime.threads import deadline
 
-_SPARE_SLOTS = (2, 5)  # for new facilities: so many, and one more for each so many that are open
-_BATCH = 8  # regions at most, between two looks at the clock
+# A region may open the first of these numbers of new facilities, and one more for each second number that
+# are open.
+_SPARE_SLOTS = (2, 5)
+# At most this many regions are searched between two looks at the clock.
+_REGIONS_PER_BATCH = 8
+# A batch also ends once its regions take this many pairs, to limit memory.
 _BATCH_PAIRS = 8e6
 
 
@@ -147,7 +151,7 @@ def _batches(regions: Iterator[Region]) -> Iterator[list[Region]]:
     for region in regions:
         batch.append(region)
         if (
-            len(batch) == _BATCH
+            len(batch) == _REGIONS_PER_BATCH
             or len(batch) * max(each.distance.size for each in batch) > _BATCH_PAIRS
         ):
             yield batch

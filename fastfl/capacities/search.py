@@ -20,7 +20,9 @@ from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor
 
-_MORE_SITES = 3  # tries
+# Where any number may open, an overloaded rounding is tried this many times, with one more site each
+# time.
+_MOST_RELIEF_TRIES = 3
 
 
 def _rank(found: Allocation) -> tuple[float, float]:
@@ -130,7 +132,7 @@ class PlanSearch:
 
     def _made_whole(self, shared: Allocation, exchange: Effort) -> list[Allocation]:
         """Where large clients are shared, or there is no room to spare: pin those, or open a site more."""
-        for _ in range(1 if self.problem.k else _MORE_SITES):
+        for _ in range(1 if self.problem.k else _MOST_RELIEF_TRIES):
             rounded = self.assigner.with_smaller_shares(shared).rounded()
             found = min(self.repaired(exchanged([rounded], None, exchange, self.rng)), key=_rank)
             if not found.overload or self.problem.k or len(found.sites) == self.problem.m:

@@ -8,7 +8,7 @@ from fastfl import controller
 from fastfl.capacities import effort
 from fastfl.capacities.allocation import Allocation
 from fastfl.capacities.bin_packing import packed
-from fastfl.capacities.bound import KnapsackBound, Loaded
+from fastfl.capacities.bound import CapacitatedIncumbent, KnapsackBound
 from fastfl.capacities.choosing import with_enough_room, with_room_for_the_largest
 from fastfl.capacities.coarse_bound import COARSE_STAGES, CoarseBound
 from fastfl.capacities.exact import Model
@@ -23,7 +23,8 @@ from fastfl.sums.effort import ASCENT_SHARE, STAGES
 from fastfl.sums.linear_program import suits_time_limit
 from fastfl.sums.swap_search import Search
 
-_TINY = 150  # pairs up to which HiGHS settles the problem at once
+# With up to this many pairs, HiGHS settles the problem at once.
+_PAIRS_FOR_HIGHS = 150
 
 
 class _CapacityAuto(Auto):
@@ -32,7 +33,7 @@ class _CapacityAuto(Auto):
     bound: KnapsackBound
 
     def __init__(self, plans: PlanSearch, gap: float) -> None:
-        best = Loaded(plans.best)
+        best = CapacitatedIncumbent(plans.best)
         super().__init__(Search(best, None, plans.monitor), gap, plans.rng, plans.monitor)
         self.plans = plans
         self.bound = (
@@ -42,7 +43,9 @@ class _CapacityAuto(Auto):
     def take(self, found: Allocation) -> None:
         """Offer this plan."""
         self.plans.keep(found)
-        self.offer(Loaded(self.plans.best) if self.plans.best.cost < self.best.cost else None)
+        self.offer(
+            CapacitatedIncumbent(self.plans.best) if self.plans.best.cost < self.best.cost else None
+        )
 
     def _optimal_dual(self) -> Floats | None:
         return Model.of_all(self.problem, self.plans.best).optimal_dual(self.monitor)
@@ -55,7 +58,7 @@ class _CapacityAuto(Auto):
         return effort.was_useful(before - self.best.cost, self.best.cost - self.bound.lower)
 
     def restart(self, rounds: int) -> None:
-        self._round(effort.RESTART, 1)
+        self._round(effort.RESTART_LENGTH, 1)
 
     def generation(self, multiple: int = 1) -> bool:
         self.stats["generations"] += 1
@@ -64,7 +67,7 @@ class _CapacityAuto(Auto):
     @property
     def is_tiny(self) -> bool:
         """Whether HiGHS is quicker than more rounds would be."""
-        return self.problem.n * self.problem.m <= _TINY
+        return self.problem.n * self.problem.m <= _PAIRS_FOR_HIGHS
 
     def converge(self, stages: int = STAGES) -> None:
         super().converge(stages if self.plans.owner is None else COARSE_STAGES)
@@ -83,7 +86,7 @@ class _CapacityAuto(Auto):
     def until_stopped(self) -> None:
         for turn in itertools.count():
             self.raise_bound()
-            self.generation(min(2 + turn, effort.MOST_OVERTIME))
+            self.generation(min(2 + turn, effort.MOST_OVERTIME_LENGTH))
 
     def outcome(self) -> Outcome:
         best = self.plans.finish()
@@ -122,7 +125,7 @@ class _CapacityCloser:
 def _quick_rounds(plans: PlanSearch) -> None:
     if plans.has_started:
         with plans.monitor.stoppable():
-            for length in effort.QUICK:
+            for length in effort.QUICK_ROUND_LENGTHS:
                 plans.monitor.poll()
                 plans.round(length)
 

@@ -9,10 +9,13 @@ from fastfl.capacities.allocation import capacities_of
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Ints
 
-# A stand-in has so many cells for each facility, or in all. A sample needs more.
-_CELLS_EACH = 100
+# A stand-in has this many cells for each facility.
+_CELLS_PER_FACILITY = 100
+# It has at least this many cells in all.
 _LEAST_CELLS = 1500
+# A sample of clients is noisier than cells, so it is this many times as large.
 _SAMPLE_OVER_CELLS = 3
+# A stand-in is used only if the clients are at least this many times its size.
 _LEAST_REDUCTION = 2.5
 
 
@@ -48,11 +51,13 @@ def stand_in(problem: Problem, facilities: int, rng: np.random.Generator) -> Sta
     capacities = whole._replace(split=True, is_lumpy=is_lumpy)
     shared = replace(problem, capacities=capacities)
     has_cells = problem.costs.has_small_cells and (problem.weights[whole.demand > 0] > 0).all()
-    has_cells = has_cells and whole.demand.max() * _CELLS_EACH < np.median(whole.room)
+    has_cells = has_cells and whole.demand.max() * _CELLS_PER_FACILITY < np.median(whole.room)
     # A full facility turns away the clients with the least penalties, which a cell's mean would hide.
     if problem.penalty is not None and problem.penalty.min() < problem.penalty.max():
         has_cells = False
-    size = max(_CELLS_EACH * facilities, _LEAST_CELLS) * (1 if has_cells else _SAMPLE_OVER_CELLS)
+    size = max(_CELLS_PER_FACILITY * facilities, _LEAST_CELLS) * (
+        1 if has_cells else _SAMPLE_OVER_CELLS
+    )
     if problem.n < _LEAST_REDUCTION * size or problem.costs.may_forbid or not problem.weights.any():
         return StandIn(shared)
     if has_cells and (summary := problem.shortcuts.summary(size)) is not None:

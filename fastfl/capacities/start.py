@@ -13,17 +13,28 @@ from fastfl.runtime.arrays import Ints
 from fastfl.runtime.monitor import Inner, Monitor
 from fastfl.sums.coarse_to_fine import search
 
-_REWEIGHTINGS = 5
-_FEW_CLIENTS = 8  # per facility, below which loads are too uneven to learn from
-_BALANCED = 0.04  # the share of the demand in excess at which reweighting ends
-_MOST_GROWTH = 4.0  # of a weight in one round
-_NEARLY = 0.3  # of a capacity, by which an excess may fall short of being worth a site
-_UNDERUSED = 0.7  # of its capacity, below which a facility may be moved there
-_SPREADING_SHARE = 0.25  # of a time limit, after which reweighting gives way to the assignment
-_DRIFTING_SHARE = 0.5  # of a time limit, after which drifting ends for the same reason
-_DRIFTS = 30
-_DEAR_DRIFTS = 3  # where clients go far, and each assignment is slow
-_SETTLED = 3e-4  # of the cost: after a step that saves less, the next is not worth its time
+# The search without capacities is repeated with new weights at most this many times.
+_MOST_REWEIGHTINGS = 5
+# With fewer clients than this for each facility, loads are too uneven to learn from.
+_LEAST_CLIENTS_PER_FACILITY = 8
+# Reweighting ends once the overload is at most this share of the demand.
+_BALANCED_EXCESS = 0.04
+# A client's weight grows by at most this factor in one round.
+_MOST_WEIGHT_GROWTH = 4.0
+# An overload earns a new site even if it falls short of a whole capacity by this share.
+_EXCESS_ROUNDING = 0.3
+# With k fixed, a facility whose load is below this share of its capacity may be moved to be that site.
+_UNDERUSED_SHARE = 0.7
+# Reweighting gives way to the assignment after this share of a time limit.
+_SPREADING_SHARE = 0.25
+# Moving facilities to the middles of their clients ends after this share of a time limit.
+_DRIFTING_SHARE = 0.5
+# The facilities are moved at most this many times.
+_MOST_DRIFTS = 30
+# Where clients go far, each assignment is slow, and they are moved only this many times.
+_MOST_SLOW_DRIFTS = 3
+# After a move that saves less than this share of the cost, the next is not worth its time.
+_LEAST_SAVING = 3e-4
 
 
 def _beside_the_heavy(found: Allocation) -> Ints:
@@ -32,9 +43,9 @@ def _beside_the_heavy(found: Allocation) -> Ints:
     capacities = capacities_of(problem)
     limit = capacities.limit[found.sites]
     usual = np.median(limit) or np.inf
-    lacking = np.minimum(np.maximum(found.loads - limit, 0.0) / usual + _NEARLY, len(limit)).astype(
-        np.int64
-    )
+    lacking = np.minimum(
+        np.maximum(found.loads - limit, 0.0) / usual + _EXCESS_ROUNDING, len(limit)
+    ).astype(np.int64)
     heaviest = shortlist(capacities.demand, found.facility, len(limit), [0])
     heaviest = heaviest[np.argsort(-lacking[found.facility[heaviest]], kind="stable")]
     new = sites_beside(problem, heaviest.repeat(lacking[found.facility[heaviest]]), found.sites)
@@ -43,7 +54,7 @@ def _beside_the_heavy(found: Allocation) -> Ints:
     plain = found.plain
     second = np.minimum(problem.weighted(plain.found.far), plain.ceiling)
     loss = np.bincount(plain.facility, second - plain.paid, len(limit))
-    spare = np.flatnonzero((found.loads < _UNDERUSED * limit) & ~problem.fixed[found.sites])
+    spare = np.flatnonzero((found.loads < _UNDERUSED_SHARE * limit) & ~problem.fixed[found.sites])
     spare = spare[np.argsort(loss[spare], kind="stable")][: len(new)]
     return np.union1d(np.delete(found.sites, spare), new[: len(spare)])
 
@@ -61,15 +72,15 @@ def spread_by_load(
         )
     plain = replace(problem, capacities=None).on_sites(offered)
     with monitor.stoppable():
-        for _ in range(_REWEIGHTINGS):
+        for _ in range(_MOST_REWEIGHTINGS):
             found = Allocation.nearest(problem, sites)
             limit = capacities.limit[sites]
             excess = np.maximum(found.loads - limit, 0.0).sum()
-            is_balanced = excess <= _BALANCED * capacities.demand.sum()
-            is_uneven = problem.n < _FEW_CLIENTS * len(sites)
+            is_balanced = excess <= _BALANCED_EXCESS * capacities.demand.sum()
+            is_uneven = problem.n < _LEAST_CLIENTS_PER_FACILITY * len(sites)
             if is_balanced or is_uneven or monitor.has_used(_SPREADING_SHARE):
                 break
-            use = np.minimum(found.loads, _MOST_GROWTH * limit) / np.maximum(limit, 1e-300)
+            use = np.minimum(found.loads, _MOST_WEIGHT_GROWTH * limit) / np.maximum(limit, 1e-300)
             factor = np.maximum(factor * use[found.facility], 1.0)
             heavier = replace(plain, weights=problem.weights * factor)
             sites = offered[
@@ -89,7 +100,7 @@ def drifted(found: Allocation, assigner: Assigner, monitor: Monitor) -> Allocati
     """Move each facility to the middle of its clients, and assign them again, while that saves."""
     problem = found.problem
     limit = capacities_of(problem).limit
-    for _ in range(_DRIFTS if assigner.has_short_lists else _DEAR_DRIFTS):
+    for _ in range(_MOST_DRIFTS if assigner.has_short_lists else _MOST_SLOW_DRIFTS):
         moving, centres = found.middles()
         if centres is None or found.overload or monitor.has_used(_DRIFTING_SHARE):
             break
@@ -107,7 +118,7 @@ def drifted(found: Allocation, assigner: Assigner, monitor: Monitor) -> Allocati
         sites[moving[is_fit]] = new[is_fit]
         order = np.argsort(sites)
         moved = assigner.share(sites[order], found.price[order]) if is_fit.any() else found
-        has_settled = moved.rank >= (0.0, (1 - _SETTLED) * found.cost)
+        has_settled = moved.rank >= (0.0, (1 - _LEAST_SAVING) * found.cost)
         found = min(found, moved, key=lambda each: each.rank)
         if has_settled:
             break

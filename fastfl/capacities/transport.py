@@ -27,10 +27,14 @@ from fastfl.model.problem import Flows, Problem
 from fastfl.runtime.arrays import Floats, Ints, Mask
 from fastfl.runtime.threads import deadline, poll
 
-_SLICE_WORK = 2e7  # operations between looks at the clock
-_DUST = 1e-13  # an unserved share of a client that only rounding has left
-_SETTLING_ROOM = 1 + 5e-13  # of a limit: half of what `Capacities.room` allows
-_SETTLING_PATIENCE = 100  # reads of the pairs; each overload that rounding leaves takes about one
+# The clock is read after about this many operations.
+_SLICE_WORK = 2e7
+# An unserved share of a client that is below this was left by rounding alone.
+_NEGLIGIBLE_SHARE = 1e-13
+# To settle such rounding, limits grow by this factor, which is half of what `Capacities.room` allows.
+_SETTLING_ROOM = 1 + 5e-13
+# Settling may read the pairs this many times. Each overload that rounding leaves takes about one.
+_SETTLING_READS = 100
 
 
 class Pairs(NamedTuple):
@@ -120,7 +124,7 @@ def _allocation(
     problem: Problem, sites: Ints, transport: Transport, distance: Floats
 ) -> Allocation:
     is_served = transport.slot > 0
-    used = np.flatnonzero(transport.share > np.where(is_served, 0.0, _DUST))
+    used = np.flatnonzero(transport.share > np.where(is_served, 0.0, _NEGLIGIBLE_SHARE))
     client = transport.client[used]
     share = transport.share[used] / np.bincount(client, transport.share[used])[client]
     flows = Flows(client, np.append(-1, sites)[transport.slot[used]], share, distance[used])
@@ -141,7 +145,7 @@ def transported(
     # The rounding of large clients' shares has overloaded a small site. Large sites can take that in.
     transport.capacity[:] *= _SETTLING_ROOM
     recount(transport)
-    if not _balanced(transport, False, _SETTLING_PATIENCE, 0.0):
+    if not _balanced(transport, False, _SETTLING_READS, 0.0):
         return found
     settled = _allocation(problem, sites, transport, distance)
     settled.price = found.price

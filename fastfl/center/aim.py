@@ -2,11 +2,17 @@
 
 import math
 
-_REACHABLE = 1.003  # the multiple of k at which a packing passes k within its steps
-_EXPONENTS = (2.0, 50.0)  # that of the plane, which is assumed at first, and the most
-_INSET = 0.02  # of the radii left, by which a probe stays clear of their ends
-_LEAST_FALL = 0.002  # of the radius, after a probe that was aimed at success has failed,
-_FALL_GROWTH = 3  # and more after each further failure
+# A probe aims at a radius that needs this multiple of k sites, which a packing can still show.
+_AIMED_NEED = 1.003
+# The sites needed fall as the radius to a power in this range. The first holds on a plane, and is assumed
+# at first.
+_EXPONENT_RANGE = (2.0, 50.0)
+# A probe stays clear of both ends of the radii that are left by this share of them.
+_PROBE_INSET = 0.02
+# After a probe that failed to prove its radius, the next is lower by at least this share.
+_FIRST_FALL = 0.002
+# Each further failure in a row multiplies that fall by this, so that a poor aim is soon corrected.
+_FALL_GROWTH = 3
 
 
 class Aim:
@@ -18,13 +24,13 @@ class Aim:
 
     def after(self, radius: float, need: float, low: float, high: float) -> float:
         """A radius between `low` and `high`, one of which has just needed this multiple of k sites."""
-        exponent = _EXPONENTS[0]
+        exponent = _EXPONENT_RANGE[0]
         if self._last is not None and self._last[0] != radius:
             slope = math.log(need / self._last[1]) / math.log(self._last[0] / radius)
-            exponent = min(max(slope, _EXPONENTS[0]), _EXPONENTS[1])
+            exponent = min(max(slope, _EXPONENT_RANGE[0]), _EXPONENT_RANGE[1])
         has_missed = radius == high and self._last is not None
-        self._fall = max(_FALL_GROWTH * self._fall, _LEAST_FALL * radius) if has_missed else 0.0
+        self._fall = max(_FALL_GROWTH * self._fall, _FIRST_FALL * radius) if has_missed else 0.0
         self._last = (radius, need)
-        inset = _INSET * (high - low)
+        inset = _PROBE_INSET * (high - low)
         highest = max(high - max(inset, self._fall), (low + high) / 2)
-        return min(max(radius * (need / _REACHABLE) ** (1 / exponent), low + inset), highest)
+        return min(max(radius * (need / _AIMED_NEED) ** (1 / exponent), low + inset), highest)

@@ -2,21 +2,28 @@
 
 from typing import NamedTuple
 
+# One attempt at a radius gets this many operations for each client.
 _WORK_PER_CLIENT = 2e4
-_ENOUGH_SITES = 50  # with fewer there is less to search
+# With fewer sites than this there is less to search, and the work shrinks in proportion.
+_SITES_FOR_FULL_WORK = 50
+# No attempt gets more operations than this.
 _MOST_WORK = 2e8
-# A pool holds no useless site. Beyond so many clients it gets less: this much per pair, or in all.
-_MANY_CLIENTS = 5000
-_WORK_PER_POOLED = 90
+# Beyond this many clients, the work is limited by the pairs of the pool, which has no useless site.
+_CLIENTS_FOR_WORK_BY_POOL = 5000
+# That limit is this many operations for each pair of the pool.
+_WORK_PER_POOLED_PAIR = 90
+# That limit is never below this many operations.
 _LEAST_POOLED_WORK = 2e7
-_USUAL_GAP = 0.14  # after the first phase; a wider one leaves more to gain
-_HARDNESS = (0.5, 2.5)
-TINY = 1000
-"""Pairs up to which HiGHS settles the problem at once."""
-ATTEMPTS = 12
-"""Budgets that one descent may spend."""
-PROBES = 12
-"""Radii that one bisection for the bound may try."""
+# This is the usual gap after the first phase. A wider one leaves more to gain, and gets more work.
+_USUAL_GAP = 0.14
+# The gap scales the work by a factor in this range.
+_HARDNESS_RANGE = (0.5, 2.5)
+# With up to this many pairs, HiGHS settles the problem at once.
+PAIRS_FOR_HIGHS = 1000
+# One descent may spend the budget of this many attempts.
+ATTEMPTS_PER_DESCENT = 12
+# One bisection for the bound may try this many radii.
+PROBES_PER_BISECTION = 12
 
 
 class Phase(NamedTuple):
@@ -31,31 +38,32 @@ class Phase(NamedTuple):
     """A refuted radius that needs less than this multiple of k sites ends a search of dear probes."""
 
 
+# Farthest-first is about 30% off, so long steps and short searches come first.
 COARSE = Phase(0.1, 0.004, 0.25, 200, 1.05)
-"""Farthest-first is about 30% off, so long steps and short searches come first."""
+# The second phase takes short steps, with the usual work for each.
 FINE = Phase(0.01, 0.002, 1.0, 500, 1.006)
+# These are the attempts to go below a cover that HiGHS has found.
 AFTER_HIGHS = Phase(0.0, 0.0, 0.5, 0, 1.0)
-"""The attempts to go below a cover that HiGHS has found."""
-LAST_SITE = 4.0
-"""The budget for a set cover with one site less, as a multiple of the usual work."""
+# The last try at a set cover with fewer sites gets this multiple of the usual work.
+LAST_SITE_BUDGET = 4.0
 
 
 def usual_work(clients: int, sites: int, pooled_pairs: float) -> float:
     """The operations in one attempt at a radius."""
     most = _MOST_WORK
-    if clients > _MANY_CLIENTS:
-        most = min(max(_WORK_PER_POOLED * pooled_pairs, _LEAST_POOLED_WORK), most)
-    return min(_WORK_PER_CLIENT * clients * min(1.0, sites / _ENOUGH_SITES), most)
+    if clients > _CLIENTS_FOR_WORK_BY_POOL:
+        most = min(max(_WORK_PER_POOLED_PAIR * pooled_pairs, _LEAST_POOLED_WORK), most)
+    return min(_WORK_PER_CLIENT * clients * min(1.0, sites / _SITES_FOR_FULL_WORK), most)
 
 
 def hardness(gap: float) -> float:
     """The multiple of the usual work per pair of a pool, with this `gap` left."""
-    return min(max((gap / _USUAL_GAP) ** 2, _HARDNESS[0]), _HARDNESS[1])
+    return min(max((gap / _USUAL_GAP) ** 2, _HARDNESS_RANGE[0]), _HARDNESS_RANGE[1])
 
 
 def share_done(work: float) -> float:
     """The share of the most that both phases may take, after this multiple of the usual work."""
-    return min(work / (ATTEMPTS * (COARSE.budget + FINE.budget)), 1.0)
+    return min(work / (ATTEMPTS_PER_DESCENT * (COARSE.budget + FINE.budget)), 1.0)
 
 
 def overtime(turn: int) -> Phase:

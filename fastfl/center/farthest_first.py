@@ -15,8 +15,10 @@ from fastfl.runtime.arrays import Ints
 from fastfl.runtime.monitor import Monitor
 from fastfl.runtime.threads import SOLO, lanes_for, run, team_for
 
-_SOLO_WORK = 6000  # operations in a round, below which a second thread costs more than it saves
-_CALL_WORK = 2e7  # operations between looks at the clock
+# In a round of fewer operations than this, a second thread costs more than it saves.
+_SOLO_WORK = 6000
+# The clock is read after about this many operations.
+_WORK_BETWEEN_POLLS = 2e7
 
 
 def _frontier(problem: Problem) -> farthest.Frontier:
@@ -65,7 +67,7 @@ def _by_rows(
     while done == stop < problem.k:
         monitor.advance(done / problem.k)
         monitor.poll()
-        stop = min(problem.k, done + 1 + int(_CALL_WORK / step_work))
+        stop = min(problem.k, done + 1 + int(_WORK_BETWEEN_POLLS / step_work))
         teams = (SOLO, team_for(4 * step_work))
         done = farthest.traverse(
             teams, few_blocks, costs.symmetric, *state, sites, clients, done, stop

@@ -10,12 +10,16 @@ from fastfl.model.remedies import Remedy
 from fastfl.runtime.arrays import Ints
 from fastfl.runtime.monitor import LAST_RESORT_SECONDS, Monitor
 
-_SMALL = 1000  # pairs up to which HiGHS settles the question for every method
-# A short search, and after a try at a proof a long one: operations in all, plus so many per pair.
-_BUDGETS = ((1e5, 10), (1e8, 300))
+# With up to this many pairs, HiGHS settles whether a plan exists, under every method.
+_PAIRS_FOR_HIGHS = 1000
+# There is a short search and then a long one. Each gets so many operations, plus so many per pair.
+_SEARCH_BUDGETS = ((1e5, 10), (1e8, 300))
+# After each failed search, a packing gets this many steps to prove that no plan exists.
 _PACKING_STEPS = 1000
-_FEW_PAIRS = 3_000_000
-_NEW_CLIENTS = 50  # that join the question at a time, beside one for each facility
+# With up to this many pairs all clients are covered at once; with more, only those who were stranded.
+_PAIRS_FOR_ALL_CLIENTS = 3_000_000
+# This many stranded clients join the cover in each round, and one more for each facility.
+_CLIENTS_ADDED_PER_ROUND = 50
 
 
 def failure(problem: Problem, sites: Ints, proved: bool) -> NoPlanError:
@@ -56,15 +60,15 @@ def _serve(
     problem = cover.problem
     pairs = cover.pairs.work
     proved = False
-    for least, each in _BUDGETS:
+    for least, each in _SEARCH_BUDGETS:
         sites, covers, _ = cover.search(sites, weight, least + each * pairs, rng, monitor)
         if covers:
             return sites
         u = pack(cover, Packing.none(problem), _PACKING_STEPS, monitor).u
         proved = cover.k == 0 or certifies(problem, u, cover_sums(problem, u, np.inf))
-        if proved or pairs <= _SMALL:
+        if proved or pairs <= _PAIRS_FOR_HIGHS:
             break
-    if not proved and (thorough or pairs <= _SMALL):
+    if not proved and (thorough or pairs <= _PAIRS_FOR_HIGHS):
         found, stopped = cover.decide(monitor, thorough)
         if found is not None:
             return found
@@ -85,12 +89,12 @@ def serve_everyone(
     if not problem.k:
         return np.union1d(sites, nearest)
     must = problem.fines == np.inf
-    has_few_pairs = problem.costs.has_fewer(np.where(must, np.inf, 0.0), _FEW_PAIRS)
+    has_few_pairs = problem.costs.has_fewer(np.where(must, np.inf, 0.0), _PAIRS_FOR_ALL_CLIENTS)
     cover = SetCover(problem, np.flatnonzero(must) if has_few_pairs else stranded[:0], None, np.inf)
     weight = np.ones(problem.n, np.int64)
     with monitor.grace(LAST_RESORT_SECONDS):
         while len(stranded):
-            newcomers = rng.permutation(stranded)[: _NEW_CLIENTS + problem.k]
+            newcomers = rng.permutation(stranded)[: _CLIENTS_ADDED_PER_ROUND + problem.k]
             cover.tighten(problem, newcomers, np.inf)
             sites = _serve(cover, sites, weight, rng, monitor, thorough)
             stranded = problem.unserved_by(sites)

@@ -14,11 +14,16 @@ from fastfl.model.problem import Outcome, Problem
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import GapProved, Inner, Monitor
 
-_COVERED = 1.0  # any cost above 0 tells a covered client from the others
-_FIRST_STEP = 4  # parts of the gap, of which the first try drops one
-_LEAST_STEP = 200  # parts of the sites, below one of which a step is not worth its time
-_PROOFS = 3
-_REACHABLE = 0.99  # of the sites that the fractional cover has
+# A covered client costs 0 and any other costs infinity, so any positive limit tells them apart.
+_COVERED = 1.0
+# The first try drops the sites between the best cover and the bound, divided by this.
+_FIRST_STEP_DIVISOR = 4
+# A try that drops fewer than the cover's sites divided by this is not worth its time.
+_LEAST_STEP_DIVISOR = 200
+# At most this many packings are tried, each for a smaller k.
+_MOST_PACKINGS = 3
+# A packing can usually prove this share of the size of the fractional cover.
+_PROVABLE_SHARE = 0.99
 
 
 class FewestSites:
@@ -57,10 +62,10 @@ class FewestSites:
 
     def covers(self, sites: Ints, least: int, multiple: int) -> Iterator[Ints]:
         """Ever smaller covers than `sites`, down to `least`, for this `multiple` of the usual work."""
-        step = max((len(sites) - least) // _FIRST_STEP, 1)
-        while (step := min(step, len(sites) - least)) > len(sites) // _LEAST_STEP:
-            is_last = step // 2 <= len(sites) // _LEAST_STEP
-            budget = multiple * (effort.LAST_SITE if is_last else effort.COARSE.budget)
+        step = max((len(sites) - least) // _FIRST_STEP_DIVISOR, 1)
+        while (step := min(step, len(sites) - least)) > len(sites) // _LEAST_STEP_DIVISOR:
+            is_last = step // 2 <= len(sites) // _LEAST_STEP_DIVISOR
+            budget = multiple * (effort.LAST_SITE_BUDGET if is_last else effort.COARSE.budget)
             found = self._cover_from(self._without(sites, step), budget)
             if found is None:
                 step //= 2
@@ -72,7 +77,7 @@ class FewestSites:
         """Packings that may show that more than `proved` sites are needed, each with its sums."""
         k = len(sites) - 1
         last = None
-        for _ in range(_PROOFS):
+        for _ in range(_MOST_PACKINGS):
             if k < max(proved, self.problem.fixed.sum(), 1) or not self.critical.any():
                 return
             packer = Packer(NearPairs(replace(self.problem, k=k)), self.rng, self.monitor)
@@ -84,4 +89,4 @@ class FewestSites:
                 yield u, rho
                 return
             last = packer.last
-            k = min(int(_REACHABLE * packer.need * k), k - 1)
+            k = min(int(_PROVABLE_SHARE * packer.need * k), k - 1)

@@ -7,7 +7,8 @@ from fastfl.costs.sparse import listed, with_more
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Mask
 
-_OUTDATED = 0.99  # the share of the listed cost below which the lists are shortened
+# The lists are shortened once the best cost is below this share of the one that they were made for.
+_FALL_BEFORE_SHORTENING = 0.99
 
 
 class NearPairs:
@@ -25,7 +26,7 @@ class NearPairs:
             return
         radius = closed(whole.radius(cost) * ROUNDING_MARGIN)
         pairs = self.problem.costs
-        if self._known.any() and cost < _OUTDATED * self._cost:
+        if self._known.any() and cost < _FALL_BEFORE_SHORTENING * self._cost:
             pairs = listed(pairs, radius)
             self._cost = cost
         if (new := clients & ~self._known).any() or self.problem is whole:

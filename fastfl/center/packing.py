@@ -20,15 +20,24 @@ from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor
 from fastfl.runtime.threads import team_for
 
-_FIRST_RUN = 40  # steps, after which the iteration starts afresh from its result
-_RUN_GROWTH = 1.6
-_PRICED_RUN = 50  # steps between two looks at all sites
-_DECISIVE = 1e-4  # of a site: far more than rounding
-_PATIENCE = 100  # steps before a packing may be given up
-_CALL_WORK = 1e8  # operations between looks at the clock
-_CHUNK_PAIRS = 4e6  # that are listed at once for a certificate
-_LEADING_EACH = 3  # sites per facility whose sums must be exact,
-_MANY_EACH = 30  # if there are this many times as many in all
+# The iteration restarts from its own result after this many steps, which speeds its convergence.
+_STEPS_BEFORE_RESTART = 40
+# Each run is this many times as long as the one before.
+_RESTART_GROWTH = 1.6
+# On a pool, the packing is summed at all sites after every so many steps.
+_STEPS_BETWEEN_PRICINGS = 50
+# A packing stops once it passes k by this much, which is far more than rounding.
+_DECISIVE_EXCESS = 1e-4
+# Before this many steps, a packing's estimate of its own limit cannot be trusted.
+_STEPS_BEFORE_GIVING_UP = 100
+# The clock is read after about this many operations.
+_WORK_BETWEEN_POLLS = 1e8
+# The sums of a certificate are taken over this many pairs at a time, to limit memory.
+_PAIRS_LISTED_AT_ONCE = 4e6
+# After a sweep, this many of the leading sites for each facility get their exact sums.
+_EXACT_SUMS_PER_FACILITY = 3
+# The sweep pays only if there are this many sites for each of those; otherwise all are listed.
+_SITES_PER_EXACT_SUM = 30
 
 
 class Packing(NamedTuple):
@@ -55,7 +64,7 @@ def _feasible(cover: SetCover, u: Floats) -> Floats:
     return out
 
 
-def _hope(found: Packing) -> float:
+def _likely_limit(found: Packing) -> float:
     """More than the packing is likely to reach: the cover's size, which is less sure the further it is."""
     return float(found.y.sum() + abs(found.y.sum() - found.u.sum()))
 
@@ -64,17 +73,17 @@ def pack(
     cover: SetCover, start: Packing, steps: int, monitor: Monitor, may_stop: bool = True
 ) -> Packing:
     """Go on from `start`; if it `may_stop`, only until the packing passes k or clearly will not."""
-    goal = cover.k + _DECISIVE
+    goal = cover.k + _DECISIVE_EXCESS
     if len(cover.uncoverable) or len(cover.clients) == 0:
         found = Packing.none(cover.problem)
         found.u[cover.uncoverable[:1]] = goal
         return found
     lists = (cover.pairs.source, cover.pairs.by_site.source)
-    each = 1 + int(_CALL_WORK / cover.pairs.work)
+    each = 1 + int(_WORK_BETWEEN_POLLS / cover.pairs.work)
     u = start.u[cover.clients]
     y = start.y[cover.sites]
     done = 0
-    run = _FIRST_RUN if may_stop else steps
+    run = _STEPS_BEFORE_RESTART if may_stop else steps
     while True:
         iterates = (Iterate.at(u), Iterate.at(y))
         for first in range(0, run, each):
@@ -84,8 +93,10 @@ def pack(
         found = Packing(_feasible(cover, u), np.zeros(cover.problem.m))
         found.y[cover.sites] = y
         done += run
-        run = min(int(_RUN_GROWTH * run), steps - done)
-        is_decided = found.u.sum() >= goal or (done >= _PATIENCE and _hope(found) < goal)
+        run = min(int(_RESTART_GROWTH * run), steps - done)
+        is_decided = found.u.sum() >= goal or (
+            done >= _STEPS_BEFORE_GIVING_UP and _likely_limit(found) < goal
+        )
         if run <= 0 or (may_stop and is_decided):
             return found
 
@@ -116,7 +127,7 @@ class Packer:
         """A packing of `clients` below `limit`, and its sums if it adds up to more than k."""
         pool = self.pool
         pool.renew_for_proof(clients, limit, np.union1d(keep, np.flatnonzero(self.last.y)))
-        each = steps if pool.is_complete else _PRICED_RUN
+        each = steps if pool.is_complete else _STEPS_BETWEEN_PRICINGS
         for left in range(steps - each, -1, -each):
             cover = pool.question(clients, limit, keep)
             found = pack(cover, self.last, each, self.monitor, pool.is_complete)
@@ -130,7 +141,7 @@ class Packer:
                 break
             rho = cover_sums(pool.problem, u, limit)
             pool.exchange(rho, np.flatnonzero(found.y))
-            if _hope(found) < cover.k and steps - left >= _PATIENCE:
+            if _likely_limit(found) < cover.k and steps - left >= _STEPS_BEFORE_GIVING_UP:
                 break
             if u.sum() > cover.k and (
                 (u := self._mended(u, rho, limit)).sum() > cover.k or not left
@@ -145,7 +156,7 @@ def _listed_sums(problem: Problem, u: Floats, limit: float, sites: Ints | None) 
     part = problem.costs.take(support, sites)
     rho = np.zeros(part.m)
     pairs = part.pairs_within(problem.radius(limit)[support])
-    for some in np.array_split(support, 1 + int(pairs / _CHUNK_PAIRS)):
+    for some in np.array_split(support, 1 + int(pairs / _PAIRS_LISTED_AT_ONCE)):
         add_below(weighted_pairs(problem, some, sites, limit).source, limit, u[some], rho)
     return rho
 
@@ -155,8 +166,8 @@ def cover_sums(problem: Problem, u: Floats, limit: float) -> Floats:
 
     A sweep cannot tell a cost of `limit` from one just below, so the sites in the lead are listed.
     """
-    leading = _LEADING_EACH * problem.k
-    if not (problem.costs.is_pruned and u.any() and problem.m > _MANY_EACH * leading):
+    leading = _EXACT_SUMS_PER_FACILITY * problem.k
+    if not (problem.costs.is_pruned and u.any() and problem.m > _SITES_PER_EXACT_SUM * leading):
         return _listed_sums(problem, u, limit, None)
     rho = problem.costs.covered(problem.radius(limit), u)
     sites = np.sort(np.argpartition(-rho, leading)[:leading])

@@ -23,13 +23,20 @@ from fastfl.model.problem import Outcome, Problem
 from fastfl.runtime.arrays import Ints, Mask, mask_of
 from fastfl.runtime.monitor import GapProved, Monitor, relative_gap
 
-_WEIGHT_DECAY = 4  # of the clients' weights at a new radius, where other clients are hard
-_STEP_DECAY = 3  # after a radius is not reached
-_ON_ONE_POOL = 0.1  # of the usual work, after which a search gets a new pool
-_SETUP_WORK = 1  # per pair and client that a round lists,
-_LEAST_ROUNDS = 30  # but never so much that a budget allows fewer rounds than this
-_PROBE_PAIRS = 3_000_000  # from which a radius to probe is drawn
-_RESERVE = 0.3  # of the time that farthest-first took, kept back for the final assignment
+# Clients' weights are divided by this at each new radius, where other clients are the hard ones.
+_WEIGHT_DECAY = 4
+# The step down in radius is divided by this after a radius is not reached.
+_STEP_DECAY = 3
+# A search gets a new pool of sites after this share of the usual work.
+_WORK_ON_ONE_POOL = 0.1
+# A round is charged this many operations for each pair that it lists, and for each client.
+_SETUP_WORK_PER_PAIR = 1
+# That charge is capped so that a budget always allows this many rounds.
+_LEAST_ROUNDS = 30
+# The next radius to probe is the middle cost of about this many pairs.
+_PROBE_PAIRS = 3_000_000
+# This share of the time that farthest-first took is kept back for the final assignment.
+_FINAL_ASSIGNMENT_SHARE = 0.3
 
 
 class Center:
@@ -132,9 +139,9 @@ class Center:
             is_pooled = self.pool.sites is not None
             pooled = cover.pairs.work if is_pooled and self.problem.costs.is_pruned else np.inf
             usual = effort.usual_work(self.problem.n, self.problem.m, pooled * self.hardness)
-            left = min(budget - spent, _ON_ONE_POOL if is_pooled else np.inf) * usual
+            left = min(budget - spent, _WORK_ON_ONE_POOL if is_pooled else np.inf) * usual
             sites, covers, work = cover.search(sites, self.weight, left, self.rng, self.monitor)
-            setup = _SETUP_WORK * (cover.pairs.work + self.problem.n)
+            setup = _SETUP_WORK_PER_PAIR * (cover.pairs.work + self.problem.n)
             share = work / usual + min(setup / usual, budget / _LEAST_ROUNDS)
             spent += share
             self.work += share
@@ -151,7 +158,7 @@ class Center:
 
     def descend(self, phase: effort.Phase) -> None:
         """Lower the radius in steps that shrink after each failure."""
-        end = self.work + effort.ATTEMPTS * phase.budget
+        end = self.work + effort.ATTEMPTS_PER_DESCENT * phase.budget
         step = phase.step
         while self.cost > self.floor and self.work < end:
             step = min(step, relative_gap(self.cost, self.floor) / 2)
@@ -189,7 +196,7 @@ class Center:
         low = self.lower * (1 + 2 * self.problem.costs.rounding)
         high = limit = self.cost
         aim = Aim()
-        for probe in range(effort.PROBES):
+        for probe in range(effort.PROBES_PER_BISECTION):
             need = self._prove(limit, phase.packing_steps)
             is_proved = self.floor >= limit
             low, high = (limit, high) if is_proved else (low, limit)
@@ -261,7 +268,7 @@ class _CenterCloser:
 
     def close(self, exact: bool) -> Verdict:
         center = self.center
-        if exact or center.problem.n * center.problem.m <= effort.TINY:
+        if exact or center.problem.n * center.problem.m <= effort.PAIRS_FOR_HIGHS:
             center.stats["stopped"] = center.close(thorough=exact)
         return Verdict.OPTIMAL if center.stats["stopped"] == "optimal" else Verdict.OPEN
 
@@ -278,7 +285,7 @@ def solve_center(
     """Start from farthest-first, lower the radius by covering, and raise the bound by packing."""
     start = farthest_first(replace(problem, costs=problem.costs.unrestricted), rng, monitor)
     state = kind(problem, start, gap, rng, monitor)
-    monitor.reserve = _RESERVE * monitor.spent
+    monitor.reserve = _FINAL_ASSIGNMENT_SHARE * monitor.spent
     if init is not None:
         state.evaluate(init, np.inf)
     if state.cost == np.inf:

@@ -18,11 +18,15 @@ from fastfl.runtime.arrays import Ints
 from fastfl.runtime.monitor import Monitor
 from fastfl.runtime.threads import run
 
-_CHAINS = 2  # not the thread count, so that results do not depend on it
-# Most covers are found at once, so slices of the search start short and double.
+# This many searches run side by side. It is not the thread count, so that results do not depend on that.
+_CHAINS = 2
+# Most covers are found at once, so the first slice of a search has only this many operations.
 _FIRST_SLICE_WORK = 3e4
+# Slices double up to this many operations, which keeps the clock in view.
 _LONGEST_SLICE_WORK = 2e7
-_SETUP_WORK = 10  # per client and slice
+# Starting a slice is charged as this many operations for each client.
+_SETUP_WORK_PER_CLIENT = 10
+# A question that needs no search is charged this much, so that every attempt uses up some budget.
 _TRIVIAL_WORK = 1e3
 
 
@@ -100,7 +104,7 @@ class SetCover:
             run(cover_search, _CHAINS, each, *lists, state, int(each), seed)
             winner = int(state.outcome[:, 0].argmin())
             uncovered, spent = state.outcome[winner, :2]
-            work = work + float(spent) + _SETUP_WORK * n
+            work = work + float(spent) + _SETUP_WORK_PER_CLIENT * n
             if not uncovered or work >= budget:
                 weight[self.clients] = state.weight[winner]
                 sites = self.problem.fill_up(np.unique(self.sites[state.chosen[winner]]))

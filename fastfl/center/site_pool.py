@@ -10,16 +10,25 @@ from fastfl.kernels.select import ranks, shortlist
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints, Mask
 
-_FEW_PAIRS = 100_000  # up to which every site stays
-# Beyond this many pairs in all, and per client, only a sample of the sites is weighed.
-_WEIGHED_PAIRS = 300_000
-_WEIGHED_EACH = 150
-_PROOF_PAIRS = 1_500_000  # up to which all are weighed for a proof
-_KEPT_EACH = 2  # sites around a client, at most, in a pool that would otherwise have
-_KEPT_PAIRS = 400_000
-_GROWTH = 1.4  # of the clients, or
-_DRIFT = 0.012  # the share by which the radius moves, after which the pool is chosen afresh
-_NEARLY_TIGHT = 0.99  # of what a site may collect of a packing
+# With up to this many pairs within the radius, all sites are searched and no pool is chosen.
+_PAIRS_WITHOUT_POOL = 100_000
+# A pool is chosen by comparing sites with about this many pairs in all; with more, sites are sampled.
+_COMPARED_PAIRS = 300_000
+# That sample is larger where needed to give each client this many pairs.
+_COMPARED_PAIRS_PER_CLIENT = 150
+# For a proof all sites are compared up to this many pairs, since a missing site can spoil it.
+_COMPARED_PAIRS_FOR_PROOF = 1_500_000
+# A pool that is still too large keeps only this many of the best sites around each client.
+_THINNED_SITES_PER_CLIENT = 2
+# A pool with more pairs than this is too large, as each swap would take too long.
+_PAIRS_BEFORE_THINNING = 400_000
+# The pool is chosen afresh once the critical clients have grown by this factor.
+_CLIENT_GROWTH_FOR_NEW_POOL = 1.4
+# It is also chosen afresh once the radius has moved by this share.
+_RADIUS_CHANGE_FOR_NEW_POOL = 0.012
+# A site that collects less than this from a packing, where 1 is allowed, leaves the pool.
+_NEARLY_TIGHT = 0.99
+# Sites' sums are changed at random by up to this share, so that ties are not broken by position.
 _TIE_BREAK = 1e-6
 
 
@@ -46,7 +55,10 @@ class SitePool:
 
     def is_stale(self, clients: Ints, limit: float) -> bool:
         """Whether the question has changed much."""
-        return len(clients) > _GROWTH * len(self._clients) or abs(self._limit / limit - 1) > _DRIFT
+        return (
+            len(clients) > _CLIENT_GROWTH_FOR_NEW_POOL * len(self._clients)
+            or abs(self._limit / limit - 1) > _RADIUS_CHANGE_FOR_NEW_POOL
+        )
 
     def _cells(self) -> Ints:
         """For each site, 1 + the position of the nearest client."""
@@ -84,16 +96,16 @@ class SitePool:
     def renew(self, clients: Ints, limit: float, value: Floats, keep: Ints) -> None:
         """Choose for a search that covers `clients`, each worth its `value`, below `limit`."""
         pairs = self._pairs(clients, limit)
-        if pairs <= _FEW_PAIRS:
+        if pairs <= _PAIRS_WITHOUT_POOL:
             self.sites = None
             return
-        share = max(_WEIGHED_PAIRS, _WEIGHED_EACH * len(clients)) / pairs
+        share = max(_COMPARED_PAIRS, _COMPARED_PAIRS_PER_CLIENT * len(clients)) / pairs
         earlier = keep if self.sites is None else np.union1d(self.sites, keep)
         cover, useful = self._undominated(
             np.union1d(self._sampled(share), earlier) if share < 1 else None
         )
         columns = cover.pairs.by_site.source
-        if (columns.stop - columns.start)[useful].sum() > _KEPT_PAIRS:
+        if (columns.stop - columns.start)[useful].sum() > _PAIRS_BEFORE_THINNING:
             worth = value[cover.clients]
             worth = worth + worth.mean() * self.rng.random(len(worth))
             score = column_surplus(
@@ -101,13 +113,13 @@ class SitePool:
             )
             sites = cover.sites[useful]
             rank = ranks(-score[useful], self._cells()[sites], len(clients) + 1)
-            self.sites = sites[rank < _KEPT_EACH]
+            self.sites = sites[rank < _THINNED_SITES_PER_CLIENT]
 
     def renew_for_proof(self, clients: Ints, limit: float, keep: Ints) -> None:
         """Choose every site that is of use, or if they are too many `keep` and a sample."""
         pairs = self._pairs(clients, limit)
-        self.is_complete = pairs <= _PROOF_PAIRS
-        if pairs <= _FEW_PAIRS:
+        self.is_complete = pairs <= _COMPARED_PAIRS_FOR_PROOF
+        if pairs <= _PAIRS_WITHOUT_POOL:
             self.sites = None
         elif self.is_complete:
             self._undominated(None)

@@ -10,7 +10,8 @@ from fastfl.kernels.sweep import SCRATCH_ROWS, Clients, Prices, Reach, sweep_til
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.threads import lanes_for, run
 
-_FEW_PAIRS = 100_000  # up to which lists give the dual sums, sparing a first call a long compile
+# With up to this many pairs, lists give the dual sums, which spares a first call a long compile.
+_PAIRS_SUMMED_BY_LISTS = 100_000
 _PADDING = 32  # entries between two lanes' scratch, so that they share no cache line
 _ROW_PADDING = 24  # and between rows, so that they do not fall in the same cache sets
 
@@ -41,6 +42,6 @@ class Contiguous(Costs):
         rows = np.flatnonzero((u > 0) & (weights > 0))
         if len(rows) == 0:
             return np.zeros(self.m)
-        if self.n * self.m <= _FEW_PAIRS:
+        if self.n * self.m <= _PAIRS_SUMMED_BY_LISTS:
             return super().surplus(weights, u)
         return self.sweep(Clients.of_dual(rows, weights, u)).gain

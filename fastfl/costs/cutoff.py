@@ -9,7 +9,8 @@ from fastfl.kernels.rows import Nearest
 from fastfl.kernels.sweep import Clients, Prices
 from fastfl.runtime.arrays import Floats, Ints, Mask
 
-_FEW_PAIRS = 300_000  # up to which lists of them all beat asking a tree again
+# With up to this many allowed pairs, listing them all beats asking a tree again.
+_PAIRS_ALL_LISTED = 300_000
 
 
 def open_radius(limit: Floats, squared: bool) -> Floats:
@@ -54,7 +55,7 @@ class Cutoff(Costs):
 
     def fastest(self, seconds: float = np.inf) -> Costs:
         """Lists, if the pairs are few, or slow to find again."""
-        most = _FEW_PAIRS if self.is_pruned else self.list_budget
+        most = _PAIRS_ALL_LISTED if self.is_pruned else self.list_budget
         is_worth_listing = self.base.is_listed or self.base.has_fewer(self.reach, most)
         return all_listed(self) if is_worth_listing else self
 

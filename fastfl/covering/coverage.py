@@ -9,14 +9,21 @@ from fastfl.sums import effort
 from fastfl.sums.auto import Auto
 from fastfl.sums.improve import CoreSearch
 
-_CHAINS = 2  # few and long, since a close packing forms slowly
-# Temperatures, as shares of what a usual facility alone covers. The hottest varies, as the best is unknown.
-_HOTTEST = (0.02, 0.045)
-_COLDEST = 0.004
-_WIDE_PAIRS = 4e6  # in a core that has all the sites that it can
-_NARROW = 5  # sites per facility in the first core, which is enough where the bound is a good guide
-_SLICE = 200_000  # moves offered between looks at the clock
-_MOVE_WORK = 100  # operations
+# This many chains anneal. They are few and long, since a close packing forms slowly.
+_CHAINS = 2
+# The first temperature is a share of what a usual facility alone covers. The best is unknown, so it is
+# drawn from this range.
+_FIRST_TEMPERATURE_RANGE = (0.02, 0.045)
+# The last temperature is this share of it.
+_LAST_TEMPERATURE = 0.004
+# Later cores take as many sites as make this many pairs.
+_WIDE_CORE_PAIRS = 4e6
+# The first core has this many sites for each facility, which is enough where the bound is a good guide.
+_FIRST_SITES_PER_FACILITY = 5
+# The clock is read after about this many proposed moves.
+_MOVES_BETWEEN_POLLS = 200_000
+# One proposed move takes about this many operations.
+_MOVE_WORK = 100
 
 
 def is_coverage(problem: Problem) -> bool:
@@ -30,25 +37,30 @@ class CoverageAuto(Auto):
     def _widest(self) -> float:
         """The sites per facility that a core can afford."""
         open_sites = self.problem.costs.take(sites=self.best.sites)
-        return max(_WIDE_PAIRS / (open_sites.pairs_within(self.problem.weights) + 1), _NARROW)
+        return max(
+            _WIDE_CORE_PAIRS / (open_sites.pairs_within(self.problem.weights) + 1),
+            _FIRST_SITES_PER_FACILITY,
+        )
 
     def _anneal(self, searched: CoreSearch, moves: float) -> None:
         core = searched.core
         best = searched.best
         m = len(core.opening)
         worth = np.bincount(best.plan.first, best.plan.far - best.plan.near, m + 1)[best.sites]
-        heats = np.geomspace(self.rng.uniform(*_HOTTEST), _COLDEST, effort.sweeps(moves / m))
+        heats = np.geomspace(
+            self.rng.uniform(*_FIRST_TEMPERATURE_RANGE), _LAST_TEMPERATURE, effort.sweeps(moves / m)
+        )
         temperatures = float(np.median(worth)) * heats
         state = (
             core,
             bitmaps(core.columns),
             start_coverings(core, [best.sites] * _CHAINS, self.rng),
         )
-        each = 1 + _SLICE // m
+        each = 1 + _MOVES_BETWEEN_POLLS // m
         for first in range(0, len(temperatures), each):
             self.monitor.poll()
             steps = (temperatures[first : first + each], int(self.rng.integers(1 << 62)))
-            run(anneal_coverage, _CHAINS, _MOVE_WORK * _SLICE, *state, *steps)
+            run(anneal_coverage, _CHAINS, _MOVE_WORK * _MOVES_BETWEEN_POLLS, *state, *steps)
         for found in state[2].best:
             searched.absorb(np.flatnonzero(found))
 
@@ -72,6 +84,6 @@ class CoverageAuto(Auto):
             : generations or effort.coverage_generations(self.problem.n)
         ]
         for turn, share in enumerate(shares):
-            self._generation(share, self._widest() if turn else _NARROW)
+            self._generation(share, self._widest() if turn else _FIRST_SITES_PER_FACILITY)
             done = sum(shares[: turn + 1]) / sum(shares)
             self.monitor.advance(effort.ASCENT_SHARE + (1 - effort.ASCENT_SHARE) * done)

@@ -9,8 +9,10 @@ from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints, Mask, mask_of
 from fastfl.runtime.threads import poll
 
-_CANDIDATES = 300  # sites that may be added, beside as many as are open
-_ROUNDING = 1 - 1e-13  # of the allowance, as sums in another order must fit in it too
+# The greedy step chooses among this many promising sites, and as many more as are open.
+_EXTRA_CANDIDATES = 300
+# Only this share of the allowance is used, since sums in another order must fit in it too.
+_ROUNDING = 1 - 1e-13
 
 
 def _covers(problem: Problem, sites: Ints, size: Floats) -> tuple[Any, Floats]:
@@ -62,7 +64,7 @@ def just_enough(problem: Problem, sites: Ints) -> Ints:
         if bare.sum() > total:
             worth = _per_cost(problem.costs.surplus(problem.weights, bare), problem.opening)
             offered = np.union1d(
-                sites, np.argsort(-worth, kind="stable")[: _CANDIDATES + len(sites)]
+                sites, np.argsort(-worth, kind="stable")[: _EXTRA_CANDIDATES + len(sites)]
             )
         covers, sizes = _covers(problem, offered, size)
         is_open = mask_of(np.searchsorted(offered, sites), len(offered))

@@ -13,10 +13,14 @@ from fastfl.runtime.monitor import Inner, Monitor
 from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.swap_search import RANKS, Search
 
-_MOST_PRIORITY = 1e7  # of covering over travel; more would lose travel in rounding
-_TINY = 2500  # pairs up to which the whole of `auto` is quick
-_MANY_CLIENTS = 12_000  # from which there is time for only one pass
-_EQUAL = 1 + 1e-13
+# Covering outweighs travel by at most this factor. With more, travel would be lost in rounding.
+_MOST_PRIORITY = 1e7
+# With up to this many pairs, the whole of `auto` is quick.
+_PAIRS_FOR_FULL_SOLVE = 2500
+# From this many clients there is time for only one pass.
+_CLIENTS_FOR_ONE_PASS = 12_000
+# A cover that costs at most this multiple of another differs from it only by rounding.
+_EQUAL_COST = 1 + 1e-13
 
 
 def _priority(values: Floats) -> float:
@@ -61,12 +65,12 @@ def with_less_travel(
         return sites
     state = Search(Incumbent.of(travel, sites), None, Inner(monitor))
     with monitor.stoppable():
-        if plain.n * plain.m <= _TINY:
+        if plain.n * plain.m <= _PAIRS_FOR_FULL_SOLVE:
             found = solve_sum(travel, sites, 0.0, False, rng, state.monitor)
             state.best = Incumbent.of(travel, found.sites)
-        elif plain.n >= _MANY_CLIENTS and travel.costs.can_sweep:
+        elif plain.n >= _CLIENTS_FOR_ONE_PASS and travel.costs.can_sweep:
             state.guided(travel, RANKS, 1)
         else:
             state.to_local_optimum(rng, warm=True)
     nearer = state.best.sites
-    return nearer if cover.cost_of(nearer) <= _EQUAL * cover.cost_of(sites) else sites
+    return nearer if cover.cost_of(nearer) <= _EQUAL_COST * cover.cost_of(sites) else sites

@@ -12,23 +12,33 @@ from fastfl.runtime.threads import lanes_for, run
 from fastfl.sums.kernels.anneal import Chains, SoftCaps, anneal, confine
 from fastfl.sums.walls import Walls
 
+# This many chains anneal the whole core. It is not the thread count, so that results do not depend on
+# that.
 RIVALS = 4
-"""Not the thread count, so that results do not depend on it."""
-_REGION = 20  # facilities: enough for a chain of moves, and few enough to anneal well
+# A region has about this many facilities: enough for a chain of moves, and few enough to anneal well.
+_FACILITIES_PER_REGION = 20
+# With too few facilities for this many regions, the whole core is annealed.
 _LEAST_REGIONS = 3
-# A chain runs on one thread, so regions are drawn again, so many times, while one has over this share.
-_DRAWS = 8
+# A chain runs on one thread, so uneven regions are drawn again, up to this many times.
+_MOST_DRAWS = 8
+# Regions are uneven if one has more than this share of the work.
 _LARGEST_REGION = 0.5
-_LEAST_SWEEPS = 10  # fewer would only quench
+# A run that could afford fewer sweeps than this would only quench, so it is skipped.
+_LEAST_SWEEPS = 10
+# No run has more sweeps than this.
 _MOST_SWEEPS = 3000
-# The first temperature is a share of a cheap uphill move. A region is small, and can recover from more.
-_CHEAP_MOVES = 0.3  # their quantile
+# The first temperature is a share of what a cheap uphill move costs, which is this quantile of all.
+_CHEAP_MOVE_QUANTILE = 0.3
 _HEAT_BY_REGION = 0.4
 _HEAT_OF_RIVALS = 0.25
-_COOLING = 0.12  # the last temperature over the first
+# The last temperature is this share of the first.
+_COOLING = 0.12
+# Where forbidden pairs bind, it is this share.
 _WALLED_COOLING = 0.3
-_HEAT_SPREAD = 0.8  # chains differ by up to e to this power either way, since the best is unknown
-_SLICE_WORK = 4e7  # operations between looks at the clock
+# The best temperature is unknown, so the chains' differ by up to e to this power either way.
+_HEAT_SPREAD = 0.8
+# The clock is read after about this many operations.
+_SLICE_WORK = 4e7
 
 
 class Annealing:
@@ -46,7 +56,7 @@ class Annealing:
     @property
     def has_regions(self) -> bool:
         """Whether there are enough facilities for several."""
-        return len(self.best.sites) >= _LEAST_REGIONS * _REGION
+        return len(self.best.sites) >= _LEAST_REGIONS * _FACILITIES_PER_REGION
 
     def as_rivals(self, starts: list[Ints]) -> None:
         """A chain over the whole core from each of the `starts`."""
@@ -108,7 +118,9 @@ class Annealing:
             return self.walls.temperature * np.geomspace(1, _WALLED_COOLING, sweeps)
         uphill = -self.best.priced.profit
         uphill = uphill[(uphill > 0) & (uphill < np.inf)]
-        hottest = self._heat * float(np.quantile(uphill, _CHEAP_MOVES)) if len(uphill) else 0.0
+        hottest = (
+            self._heat * float(np.quantile(uphill, _CHEAP_MOVE_QUANTILE)) if len(uphill) else 0.0
+        )
         return hottest * np.geomspace(1, _COOLING, sweeps)
 
     def run(self, work: float, monitor: Monitor) -> list[Ints]:
@@ -146,8 +158,8 @@ def _neighbourhoods(best: Descent, pairs: Ints, rng: np.random.Generator) -> Int
     shared.data = rng.uniform(1, 2, shared.nnz)
     unreached = size + connected_components(shared, directed=False)[1]
     drawn = []
-    for _ in range(_DRAWS):
-        seeds = rng.choice(best.sites, len(best.sites) // _REGION, replace=False)
+    for _ in range(_MOST_DRAWS):
+        seeds = rng.choice(best.sites, len(best.sites) // _FACILITIES_PER_REGION, replace=False)
         owner = dijkstra(shared, False, seeds, return_predecessors=True, min_only=True)[2]
         owner = np.where(owner >= 0, owner, unreached)
         region = np.full(size, -1)

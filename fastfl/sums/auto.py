@@ -17,12 +17,18 @@ from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.linear_program import optimal_dual
 from fastfl.sums.swap_search import Search
 
-_OPTIMAL = 1e-9  # the share of what is at stake within which an answer counts as optimal
-_LEAST_GAP = 1e-11  # of what is at stake; bounds give up about this much for rounding
-_ROUNDING = 1e-12  # of the whole cost
-_AIM = 0.9  # of the gap asked for, which a stage aims at, since a core flatters the bound
-# How sharply a rounding follows the fractional solution: first closely, and then with more variety.
+# An answer counts as optimal within this share of the cost that the choice of sites can change.
+_OPTIMALITY_TOLERANCE = 1e-9
+# No smaller gap than this is sought, since bounds give up about as much for rounding.
+_LEAST_GAP = 1e-11
+# Neither tolerance is ever below this share of the whole cost.
+_ROUNDING = 1e-12
+# A stage aims at this share of the gap that was asked for, since a core flatters the bound.
+_AIMED_SHARE_OF_GAP = 0.9
+# A restart's roundings raise the sites' odds to these powers: first to follow the bound closely, and then
+# for variety.
 _RESTART_SHARPNESS = (8.0, 2.0)
+# A generation's rounding raises them to this power.
 _GENERATION_SHARPNESS = 1.5
 # The margins by which a search's lists are lengthened; doubled whenever they prove too short.
 _FIRST_LIST_MARGIN = 0.5
@@ -48,7 +54,7 @@ class Auto:
     def cutoff(self) -> float:
         """The bound at which the best answer is proved optimal."""
         cost = self.best.cost
-        noise = max(_OPTIMAL * self.problem.at_stake(cost), _ROUNDING * cost)
+        noise = max(_OPTIMALITY_TOLERANCE * self.problem.at_stake(cost), _ROUNDING * cost)
         return cost - (max(noise, 1 - noise) if self.problem.integral else noise)
 
     @property
@@ -96,7 +102,7 @@ class Auto:
         cost = self.best.cost
         before = bound.lower
         past_cutoff = self.cutoff + 1e-6 * (cost - self.cutoff)
-        enough = min(cost * (1 - _AIM * self.gap * self.share), past_cutoff)
+        enough = min(cost * (1 - _AIMED_SHARE_OF_GAP * self.gap * self.share), past_cutoff)
         bound.stage(self.best, enough, self.rng, self.monitor)
         self.offer()
         return effort.stage_was_useful(bound.lower - before, cost - bound.lower, self.share, cost)
@@ -137,7 +143,7 @@ class Auto:
         self.stats["generations"] += 1
         searched = self._core_search(breadth)
         searched.restart(_GENERATION_SHARPNESS)
-        for _ in range(effort.ANNEALINGS):
+        for _ in range(effort.ANNEALINGS_PER_GENERATION):
             searched.anneal(work)
         self._collect(searched)
         return self.best.cost < before

@@ -21,21 +21,33 @@ from fastfl.sums.core import build_core, merged_core
 from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.start import first_dual, trimmed
 
-_TRUST_REGION = 0.4  # how far a stage may raise a client's dual, in units of its step scale
-_RESUMED_TRUST_REGION = 0.2  # for a dual that is close already
-# A core has every site up to this many pairs in all, or per client.
-_WHOLE_PAIRS = 600_000
-_WHOLE_EACH = 40
-_KEPT_EACH = 8  # sites per facility that stay in the core, beside two stages' newcomers
-_FIRST_CORE = 3  # stages' worth of newcomers, since nothing is known of the sites yet
-_USE_DECAY = 0.9  # by which a stage forgets how much a site was open
-# Each stage averages over more steps than the last, as the ascent nears the top.
+# One stage may raise a client's dual by this many of its natural steps.
+_TRUST_REGION = 0.4
+# A dual that comes from another ascent is close already, and may rise by only this many.
+_RESUMED_TRUST_REGION = 0.2
+# A core holds every site with up to this many pairs in all.
+_WHOLE_CORE_PAIRS = 600_000
+# It also holds every site with up to this many pairs for each client.
+_WHOLE_CORE_PAIRS_PER_CLIENT = 40
+# This many sites for each facility stay in the core, beside the newcomers of two stages.
+_KEPT_SITES_PER_FACILITY = 8
+# The first core takes this many times the usual newcomers, since nothing is known of the sites yet.
+_FIRST_CORE_MULTIPLE = 3
+# Each stage multiplies the memory of how far a site was open by this.
+_USE_DECAY = 0.9
+# Each stage multiplies the weight of a new subgradient by this, to average more as the ascent nears the
+# top.
 _AVERAGING_DECAY = 0.8
+# That weight never falls below this.
 _LEAST_AVERAGING = 0.01
-_RESUMED_AT = 4  # stages, which another ascent's dual is worth
-_LIKELY_EACH = 3  # sites per facility that lead in a core, and that no guess may overlook
-_NEARLY_USED = 1e-3  # the use credited to a site for what it earns, so that it stays in the core
-_IN_USE = 0.01  # the least fractional opening that counts
+# A dual from another ascent counts as this many stages done.
+_STAGES_CREDITED = 4
+# Where sums are estimated, this many of the core's leading sites for each facility get true ones.
+_LEADING_SITES_PER_FACILITY = 3
+# A site that earns much is credited with up to this opening, so that it stays in the core.
+_CREDITED_OPENING = 1e-3
+# A fractional opening below this counts as none.
+_LEAST_OPENING = 0.01
 
 
 class Bound:
@@ -108,17 +120,17 @@ class Bound:
         self.step_scale = step_scale
         self._is_resumed = True
         self._ascent = start_ascent(u, self.step_scale, 0)
-        self._ascent.control[STEP_SIZE] = FIRST_STEP_SIZE / _RESUMED_AT
-        self._ascent.control[AVERAGING] *= _AVERAGING_DECAY**_RESUMED_AT
-        self.stages = max(self.stages, _RESUMED_AT)
+        self._ascent.control[STEP_SIZE] = FIRST_STEP_SIZE / _STAGES_CREDITED
+        self._ascent.control[AVERAGING] *= _AVERAGING_DECAY**_STAGES_CREDITED
+        self.stages = max(self.stages, _STAGES_CREDITED)
         self.y = y.copy()
-        self._recent_use = np.where(self.y > _IN_USE, self.y, 0.0)
+        self._recent_use = np.where(self.y > _LEAST_OPENING, self.y, 0.0)
         self._territories = None
 
     def _sites(self, best: Incumbent, radius: Floats, rng: np.random.Generator) -> Ints | None:
         """The sites of the next core: those of use lately, and those that now earn too much."""
         problem = self.problem
-        whole = max(_WHOLE_PAIRS, _WHOLE_EACH * problem.n)
+        whole = max(_WHOLE_CORE_PAIRS, _WHOLE_CORE_PAIRS_PER_CLIENT * problem.n)
         if not problem.costs.can_sweep or problem.costs.pairs_within(radius) <= whole:
             return None
         if self._territories is None:
@@ -126,7 +138,10 @@ class Bound:
         territory, groups = self._territories
         profit = self._latest_rho - problem.opening
         each = effort.new_sites_per_facility(problem.n)
-        most = min((_KEPT_EACH + 2 * each) * len(best.sites), np.count_nonzero(self._recent_use))
+        most = min(
+            (_KEPT_SITES_PER_FACILITY + 2 * each) * len(best.sites),
+            np.count_nonzero(self._recent_use),
+        )
         kept = np.argsort(-self._recent_use)[:most]
         leaders = shortlist(profit, territory, groups, [0])
         if self._latest_rho.any() and self.stages:
@@ -134,7 +149,7 @@ class Bound:
             drawn = _drawn(np.maximum(profit - level, 0.0), territory, groups, each, rng)
         else:
             evenly = 1 / np.bincount(territory)[territory]
-            drawn = _drawn(evenly, territory, groups, _FIRST_CORE * each, rng)
+            drawn = _drawn(evenly, territory, groups, _FIRST_CORE_MULTIPLE * each, rng)
         return np.unique(np.concatenate([best.sites, kept, leaders, drawn]))
 
     def stage(
@@ -193,11 +208,13 @@ class Bound:
             # Near the top, each core's dual overpays other sites, and the mean of two overpays far less.
             u += (self.dual - u) / 2
             place = np.argsort(np.argsort(problem.opening[sites] - ascent.rho)) / len(sites)
-            self._recent_use[sites] += _NEARLY_USED * np.exp(-place)
+            self._recent_use[sites] += _CREDITED_OPENING * np.exp(-place)
         if self._guess is None:
             self.offer(u, dual_sums(problem, u, best.cost))
             return
-        leading = np.argsort(problem.opening[sites] - ascent.rho)[: _LIKELY_EACH * len(best.sites)]
+        leading = np.argsort(problem.opening[sites] - ascent.rho)[
+            : _LEADING_SITES_PER_FACILITY * len(best.sites)
+        ]
         self.offer(u, self._guess(u, np.union1d(sites[leading], best.sites)))
 
     def _spread(self, values: Floats, sites: Ints) -> Floats:

@@ -12,15 +12,22 @@ from fastfl.model.permitted import Permitted
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor
 
-# A node starts from its parent's dual, so its ascent is short and bold.
-_STEPS = 40
+# A node starts from its parent's dual, so its ascent runs in short bursts of this many steps.
+_STEPS_PER_BURST = 40
+# A step aims for this share of the way to the target, which is bolder than at the root.
 _STEP_SIZE = 0.5
+# A new subgradient gets at most this weight in the direction of the ascent.
 _AVERAGING = 0.2
-_BURSTS = 4  # of `_STEPS` each,
-_QUICK_PROGRESS = 0.3  # while each closes this share of the way to the cutoff
-_OVERSHOOT = 0.2  # of the gap, by which the target lies past the cutoff, so that steps stay long
-_ROUND_EVERY = 8  # nodes
-_NEARLY_WHOLE = 0.1  # the most y (1 - y) at which any node is rounded
+# A node gets at most this many bursts.
+_MOST_BURSTS = 4
+# It gets another only if the last one closed this share of the way to the cutoff.
+_QUICK_PROGRESS = 0.3
+# The target lies past the cutoff by this share of the gap, so that steps stay long.
+_OVERSHOOT = 0.2
+# One node in this many has its fractional solution rounded to a plan.
+_NODES_PER_ROUNDING = 8
+# So does any node at which y (1 - y) is below this for every fractional opening y.
+_NEARLY_WHOLE = 0.1
 
 
 class Node(NamedTuple):
@@ -75,9 +82,9 @@ class Tree:
         cutoff = self.cutoff
         target = cutoff + _OVERSHOOT * (cutoff - node.lower) + 1e-6 * cutoff
         value = node.lower
-        for _ in range(_BURSTS):
+        for _ in range(_MOST_BURSTS):
             before = value
-            value = ascend(self.core, ascent, _STEPS, target, cutoff, monitor, node[:2])
+            value = ascend(self.core, ascent, _STEPS_PER_BURST, target, cutoff, monitor, node[:2])
             if value >= cutoff or value - before < _QUICK_PROGRESS * (cutoff - before):
                 break
         return ascent, value
@@ -95,7 +102,7 @@ class Tree:
             return []
         ascent, value = self._bound(node, monitor)
         y = ascent.y[free]
-        due = self.nodes % _ROUND_EVERY == 0 or (y * (1 - y)).max() < _NEARLY_WHOLE
+        due = self.nodes % _NODES_PER_ROUNDING == 0 or (y * (1 - y)).max() < _NEARLY_WHOLE
         if value < self.cutoff and due:
             count = wanted if core.k else max(1, round(y.sum()))
             self.cutoff = self.consider(np.concatenate([forced, free[np.argsort(-y)[:count]]]))

@@ -11,12 +11,18 @@ from fastfl.sums import effort
 from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.summary import cheapest_sites, on_sample
 
-_NEAREST = 30  # sites around each centre that are all taken; beyond them the pool thins out
-_CHEAPEST_EACH = 100
-_HEADROOM = 0.4  # margins by which the sample's lists reach past the dual,
-_OUTGROWN = 0.25  # until this share of the duals reaches further
+# This many sites around each facility's middle are all taken. Beyond them the pool thins out.
+_CENTRAL_SITES = 30
+# The pool also has this many of the cheapest sites for each facility.
+_CHEAP_SITES_PER_FACILITY = 100
+# The sample's lists reach this many margins past its duals, so that they last a few stages.
+_HEADROOM = 0.4
+# They are made again once this share of the duals reaches further.
+_OUTGROWN_SHARE = 0.25
+# They may take this many times the usual memory for lists.
 _LIST_ALLOWANCE = 2
-_DOUBT = 1.5  # standard deviations of the sample's error, in favour of a site that was never summed
+# A site that was never summed in full is favoured by this many standard deviations of the sample's error.
+_OPTIMISM = 1.5
 
 
 def centrality(best: Incumbent) -> Ints | None:
@@ -35,8 +41,8 @@ def centrality(best: Incumbent) -> Ints | None:
 
 def pool(best: Incumbent, rank: Ints, wide: bool, rng: np.random.Generator) -> Ints:
     """The open sites, all that are central by `rank`, and if `wide` as many for each doubling of it."""
-    near = np.flatnonzero((rank * rng.random(len(rank)) if wide else rank) < _NEAREST)
-    cheap = cheapest_sites(best.problem, _CHEAPEST_EACH * len(best.sites))
+    near = np.flatnonzero((rank * rng.random(len(rank)) if wide else rank) < _CENTRAL_SITES)
+    cheap = cheapest_sites(best.problem, _CHEAP_SITES_PER_FACILITY * len(best.sites))
     return np.unique(np.concatenate([near, cheap, best.sites]))
 
 
@@ -61,7 +67,7 @@ class GuessedSums:
         """The sums of the sample, from lists that are made again once many duals have outgrown them."""
         radius = self.problem.radius(u)[self.rows]
         guide, reach = self.listed
-        if np.mean(radius > reach) > _OUTGROWN:
+        if np.mean(radius > reach) > _OUTGROWN_SHARE:
             reach = radius + self.headroom
             costs = cached(self.guide.costs, reach, _LIST_ALLOWANCE)
             guide = (
@@ -79,7 +85,7 @@ class GuessedSums:
         problem = self.problem
         sampled = self._by_sample(u)
         known = ~np.isnan(self.error)
-        doubt = _DOUBT * float(self.error[known].std()) if known.any() else 0.0
+        doubt = _OPTIMISM * float(self.error[known].std()) if known.any() else 0.0
         loss = problem.opening - sampled - np.where(known, self.error, doubt)
         count = effort.summed_sites(problem.m, self.facilities)
         overall = np.argpartition(loss, min(count // 2, problem.m - 1))[: count // 2]

@@ -23,22 +23,36 @@ from fastfl.sums.summary import (
 )
 from fastfl.sums.swap_search import RANKS, Search
 
-_WIDE_PASSES = 4  # over a pool of sites, on the finer cells;
-_LAST_PASSES = 2  # and on all clients
+# On the finer cells, there are at most this many passes over a wide pool of sites.
+_WIDE_PASSES = 4
+# On all clients, there are at most this many over a narrow one.
+_LAST_PASSES = 2
+# Those passes offer each facility the sites of these ranks.
 _LAST_RANKS = RANKS[:6]
-_SETTLED = 3e-4  # of the cost: after a pass that saves less, the next is not worth its time
-# Where a source has no cells, a sample stands in: so many clients in all, or per facility.
-_SAMPLE = 1500
-_SAMPLE_EACH = 6
-_UNPRICED = 3  # sites per facility that all clients are then offered
-_CHEAP_PAIR = 22  # operations, as in 64 dimensions, up to which there is time for
-_AMPLE_ROUNDS = 4  # such offers,
-_SAMPLED_OF = 20  # and for a sample of one client in so many,
-_AMPLE_SAMPLE = 4000  # up to this size
-_MANY_TO_COVER = 30_000  # clients
-_FIRST_SITES = 8  # per facility
-_COVER_SETTLED = 0.01
-_RESERVE = 0.5  # of the time that seeding took, kept back for the final assignment
+# After a pass that saves less than this share of the cost, the next is not worth its time.
+_LEAST_SAVING = 3e-4
+# Where a source has no cells, a sample of at least this many clients stands in.
+_LEAST_SAMPLE = 1500
+# It has at least this many clients for each facility.
+_SAMPLE_PER_FACILITY = 6
+# All clients are then offered this many central sites for each facility, with no pass to price them.
+_OFFERED_PER_FACILITY = 3
+# A distance is cheap if it takes at most this many operations, as in 64 dimensions.
+_CHEAP_PAIR_WORK = 22
+# Where distances are cheap, there is time for this many such offers.
+_OFFERS_IF_CHEAP = 4
+# There is then also time for a sample of one client in this many.
+_CLIENTS_PER_SAMPLED_IF_CHEAP = 20
+# That larger sample has at most this many clients.
+_MOST_SAMPLED_IF_CHEAP = 4000
+# From this many clients, a cover is first sought for a thinned set of them.
+_CLIENTS_FOR_THINNED_COVER = 30_000
+# That search starts among this many sampled sites for each facility.
+_FIRST_SITES_PER_FACILITY = 8
+# It ends after a pass that saves less than this share of the cost.
+_LEAST_COVER_SAVING = 0.01
+# This share of the time that seeding took is kept back for the final assignment.
+_FINAL_ASSIGNMENT_SHARE = 0.5
 
 
 Polish = Callable[[Search], Ints]
@@ -52,7 +66,7 @@ class CoarseToFine(Search):
         """Improve among the sites in the middle of each facility's clients; if `wide`, far ones too."""
         rank = centrality(self.best)
         if rank is None:
-            self.guided(self._sample(rng)[1], _LAST_RANKS[:_UNPRICED], 1)
+            self.guided(self._sample(rng)[1], _LAST_RANKS[:_OFFERED_PER_FACILITY], 1)
         elif not self.problem.costs.is_pruned:
             self._around_middles(rank, rng)
         else:
@@ -60,7 +74,10 @@ class CoarseToFine(Search):
             inner = Search(self.best.among(sites), None, Inner(self.monitor, true_costs=True))
             try:
                 inner.guided(
-                    inner.problem, _LAST_RANKS, _WIDE_PASSES if wide else _LAST_PASSES, _SETTLED
+                    inner.problem,
+                    _LAST_RANKS,
+                    _WIDE_PASSES if wide else _LAST_PASSES,
+                    _LEAST_SAVING,
                 )
             finally:
                 self.best = inner.best.renamed(self.problem, sites)
@@ -69,26 +86,30 @@ class CoarseToFine(Search):
     def _around_middles(self, rank: Ints, rng: np.random.Generator) -> None:
         """Offer all clients the most central sites; if distances are cheap, those of rivals too."""
         if not self._is_ample:
-            self.improve(np.flatnonzero(rank < _UNPRICED))
+            self.improve(np.flatnonzero(rank < _OFFERED_PER_FACILITY))
             return
-        for turn in range(_AMPLE_ROUNDS):
+        for turn in range(_OFFERS_IF_CHEAP):
             best = self.best
             own = centrality(best) if turn else rank
             rivals = sample((best.paid / (best.cost or 1.0)) ** 2, len(best.sites) // 2 + 1, rng)
             wider = np.union1d(best.sites, self.problem.costs.closest_sites(rivals).clip(0))
             other = centrality(Incumbent.of(self.problem, wider))
             assert own is not None and other is not None
-            self.improve(np.flatnonzero((own < _UNPRICED) | (other < _UNPRICED)))
+            self.improve(
+                np.flatnonzero((own < _OFFERED_PER_FACILITY) | (other < _OFFERED_PER_FACILITY))
+            )
 
     @property
     def _is_ample(self) -> bool:
         costs = self.problem.costs
-        return costs.work <= _CHEAP_PAIR * costs.n * costs.m
+        return costs.work <= _CHEAP_PAIR_WORK * costs.n * costs.m
 
     def _sample(self, rng: np.random.Generator) -> tuple[Ints, Problem]:
-        size = max(_SAMPLE, _SAMPLE_EACH * len(self.best.sites))
+        size = max(_LEAST_SAMPLE, _SAMPLE_PER_FACILITY * len(self.best.sites))
         if self._is_ample:
-            size = max(size, min(self.problem.n // _SAMPLED_OF, _AMPLE_SAMPLE))
+            size = max(
+                size, min(self.problem.n // _CLIENTS_PER_SAMPLED_IF_CHEAP, _MOST_SAMPLED_IF_CHEAP)
+            )
         return on_sample(self.best, size, rng)
 
     def refine(self, sites: Ints, rng: np.random.Generator, thorough: bool = False) -> None:
@@ -117,8 +138,8 @@ class CoarseToFine(Search):
     def through_thinned(self, rng: np.random.Generator, warm: bool) -> None:
         """For a large cover, which has no cells: let a few of the clients point to the sites."""
         if not warm:
-            self.improve(self._sampled(rng, _FIRST_SITES))
-        self.guided(thinned(self.problem), RANKS, _WIDE_PASSES, _COVER_SETTLED)
+            self.improve(self._sampled(rng, _FIRST_SITES_PER_FACILITY))
+        self.guided(thinned(self.problem), RANKS, _WIDE_PASSES, _LEAST_COVER_SAVING)
 
     def through_stand_in(self, rng: np.random.Generator, warm: bool, polish: Polish | None) -> None:
         """Solve a stand-in, unless the start is `warm` already, and refine its answer."""
@@ -155,10 +176,10 @@ def search(
     began = monitor.spent
     sites, found = seed(problem, rng) if init is None else (init, locate(problem, init))
     state = CoarseToFine(Incumbent(problem, sites, found), eps, monitor)
-    monitor.reserve = max(monitor.reserve, _RESERVE * (monitor.spent - began))
+    monitor.reserve = max(monitor.reserve, _FINAL_ASSIGNMENT_SHARE * (monitor.spent - began))
     monitor.report(state.best.true_cost)
     with monitor.stoppable():
-        if problem.is_flat and problem.costs.can_sweep and problem.n >= _MANY_TO_COVER:
+        if problem.is_flat and problem.costs.can_sweep and problem.n >= _CLIENTS_FOR_THINNED_COVER:
             state.through_thinned(rng, init is not None)
             state.stats["stopped"] = "refined_summary"
         elif eps is None and is_large(state.best):

@@ -22,7 +22,9 @@ from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.threads import run
 
-_FEW_PAIRS = 40_000  # up to which building afresh is as quick, and spares a first call two kernels
+# With up to this many pairs, building afresh is as quick as lengthening, and spares a first call two
+# kernels.
+_PAIRS_BUILT_AFRESH = 40_000
 
 
 def _weigh(problem: Problem, rows: Lists) -> Lists:
@@ -49,7 +51,7 @@ def build_core(
 
 def lengthen(core: Core, problem: Problem, sites: Ints | None, old: Floats, new: Floats) -> Core:
     """`core`, built for the radius `old`, at the radius `new`."""
-    if problem.n * problem.m <= _FEW_PAIRS:
+    if problem.n * problem.m <= _PAIRS_BUILT_AFRESH:
         return build_core(problem, sites, new, np.inf)
     extra = problem.costs.take(sites=sites).lists(np.where(new > old, new, 0.0))
     run(keep_beyond, problem.n, entries(extra), extra, old)

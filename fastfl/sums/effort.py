@@ -2,86 +2,135 @@
 
 import math
 
-_MANY_CLIENTS = 50_000  # from which each search is dear, and the first answer is nearly the best
+# From this many clients each search is slow, and the first answer is nearly the best, so there is less
+# searching.
+_MANY_CLIENTS = 50_000
 _VERY_MANY_CLIENTS = 400_000
 
-# The ascent.
+# The ascent has at most this many stages, each on a new core.
 STAGES = 16
+# Each stage takes this many subgradient steps.
 STEPS_PER_STAGE = 100
+# The search restarts after these stages, since a better answer is a better target for the steps.
 RESTART_AFTER = (1, 3, 7)
-"""The stages after which the search restarts: a better answer is a better target for the steps."""
+# The ascent never counts as settled before this many stages.
 _LEAST_STAGES = 5
-_USEFUL_SHARE_OF_GAP = 0.02  # a stage that closes less than this was idle
+# A stage that closes less than this share of the gap counts as idle.
+_USEFUL_SHARE_OF_GAP = 0.02
+# So does a stage that gains less than this share of the cost.
 _USEFUL_SHARE_OF_COST = 1e-5
 
-# The generations.
+# This many generations in a row with no gain end the search.
 _IDLE_GENERATIONS = 4
-# Sites per facility in the cores of successive generations: narrow is quick, and wide varied.
+# Successive generations search among so many sites for each facility. Few are quick, and many are varied.
 _BREADTHS = (2, 3, 5)
-_COVER_BREADTHS = (4, 8, 16)  # the fractional cover is a poorer guide
+# A cover needs more, because the fractional cover is a poorer guide.
+_COVER_BREADTHS = (4, 8, 16)
+# A restart searches among this many sites for each facility.
 RESTART_BREADTH = 3
-ANNEALINGS = 2  # in a generation
+# Each generation has this many runs of annealing.
+ANNEALINGS_PER_GENERATION = 2
+# A run of annealing usually gets at least this many operations.
 _LEAST_WORK = 1e7
+# It gets this many more for each client, where there are few facilities.
 _WORK_PER_CLIENT = 3e3
-_FACILITIES_PER_DOUBLING = 50
-_USUAL_GAP = 0.004  # a wider one marks an instance on which the bound is a poor guide
-_HARDNESS = (0.5, 5.0)
+# The work for each client grows with the logarithm of the facilities divided by this.
+_FACILITIES_FOR_MORE_WORK = 50
+# A gap wider than this marks an instance on which the bound is a poor guide, which gets more work.
+_USUAL_GAP = 0.004
+# The gap scales the work by a factor in this range.
+_HARDNESS_RANGE = (0.5, 5.0)
+# No run of annealing gets more operations than this, unless it is filling a time limit.
 _MOST_WORK = 3e8
-_MOST_OVERTIME = 30  # times the usual work, in the generations that fill a time limit
+# The generations that fill a time limit grow up to this multiple of the usual work.
+_MOST_OVERTIME = 30
 
-_WALLED_DOUBLINGS = 3  # of the work from generation to generation, up to the usual;
-_DEARER_MOVES = 2  # or so many short of it, where distances count and more moves are made
+# Where forbidden pairs bind, the first generation's work is halved this many times, and each next one
+# doubles it.
+_WALLED_DOUBLINGS = 3
+# Where distances count as well, moves are slower, and this many of those halvings stay.
+_WALLED_HALVINGS_KEPT = 2
 
-# Coverage.
+# The generations of a coverage problem get these shares of its moves. Easy instances end in the early
+# ones.
 COVERAGE_SHARES = (0.02, 0.02, 0.04, 0.08, 0.14, 0.25, 0.45)
-"""Of the moves, in each generation."""
+# A coverage problem gets this many moves for each pair of a site and a facility.
 _MOVES_PER_SITE_AND_FACILITY = 200
+# It gets at most this many moves in all.
 _MOST_MOVES = 2.5e7
-_HARD_COVERAGE = 0.005  # a gap, of the covered demand, that is worth them all
+# It gets all its moves if the gap is this share of the covered demand, and fewer in proportion below
+# that.
+_GAP_FOR_ALL_MOVES = 0.005
+# It never gets less than this share of them.
 _LEAST_COVERAGE_EFFORT = 0.1
-_SWEEPS = (10, 10_000)  # fewer would only quench, and more find nothing
+# A run has a number of sweeps in this range. Fewer would only quench, and more find nothing.
+_SWEEP_RANGE = (10, 10_000)
 
+# The progress bar assumes that the ascent takes this share of the time, and the generations the rest.
 ASCENT_SHARE = 0.7
-"""Of the time, for the estimate on the progress bar; the generations take the rest."""
 
-# Large instances in few dimensions.
-_CLIENTS_PER_GENERATION = 20_000  # on a summary, which so take a fraction of the time
+# A large instance gets a generation on its summary for every this many clients, so they take a small
+# share of the time.
+_CLIENTS_PER_GENERATION = 20_000
+# If relocating facilities is tried at all, it gets at least this many trials.
 _LEAST_RELOCATIONS = 10
+# It gets at most this many trials.
 _MOST_RELOCATIONS = 60
+# It is not tried with more than this many facilities for each trial.
 _FACILITIES_PER_RELOCATION = 20
-_DENSE_SITES = 2  # per cell
-_BEFORE_RELOCATIONS = 2  # generations
-CORRECTIONS = 6
-"""The most stages of the corrected ascent."""
-_USEFUL_CORRECTION = 0.08  # of the gap
-_SUMMARY_FLOOR = 5e-4  # a gap that cells seldom get below
+# It needs this many sites for each cell, so that a facility finds a site wherever it drifts to.
+_SITES_PER_CELL_FOR_RELOCATION = 2
+# At most this many generations come before it.
+_GENERATIONS_BEFORE_RELOCATION = 2
+# The ascent on a summary, corrected by the sums of all clients, has at most this many stages.
+CORRECTED_STAGES = 6
+# It ends after a stage that closes less than this share of the gap.
+_USEFUL_CORRECTION = 0.08
+# It also ends at this gap, which cells seldom get below.
+_SUMMARY_FLOOR = 5e-4
+# The ascent on all the clients of a large instance has at most this many stages.
 FINE_STAGES = 5
+# The search restarts after the one of those stages that has this number.
 FINE_RESTART = 1
+# That ascent ends after this many idle stages.
 IDLE_FINE_STAGES = 2
 
-# Large instances in many dimensions.
-_GUIDING_SHARES = (1 / 16, 1 / 3)  # of the clients, from whom the sites' promise is judged,
-_GUIDING_EACH = 60  # and per facility
-_SUMMED_SHARE = 0.03  # of the sites, at which all clients are then summed,
-_SUMMED_EACH = 10  # or per facility
-_LEAST_SUMMED = 600
+# In many dimensions, a sample shows which sites are promising. It has a share of the clients in this
+# range.
+_GUIDING_SHARE_RANGE = (1 / 16, 1 / 3)
+# Within that range, it has this many clients for each facility.
+_GUIDING_CLIENTS_PER_FACILITY = 60
+# All clients are then summed at this share of the sites, the most promising.
+_SUMMED_SHARE = 0.03
+# They are summed at no fewer than this many sites for each facility.
+_SUMMED_SITES_PER_FACILITY = 10
+# They are summed at no fewer than this many sites in all.
+_LEAST_SUMMED_SITES = 600
+# This many stages run on estimated sums between two passes over all pairs.
 GUESSED_STAGES = 6
-"""Between two passes over all pairs,"""
-PROOFS = 2
-"""of which there are at most so many."""
-_WIDE_GAP = 0.009  # only a wider one is worth a second pass over all pairs
+# There are at most this many passes over all pairs, each of which proves a bound.
+MOST_FULL_PASSES = 2
+# Only a gap wider than this is worth a second pass, or an ascent on all clients.
+_WIDE_GAP = 0.009
 
-# HiGHS solves the linear program where the ascent has left a gap and that is quick. Weights of very
-# different sizes, and allowances, can leave the ascent far below the program's value.
-_TINY_PROGRAM = 2500  # pairs, which take some milliseconds
-_GAP_FOR_TINY_PROGRAM = 0.02  # a narrower one is usually the program's own
-_SMALL_PROGRAM = 40_000  # pairs, which can take a second
-_GAP_FOR_SMALL_PROGRAM = 0.5  # which hardly any program has, so that the ascent must have failed
+# Weights of very different sizes, and allowances, can leave the ascent far below the linear program. With
+# up to this many pairs, HiGHS solves that program in milliseconds.
+_TINY_PROGRAM_PAIRS = 2500
+# It is asked to if the gap is wider than this. A narrower gap is usually the program's own.
+_GAP_FOR_TINY_PROGRAM = 0.02
+# With up to this many pairs, the program can take a second.
+_SMALL_PROGRAM_PAIRS = 40_000
+# It is then solved only for a gap wider than this, which shows that the ascent has failed.
+_GAP_FOR_SMALL_PROGRAM = 0.5
 
-# Branching, where that is likely to end the search at once.
-_BRANCHING_INSTANCE = 2_000_000  # pairs
+# With up to this many pairs, it is cheap to find out how much is left to branch on.
+_PAIRS_TO_CONSIDER_BRANCHING = 2_000_000
+# `auto` branches if at most this many sites are left in doubt, as that is likely to end the search at
+# once.
 _BRANCHING_SITES = 60
+# Those sites must also have at most this many pairs within reach.
 _BRANCHING_PAIRS = 100_000
+# That branching stops after this many nodes.
 BRANCHING_NODES = 200
 
 
@@ -139,15 +188,15 @@ def ends_with_full_search(clients: int) -> bool:
 
 def annealing_work(clients: int, facilities: int, gap: float) -> float:
     """The operations in one annealing run."""
-    depth = math.log2(2 + facilities / _FACILITIES_PER_DOUBLING)
+    depth = math.log2(2 + facilities / _FACILITIES_FOR_MORE_WORK)
     usual = _LEAST_WORK + _WORK_PER_CLIENT * clients * depth
-    hardness = min(max(gap / _USUAL_GAP, _HARDNESS[0]), _HARDNESS[1])
+    hardness = min(max(gap / _USUAL_GAP, _HARDNESS_RANGE[0]), _HARDNESS_RANGE[1])
     return min(usual * hardness, _MOST_WORK)
 
 
 def walled_share(generation: int, is_cover: bool) -> float:
     """Of the usual annealing work, where forbidden pairs bind. A short run often meets the bound."""
-    return 0.5 ** max(_WALLED_DOUBLINGS - generation, 0 if is_cover else _DEARER_MOVES)
+    return 0.5 ** max(_WALLED_DOUBLINGS - generation, 0 if is_cover else _WALLED_HALVINGS_KEPT)
 
 
 def coverage_generations(clients: int) -> int:
@@ -157,13 +206,13 @@ def coverage_generations(clients: int) -> int:
 
 def coverage_moves(sites: int, facilities: int, gap: float) -> float:
     """The moves that a chain is offered in all generations, with this `gap` of the covered demand."""
-    hardness = min(max(gap / _HARD_COVERAGE, _LEAST_COVERAGE_EFFORT), 1.0)
+    hardness = min(max(gap / _GAP_FOR_ALL_MOVES, _LEAST_COVERAGE_EFFORT), 1.0)
     return hardness * min(_MOVES_PER_SITE_AND_FACILITY * sites * facilities, _MOST_MOVES)
 
 
 def sweeps(wanted: float) -> int:
     """The `wanted` number of sweeps in a run, within reason."""
-    return int(min(max(wanted, _SWEEPS[0]), _SWEEPS[1]))
+    return int(min(max(wanted, _SWEEP_RANGE[0]), _SWEEP_RANGE[1]))
 
 
 def overtime(turn: int) -> int:
@@ -175,14 +224,15 @@ def relocations(clients: int, sites: int, cells: int, facilities: int) -> int:
     """The trials of relocation: none if sites are too few to drift among, or facilities too many to try."""
     trials = min(clients // cells, _MOST_RELOCATIONS)
     is_of_use = (
-        sites >= _DENSE_SITES * cells and 1 < facilities <= _FACILITIES_PER_RELOCATION * trials
+        sites >= _SITES_PER_CELL_FOR_RELOCATION * cells
+        and 1 < facilities <= _FACILITIES_PER_RELOCATION * trials
     )
     return max(trials, _LEAST_RELOCATIONS) if is_of_use else 0
 
 
 def summary_generations(clients: int, cells: int, relocations: int) -> int:
     """The most generations on so many `cells` of so many `clients`; fewer if `relocations` follow."""
-    most = _BEFORE_RELOCATIONS if relocations else generations(cells)
+    most = _GENERATIONS_BEFORE_RELOCATION if relocations else generations(cells)
     return min(1 + clients // _CLIENTS_PER_GENERATION, most)
 
 
@@ -198,13 +248,15 @@ def is_worth_all_clients(gap: float, summary_gap: float) -> bool:
 
 def guiding_clients(clients: int, facilities: int) -> int:
     """The size of the sample that shows which sites are promising."""
-    fewest, most = (int(share * clients) for share in _GUIDING_SHARES)
-    return min(max(_GUIDING_EACH * facilities, fewest), most)
+    fewest, most = (int(share * clients) for share in _GUIDING_SHARE_RANGE)
+    return min(max(_GUIDING_CLIENTS_PER_FACILITY * facilities, fewest), most)
 
 
 def summed_sites(sites: int, facilities: int) -> int:
     """How many of the promising sites get their whole sum."""
-    return max(int(_SUMMED_SHARE * sites), _SUMMED_EACH * facilities, _LEAST_SUMMED)
+    return max(
+        int(_SUMMED_SHARE * sites), _SUMMED_SITES_PER_FACILITY * facilities, _LEAST_SUMMED_SITES
+    )
 
 
 def is_worth_another_proof(gap: float) -> bool:
@@ -214,14 +266,14 @@ def is_worth_another_proof(gap: float) -> bool:
 
 def is_worth_a_program(pairs: int, gap: float) -> bool:
     """Whether to ask HiGHS for the best dual of a problem with so many `pairs`, and this `gap` left."""
-    if pairs <= _TINY_PROGRAM:
+    if pairs <= _TINY_PROGRAM_PAIRS:
         return gap > _GAP_FOR_TINY_PROGRAM
-    return pairs <= _SMALL_PROGRAM and gap > _GAP_FOR_SMALL_PROGRAM
+    return pairs <= _SMALL_PROGRAM_PAIRS and gap > _GAP_FOR_SMALL_PROGRAM
 
 
 def may_branch(clients: int, sites: int) -> bool:
     """Whether it is cheap to find out how much is left to branch on."""
-    return clients * sites <= _BRANCHING_INSTANCE
+    return clients * sites <= _PAIRS_TO_CONSIDER_BRANCHING
 
 
 def should_branch(free_sites: int, pairs: float) -> bool:

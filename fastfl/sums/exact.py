@@ -17,19 +17,31 @@ from fastfl.sums.linear_program import (
     with_allowance,
 )
 
-# Branching wins while few facilities are in doubt. Many independent doubts multiply its tree, and
+# Our branching wins while at most this many facilities are undecided. More multiply its tree, while
 # HiGHS's cuts deal with them one by one.
-_FEW_DOUBTS = 40
-_NODES_FOR_FEW_DOUBTS = 200_000
-_NODES_FOR_MANY_DOUBTS = 300
-_NODES_BETWEEN_CHECKS = 1000  # of whether the model would now fit in memory
-_FEW_PAIRS = 1500  # on which HiGHS is as quick as a short branching
-_MODEL_COST = 1e6  # the best cost in the model's units, which suits HiGHS's absolute tolerances
-_LEAST_SHARE = 1e-3  # of the cost that those units are scaled to, lest coefficients grow huge
-_BOUND_TOLERANCE = 1e-3  # model units by which HiGHS's bound may be too high
-_SAFETY = 1e-3  # the share by which a gap is stretched or shrunk against rounding
-_TOO_LARGE = 2.0  # allowances; a whole client of any size above 1 cannot be left out
-_WIDENING = 1.5  # of a list that the model's answer leans on the end of
+_FEW_UNDECIDED = 40
+# With so few, it gets this many nodes before HiGHS is asked.
+_NODES_FOR_FEW_UNDECIDED = 200_000
+# With more, it gets only this many.
+_NODES_FOR_MANY_UNDECIDED = 300
+# While the model is too large for HiGHS, that is checked again after every this many nodes.
+_NODES_BETWEEN_CHECKS = 1000
+# With up to this many pairs, HiGHS is as quick as a short branching.
+_PAIRS_FOR_HIGHS = 1500
+# The best cost is this in the model's units, which suits HiGHS's absolute tolerances.
+_MODEL_COST = 1e6
+# Those units are scaled to no less than this share of the cost, or coefficients would grow huge.
+_LEAST_SHARE = 1e-3
+# HiGHS's bound may be too high by this many of those units.
+_BOUND_TOLERANCE = 1e-3
+# A gap is stretched or shrunk by this share, so that rounding cannot rule out a better plan.
+_SAFETY = 1e-3
+# No client counts as more than this many allowances. A whole one of more than 1 cannot be left out
+# anyway.
+_MOST_SIZE = 2.0
+# If the model's answer pays the cap at the end of a list, that list grows to this multiple of the true
+# distance.
+_WIDENING = 1.5
 
 
 class Reduced:
@@ -83,7 +95,7 @@ class Reduced:
         """A short try at the proof. Our branching knows no allowance."""
         if self.auto.problem.allowance is None:
             return self.branch(nodes)
-        return self.pairs <= _FEW_PAIRS and self._with_highs(thorough=False)
+        return self.pairs <= _PAIRS_FOR_HIGHS and self._with_highs(thorough=False)
 
     def close(self) -> bool:
         """Search until the best answer is proved optimal, or the time is up."""
@@ -93,8 +105,8 @@ class Reduced:
                 self.auto.until_stopped()
             return self._with_highs(thorough=True)
         doubts = len(self.auto.best.sites) - self.forced.sum()
-        is_promising = doubts <= _FEW_DOUBTS and not problem.is_flat  # a cover's model is small
-        if self.branch(_NODES_FOR_FEW_DOUBTS if is_promising else _NODES_FOR_MANY_DOUBTS):
+        is_promising = doubts <= _FEW_UNDECIDED and not problem.is_flat  # a cover's model is small
+        if self.branch(_NODES_FOR_FEW_UNDECIDED if is_promising else _NODES_FOR_MANY_UNDECIDED):
             return True
         while not suits_time_limit(self.pairs, self.auto.monitor):
             if self.branch(_NODES_BETWEEN_CHECKS):
@@ -128,7 +140,7 @@ class Reduced:
         model = formulate(core, unit, auto.problem.is_flat)
         model.row_low[-1] = auto.problem.permitted.counts[0]
         if auto.problem.allowance is not None:
-            model = with_allowance(model, auto.problem.allowance, _TOO_LARGE)
+            model = with_allowance(model, auto.problem.allowance, _MOST_SIZE)
         # In a cover, a client that was left out in part would pay its cap for the rest.
         whole = len(start) if auto.problem.is_flat and auto.problem.allowance else len(self.sites)
         model = model._replace(integer=np.arange(len(start)) < whole)

@@ -16,11 +16,16 @@ from fastfl.sums.recombine import recombine
 from fastfl.sums.seeding import sample
 from fastfl.sums.walls import walls_of
 
-_IN_USE = 0.01  # the fractional opening from which a site ranks by that, and not by reduced cost
-# A small instance can afford a core for more facilities than it has: this many, in this many pairs.
+# A site with a fractional opening above this is ranked by that opening, and any other by its reduced
+# cost.
+_LEAST_RANKED_OPENING = 0.01
+# A small instance can afford a core for up to this many more facilities than it has.
 _SPARE_FACILITIES = 60
+# Those spare facilities times the clients are at most this.
 _SPARE_PAIRS = 2e5
-_GREATEST_ODDS = 1e3  # of a site in a rounding
+# No site has higher odds than this in a rounding, so that even a fully open one may be left out.
+_GREATEST_ODDS = 1e3
+# No site has lower odds than this, so that a rounding can always find enough.
 _LEAST_ODDS = 1e-6
 
 
@@ -106,7 +111,7 @@ def _favoured(best: Incumbent, bound: Bound, breadth: float) -> Ints:
     if_open = bound.if_forced()[0]
     # Reduced-cost fixing: a site whose opening lifts the bound to the best cost is of no use.
     useful = np.flatnonzero(if_open < best.cost)
-    rank = np.where(bound.y > _IN_USE, -bound.y, if_open - bound.lower)[useful]
+    rank = np.where(bound.y > _LEAST_RANKED_OPENING, -bound.y, if_open - bound.lower)[useful]
     spare = min(_SPARE_FACILITIES, _SPARE_PAIRS / best.problem.n)
     count = int(breadth * (len(best.sites) + spare))
     return np.union1d(useful[np.argsort(rank, kind="stable")[:count]], best.sites)

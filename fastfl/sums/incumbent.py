@@ -12,9 +12,12 @@ from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints, Mask
 from fastfl.sums.seeding import locate
 
-_LIST_MARGIN = 0.5  # margins beyond the second-nearest facility, so that lists outlast a few swaps
-_CAP_MARGIN = 0.6  # margins beyond the end of a list at which the next facility is guessed to be
-_WIDEST_STEP = 1e3  # mean costs; a margin beyond this comes from an outlier
+# A list goes this many margins beyond the second-nearest facility, so that it outlasts a few swaps.
+_LIST_MARGIN = 0.5
+# A client whose list runs out is guessed to find a facility this many margins beyond its end.
+_CAP_MARGIN = 0.6
+# A dual's step is at most this many mean costs, since a wider margin comes from an outlier.
+_WIDEST_STEP = 1e3
 
 
 class Incumbent:

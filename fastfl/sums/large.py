@@ -26,11 +26,16 @@ from fastfl.sums.relocate import relocated
 from fastfl.sums.summary import Coarse, coarsen, on_finer_cells, summary_size
 from fastfl.sums.swap_search import Search
 
-_FAITHFUL = 0.32  # the blur of a summary beyond which its dual is no guide to ours
-_SHARP = 0.12  # and below which it costs the bound under half a percent
-_CORRECTED_PAIRS = 25  # per client, in the core of the corrected ascent
-_NARROW_GAP = 1e-3  # a wider one is worth more passes over all pairs, where those are pruned
-_SUMMARY_GAP = 1e-4  # no summary is more faithful than this
+# A summary with more blur than this has a dual that is no guide to that of all clients.
+_MOST_USEFUL_BLUR = 0.32
+# With less blur than this, it costs the bound under half a percent.
+_HARMLESS_BLUR = 0.12
+# The core of the corrected ascent has at most about this many pairs for each client.
+_CORRECTED_PAIRS_PER_CLIENT = 25
+# Where passes over all pairs are pruned, a gap wider than this is worth more of them.
+_NARROW_GAP = 1e-3
+# A summary is solved to no smaller gap than this, since it is not that faithful.
+_SUMMARY_GAP = 1e-4
 
 
 class LargeAuto(Auto):
@@ -41,7 +46,7 @@ class LargeAuto(Auto):
         coarse = coarsen(self.problem, summary_size(self.problem, len(self.best.sites)))
         if coarse is not None:
             inner = self._solve_summary(coarse)
-            if coarse.summary.blur(float(self.best.paid.sum())) <= _FAITHFUL:
+            if coarse.summary.blur(float(self.best.paid.sum())) <= _MOST_USEFUL_BLUR:
                 self._from_summary(coarse, inner)
                 return
         self._by_guessing()
@@ -127,15 +132,18 @@ class LargeAuto(Auto):
         measure = functools.partial(self._trial, ascent, owner, parallel)
         for stage, trial in enumerate(ascent.trials(best, measure, self.best.cost, self.monitor)):
             best = max(best, trial, key=lambda each: each.value)
-            self.monitor.advance(0.4 + 0.3 * (stage + 1) / effort.CORRECTIONS)
+            self.monitor.advance(0.4 + 0.3 * (stage + 1) / effort.CORRECTED_STAGES)
         return handed_down(self.best, ascent.coarse, owner, best.levels, parallel)
 
     def _sharper(self, summary: Summary, sites: int) -> Summary:
         """`summary`, or a finer one if that is blurred and so many `sites` allow it."""
         n = self.problem.n
-        most = min(n // 4, _CORRECTED_PAIRS * n * len(self.best.sites) // sites)
+        most = min(n // 4, _CORRECTED_PAIRS_PER_CLIENT * n * len(self.best.sites) // sites)
         size = len(summary.demand)
-        while summary.blur(float(self.best.paid.sum())) > _SHARP and (size := 2 * size) <= most:
+        while (
+            summary.blur(float(self.best.paid.sum())) > _HARMLESS_BLUR
+            and (size := 2 * size) <= most
+        ):
             summary = self.problem.shortcuts.summary(size) or summary
         return summary
 
@@ -156,7 +164,7 @@ class LargeAuto(Auto):
         inner = Auto(Search(self.best, None, monitor), self.gap / 2, self.rng, monitor)
         guessed = GuessedSums(self.best, self.rng)
         inner.bound = Bound(self.best, None, guessed)
-        for turn in range(effort.PROOFS):
+        for turn in range(effort.MOST_FULL_PASSES):
             try:
                 with contextlib.suppress(GapProved):
                     inner.converge(effort.GUESSED_STAGES)

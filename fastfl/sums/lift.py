@@ -24,8 +24,11 @@ from fastfl.sums.core import build_core
 from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.start import trimmed
 
-_TRUST_REGION = 0.25  # step scales by which a stage may raise a dual that is already close
+# The dual is close already, so one stage may raise it by only this many natural steps.
+_TRUST_REGION = 0.25
+# For the same reason, a step aims for only this share of the way to the target.
 _STEP_SIZE = 0.03
+# A new subgradient gets at most this weight in the direction of the ascent.
 _AVERAGING = 0.1
 
 
@@ -93,7 +96,7 @@ class CorrectedAscent:
         """The result of each stage, from the trial of the present levels until they settle."""
         value = last.value
         gained = np.inf
-        for stage in range(effort.CORRECTIONS):
+        for stage in range(effort.CORRECTED_STAGES):
             if effort.correction_has_settled(stage, gained, cost - value, cost):
                 return
             self._stage(last, cost, monitor)

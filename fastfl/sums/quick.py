@@ -13,16 +13,19 @@ from fastfl.sums.auto import Auto
 from fastfl.sums.coarse_to_fine import search
 from fastfl.sums.swap_search import Search
 
-_CHEAP_BOUND = 2e9  # operations that the bound may take where nothing is pruned
-# A stand-in this much smaller than the whole repays a few stages of ascent, and a restart from them.
-_SMALL_STAND_IN = 16
+# Where nothing is pruned, no bound is computed if it would take more operations than this.
+_MOST_BOUND_WORK = 2e9
+# A stand-in that is this many times smaller than the whole repays a short ascent, and a restart from it.
+_REDUCTION_FOR_RESTART = 16
+# That ascent has this many stages.
 _STAGES = 2
+# It ends early at this gap.
 _GAP = 1e-3
 
 
 def _restarted(clients: int, rng: np.random.Generator, found: Search) -> Ints:
     """The sites of a search on a stand-in for so many `clients`, or better ones."""
-    if _SMALL_STAND_IN * found.problem.n > clients:
+    if _REDUCTION_FOR_RESTART * found.problem.n > clients:
         return found.best.sites
     auto = Auto(found, _GAP, rng, found.monitor)
     with contextlib.suppress(GapProved):
@@ -33,7 +36,7 @@ def _restarted(clients: int, rng: np.random.Generator, found: Search) -> Ints:
 def _loose_sums(problem: Problem, u: Floats) -> tuple[Floats, Floats]:
     """`u` and the cheapest bound on its sums; or zeros, if even that would outlast the search."""
     costs = problem.costs
-    if costs.is_computed and costs.work > _CHEAP_BOUND and not costs.is_pruned_well:
+    if costs.is_computed and costs.work > _MOST_BOUND_WORK and not costs.is_pruned_well:
         return np.zeros(problem.n), np.zeros(problem.m)
     return u, problem.shortcuts.ladder(u, slack=np.inf)[0].sums(None)
 

@@ -11,9 +11,12 @@ from fastfl.runtime.arrays import Ints
 from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.seeding import sample
 
-_STEPS = 100
+# Facilities take at most this many steps towards the middles of their clients.
+_DRIFT_STEPS = 100
+# In a trial they take at most this many, which is enough to compare it.
 _TRIAL_STEPS = 60
-_MOVED_OF = 8  # every other trial moves one facility in so many, and the rest just one
+# Every other trial moves one facility in this many, and the rest move just one.
+_FACILITIES_PER_MOVED = 8
 
 
 def _at_rest(cells: Problem, sites: Ints, steps: int) -> Ints:
@@ -22,7 +25,7 @@ def _at_rest(cells: Problem, sites: Ints, steps: int) -> Ints:
 
 def drifted(cells: Problem, sites: Ints, judge: Problem) -> Ints | None:
     """Where `sites` drift to among the `cells`, if the clients of `judge` are better off there."""
-    moved = _at_rest(cells, sites, _STEPS)
+    moved = _at_rest(cells, sites, _DRIFT_STEPS)
     is_better = len(moved) == len(sites) and judge.cost_of(moved) < judge.cost_of(sites)
     return moved if is_better else None
 
@@ -45,7 +48,7 @@ def relocated(
     """The best for `judge` of `sites`, and of so many `trials` among the `cells`."""
     least = judge.cost_of(sites)
     for trial in range(trials):
-        count = max(2, len(sites) // _MOVED_OF) if trial % 2 else 1
+        count = max(2, len(sites) // _FACILITIES_PER_MOVED) if trial % 2 else 1
         moved = _at_rest(cells, _shaken(cells, sites, count, rng) if trial else sites, _TRIAL_STEPS)
         if len(moved) == len(sites) and (cost := judge.cost_of(moved)) < least:
             sites = moved

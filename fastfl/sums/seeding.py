@@ -7,16 +7,22 @@ from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints, Mask
 from fastfl.runtime.threads import run
 
-_GROWTH = 4  # the factor by which a batch grows the solution, so that a few passes suffice
-_FIRST_SHARE = 16  # a batch has at least one in this many of the k sites
-_FEW_OF_MANY = 50  # positions per draw from which drawing with replacement seldom repeats
-_FEW_PAIRS = 4000  # up to which starting afresh is as quick as merging, and compiles a kernel less
-_LEAST_YIELD = 4  # draws per new site beyond which the dearest clients are served already
+# Each batch of sites grows the solution by this factor, so that a few passes suffice.
+_BATCH_GROWTH = 4
+# A batch has at least k divided by this many sites.
+_LEAST_BATCH_DIVISOR = 16
+# With this many positions for each draw, drawing with replacement seldom repeats.
+_POSITIONS_PER_DRAW = 50
+# With up to this many pairs, finding all nearest sites afresh is as quick as merging, and compiles a
+# kernel less.
+_PAIRS_LOCATED_AFRESH = 4000
+# If a new site takes more draws than this, the clients that cost most are served already.
+_MOST_DRAWS_PER_SITE = 4
 
 
 def sample(mass: Floats, count: int, rng: np.random.Generator) -> Ints:
     """Up to `count` distinct positions, drawn in proportion to `mass`, sorted."""
-    if 0 < _FEW_OF_MANY * count < len(mass) and (total := mass.cumsum())[-1] > 0:
+    if 0 < _POSITIONS_PER_DRAW * count < len(mass) and (total := mass.cumsum())[-1] > 0:
         drawn = np.searchsorted(total[:-1], total[-1] * rng.random(2 * count + 8), "right")
         first = np.unique(drawn, return_index=True)[1]
         if len(first) >= count:
@@ -57,20 +63,20 @@ def seed(problem: Problem, rng: np.random.Generator) -> tuple[Ints, Nearest]:
         paid = problem.weighted(found.near) if count else problem.weights
         if paid.max() == np.inf:
             paid = np.minimum(paid, problem.big_m)
-        batch = max(1, (_GROWTH - 1) * count)
+        batch = max(1, (_BATCH_GROWTH - 1) * count)
         if problem.k:
-            batch = min(max(batch, problem.k // _FIRST_SHARE), problem.k - count)
+            batch = min(max(batch, problem.k // _LEAST_BATCH_DIVISOR), problem.k - count)
         elif count and 2 * problem.opening[chosen].sum() >= paid.sum():
             break
         new = problem.costs.closest_sites(sample(paid, batch, rng))
         new = np.unique(new[(new >= 0) & ~chosen[new]])
-        if _LEAST_YIELD * len(new) < batch:
+        if _MOST_DRAWS_PER_SITE * len(new) < batch:
             if count and not problem.k:
                 break
             new = _topped_up(new, chosen, batch, rng)
         chosen[new] = True
         count += len(new)
-        if n * count <= _FEW_PAIRS:
+        if n * count <= _PAIRS_LOCATED_AFRESH:
             found = locate(problem, np.flatnonzero(chosen))
         else:
             run(merge_nearest, n, 8 * n, found, problem.costs.nearest(new), new)

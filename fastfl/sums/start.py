@@ -5,9 +5,11 @@ import numpy as np
 from fastfl.runtime.arrays import Floats
 from fastfl.sums.incumbent import Incumbent
 
-_CHEAP_FACILITIES = 0.05  # the quantile of closing costs that stands for the last facility's value
+# This quantile of the facilities' closing costs stands for the value of the last one.
+_CLOSING_COST_QUANTILE = 0.05
 _LEAST_OF_BEST_GAIN = 0.7  # a swap optimum's best closed site may overstate one more site's value
-_FIRST_RISE = 8  # step scales by which an ordinary client's dual may start above its cost
+# An ordinary client's dual may start this many of its steps above its cost.
+_FIRST_RISE = 8
 
 
 def _marginal_value(best: Incumbent, gain: Floats, loss: Floats) -> Floats:
@@ -20,7 +22,7 @@ def _marginal_value(best: Incumbent, gain: Floats, loss: Floats) -> Floats:
     if len(movable) == 0:
         return np.zeros(count)
     best_gains = np.partition(gain, -count)[-count:].mean()
-    usual = (best_gains + np.quantile(movable, _CHEAP_FACILITIES)) / 2
+    usual = (best_gains + np.quantile(movable, _CLOSING_COST_QUANTILE)) / 2
     low, high = sorted([gain.max(), movable.min()])
     if high > best.ceiling / 2 and count > 1:  # none can be spared, so losses say nothing
         high = 2 * low or best.cost / count

@@ -12,15 +12,22 @@ from fastfl.runtime.arrays import Floats, Ints
 from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.seeding import sample
 
-_THINNING = 8  # neighbours that one client stands for
-# A summary has this many cells per facility, or in all, but is at least so much smaller than the whole.
-_CELLS_EACH = 100
+# In a thinned problem, one client stands for this many neighbours.
+_THINNING = 8
+# A summary has this many cells for each facility.
+_CELLS_PER_FACILITY = 100
+# It has at least this many cells in all.
 _LEAST_CELLS = 3000
+# It has at most one cell for this many clients, or it would save too little.
 _LEAST_REDUCTION = 4
-_FINER = 6  # times as many cells, in a step towards all clients,
-_LEAST_STEP = 3  # or this many times
-_SPARE_SITES = 4  # cells for each site that is taken wherever it stands
-_CROWDED = 600  # clients within a site's reach, from which cells are small beside that reach
+# A step towards all clients has this many times as many cells.
+_REFINEMENT = 6
+# That step is skipped unless it multiplies the cells, and still divides the clients, by this.
+_LEAST_REFINEMENT = 3
+# For every this many cells, one site is taken at even steps through all, wherever it stands.
+_CELLS_PER_SPREAD_SITE = 4
+# From this many clients within a site's reach, cells are small beside that reach, and a summary pays.
+_CLIENTS_IN_REACH = 600
 
 
 class Coarse(NamedTuple):
@@ -38,12 +45,12 @@ def is_large(best: Incumbent) -> bool:
         return False
     if not costs.is_pruned or costs.n < _LEAST_REDUCTION * _LEAST_CELLS:
         return costs.is_dear
-    return costs.pairs_within(best.list_radius) > _CROWDED * costs.m
+    return costs.pairs_within(best.list_radius) > _CLIENTS_IN_REACH * costs.m
 
 
 def summary_size(problem: Problem, facilities: int) -> int:
     """The number of cells on which so many facilities can be placed well."""
-    return min(max(_LEAST_CELLS, _CELLS_EACH * facilities), problem.n // _LEAST_REDUCTION)
+    return min(max(_LEAST_CELLS, _CELLS_PER_FACILITY * facilities), problem.n // _LEAST_REDUCTION)
 
 
 def on_cells(problem: Problem, size: int) -> Problem | None:
@@ -54,8 +61,8 @@ def on_cells(problem: Problem, size: int) -> Problem | None:
 
 def on_finer_cells(problem: Problem, size: int) -> Problem | None:
     """The problem on several times `size` cells, if those are still far fewer than the clients."""
-    finer = min(_FINER * size, problem.n // _LEAST_STEP)
-    return on_cells(problem, finer) if finer >= _LEAST_STEP * size else None
+    finer = min(_REFINEMENT * size, problem.n // _LEAST_REFINEMENT)
+    return on_cells(problem, finer) if finer >= _LEAST_REFINEMENT * size else None
 
 
 def coarsen(problem: Problem, size: int) -> Coarse | None:
@@ -66,7 +73,7 @@ def coarsen(problem: Problem, size: int) -> Coarse | None:
     cells = problem.on_summary(summary)
     chosen = [np.arange(problem.m) if problem.m <= size else cells.costs.nearest().first]
     if not problem.costs.symmetric:
-        chosen.append(np.arange(0, problem.m, 1 + _SPARE_SITES * problem.m // size))
+        chosen.append(np.arange(0, problem.m, 1 + _CELLS_PER_SPREAD_SITE * problem.m // size))
     chosen.append(cheapest_sites(problem, size))
     return Coarse(cells, problem.fill_up(np.concatenate(chosen)), summary)
 

@@ -20,17 +20,22 @@ from fastfl.sums.summary import thinned
 _SAMPLED_EACH = 8
 _SAMPLED_EACH_OF_FEW = 12
 _FEW_FACILITIES = 30
-# Later cores take the best sites around each facility, and some lesser ones that may come good.
+# Later cores take the sites of these ranks around each facility: the best, and some that may come good.
 RANKS = (0, 1, 2, 3, 5, 8, 12, 18, 27, 40)
-# A core holds every site, and no pass is needed, up to this many pairs per client, or in all.
-_WHOLE_EACH = 96
-_WHOLE_PAIRS = 2e5
-_LEAST_WIDENING = 1.001  # of a list that has run out, so that widening ends
-_IMPRECISE = 1e-3  # a cost this far below the ceiling of its core has lost digits to it
-# From this many clients per facility, a thinned set of them points to the same sites.
-_CROWDED = 400
+# A core holds every site, and no pass is needed, with up to this many pairs for each client.
+_WHOLE_CORE_PAIRS_PER_CLIENT = 96
+# It also holds every site with up to this many pairs in all.
+_WHOLE_CORE_PAIRS = 2e5
+# A list that has run out is lengthened by at least this factor, so that widening ends.
+_LEAST_WIDENING = 1.001
+# A cost below this share of its core's ceiling has lost digits to it, so the search is repeated.
+_IMPRECISE_SHARE = 1e-3
+# From this many clients for each facility, a thinned set of them points to the same sites.
+_CLIENTS_FOR_THINNING = 400
+# The thinned clients get at most this many passes.
 _THINNED_PASSES = 4
-_USUAL_PASSES = 10  # or fewer; for the time left on the progress bar
+# The progress bar expects a search to take this many passes, or fewer.
+_USUAL_PASSES = 10
 
 
 class Search:
@@ -101,18 +106,20 @@ class Search:
     def _lists_everything(self, warm: bool) -> bool:
         """Whether the next core should hold every site. Once `warm`, it saves a pass."""
         costs = self.problem.costs
-        limit = float(_WHOLE_EACH * costs.n)
+        limit = float(_WHOLE_CORE_PAIRS_PER_CLIENT * costs.n)
         if warm:
             limit = max(limit, min(costs.list_budget, costs.pass_cost * costs.n * costs.m))
         return not costs.can_sweep or costs.has_fewer(
-            self.best.list_radius, max(limit, _WHOLE_PAIRS)
+            self.best.list_radius, max(limit, _WHOLE_CORE_PAIRS)
         )
 
     def _warm_up(self, rng: np.random.Generator) -> None:
         """Get near a local optimum without a full pass."""
         few = len(self.best.sites) < _FEW_FACILITIES
         self.improve(self._sampled(rng, _SAMPLED_EACH_OF_FEW if few else _SAMPLED_EACH))
-        if self.problem.costs.is_computed and self.problem.n >= _CROWDED * len(self.best.sites):
+        if self.problem.costs.is_computed and self.problem.n >= _CLIENTS_FOR_THINNING * len(
+            self.best.sites
+        ):
             self.guided(thinned(self.problem), RANKS, _THINNED_PASSES)
 
     def to_local_optimum(self, rng: np.random.Generator, warm: bool) -> None:
@@ -122,7 +129,7 @@ class Search:
             if self._lists_everything(warm):
                 ceiling = self.best.ceiling
                 self.improve(None)
-                if not 0 < self.best.cost < _IMPRECISE * ceiling:
+                if not 0 < self.best.cost < _IMPRECISE_SHARE * ceiling:
                     return
             elif not warm:
                 self._warm_up(rng)

@@ -13,16 +13,21 @@ from fastfl.runtime.arrays import Floats, Ints
 from fastfl.sums.bound import Bound
 from fastfl.sums.incumbent import Incumbent
 
-# Heights of a cap above the client's dearest pair, in its even share of what its facility is worth.
-_FLOOR = 1e-6
-_START = 0.5
-_RISE = 0.1
-_ABOVE_DUAL = 1.1  # no cap starts below this multiple of the dual
-# The temperature, in what a usual facility is worth. The caps do most of the stirring, and where
-# distances count, heat only makes countless small moves.
-_HEAT_OF_COVERS = 0.03
-_HEAT = 0.005
-_SAVING = 1e-9  # of the cost, below which a plan is no cheaper
+# A cap stays this far above its client's costliest pair. The unit is the client's even share of its
+# facility's value.
+_CAP_FLOOR = 1e-6
+# A cap starts this far above that floor, in the same unit.
+_CAP_START = 0.5
+# The cap of a stranded client rises by at least this much in a sweep, in the same unit.
+_CAP_RISE = 0.1
+# No cap starts below this multiple of its client's dual.
+_ABOVE_DUAL = 1.1
+# In a cover, the temperature is this share of a usual facility's value. The caps do most of the stirring.
+_COVER_TEMPERATURE = 0.03
+# Where distances count it is this share, since more heat would only make countless small moves.
+_TEMPERATURE = 0.005
+# A plan that saves less than this share of the cost is no cheaper.
+_LEAST_SAVING = 1e-9
 
 
 class Walls(NamedTuple):
@@ -45,13 +50,13 @@ def walls_of(core: Core, kind: Ints, best: Incumbent, bound: Bound) -> Walls | N
     worth = bound.site_values(best)
     served = np.maximum(np.bincount(best.facility, minlength=len(worth)), 1)
     share = np.bincount(kind, (worth / served)[best.facility]).astype(np.float64)
-    floor = np.nextafter(dearest + _FLOOR * share, np.inf)
-    start = np.maximum(floor + _START * share, _ABOVE_DUAL * np.bincount(kind, bound.dual))
+    floor = np.nextafter(dearest + _CAP_FLOOR * share, np.inf)
+    start = np.maximum(floor + _CAP_START * share, _ABOVE_DUAL * np.bincount(kind, bound.dual))
     return Walls(
         np.flatnonzero((np.bincount(kind, best.walled) > 0) & (floor < core.cap)),
         floor,
         np.minimum(start, core.cap),
-        _RISE * share,
-        (_HEAT_OF_COVERS if best.problem.is_flat else _HEAT) * float(np.median(worth)),
-        max(_SAVING * best.cost, 0.5 if best.problem.integral else 0.0),
+        _CAP_RISE * share,
+        (_COVER_TEMPERATURE if best.problem.is_flat else _TEMPERATURE) * float(np.median(worth)),
+        max(_LEAST_SAVING * best.cost, 0.5 if best.problem.integral else 0.0),
     )

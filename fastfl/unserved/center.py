@@ -17,16 +17,25 @@ from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Inner
 from fastfl.unserved.questions import ask, coverage_of, serve_enough
 
-# Clients far apart stand in for all: so many, and so many more for each facility and outlier.
+# A net of clients that lie far apart stands in for all. It has at least this many.
 _LEAST_NET = 1500
-_NET_EACH = 8
-_PROBES = 9  # radii that one descent tries
-_NARROWEST = 1.01  # the ratio of two radii that the net cannot tell apart
-_WIDEST = 30.0  # and the most that a descent spans, if the bound is far below
-_SEARCH = (2, 2)  # stages and generations of a question that should be answered yes,
-_PROOF = (8, 0)  # and no
+# It has this many more for each facility and each outlier.
+_NET_PER_FACILITY = 8
+# One descent tries at most this many radii.
+_PROBES_PER_DESCENT = 9
+# The net cannot tell apart two radii whose ratio is below this.
+_NARROWEST_RATIO = 1.01
+# If the bound is far below, a descent spans at most this ratio of radii.
+_WIDEST_RATIO = 30.0
+# A question that should be answered yes gets these numbers of stages and of generations.
+_EFFORT_FOR_A_COVER = (2, 2)
+# A question that should be answered no gets these: more stages, and no generations.
+_EFFORT_FOR_A_PROOF = (8, 0)
+# Above this many clients, a plain k-center solve is slow.
 _MANY_CLIENTS = 5000
-_POLISHES = (3, 1)  # for few clients and for many
+# The served clients are solved again up to this many times: the first with few clients, and the second
+# with many.
+_POLISHES = (3, 1)
 
 
 def _radius_below(problem: Problem, limit: float) -> Floats:
@@ -75,7 +84,7 @@ class OutlierCenter(Center):
         problem = self.problem
         live = np.flatnonzero(problem.weights)
         spread = problem.k + self.outliers + 1
-        size = _LEAST_NET + _NET_EACH * spread
+        size = _LEAST_NET + _NET_PER_FACILITY * spread
         plain = problem.costs.unrestricted
         if len(live) <= size or not plain.is_computed:
             return live, np.ones(len(live))
@@ -108,14 +117,16 @@ class OutlierCenter(Center):
             offered = np.arange(self.problem.m)
         offered = np.union1d(offered, self.sites)
         high = self.cost
-        low = max(self.floor, high / _WIDEST)
-        for _ in range(_PROBES):
-            if high <= _NARROWEST * low:
+        low = max(self.floor, high / _WIDEST_RATIO)
+        for _ in range(_PROBES_PER_DESCENT):
+            if high <= _NARROWEST_RATIO * low:
                 break
             limit = math.sqrt(low) * math.sqrt(high)
             coverage = self._question(rows, size, limit).on_sites(offered)
             start = np.searchsorted(offered, self.sites)
-            found = ask(coverage, self.outliers, start, _SEARCH, self.rng, self.monitor).best
+            found = ask(
+                coverage, self.outliers, start, _EFFORT_FOR_A_COVER, self.rng, self.monitor
+            ).best
             self.rounds += 1
             self.evaluate(offered[found.sites], np.inf)
             self.report()
@@ -147,7 +158,9 @@ class OutlierCenter(Center):
         problem = self.problem
         rows = np.flatnonzero(self.critical)
         coverage = self._question(rows, np.ones(len(rows)), limit)
-        found = ask(coverage, self.outliers, self.sites, _PROOF, self.rng, self.monitor)
+        found = ask(
+            coverage, self.outliers, self.sites, _EFFORT_FOR_A_PROOF, self.rng, self.monitor
+        )
         u = np.zeros(problem.n)
         u[rows] = found.bound.dual
         if u.any() and certifies(problem, u, cover_sums(self.near.problem, u, limit)):

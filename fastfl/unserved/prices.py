@@ -15,12 +15,18 @@ from fastfl.runtime.arrays import Floats, Ints
 from fastfl.sums.auto import Auto
 from fastfl.sums.incumbent import Incumbent
 
-_LONGEST_STEP = 4.0  # the factor by which a price moves until the right one is bracketed,
-_LEAST_STEP = 1.15  # and the least
-_INSET = 0.2  # of a bracket, by which the next price stays clear of its ends
-_IN_USE = 0.01  # the least fractional opening that counts
-_AT_FINE = 0.9  # the share of its fine from which a client's dual marks it as partly unserved
-_ABOVE_DEAREST = 1.1  # the first price of an outlier, over the cost of the dearest who is served
+# Until the right price is bracketed, the price moves by at most this factor.
+_LONGEST_STEP = 4.0
+# It moves by at least this factor.
+_LEAST_STEP = 1.15
+# Within a bracket, the next price stays clear of both ends by this share of it.
+_BRACKET_INSET = 0.2
+# A fractional opening below this counts as none.
+_LEAST_OPENING = 0.01
+# A client whose dual is at least this share of its penalty counts as partly unserved.
+_SHARE_OF_PENALTY = 0.9
+# The first price of an outlier is this multiple of the highest cost of a client who is served.
+_FIRST_PRICE_MULTIPLE = 1.1
 
 
 def priced(problem: Problem, price: float) -> Problem:
@@ -41,7 +47,7 @@ def first_price(problem: Problem, sites: Ints) -> float:
         paid = problem.weighted(problem.costs.nearest(sites).near).copy()
     usual = float(paid[paid < np.inf].max(initial=0.0)) or float(problem.opening.max()) or 1.0
     paid[problem.allowance.left_out(paid)] = 0.0
-    return _ABOVE_DEAREST * (float(paid[paid < np.inf].max(initial=0.0)) or usual)
+    return _FIRST_PRICE_MULTIPLE * (float(paid[paid < np.inf].max(initial=0.0)) or usual)
 
 
 def unserved_size(best: Incumbent, size: Floats) -> float:
@@ -53,8 +59,8 @@ def unserved_fractionally(solved: Auto, size: Floats) -> float:
     """The same in the ascent's fractional solution, unless that has proved the best one optimal."""
     problem = solved.problem
     bound = solved.bound
-    sites = np.flatnonzero(bound.y > _IN_USE)
-    rows = np.flatnonzero((bound.dual >= _AT_FINE * problem.fines) & (problem.weights > 0))
+    sites = np.flatnonzero(bound.y > _LEAST_OPENING)
+    rows = np.flatnonzero((bound.dual >= _SHARE_OF_PENALTY * problem.fines) & (problem.weights > 0))
     if solved.is_proved or len(sites) == 0 or len(rows) == 0:
         return unserved_size(solved.best, size)
     pairs = problem.costs.take(rows, sites).lists(problem.radius(bound.dual)[rows])
@@ -88,7 +94,9 @@ class PriceSearch:
         high = self._high
         if low and high:
             share = (low.unserved - self.total) / (low.unserved - high.unserved)
-            self.price = low.price * (high.price / low.price) ** min(max(share, _INSET), 1 - _INSET)
+            self.price = low.price * (high.price / low.price) ** min(
+                max(share, _BRACKET_INSET), 1 - _BRACKET_INSET
+            )
         elif low:
             self.price *= min(max(unserved / self.total, _LEAST_STEP), _LONGEST_STEP)
         else:

@@ -19,15 +19,23 @@ from fastfl.sums.swap_search import Search
 from fastfl.unserved import prices
 from fastfl.unserved.questions import ask, coverage_of, serve_enough
 
-_MANY_CLIENTS = 50_000  # from which each solve at a price is dear
-# For few clients and for many: the prices that get a swap search, and those that get an ascent.
-_SEARCHES = (8, 3)
-_ASCENTS = (7, 3)
-_POLISHES = (4, 1)  # searches for those who are not left out
-_NEAR_ENOUGH = 0.02  # of the allowance
-_WORTH_A_PRICE = (0.05, 0.2)  # the share of the gap that another ascent should be able to close,
-_WIDE_GAP = (0.0, 0.05)  # and the least gap that is worth one
-_FEWER_SITES = (8, 5)  # stages and generations of a try at covering the share with one site less
+# From this many clients each solve at a price is slow. The pairs below are for fewer clients, and for so
+# many.
+_MANY_CLIENTS = 50_000
+# At most this many prices get a swap search.
+_PRICES_SEARCHED = (8, 3)
+# At most this many prices get an ascent.
+_PRICES_ASCENDED = (7, 3)
+# At most this many searches are made for only those clients who are not left out.
+_POLISHES = (4, 1)
+# A price is right once the unserved demand is within this share of the allowance.
+_ALLOWANCE_TOLERANCE = 0.02
+# Another ascent is made only if it should be able to close this share of the gap.
+_LEAST_PROMISE = (0.05, 0.2)
+# It is also made only if the gap is at least this.
+_LEAST_GAP_FOR_ASCENT = (0.0, 0.05)
+# A try at covering the share with one site less gets these numbers of stages and of generations.
+_EFFORT_FOR_ONE_LESS = (8, 5)
 
 
 class _Pricing(Search):
@@ -68,10 +76,10 @@ class _Pricing(Search):
     def find_price(self) -> None:
         """Move the price until a swap search leaves out about the allowance."""
         trials = prices.PriceSearch(self.price, self.total)
-        for left in range(_SEARCHES[self.scale] - 1, -1, -1):
+        for left in range(_PRICES_SEARCHED[self.scale] - 1, -1, -1):
             found = self.at(trials.price).best
             unserved = prices.unserved_size(found, self.size)
-            is_near = abs(unserved - self.total) <= _NEAR_ENOUGH * self.total
+            is_near = abs(unserved - self.total) <= _ALLOWANCE_TOLERANCE * self.total
             if is_near or not (left and self.scale and self.problem.is_flat):
                 self.keep(found.sites)
             if is_near:
@@ -128,11 +136,14 @@ class _AllowanceAuto(Auto):
     def converge(self, stages: int = 0) -> None:
         self.offer()
         scale = self.pricing.scale
-        for turn in range(_ASCENTS[scale]):
+        for turn in range(_PRICES_ASCENDED[scale]):
             promise = self._at_next_price()
-            self.monitor.advance((turn + 1) / (_ASCENTS[scale] + 1))
+            self.monitor.advance((turn + 1) / (_PRICES_ASCENDED[scale] + 1))
             gap = self.best.cost - self.bound.lower
-            if promise < _WORTH_A_PRICE[scale] * gap or self.gap_left < _WIDE_GAP[scale]:
+            if (
+                promise < _LEAST_PROMISE[scale] * gap
+                or self.gap_left < _LEAST_GAP_FOR_ASCENT[scale]
+            ):
                 break
 
     def _with_fewer_sites(self) -> None:
@@ -144,7 +155,9 @@ class _AllowanceAuto(Auto):
         coverage = coverage_of(problem, None, np.full(problem.n, np.inf), self.pricing.size)
         while (k := len(self.best.sites) - 1) >= max(problem.fixed.sum(), 1):
             fewer = replace(coverage, k=k)
-            found = ask(fewer, self.pricing.total, None, _FEWER_SITES, self.rng, self.monitor)
+            found = ask(
+                fewer, self.pricing.total, None, _EFFORT_FOR_ONE_LESS, self.rng, self.monitor
+            )
             if not self.pricing.keep(found.best.sites):
                 return
             self.offer(self.pricing.best)

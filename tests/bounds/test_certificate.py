@@ -26,5 +26,5 @@ def test_the_ascent_adapts_its_step_across_short_kernel_calls(monkeypatch):
     from fastfl.bounds import ascent
 
     points = np.random.default_rng(3).random((600, 2))
-    monkeypatch.setattr(ascent, "_CALL_WORK", 1)
+    monkeypatch.setattr(ascent, "_WORK_BETWEEN_POLLS", 1)
     assert fastfl.k_median(points, 15).gap < 0.003

@@ -77,8 +77,8 @@ def test_knapsacks_against_brute_force():
 
 @pytest.mark.parametrize("shape", ["even", "crowded"])
 def test_the_assignment_to_fixed_sites_is_the_best(shape, monkeypatch):
-    monkeypatch.setattr(assignment, "_FEW_PAIRS", 0)
-    monkeypatch.setattr(assignment, "_PATIENCE", 2)
+    monkeypatch.setattr(assignment, "_PAIRS_ALL_LISTED", 0)
+    monkeypatch.setattr(assignment, "_READS_BEFORE_SAMPLING", 2)
     rng = np.random.default_rng(1)
     points, sites = rng.random((600, 2)) ** (1 if shape == "even" else 4), rng.random((20, 2))
     seats = distances(points, sites).repeat(30, axis=1)
@@ -109,15 +109,15 @@ LARGER = [
 @pytest.mark.parametrize(("problem", "terms"), LARGER)
 def test_the_paths_of_large_inputs_hold_at_any_thread_count(problem, terms, monkeypatch):
     for module, name, value in (
-        (effort, "_SMALL", 0),
+        (effort, "_PAIRS_IN_ONE_REGION", 0),
         (effort, "_MOST_MOVES", 1e5),
-        (effort, "_SITE_LENGTH", 200),
-        (improve, "_MOST_CLIENTS", 100),
-        (assignment, "_FEW_PAIRS", 0),
+        (effort, "_SITE_SEARCH_WORK", 200),
+        (improve, "_MOST_EXCHANGED_CLIENTS", 100),
+        (assignment, "_PAIRS_ALL_LISTED", 0),
         (stand_in, "_LEAST_CELLS", 0),
-        (stand_in, "_CELLS_EACH", 60),
-        (bound, "_LISTED_PAIRS", 1e5),
-        (plain_bound, "_WHOLE_PAIRS", 0),
+        (stand_in, "_CELLS_PER_FACILITY", 60),
+        (bound, "_MOST_LISTED_PAIRS", 1e5),
+        (plain_bound, "_WHOLE_CORE_PAIRS", 0),
     ):
         monkeypatch.setattr(module, name, value)
     given = terms | {"fixed": [3]}

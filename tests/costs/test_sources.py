@@ -64,7 +64,7 @@ def geometry(name, rng, n=260):
     ],
 )
 def test_every_method_on_awkward_points(name, monkeypatch):
-    monkeypatch.setattr(contiguous, "_FEW_PAIRS", 0)
+    monkeypatch.setattr(contiguous, "_PAIRS_SUMMED_BY_LISTS", 0)
     rng = np.random.default_rng(0)
     points, metric = geometry(name, rng, 61 if name == "pixels" else 130)
     matrix, weights = distances(points, metric=metric), rng.integers(0, 4, len(points))
@@ -78,7 +78,7 @@ def test_every_method_on_awkward_points(name, monkeypatch):
 @pytest.mark.parametrize("dimensions", [1, 2, 3, 7, 31])
 @pytest.mark.parametrize("n", [1, 33, 700])
 def test_operations_on_points(n, dimensions, monkeypatch):
-    monkeypatch.setattr(contiguous, "_FEW_PAIRS", 0)
+    monkeypatch.setattr(contiguous, "_PAIRS_SUMMED_BY_LISTS", 0)
     rng = np.random.default_rng(n)
     clients, sites = rng.random((150, dimensions)), rng.random((n, dimensions))
     costs, d = between(clients, sites, "euclidean"), distances(clients, sites)
@@ -130,7 +130,7 @@ def test_tiles_lose_no_precision_and_do_not_depend_on_their_bands(name, metric, 
 def test_every_method_on_tiles_with_no_matrix(problem, method, monkeypatch):
     monkeypatch.setattr(banded, "_BAND", 1000)
     monkeypatch.setattr(banded.Banded, "matrix_bytes", 0)
-    monkeypatch.setattr(swap_search, "_WHOLE_EACH", 0)
+    monkeypatch.setattr(swap_search, "_WHOLE_CORE_PAIRS_PER_CLIENT", 0)
     rng, n = np.random.default_rng(11), 70 if method in ("exact", "lp_rounding") else 700
     points, weights = cloud(rng, n, "clusters", 20) + rng.random((n, 20)) / 3, rng.integers(0, 3, n)
     size = 6.0 if problem == "facility_location" else 4

@@ -111,7 +111,7 @@ def test_the_quick_methods_need_no_matrix_for_any_metric(problem, method, metric
     monkeypatch.setattr(functions, "_MANY_FOR_CALLS", 300)
     monkeypatch.setattr(banded.Banded, "many_clients", 300)
     monkeypatch.setattr(functions, "require_memory", lambda size, *_: small.append(size))
-    monkeypatch.setattr("fastfl.sums.coarse_to_fine._SAMPLE", 100)
+    monkeypatch.setattr("fastfl.sums.coarse_to_fine._LEAST_SAMPLE", 100)
     small = []
     found = solve(problem, data, 4, metric=metric, sites=sites, method=method)
     Instance(problem, np.maximum(matrix, 0), 4).check(found, 1e-8)

@@ -48,7 +48,12 @@ def test_farthest_first_follows_the_plain_traversal(n, form):
 
 
 def test_k_center_on_a_sample_of_sites_is_certified_against_all(monkeypatch):
-    for name in ("_FEW_PAIRS", "_WEIGHED_PAIRS", "_WEIGHED_EACH", "_PROOF_PAIRS"):
+    for name in (
+        "_PAIRS_WITHOUT_POOL",
+        "_COMPARED_PAIRS",
+        "_COMPARED_PAIRS_PER_CLIENT",
+        "_COMPARED_PAIRS_FOR_PROOF",
+    ):
         monkeypatch.setattr(site_pool, name, 0)
     points = np.random.default_rng(4).random((800, 2))
     found = fastfl.k_center(points, 5, fixed=[3])
@@ -78,9 +83,14 @@ def test_pools_of_sites_prove_only_what_holds_for_all(seed, dimensions, monkeypa
     weights = rng.integers(0, 3, 800) if seed % 2 else None
     options = {"weights": weights, "fixed": [3] if seed > 1 else []}
     whole = fastfl.k_center(points, 6, **options)
-    for name in ("_FEW_PAIRS", "_WEIGHED_PAIRS", "_PROOF_PAIRS", "_KEPT_PAIRS"):
+    for name in (
+        "_PAIRS_WITHOUT_POOL",
+        "_COMPARED_PAIRS",
+        "_COMPARED_PAIRS_FOR_PROOF",
+        "_PAIRS_BEFORE_THINNING",
+    ):
         monkeypatch.setattr(site_pool, name, 500)
-    monkeypatch.setattr(site_pool, "_WEIGHED_EACH", 30)
+    monkeypatch.setattr(site_pool, "_COMPARED_PAIRS_PER_CLIENT", 30)
     monkeypatch.setattr(banded.Banded, "matrix_bytes", 0)
     found = fastfl.k_center(points, 6, **options)
     Instance("k_center", distances(points), 6, **options).check(found, 1e-8)

@@ -170,7 +170,7 @@ def test_verify_rejects_a_false_bound_and_the_opposite_journey(problem):
 
 def test_a_sampled_client_that_reaches_no_site_offers_none(by_labels, monkeypatch):
     monkeypatch.setattr(summary, "_LEAST_CELLS", 10)
-    monkeypatch.setattr(summary, "_CROWDED", 0)
+    monkeypatch.setattr(summary, "_CLIENTS_IN_REACH", 0)
     for seed in range(12):
         roads, _ = network(*town(16, seed, one_way=1))
         given = {

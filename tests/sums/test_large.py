@@ -18,10 +18,10 @@ from tests.reference import SUMS, Instance
 def shrink(monkeypatch):
     """Let 1,500 points count as many."""
     monkeypatch.setattr(summary, "_LEAST_CELLS", 300)
-    monkeypatch.setattr(summary, "_CELLS_EACH", 40)
-    monkeypatch.setattr(summary, "_CROWDED", 0)
-    monkeypatch.setattr(coarse_to_fine, "_SAMPLE", 400)
-    monkeypatch.setattr(effort, "_LEAST_SUMMED", 200)
+    monkeypatch.setattr(summary, "_CELLS_PER_FACILITY", 40)
+    monkeypatch.setattr(summary, "_CLIENTS_IN_REACH", 0)
+    monkeypatch.setattr(coarse_to_fine, "_LEAST_SAMPLE", 400)
+    monkeypatch.setattr(effort, "_LEAST_SUMMED_SITES", 200)
     monkeypatch.setattr(point_shortcuts, "_EXACT_PAIRS", 0)
     monkeypatch.setattr(point_shortcuts, "_EXACT_EACH", 0)
     monkeypatch.setattr(banded.Banded, "many_clients", 1000)

@@ -78,9 +78,9 @@ TERMS = [
 
 @pytest.mark.parametrize(("problem", "terms"), TERMS)
 def test_the_paths_of_large_inputs_hold_at_any_thread_count(problem, terms, monkeypatch):
-    monkeypatch.setattr(cutoff, "_FEW_PAIRS", 0)
-    monkeypatch.setattr(feasible, "_FEW_PAIRS", 0)
-    monkeypatch.setattr(coarse_to_fine, "_MANY_TO_COVER", 0)
+    monkeypatch.setattr(cutoff, "_PAIRS_ALL_LISTED", 0)
+    monkeypatch.setattr(feasible, "_PAIRS_FOR_ALL_CLIENTS", 0)
+    monkeypatch.setattr(coarse_to_fine, "_CLIENTS_FOR_THINNED_COVER", 0)
     monkeypatch.setattr(center, "_LEAST_NET", 50)
     given = terms | {"weights": WEIGHTS, "fixed": [3]}
     options = {"gap": 0.03 if problem != "k_center" else 0.2}

@@ -16,19 +16,30 @@ from fastfl.kernels.select import uniform
 from fastfl.runtime.arrays import Floats, Ints, Mask
 from fastfl.runtime.jit import helper, parallel, subroutine
 
-_NEAR = 4  # slots to which a client may move, but for
-_ANYWHERE = 0.1  # this share of its moves
-_REFRESH = 16  # sweeps after which those are looked up again
-_PARTNERS = 10  # clients that are looked at for an exchange, those who came last
-_FAR = 0.15  # the share of a facility's moves that go to any place
-_DROP = 0.1  # and where their number is free, the shares that close one, and that open one
-_ADD = 0.1
-_COOLING = 0.04  # the last temperature over the first
-# The factors on a toll after a sweep that leaves its facility overloaded, and one that leaves none so.
-_RISE = 1.08
-_FALL = 0.96
-_LEAST_OVERLOAD = 0.05  # of a client's mean demand: what any overload counts as, at least
-_MOST_TOLL = 1e9  # times the first
+# A client usually moves to one of this many of its nearest facilities.
+_NEAR_SLOTS = 4
+# This share of its moves goes to any facility.
+_FAR_CLIENT_MOVES = 0.1
+# The nearest facilities are looked up again after every this many sweeps.
+_SWEEPS_PER_REFRESH = 16
+# This many of a facility's clients are tried for an exchange: those who came last.
+_PARTNERS = 10
+# This share of the facilities' moves goes to any place.
+_FAR_FACILITY_MOVES = 0.15
+# Where any number may open, this share of those moves closes a facility.
+_CLOSING_MOVES = 0.1
+# This share then opens one.
+_OPENING_MOVES = 0.1
+# The last temperature is this share of the first.
+_COOLING = 0.04
+# A facility's charge for overload grows by this factor after a sweep that leaves it overloaded.
+_TOLL_RISE = 1.08
+# All such charges shrink by this factor after a sweep that leaves none overloaded.
+_TOLL_FALL = 0.96
+# Any overload counts as at least this share of a client's mean demand.
+_LEAST_OVERLOAD = 0.05
+# A charge never grows beyond this multiple of its first value.
+_MOST_TOLL = 1e9
 
 
 class Chain(NamedTuple):
@@ -43,7 +54,7 @@ class Chain(NamedTuple):
     paid: Floats
     after: Ints  # the list of each slot's clients
     before: Ints
-    near: Ints  # `_NEAR` slots for each client
+    near: Ints  # `_NEAR_SLOTS` slots for each client
     moved: Ints  # the client and its old slot, for each step of a move that may be undone
     is_open: Mask
 
@@ -52,7 +63,7 @@ def chains_for(lanes: int, regions: Regions) -> Chain:
     """Room for the largest of the `regions`."""
     _, m, n = regions.cost.shape
     slots = regions.site.shape[1]
-    sizes = [slots] * 5 + [n] * 4 + [_NEAR * n, 4 * n, m]
+    sizes = [slots] * 5 + [n] * 4 + [_NEAR_SLOTS * n, 4 * n, m]
     kinds = [int, int, float, float, float, int, float, int, int, int, int, bool]
     return Chain._make(
         np.zeros((lanes, size + 64), kind) for size, kind in zip(sizes, kinds, strict=True)
@@ -102,16 +113,16 @@ def _move(r: _Region, c: Chain, j: int, slot: int) -> None:
 
 @helper
 def _look_around(r: _Region, c: Chain, j: int) -> None:
-    near = c.near[_NEAR * j : _NEAR * (j + 1)]
+    near = c.near[_NEAR_SLOTS * j : _NEAR_SLOTS * (j + 1)]
     for slot in range(r.slots):
-        at = min(slot, _NEAR)
+        at = min(slot, _NEAR_SLOTS)
         while at and r.cost[c.site[near[at - 1]], j] > r.cost[c.site[slot], j]:
-            if at < _NEAR:
+            if at < _NEAR_SLOTS:
                 near[at] = near[at - 1]
             at -= 1
-        if at < _NEAR:
+        if at < _NEAR_SLOTS:
             near[at] = slot
-    for at in range(r.slots, _NEAR):
+    for at in range(r.slots, _NEAR_SLOTS):
         near[at] = near[0]
 
 
@@ -134,7 +145,7 @@ def _offer_client(r: _Region, c: Chain, j: int, to: int, slack: float) -> None:
         theirs = r.demand[other]
         both = change - c.paid[other] + _tolled(r, c, to, size - theirs)
         total = both + r.cost[c.site[own], other] + _tolled(r, c, own, theirs - size)
-        third = c.near[_NEAR * other + (c.near[_NEAR * other] == to)]
+        third = c.near[_NEAR_SLOTS * other + (c.near[_NEAR_SLOTS * other] == to)]
         slot = own
         if third != to and third != own:
             chain = both + relief + r.cost[c.site[third], other] + _tolled(r, c, third, theirs)
@@ -215,14 +226,14 @@ def _offer_site(regions: Regions, b: int, r: _Region, c: Chain, slack: float, dr
     seed = regions.seed[b]
     j = int(uniform(seed, draw) * len(r.demand))
     kind = 1.0 if regions.has_k else uniform(seed, draw + 1)
-    far = uniform(seed, draw + 2) / _FAR
+    far = uniform(seed, draw + 2) / _FAR_FACILITY_MOVES
     slot = int(far * r.slots) if far < 1 else c.owner[j]
-    if _DROP <= kind < _DROP + _ADD:
+    if _CLOSING_MOVES <= kind < _CLOSING_MOVES + _OPENING_MOVES:
         slot = free_slot(c.site[: r.slots], -1)
     if slot < 0 or regions.fixed[b, c.site[slot]]:
         return
     old = c.site[slot]
-    i = CLOSED if kind < _DROP else closed_site_near(regions, b, j, c.is_open, draw + 3)
+    i = CLOSED if kind < _CLOSING_MOVES else closed_site_near(regions, b, j, c.is_open, draw + 3)
     if i < 0 or i == old:
         return
     if i == CLOSED or regions.limit[b, i] < c.limit[slot]:
@@ -316,16 +327,16 @@ def exchange(
             if is_past(regions.deadline):
                 break
             heat = regions.temperature[b] * _COOLING ** (sweep / sweeps) * (sweep < 0.98 * sweeps)
-            for j in range(n if sweep % _REFRESH == 0 else 0):
+            for j in range(n if sweep % _SWEEPS_PER_REFRESH == 0 else 0):
                 _look_around(r, c, j)
             for j in range(n):
                 draw += 2
                 pick = uniform(seed, draw)
-                to = c.near[_NEAR * j + int(_NEAR * pick * pick)]
+                to = c.near[_NEAR_SLOTS * j + int(_NEAR_SLOTS * pick * pick)]
                 if to == c.owner[j]:
-                    to = c.near[_NEAR * j + (c.near[_NEAR * j] == to)]
-                if pick > 1 - _ANYWHERE:
-                    to = int((1 - pick) / _ANYWHERE * r.slots)
+                    to = c.near[_NEAR_SLOTS * j + (c.near[_NEAR_SLOTS * j] == to)]
+                if pick > 1 - _FAR_CLIENT_MOVES:
+                    to = int((1 - pick) / _FAR_CLIENT_MOVES * r.slots)
                 if to != c.owner[j]:
                     _offer_client(r, c, j, to, -heat * math.log(uniform(seed, draw + 1)))
             for _ in range(r.slots - 1):
@@ -342,6 +353,6 @@ def exchange(
             for slot in range(r.slots):
                 if c.load[slot] > c.limit[slot]:
                     is_overloaded = True
-                    c.toll[slot] = min(_RISE * c.toll[slot], _MOST_TOLL * usual)
+                    c.toll[slot] = min(_TOLL_RISE * c.toll[slot], _MOST_TOLL * usual)
             for slot in range(0 if is_overloaded else r.slots):
-                c.toll[slot] = max(_FALL * c.toll[slot], usual / first_toll)
+                c.toll[slot] = max(_TOLL_FALL * c.toll[slot], usual / first_toll)

@@ -17,14 +17,20 @@ from fastfl.kernels.select import uniform
 from fastfl.runtime.arrays import Floats, Ints, Mask
 from fastfl.runtime.jit import helper, parallel
 
-_FAR = 0.2  # the share of changes in which the site that opens is unrelated to the one that closes
-_DOUBLE = 0.35  # of the moves, which change two slots
-# Where the number of facilities is free, the shares of changes that only close one, and only open one.
-_DROP = 0.2
-_ADD = 0.2
-_SCREEN_WORK = 3  # per client
-_LONGEST = 10  # budgets that the first assignment may take
-_NOISE = 1e-12
+# In this share of the changes, the site that opens is unrelated to the one that closes.
+_FAR_CHANGES = 0.2
+# This share of the moves changes two facilities at once.
+_DOUBLE_MOVES = 0.35
+# Where any number may open, this share of the changes only closes a facility.
+_CLOSING_CHANGES = 0.2
+# This share then only opens one.
+_OPENING_CHANGES = 0.2
+# Screening a move is charged this many operations for each client.
+_SCREEN_WORK = 3
+# A region is given up if its first assignment takes more than this many budgets.
+_FIRST_ASSIGNMENT_BUDGETS = 10
+# A move that saves less than this share of the cost saves only rounding.
+_LEAST_SAVING = 1e-12
 
 
 class Workspace(NamedTuple):
@@ -139,12 +145,12 @@ def _change(
     seed = regions.seed[b]
     kind = 1.0 if regions.has_k else uniform(seed, draw)
     slot = first[j]
-    if slot == other or slot == 0 or uniform(seed, draw + 1) < _FAR:
+    if slot == other or slot == 0 or uniform(seed, draw + 1) < _FAR_CHANGES:
         slot = first[int(uniform(seed, draw + 2) * regions.clients[b])]
         if slot == other or slot == 0 or uniform(seed, draw + 3) < 0.5:
             slot = int(uniform(seed, draw + 2) * len(site))
-    i = CLOSED if kind < _DROP else closed_site_near(regions, b, j, is_open, draw + 4)
-    if _DROP <= kind < _DROP + _ADD:
+    i = CLOSED if kind < _CLOSING_CHANGES else closed_site_near(regions, b, j, is_open, draw + 4)
+    if _CLOSING_CHANGES <= kind < _CLOSING_CHANGES + _OPENING_CHANGES:
         slot = free_slot(site, other)
     if slot < 0 or slot == other or i < 0 or regions.fixed[b, site[slot]] or i == site[slot]:
         return -1, CLOSED
@@ -185,7 +191,7 @@ def resite(lo: int, hi: int, lane: int, regions: Regions, w: Workspace, budget: 
             t.price[slot] = regions.price[b, slot]
             current += regions.opening[b, site[slot]]
             _fill(regions, b, t, slot, site[slot])
-        travel, work = balance(t, True, np.inf, _LONGEST * budget, NEGLIGIBLE)
+        travel, work = balance(t, True, np.inf, _FIRST_ASSIGNMENT_BUDGETS * budget, NEGLIGIBLE)
         if np.isnan(travel):
             continue
         best = current = current + travel
@@ -200,7 +206,7 @@ def resite(lo: int, hi: int, lane: int, regions: Regions, w: Workspace, budget: 
             two = (-1, CLOSED)
             if one[0] < 0:
                 continue
-            if uniform(regions.seed[b], draw + 1) < _DOUBLE:
+            if uniform(regions.seed[b], draw + 1) < _DOUBLE_MOVES:
                 two = _change(regions, b, site, first, is_open, j, one[0], draw + 9)
                 if two[1] == one[1] and two[1] != CLOSED:
                     continue
@@ -217,7 +223,7 @@ def resite(lo: int, hi: int, lane: int, regions: Regions, w: Workspace, budget: 
                 continue
             heat = regions.temperature[b] * (1 - work / budget)
             enough = (
-                current * (1 - _NOISE)
+                current * (1 - _LEAST_SAVING)
                 - heat * math.log(uniform(regions.seed[b], draw + 2))
                 - opening
             )

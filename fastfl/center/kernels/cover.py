@@ -9,12 +9,16 @@ from fastfl.kernels.select import uniform
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.jit import helper, kernel, parallel
 
-# A step looks at no more than this many sites to add, and to remove, so that its work is bounded.
-_CANDIDATES = 48
-_REMOVALS = 256
-_STEP_WORK = 30  # operations, beside those of its candidates
+# A step looks at no more than about this many sites to add, so that its work is bounded.
+_MOST_CANDIDATES = 48
+# It looks at no more than this many facilities to remove.
+_MOST_REMOVALS = 256
+# A step is charged this many operations, beside those of its candidates.
+_STEP_WORK = 30
+# A candidate is charged this many, and one for each client that it covers.
 _CANDIDATE_WORK = 8
-_PADDING = 16  # entries after each chain's row, so that chains share no cache line
+# Each chain's row is followed by this many unused entries, so that chains share no cache line.
+_PADDING = 16
 
 
 class Covers(NamedTuple):
@@ -102,7 +106,7 @@ def _price(columns: Lists, s: Covers, c: int, i: int, spare: int, tabu: int) -> 
 def _cheapest_slot(loss: Ints, k: int, first: int, tabu: int) -> int:
     """The slot that covers least alone, among some from `first` on."""
     spare = first
-    for step in range(min(k, _REMOVALS)):
+    for step in range(min(k, _MOST_REMOVALS)):
         slot = first + step
         if slot >= k:
             slot -= k
@@ -137,7 +141,7 @@ def cover_search(
             shift = int(uniform(seed, draws + 2) * len(sites))
             best = -(1 << 62)
             site = into = -1
-            for at in range(shift, shift + len(sites), 1 + len(sites) // _CANDIDATES):
+            for at in range(shift, shift + len(sites), 1 + len(sites) // _MOST_CANDIDATES):
                 i = int(np.int64(sites[at if at < len(sites) else at - len(sites)]))
                 if i != tabu_site:
                     gain, slot = _price(columns, s, c, i, spare, tabu_slot)
@@ -146,7 +150,7 @@ def cover_search(
                         best = gain
                         site = i
                         into = slot
-            work += _STEP_WORK + min(k, _REMOVALS) // 4 + uncovered
+            work += _STEP_WORK + min(k, _MOST_REMOVALS) // 4 + uncovered
             tabu_site = tabu_slot = -1
             if site >= 0:
                 uncovered = _toggle(columns, s, c, into, -1, uncovered)

@@ -7,7 +7,9 @@ from fastfl.runtime.arrays import Array, Ints, Mask
 from fastfl.runtime.jit import helper, parallel
 from fastfl.runtime.threads import run
 
-_WORDS = 4  # in a row's signature, which rules out nearly every other row that lacks an entry
+# A row's signature has this many 64-bit words, which rules out nearly every other row that lacks an
+# entry.
+_SIGNATURE_WORDS = 4
 
 
 @parallel
@@ -15,7 +17,7 @@ def _sign(lo: int, hi: int, lane: int, rows: Lists, signature: Ints) -> None:
     for a in range(lo, hi):
         for target in row_of(rows, a)[0]:
             at = np.int64(target)
-            signature[a, at % _WORDS] |= 1 << (at // _WORDS % 64)
+            signature[a, at % _SIGNATURE_WORDS] |= 1 << (at // _SIGNATURE_WORDS % 64)
 
 
 @helper
@@ -43,7 +45,7 @@ def _find_covered(
                 rarest = target
         for other in row_of(columns, np.int64(rarest))[0]:
             lacking = 0
-            for word in range(_WORDS):
+            for word in range(_SIGNATURE_WORDS):
                 lacking |= signature[a, word] & ~signature[other, word]
             if lacking == 0:
                 b = np.int64(other)
@@ -56,7 +58,7 @@ def _find_covered(
 def dominated(rows: Lists, columns: Lists) -> Mask:
     """Which of the sorted `rows` are empty, or lie within another; of equal rows, all but the first."""
     count = len(rows.start)
-    signature = np.zeros((count, _WORDS), np.int64)
+    signature = np.zeros((count, _SIGNATURE_WORDS), np.int64)
     out = np.empty(count, bool)
     run(_sign, count, entries(rows), rows, signature)
     run(_find_covered, count, 4 * entries(rows), rows, columns, signature, out)

@@ -17,8 +17,10 @@ from fastfl.runtime.jit import helper, parallel
 from fastfl.runtime.native import trailing_zeros
 from fastfl.runtime.threads import run
 
-_DRAWS = 3  # of a site's clients, for one that a single facility covers
-_PADDING = 16  # entries after each chain's row, so that chains share no cache line
+# Up to this many of a site's clients are drawn, to find one that a single facility covers.
+_MOST_DRAWS = 3
+# Each chain's row is followed by this many unused entries, so that chains share no cache line.
+_PADDING = 16
 
 
 class Bitmaps(NamedTuple):
@@ -169,7 +171,7 @@ def _left_bare(
 def _rival(core: Core, s: Coverings, c: int, i: int, chance: float) -> int:
     """A facility that may close, drawn by how many clients of `i` it alone covers; or -1."""
     clients = row_of(core.columns, i)[0]
-    for _ in range(_DRAWS if len(clients) else 0):
+    for _ in range(_MOST_DRAWS if len(clients) else 0):
         chance *= len(clients)
         j = clients[int(chance)]
         chance -= int(chance)

@@ -14,10 +14,12 @@ from fastfl.kernels.swaps import Core, Plan, best_move, close_site, open_site
 from fastfl.runtime.arrays import Array, Floats, Ints, Mask
 from fastfl.runtime.jit import helper, parallel
 
-_HOPELESS = 12  # temperatures uphill at which a move is too unlikely to spend a logarithm on
-# The shares by which a soft cap's height above its floor rises and falls in a sweep.
-_GROWTH = 0.1
-_DECAY = 0.05
+# A move that is this many temperatures uphill is too unlikely to spend a logarithm on.
+_HOPELESS_TEMPERATURES = 12
+# In a sweep, a stranded client's cap rises by this share of its height above its floor.
+_CAP_GROWTH = 0.1
+# When caps are lowered, each falls by this share of that height.
+_CAP_DECAY = 0.05
 
 
 class Chains(NamedTuple):
@@ -70,9 +72,9 @@ def _adapt(core: Core, plan: Plan, clients: Ints, soft: SoftCaps, most: Floats, 
     for j in clients:
         height = core.cap[j] - soft.floor[j]
         if not up:
-            change += _set_cap(core, plan, j, soft.floor[j] + (1 - _DECAY) * height)
+            change += _set_cap(core, plan, j, soft.floor[j] + (1 - _CAP_DECAY) * height)
         elif plan.first[j] == len(core.opening):
-            raised = core.cap[j] + _GROWTH * height + soft.rise[j]
+            raised = core.cap[j] + _CAP_GROWTH * height + soft.rise[j]
             change += _set_cap(core, plan, j, min(raised, most[j]))
     return change
 
@@ -134,7 +136,9 @@ def anneal(
                     profit, out, _, _ = best_move(core, plan, i, spare, extra[lane], touched[lane])
                 draws += 1
                 scaled = temperature * chains.heat[c]
-                if profit < -_HOPELESS * scaled or profit < scaled * math.log(uniform(seed, draws)):
+                if profit < -_HOPELESS_TEMPERATURES * scaled or profit < scaled * math.log(
+                    uniform(seed, draws)
+                ):
                     continue
                 if out != i:
                     open_site(core, plan, i)
