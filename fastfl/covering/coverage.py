@@ -72,7 +72,7 @@ class CoverageAuto(Auto):
         searched = self._core_search(breadth)
         moves = effort.coverage_moves(len(searched.sites), len(self.best.sites), gap)
         self._anneal(searched, share * moves)
-        self._collect(searched)
+        self.offer(searched.result())
 
     def generation(self, multiple: int = 1) -> bool:
         before = self.best.cost

@@ -30,9 +30,6 @@ _AIMED_SHARE_OF_GAP = 0.9
 _RESTART_SHARPNESS = (8.0, 2.0)
 # A generation's rounding raises them to this power.
 _GENERATION_SHARPNESS = 1.5
-# The margins by which a search's lists are lengthened; doubled whenever they prove too short.
-_FIRST_LIST_MARGIN = 0.5
-_WIDEST_LIST_MARGIN = 8.0
 
 
 class Auto:
@@ -47,7 +44,6 @@ class Auto:
         self.monitor = monitor
         self.best = found.best
         self.bound = Bound(found.best, found.gain)
-        self.list_margin = _FIRST_LIST_MARGIN
         self.stats: dict[str, Any] = found.stats | {"generations": 0, "stopped": "effort"}
 
     @property
@@ -118,20 +114,14 @@ class Auto:
             self.offer()
 
     def _core_search(self, breadth: float) -> CoreSearch:
-        return CoreSearch(self.best, self.bound, breadth, self.list_margin, self.rng, self.monitor)
-
-    def _collect(self, searched: CoreSearch) -> None:
-        found = searched.result()
-        if found.cost > searched.best.cost * (1 + 1e-9):  # the lists were too short to show this
-            self.list_margin = min(2 * self.list_margin, _WIDEST_LIST_MARGIN)
-        self.offer(found)
+        return CoreSearch(self.best, self.bound, breadth, self.rng, self.monitor)
 
     def restart(self, rounds: int) -> None:
         """Descend from the sites that the bound favours."""
         searched = self._core_search(effort.RESTART_BREADTH)
         for sharpness in _RESTART_SHARPNESS[:rounds]:
             searched.restart(sharpness)
-        self._collect(searched)
+        self.offer(searched.result())
 
     def generation(self, multiple: int = 1) -> bool:
         """Restart, anneal and recombine once; say whether the answer improved."""
@@ -145,7 +135,7 @@ class Auto:
         searched.restart(_GENERATION_SHARPNESS)
         for _ in range(effort.ANNEALINGS_PER_GENERATION):
             searched.anneal(work)
-        self._collect(searched)
+        self.offer(searched.result())
         return self.best.cost < before
 
     def converge(self, stages: int = effort.STAGES) -> None:

@@ -27,6 +27,8 @@ _SPARE_PAIRS = 2e5
 _GREATEST_ODDS = 1e3
 # No site has lower odds than this, so that a rounding can always find enough.
 _LEAST_ODDS = 1e-6
+# The core's lists go this many margins beyond both the answer's lists and the dual.
+_EXTRA_LIST_MARGIN = 0.5
 
 
 class CoreSearch:
@@ -37,7 +39,6 @@ class CoreSearch:
         best: Incumbent,
         bound: Bound,
         breadth: float,
-        list_margin: float,
         rng: np.random.Generator,
         monitor: Monitor,
     ) -> None:
@@ -52,15 +53,16 @@ class CoreSearch:
         else:
             self.order = best.order
             kind = np.arange(problem.n)
-            self.core = self._sorted_core(best, bound, list_margin)
+            self.core = self._sorted_core(best, bound)
         self.best = descend(self.core, np.searchsorted(self.sites, best.sites), monitor)
         self.walls = walls_of(self.core, kind, best, bound)
         self._annealings = 0
 
-    def _sorted_core(self, best: Incumbent, bound: Bound, list_margin: float) -> Core:
+    def _sorted_core(self, best: Incumbent, bound: Bound) -> Core:
         problem = self.problem
         radius = (
-            np.maximum(best.list_radius, problem.radius(bound.dual)) + list_margin * best.margin
+            np.maximum(best.list_radius, problem.radius(bound.dual))
+            + _EXTRA_LIST_MARGIN * best.margin
         )
         core = build_core(problem, self.sites, radius, best.ceiling, best.order)
         run(sort_rows, problem.n, 8 * entries(core.rows), core.rows)
