@@ -7,7 +7,6 @@ from fastfl.sums.incumbent import Incumbent
 
 # This quantile of the facilities' closing costs stands for the value of the last one.
 _CLOSING_COST_QUANTILE = 0.05
-_LEAST_OF_BEST_GAIN = 0.7  # a swap optimum's best closed site may overstate one more site's value
 # An ordinary client's dual may start this many of its steps above its cost.
 _FIRST_RISE = 8
 
@@ -26,7 +25,7 @@ def _marginal_value(best: Incumbent, gain: Floats, loss: Floats) -> Floats:
     low, high = sorted([gain.max(), movable.min()])
     if high > best.ceiling / 2 and count > 1:  # none can be spared, so losses say nothing
         high = 2 * low or best.cost / count
-    return np.full(count, np.clip(usual, _LEAST_OF_BEST_GAIN * low, high))
+    return np.full(count, min(usual, high))
 
 
 def first_dual(best: Incumbent, gain: Floats) -> tuple[Floats, Floats]:
