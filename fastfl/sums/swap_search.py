@@ -16,10 +16,8 @@ from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.seeding import sample
 from fastfl.sums.summary import thinned
 
-# The first core is a sample of sites. With few facilities it is cheap, and can be richer.
-_SAMPLED_EACH = 8
-_SAMPLED_EACH_OF_FEW = 12
-_FEW_FACILITIES = 30
+# The first core is a sample of about this many sites for each facility.
+_SAMPLED_SITES_PER_FACILITY = 8
 # Later cores take the sites of these ranks around each facility: the best, and some that may come good.
 RANKS = (0, 1, 2, 3, 5, 8, 12, 18, 27, 40)
 # A core holds every site, and no pass is needed, with up to this many pairs for each client.
@@ -115,8 +113,7 @@ class Search:
 
     def _warm_up(self, rng: np.random.Generator) -> None:
         """Get near a local optimum without a full pass."""
-        few = len(self.best.sites) < _FEW_FACILITIES
-        self.improve(self._sampled(rng, _SAMPLED_EACH_OF_FEW if few else _SAMPLED_EACH))
+        self.improve(self._sampled(rng, _SAMPLED_SITES_PER_FACILITY))
         if self.problem.costs.is_computed and self.problem.n >= _CLIENTS_FOR_THINNING * len(
             self.best.sites
         ):
