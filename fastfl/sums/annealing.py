@@ -29,7 +29,9 @@ _LEAST_SWEEPS = 10
 _MOST_SWEEPS = 3000
 # The first temperature is a share of what a cheap uphill move costs, which is this quantile of all.
 _CHEAP_MOVE_QUANTILE = 0.3
+# For a region, which is small and can recover from more heat, the share is this.
 _HEAT_BY_REGION = 0.4
+# For a chain over the whole core, it is this.
 _HEAT_OF_RIVALS = 0.25
 # The last temperature is this share of the first.
 _COOLING = 0.12

@@ -5,6 +5,7 @@ import math
 # From this many clients each search is slow, and the first answer is nearly the best, so there is less
 # searching.
 _MANY_CLIENTS = 50_000
+# From this many clients each site has so long a list that the ascent takes in fewer new ones.
 _VERY_MANY_CLIENTS = 400_000
 
 # The ascent has at most this many stages, each on a new core.

@@ -1,4 +1,7 @@
-"""Small dense problems under capacities, several to a batch, as the searches on them share them."""
+"""Small dense problems under capacities, several to a batch, as the searches on them share them.
+
+A slot is the place of one facility in a region. It outlasts a change of that facility's site.
+"""
 
 from typing import NamedTuple
 
