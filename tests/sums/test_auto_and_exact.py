@@ -85,7 +85,7 @@ def test_the_bound_is_tight_where_clients_need_very_different_steps(kind):
     assert found.gap < 0.02
 
 
-def test_two_answers_are_recombined_region_by_region():
+def test_two_answers_are_recombined_region_by_region(monkeypatch):
     """In each of two far towns, sites a and b are a trap that no single swap leads out of, to c and d."""
     town = np.array([[2, 9, 1, 9], [2, 9, 9, 1], [9, 2, 1, 9], [9, 2, 9, 1]], float)
     d = np.block([[town, np.full((4, 4), 99)], [np.full((4, 4), 99), town]])
@@ -93,7 +93,10 @@ def test_two_answers_are_recombined_region_by_region():
         K_MEDIAN, Dense.checked(d, False), np.ones(8), np.zeros(8), np.zeros(8, bool), 4
     )
     parent = Incumbent.of(problem, np.array([0, 1, 6, 7]))
-    searched = CoreSearch(parent, Bound(parent, None), 8, 99, np.random.default_rng(0), Monitor())
+    monkeypatch.setattr(
+        "fastfl.sums.improve._EXTRA_LIST_MARGIN", 99
+    )  # so that every pair is listed
+    searched = CoreSearch(parent, Bound(parent, None), 8, np.random.default_rng(0), Monitor())
     assert searched.best.cost == 12
     searched.absorb(np.array([2, 3, 4, 5]))
     assert searched.result().sites.tolist() == [2, 3, 6, 7]
