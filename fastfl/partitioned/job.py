@@ -121,8 +121,11 @@ class Job:
         if len(found.facilities) == 0:
             found = replace(found, facilities=np.array([self.opening.argmin()]))
         if "order" in found.stats:
-            picks = rows[found.stats["order"]].tolist()
-            self.orders.setdefault(tuple(sorted(picks)), picks)
+            # A limit on distance may have replaced some of the traversal's sites. The new ones come last.
+            opened = rows[found.facilities].tolist()
+            turn = {site: at for at, site in enumerate(rows[found.stats["order"]].tolist())}
+            picks = sorted(opened, key=lambda site: turn.get(site, len(turn)))
+            self.orders.setdefault(tuple(sorted(opened)), picks)
         return Solved(found, rows[found.facilities], places[found.facilities])
 
     def _should_stop(self, _: object) -> bool:

@@ -7,7 +7,20 @@ import pytest
 from tests.differential.checks import check
 
 CASES_EACH = 150
-ONCE_FAILED = [2702, 3470, 3886, 19245, 24101, 103416, 108815, 112809, 114701, 117521, 118244]
+ONCE_FAILED = [
+    2702,
+    3470,
+    3886,
+    19245,
+    24101,
+    103416,
+    108815,
+    112809,
+    114701,
+    117521,
+    118244,
+    315468,
+]
 
 
 @pytest.mark.parametrize("first", range(0, 6 * CASES_EACH, CASES_EACH))
