@@ -56,7 +56,7 @@ def _length(edge: Edge, name: str | None) -> float:
 def _minutes_at(kmh: Floats, edges: list[Edge]) -> Floats:
     """For OSMnx's edges, whose lengths are metres."""
     metres = np.array([_length(edge, "length") for edge in edges])
-    return np.divide(0.06 * metres, kmh, out=np.full(len(edges), np.inf), where=kmh != 0)
+    return units.minutes_at(kmh, metres)
 
 
 def _coordinates(nodes: list[Attributes]) -> tuple[Floats, bool] | None:

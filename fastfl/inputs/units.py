@@ -2,6 +2,10 @@
 
 from fractions import Fraction
 
+import numpy as np
+
+from fastfl.runtime.arrays import Floats
+
 METRES = {
     "m": Fraction(1),
     "km": Fraction(1000),
@@ -9,6 +13,8 @@ METRES = {
     "miles": Fraction("1609.344"),
 }
 MINUTES = {"s": Fraction(1, 60), "min": Fraction(1), "h": Fraction(60)}
+MINUTES_PER_METRE = 0.06
+"""At 1 km/h."""
 
 
 def converted(amount: str, unit: str, wanted: str) -> float | None:
@@ -17,6 +23,12 @@ def converted(amount: str, unit: str, wanted: str) -> float | None:
         if unit in sizes and wanted in sizes:
             return float(Fraction(amount) * sizes[unit] / sizes[wanted])
     return None
+
+
+def minutes_at(kmh: Floats, metres: Floats) -> Floats:
+    """The time for so many `metres` at each speed. A speed of 0 never gets there."""
+    never = np.full(kmh.shape, np.inf)
+    return np.divide(MINUTES_PER_METRE * metres, kmh, out=never, where=kmh != 0)
 
 
 def kmh_in(words: tuple[str, ...]) -> float | None:

@@ -22,9 +22,8 @@ ZIP = b"PK\x03\x04"
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _MAX_ROWS = 1 << 20
 _GROWTH = 8  # bytes of memory for a byte of a workbook, unpacked
-_ESCAPE = re.compile(
-    "_x(00[01][0-9A-F])_"
-)  # how xlsx spells a control character, such as a line break
+# This is how xlsx spells a control character, such as a line break.
+_ESCAPE = re.compile("_x(00[01][0-9A-F])_")
 _NO_RESULT = re.compile(rb"</(?:\w+:)?f>\s*(?:<(?:\w+:)?v\s*/>|<v></v>)?\s*</(?:\w+:)?c>")
 _ARCHIVES = {
     r"word/.*": "a Word document; save the table as CSV",

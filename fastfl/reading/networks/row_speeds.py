@@ -31,8 +31,7 @@ class Speeds(NamedTuple):
 
     def minutes(self, metres: Floats, rows: np.ndarray | slice = slice(None)) -> Floats:
         """The times for so many `metres` of these `rows`, each way."""
-        speeds = self.values[rows]
-        return np.divide(0.06 * metres, speeds, out=np.full(speeds.shape, np.inf), where=speeds > 0)
+        return units.minutes_at(self.values[rows], metres)
 
 
 def _add_packed_limits(table: Table) -> list[int]:

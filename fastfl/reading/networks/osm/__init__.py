@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from fastfl.inputs.attributes import OSM_CREDIT
+from fastfl.inputs.units import MINUTES_PER_METRE
 from fastfl.reading.containers.raw import OSM_PBF
 from fastfl.reading.networks.options import Options
 from fastfl.reading.networks.osm.extract import parsed
 from fastfl.reading.networks.osm.first_rules import FirstRules
 from fastfl.reading.networks.osm.rules import Rules
-from fastfl.reading.networks.osm.steps import MINUTES_PER_METRE, Steps
+from fastfl.reading.networks.osm.steps import Steps
 from fastfl.reading.networks.osm.turns import banned_turns
 from fastfl.reading.text import Remarks, counted, error, quoted
 from fastfl.roads.edges import Layout

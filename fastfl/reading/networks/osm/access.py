@@ -16,10 +16,8 @@ _BOTH_WAYS = (True, True)
 ONE_WAY = {
     **dict.fromkeys(("yes", "true", "1"), (True, False)),
     **dict.fromkeys(("-1", "reverse"), (False, True)),
-    "reversible": (
-        False,
-        False,
-    ),  # its direction changes with the hour, so neither can be relied on
+    # Its direction changes with the hour, so neither can be relied on.
+    "reversible": (False, False),
 }
 ROUNDABOUTS = ("roundabout", "circular")
 # Any other barrier stops a car, so that a kind that is not known here opens no short cut.

@@ -16,8 +16,9 @@ _RANKS |= {kind: rank for rank, kind in enumerate(("motorway", *MAIN_ROADS)[::-1
 _SIGN_SHARE = 0.5  # of the wait at signals, which is that at a stop sign or a toll booth
 
 
-def check_speeds(own: Mapping[str, float], known: frozenset[str]) -> None:
+def _check_speeds(own: Mapping[str, float]) -> None:
     """Refuse a table of the user's speeds that has an unknown class or an impossible speed."""
+    known = CLASSES | {LEG}
     for name, speed in own.items():
         if name not in known:
             raise ValueError(
@@ -51,7 +52,7 @@ class Rules:
         if travel not in speeds.PROFILES:
             known = ", ".join(map(repr, speeds.PROFILES))
             raise ValueError(f"travel must be one of {known}, not {travel!r}")
-        check_speeds(own, CLASSES | {LEG})
+        _check_speeds(own)
         self.travel = travel
         self.profile = speeds.PROFILES[travel]
         self.own = own

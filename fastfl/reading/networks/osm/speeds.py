@@ -1,6 +1,7 @@
 """How fast each way of travel is, and what holds it up. Speeds are km/h, and delays are seconds.
 
-The figures were rounded from a fit to a router's times in six towns; docs/networks.md has the method.
+The figures were rounded from a fit to a router's times in six towns.
+docs/travel-times.md has the method.
 """
 
 import math

@@ -2,15 +2,13 @@
 
 import numpy as np
 
+from fastfl.inputs.units import MINUTES_PER_METRE
 from fastfl.reading.networks.osm.extract import Extract
 from fastfl.reading.networks.osm.rules import Rules
 from fastfl.reading.networks.osm.ways import Node, Way
 from fastfl.roads.arcs import Arcs
 from fastfl.roads.streets import apart, in_space, shares_of_line
 from fastfl.runtime.arrays import Floats, Ints, Mask
-
-MINUTES_PER_METRE = 0.06
-"""At 1 km/h."""
 
 
 class Steps:
