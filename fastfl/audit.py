@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fastfl.inputs.task import Task
+from fastfl.kernels.counts import Counts
 from fastfl.model.problem import Flows, Outcome
 from fastfl.runtime.arrays import Floats, Ints, Mask, mask_of
 from fastfl.runtime.faults import InternalError
@@ -23,11 +24,11 @@ def _require(holds: Any, fault: str) -> None:
         raise InternalError(f"the answer failed its last check: {fault}")
 
 
-def audit_sites(sites: Ints, k: int, fixed: Ints) -> None:
-    """The sites are distinct, as many as `k` unless that is 0, and include the `fixed` ones."""
+def audit_sites(sites: Ints, counts: Counts, fixed: Ints) -> None:
+    """The sites are distinct, as many as the `counts` allow, and include the `fixed` ones."""
     opened = set(sites.tolist())
     _require(len(opened) == len(sites), "a site is open twice")
-    _require(len(sites) == k or not k, f"{len(sites)} sites are open, not k={k}")
+    _require(counts.least <= len(sites) <= counts.most, f"{len(sites)} sites are open, against k")
     _require(opened.issuperset(fixed.tolist()), "a fixed site is not open")
 
 
@@ -92,7 +93,7 @@ def _audited_fines(task: Task, unserved: Flows) -> Floats:
 
 def _audit_use(task: Task, sites: Ints, served: Flows) -> None:
     plain = task.plain
-    if not plain.k and len(sites) > 1:
+    if plain.permitted.may_drop(len(sites)):
         is_used = plain.fixed | mask_of(served.site[_matters(task, served.client)], plain.m)
         _require(is_used[sites].all(), "an open site serves nobody")
 
@@ -118,7 +119,7 @@ def audit(task: Task, outcome: Outcome, flows: Flows, cost: float) -> None:
     sites = outcome.sites
     is_served = flows.site >= 0
     served = flows if is_served.all() else flows.where(is_served)
-    audit_sites(sites, plain.k, np.flatnonzero(plain.fixed))
+    audit_sites(sites, plain.counts, np.flatnonzero(plain.fixed))
     _audit_distances(task, sites, served)
     _audit_loads(task, flows, served)
     _audit_use(task, sites, served)

@@ -251,7 +251,7 @@ def _explained(
         problem.objective.name,
         settings.method_name,
         options_of(arguments, settings),
-        can_raise_k=0 < problem.k < problem.m,
+        can_raise_k=problem.permitted.most < problem.m,
         forbids_pairs=problem.costs.may_forbid,
         is_on_roads=problem.is_on_roads,
         is_on_dask=arguments.is_summary,

@@ -63,7 +63,7 @@ def _without_unused_sites(task: Task, outcome: Outcome) -> tuple[Outcome, Served
     plan = served(task, outcome)
     problem = task.problem
     # Closing a site can pass tied clients on to another, and so free a third.
-    while not problem.k and outcome.flows is None:
+    while len(outcome.sites) > problem.counts.least and outcome.flows is None:
         used = problem.in_use(outcome.sites, plan.assignment[problem.matters])
         if len(used) == len(outcome.sites):
             break

@@ -6,6 +6,7 @@ import numpy as np
 
 from fastfl.costs.base import LIST_ENTRIES, ROUNDING_MARGIN, Costs, closed
 from fastfl.costs.sparse import cached
+from fastfl.kernels.counts import Counts
 from fastfl.kernels.farthest import least_shared_cost
 from fastfl.kernels.knapsack import items_for
 from fastfl.kernels.relaxation import least_loss
@@ -40,8 +41,7 @@ def waived(problem: Problem, u: Floats) -> float:
 
 def _for_the_demand(problem: Problem, rho: Floats) -> float:
     """At most what is lost on the sites that must open only so that the demand is held."""
-    if problem.capacities is None or problem.k:
-        return 0.0
+    assert problem.capacities is not None
     room = problem.capacities.room
     loss = problem.opening - rho
     is_open = problem.fixed | (loss < 0)
@@ -52,8 +52,8 @@ def _for_the_demand(problem: Problem, rho: Floats) -> float:
     items = items_for(1, len(others))
     items.gain[0, : len(others)] = loss[others]
     items.size[0, : len(others)] = room[others]
-    doubt = ROUNDING * float(problem.opening[others].sum())
-    return max(least_loss(items, len(others), lacking) - doubt, 0.0)
+    error = ROUNDING * float(problem.opening[others].sum())
+    return max(least_loss(items, len(others), lacking) - error, 0.0)
 
 
 def proved(problem: Problem, u: Floats, rho: Floats) -> float:
@@ -61,7 +61,12 @@ def proved(problem: Problem, u: Floats, rho: Floats) -> float:
     plain = lagrangian(float(u.sum()), rho, problem.opening, problem.permitted)
     if plain == -math.inf:
         return plain
-    return plain - waived(problem, u) + _for_the_demand(problem, rho)
+    if problem.capacities is None or not problem.objective.has_opening_costs:
+        return plain - waived(problem, u)
+    # Where sites are paid for, holding the demand may prove more than the limits on their number do.
+    any_number = Permitted(problem.fixed, Counts())
+    uncounted = lagrangian(float(u.sum()), rho, problem.opening, any_number)
+    return max(plain, uncounted + _for_the_demand(problem, rho))
 
 
 def rounded_up(problem: Problem, bound: float) -> float:

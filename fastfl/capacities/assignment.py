@@ -91,10 +91,10 @@ class Assigner:
     def _on_pairs(self, sites: Ints, pairs: Pairs, price: Floats) -> Allocation:
         problem = self.problem
         if len(pairs.client) > 2 * _REFINING_PAIRS_PER_CLIENT * problem.n and price.any():
-            rough = transported(
+            refined = transported(
                 problem, sites, pairs.best(problem, price, _REFINING_PAIRS_PER_CLIENT), price
             )
-            price = price if rough is None or rough.overload else rough.price
+            price = price if refined is None or refined.overload else refined.price
         found = transported(problem, sites, pairs, price)
         assert found is not None
         return found

@@ -71,10 +71,10 @@ class _Packing:
                 self.place_on(pairs, batch, usable)
 
     def place_the_rest(self, turns: Ints, sites: Ints) -> None:
-        """Offer `sites` to all who are not yet placed. Without k, more open for those who fit in none."""
+        """Offer `sites` to all who are not yet placed. If all may open, more do for those who fit in none."""
         problem = self.problem
         self.place(turns[self.unplaced[turns] > 0], sites)
-        if not problem.k:
+        if problem.permitted.allows(problem.m):
             is_stranded = (self.unplaced > 0) & problem.must_be_served
             self.place(turns[is_stranded[turns]], np.arange(problem.m))
 
@@ -121,16 +121,17 @@ def repacked(shared: Allocation) -> Allocation:
 
 
 def _largest_sites(problem: Problem, sites: Ints) -> Ints:
-    """The k sites that hold most, with the fixed ones; of equal ones, those among `sites`."""
+    """As many as may open of the sites that hold most. Ties go to those among `sites`."""
     limit = capacities_of(problem).limit
     order = np.lexsort((~mask_of(sites, problem.m), -limit, ~problem.fixed))
-    return np.sort(order[: problem.k])
+    return np.sort(order[: problem.permitted.most])
 
 
 def tighter_packings(problem: Problem, sites: Ints) -> Iterator[Allocation]:
     """A plan by each rule for choosing a site: on these `sites`, and then on the largest."""
     choices = [sites]
-    if problem.k and not np.array_equal(largest := _largest_sites(problem, sites), sites):
+    largest = _largest_sites(problem, sites)
+    if len(largest) < problem.m and not np.array_equal(largest, sites):
         choices.append(largest)
     for chosen in choices:
         for rule in (CHEAPEST, FULLEST, EMPTIEST):

@@ -101,7 +101,7 @@ class KnapsackBound(Bound):
         problem = self.problem
         count = len(best.sites)
         if (
-            not problem.k
+            problem.permitted.may_add(count)
             or gain < best.cost / count
             or problem.n * problem.m > _MOST_PAIRS_FOR_SURCHARGES
         ):
@@ -124,7 +124,7 @@ class KnapsackBound(Bound):
             core.cap,
             core.opening,
             core.fixed,
-            core.k,
+            core.counts,
             self.capacities.demand,
             self.capacities.room[slice(None) if sites is None else sites],
             problem.needed,
@@ -211,7 +211,9 @@ class KnapsackBound(Bound):
         problem = self.problem
         plain = lagrangian(float(self.dual.sum()), self.rho, problem.opening, problem.permitted)
         if_open, if_closed = (forced + (plain - self.lower) for forced in super().if_forced())
-        for site in range(problem.m if not problem.k and problem.m <= _MOST_SITES_TO_FORCE else 0):
+        if not problem.permitted.is_free or problem.m > _MOST_SITES_TO_FORCE:
+            return if_open, if_closed
+        for site in range(problem.m):
             fixed = problem.fixed.copy()
             fixed[site] = True
             if_open[site] = proved(replace(problem, fixed=fixed), self.dual, self.rho)

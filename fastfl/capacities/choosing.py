@@ -35,9 +35,12 @@ def with_enough_room(problem: Problem, sites: Ints, preference: Floats) -> Ints:
     if lacking <= 0:
         return sites
     closed = np.flatnonzero(~mask_of(sites, problem.m) & (room > 0))
-    if not problem.k:
+    permitted = problem.permitted
+    if permitted.may_add(len(sites)):
         closed = closed[np.argsort(-preference[closed], kind="stable")]
-        return np.union1d(sites, closed[: 1 + np.searchsorted(room[closed].cumsum(), lacking)])
+        closed = closed[: permitted.most - len(sites)]
+        more = np.union1d(sites, closed[: 1 + np.searchsorted(room[closed].cumsum(), lacking)])
+        return more if permitted.may_add(len(more)) else with_enough_room(problem, more, preference)
     leaving = sites[~problem.fixed[sites]]
     leaving = leaving[np.lexsort((preference[leaving], room[leaving]))][: len(closed)]
     coming = closed[np.lexsort((-preference[closed], -room[closed]))][: len(leaving)]
@@ -85,7 +88,7 @@ def with_room_for_the_largest(problem: Problem, sites: Ints) -> Ints:
         places = places[np.lexsort((distances, ~is_open[places]))]
         for site in places[left[places] >= demand[j]][:1]:
             idle = np.flatnonzero(is_open & ~problem.fixed & (left == capacities.room))
-            if problem.k and not is_open[site]:
+            if not is_open[site] and not problem.permitted.may_add(is_open.sum()):
                 if len(idle) == 0:
                     break
                 is_open[idle[left[idle].argmin()]] = False
@@ -132,16 +135,16 @@ class Chooser:
         mass *= (
             np.bincount(territory, self.y[free]) / np.maximum(np.bincount(territory, mass), 1e-300)
         )[territory]
-        wanted = (
-            problem.k - int(problem.fixed.sum())
-            if problem.k
-            else int(mass.sum() + self.rng.random())
-        )
+        pinned = int(problem.fixed.sum())
+        least, most = (limit - pinned for limit in problem.counts)
+        wanted = least
+        if least < most:
+            wanted = min(max(int(mass.sum() + self.rng.random()), least), most)
         steps = (np.arange(wanted) + self.rng.random()) * (mass.sum() / max(wanted, 1))
         chosen = problem.fixed.copy()
         if len(free):
             chosen[free[np.searchsorted(mass.cumsum()[:-1], steps)]] = True
-        lacking = max(wanted + problem.fixed.sum(), 1) - chosen.sum()
+        lacking = max(wanted + pinned, 1) - chosen.sum()
         chosen[np.argsort(np.where(chosen, np.inf, -self.y), kind="stable")[:lacking]] = True
         return with_enough_room(problem, np.flatnonzero(chosen), self._preference())
 

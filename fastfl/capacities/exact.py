@@ -101,10 +101,12 @@ class Model:
         must = problem.must_be_served
         fines = np.where(must, 0.0, problem.fines)
         model = formulate(
-            Core(rows, rows, fines, problem.opening[self.sites], self.forced, problem.k, False),
+            Core(
+                rows, rows, fines, problem.opening[self.sites], self.forced, problem.counts, False
+            ),
             self.unit,
         )
-        model.row_low[-1] = problem.permitted.counts[0]
+        model.row_low[-1] = problem.permitted.fewest
         limit = capacities.limit[self.sites]
         scale = _FULL_LOAD / np.where(limit > 0, limit, capacities.demand.max() or 1.0)
         carried = capacities.demand[self.clients] * scale[self.places]

@@ -39,12 +39,12 @@ def refuse_too_little(problem: Problem) -> None:
     capacities = capacities_of(problem)
     room = capacities.room
     free = np.sort(room[~problem.fixed])[::-1]
-    most = (
-        room[problem.fixed].sum()
-        + free[: problem.k - problem.fixed.sum() if problem.k else None].sum()
-    )
+    k = problem.permitted.most
+    most = room[problem.fixed].sum() + free[: k - problem.fixed.sum()].sum()
     if most < problem.needed:
-        sites = f"no k={problem.k} sites hold more than" if problem.k else "all the sites hold"
+        sites = "all the sites hold"
+        if not problem.permitted.may_add(k):
+            sites = f"no k={k} sites hold more than"
         why = f"the demand is {problem.needed:,.10g} and {sites} {most:,.10g}, {_PROVED}"
         raise NoPlanError(why, [], True, _MORE_ROOM)
     if capacities.split or capacities.demand.max() <= room.min():
@@ -71,7 +71,7 @@ def _on_every_site(plans: PlanSearch) -> Allocation | None:
     problem = plans.problem
     if not problem.costs.may_forbid:
         return None
-    is_all_fixed = 0 < problem.k == problem.fixed.sum()
+    is_all_fixed = not problem.permitted.may_add(problem.fixed.sum())
     return plans.assigner.on_all_pairs(np.flatnonzero(problem.fixed | (not is_all_fixed)))
 
 
@@ -91,7 +91,7 @@ def _attempts(plans: PlanSearch, thorough: bool) -> Iterator[Allocation]:
     for _ in range(0 if is_small else _SEARCH_ROUNDS):
         plans.round(1.0)
         yield plans.best
-    if shared is not None and problem.k in (0, len(shared.sites)):
+    if shared is not None and problem.permitted.allows(len(shared.sites)):
         yield plans.plan_on(shared)
     if is_small or (thorough and suits_time_limit(problem.n * problem.m, plans.monitor)):
         answer = Model.of_all(problem).solve(plans, thorough)

@@ -10,6 +10,7 @@ from fastfl.capacities.kernels.exchanges import chains_for, exchange
 from fastfl.capacities.kernels.regions import CLOSED, FIRST_SITE, Regions
 from fastfl.capacities.kernels.resiting import resite, workspace_for
 from fastfl.capacities.regions import Region, groups_of, members_of, region_of, searched
+from fastfl.kernels.counts import Counts
 from fastfl.model.problem import Flows
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.threads import lanes_for, poll, run
@@ -71,7 +72,8 @@ def _undecided(
     """The region of those clients who have nearly as good a facility, in the room that the rest leave."""
     capacities = capacities_of(found.problem)
     room = capacities.room
-    region = region_of(found, flows, facilities, None, room)
+    counts = Counts(len(facilities), len(facilities))
+    region = region_of(found, flows, facilities, None, counts, room)
     if len(flows) <= _MOST_EXCHANGED_CLIENTS:
         return region
     costs = _open_costs(region)
@@ -84,7 +86,8 @@ def _undecided(
     order = np.argsort(regret * rng.random(len(flows)), kind="stable")
     client, site = (part[flows[order[_MOST_EXCHANGED_CLIENTS:]]] for part in found.flows[:2])
     room = room - np.bincount(site + 1, capacities.demand[client], len(room) + 1)[1:]
-    return region_of(found, flows[np.sort(order[:_MOST_EXCHANGED_CLIENTS])], facilities, None, room)
+    flows = flows[np.sort(order[:_MOST_EXCHANGED_CLIENTS])]
+    return region_of(found, flows, facilities, None, counts, room)
 
 
 def _regions(
@@ -92,6 +95,7 @@ def _regions(
 ) -> Iterator[Region]:
     group = groups_of(found, effort.facilities, rng)
     sites, theirs = (group[:0], group[:0]) if offer is None else offer(found, group)
+    least, most = found.problem.permitted.divided(np.bincount(group))
     for at, (flows, facilities) in enumerate(members_of(found, group)):
         is_over = (found.loads[facilities] > room[found.sites[facilities]]).any()
         if len(flows) == 0 or (effort.is_repair and not (is_over or found.stranded[flows].any())):
@@ -99,13 +103,13 @@ def _regions(
         if offer is None:
             yield _undecided(found, flows, facilities, rng)
         else:
-            yield region_of(found, flows, facilities, sites[theirs == at], room)
+            counts = Counts(least[at], most[at])
+            yield region_of(found, flows, facilities, sites[theirs == at], counts, room)
 
 
 def _by_plan(
     plans: list[Allocation],
     regions_of: Callable[[Allocation], Iterator[Region]],
-    has_k: bool,
     search: Callable[[Regions], None],
     rng: np.random.Generator,
 ) -> Iterator[tuple[int, Region]]:
@@ -118,7 +122,7 @@ def _by_plan(
                 owners.append(at)
                 yield region
 
-    for count, region in enumerate(searched(every(), has_k, search, rng)):
+    for count, region in enumerate(searched(every(), search, rng)):
         yield owners[count], region
         poll()
 
@@ -162,7 +166,7 @@ def resited(
         )
 
     changed = [_Sites(plan) for plan in plans]
-    for at, region in _by_plan(plans, regions_of, bool(plans[0].problem.k), search, rng):
+    for at, region in _by_plan(plans, regions_of, search, rng):
         changed[at].take(region)
     return [each.result() for each in changed]
 
@@ -193,7 +197,7 @@ def exchanged(
 
     changed = [_Sites(plan) for plan in plans]
     flows = [Flows._make(part.copy() for part in plan.flows) for plan in plans]
-    for at, region in _by_plan(plans, regions_of, bool(problem.k) or offer is None, search, rng):
+    for at, region in _by_plan(plans, regions_of, search, rng):
         changed[at].take(region)
         chosen = region.terms["site"][region.terms["owner"]]
         distance = region.distance[chosen, np.arange(len(chosen))]

@@ -15,6 +15,7 @@ from fastfl.capacities.allocation import (
     walls,
 )
 from fastfl.capacities.kernels.regions import CLOSED, FIRST_SITE, UNSERVED, Regions
+from fastfl.kernels.counts import Counts
 from fastfl.kernels.lists import triples
 from fastfl.kernels.select import grouped
 from fastfl.runtime.arrays import Array, Floats, Ints
@@ -77,11 +78,16 @@ def _distances(found: Allocation, flows: Ints, sites: Ints) -> Floats:
 
 
 def region_of(
-    found: Allocation, flows: Ints, facilities: Ints, offered: Ints | None, room: Floats
+    found: Allocation,
+    flows: Ints,
+    facilities: Ints,
+    offered: Ints | None,
+    counts: Counts,
+    room: Floats,
 ) -> Region:
     """These `flows` and `facilities`, by position, with this `room` at each site.
 
-    With no sites `offered`, no facility moves.
+    The number of facilities stays within the `counts`. With `offered` None, no facility moves.
     """
     problem = found.problem
     open_sites = found.sites[facilities]
@@ -97,16 +103,13 @@ def region_of(
     must = problem.must_be_served[client]
     np.minimum(cost, 2 * wall, out=cost)
     cost[UNSERVED] = np.minimum(fines, np.where(must, wall, wall / 2))
-    has_k = bool(problem.k) or offered is None
-    spare = (
-        0
-        if has_k
-        else min(_SPARE_SLOTS[0] + len(facilities) // _SPARE_SLOTS[1], len(sites) - len(facilities))
-    )
+    wanted = _SPARE_SLOTS[0] + len(facilities) // _SPARE_SLOTS[1]
+    spare = min(wanted, min(len(sites), counts.most) - len(facilities))
     terms = {
         "clients": len(flows),
         "sites": len(cost),
         "slots": 1 + len(facilities) + spare,
+        "fewest": counts.least,
         "cost": cost,
         "demand": demand,
         "limit": np.append([np.inf, 0.0], room[sites]),
@@ -162,7 +165,6 @@ def _batches(regions: Iterator[Region]) -> Iterator[list[Region]]:
 
 def searched(
     regions: Iterator[Region],
-    has_k: bool,
     search: Callable[[Regions], None],
     rng: np.random.Generator,
 ) -> Iterator[Region]:
@@ -170,7 +172,7 @@ def searched(
     for batch in _batches(regions):
         rows = {name: _padded([region.terms[name] for region in batch]) for name in batch[0].terms}
         seeds = rng.integers(1 << 62, size=len(batch))
-        packed = Regions(**rows, has_k=has_k, seed=seeds, deadline=deadline())
+        packed = Regions(**rows, seed=seeds, deadline=deadline())
         search(packed)
         for at, region in enumerate(batch):
             for name in ("site", "price", "owner"):

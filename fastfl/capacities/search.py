@@ -20,8 +20,7 @@ from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor
 
-# Where any number may open, an overloaded rounding is tried this many times, with one more site each
-# time.
+# Where more sites may open, an overloaded rounding is tried this many times, with one more each time.
 _MOST_RELIEF_TRIES = 3
 
 
@@ -54,7 +53,8 @@ class PlanSearch:
         self.assigner = Assigner(problem)
         self.chooser = Chooser(problem, rng)
         least = problem.needed / (capacities_of(problem).limit[sites].mean() or np.inf)
-        coarse, self.owner = stand_in(problem, problem.k or max(len(sites), int(least)), rng)
+        facilities = problem.permitted.nearest_count(max(len(sites), int(least)))
+        coarse, self.owner = stand_in(problem, facilities, rng)
         self.coarse = Assigner(coarse)
         self.coarse_chooser = Chooser(coarse, rng)
         self.is_given = is_given
@@ -85,7 +85,8 @@ class PlanSearch:
     @property
     def shape(self) -> effort.Shape:
         """What effort depends on."""
-        return effort.Shape(self.problem.n, len(self.best.sites), self.split, bool(self.problem.k))
+        has_k = self.problem.permitted.is_exact
+        return effort.Shape(self.problem.n, len(self.best.sites), self.split, has_k)
 
     def follow(self, y: Floats, profit: Floats) -> None:
         """Let a bound's fractional openings and profits guide the search."""
@@ -132,10 +133,10 @@ class PlanSearch:
 
     def _made_whole(self, shared: Allocation, exchange: Effort) -> list[Allocation]:
         """Where large clients are shared, or there is no room to spare: pin those, or open a site more."""
-        for _ in range(1 if self.problem.k else _MOST_RELIEF_TRIES):
+        for _ in range(_MOST_RELIEF_TRIES):
             rounded = self.assigner.with_smaller_shares(shared).rounded()
             found = min(self.repaired(exchanged([rounded], None, exchange, self.rng)), key=_rank)
-            if not found.overload or self.problem.k or len(found.sites) == self.problem.m:
+            if not found.overload or len(found.sites) == self.problem.permitted.most:
                 break
             sites = with_relief(found)
             shared = self.assigner.share(sites, self.chooser.prices(shared, sites))

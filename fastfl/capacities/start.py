@@ -23,7 +23,7 @@ _BALANCED_EXCESS = 0.04
 _MOST_WEIGHT_GROWTH = 4.0
 # An overload earns a new site even if it falls short of a whole capacity by this share.
 _EXCESS_ROUNDING = 0.3
-# With k fixed, a facility whose load is below this share of its capacity may be moved to be that site.
+# Where no more may open, that site may replace a facility with a load below this share of its capacity.
 _UNDERUSED_SHARE = 0.7
 # Reweighting gives way to the assignment after this share of a time limit.
 _SPREADING_SHARE = 0.25
@@ -49,7 +49,7 @@ def _beside_the_heavy(found: Allocation) -> Ints:
     heaviest = shortlist(capacities.demand, found.facility, len(limit), [0])
     heaviest = heaviest[np.argsort(-lacking[found.facility[heaviest]], kind="stable")]
     new = sites_beside(problem, heaviest.repeat(lacking[found.facility[heaviest]]), found.sites)
-    if not problem.k:
+    if problem.permitted.allows(len(found.sites) + len(new)):
         return np.union1d(found.sites, new)
     plain = found.plain
     second = np.minimum(problem.weighted(plain.found.far), plain.ceiling)

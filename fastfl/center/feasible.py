@@ -86,8 +86,10 @@ def serve_everyone(
     stranded = problem.unserved_by(sites)
     nearest = problem.costs.take(clients=stranded).nearest().first
     refuse_unreachable(problem, stranded[nearest < 0])
-    if not problem.k:
-        return np.union1d(sites, nearest)
+    if problem.permitted.allows(len(more := np.union1d(sites, nearest))):
+        return more
+    problem = problem.with_exactly(problem.permitted.most)
+    sites = problem.fill_up(sites)
     must = problem.fines == np.inf
     has_few_pairs = problem.costs.has_fewer(np.where(must, np.inf, 0.0), _PAIRS_FOR_ALL_CLIENTS)
     cover = SetCover(problem, np.flatnonzero(must) if has_few_pairs else stranded[:0], None, np.inf)

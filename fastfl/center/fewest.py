@@ -45,7 +45,7 @@ class FewestSites:
         return np.sort(sites[np.argsort(loss, kind="stable")[count:]])
 
     def _cover_from(self, start: Ints, budget: float) -> Ints | None:
-        problem = replace(self.problem, k=len(start))
+        problem = self.problem.with_exactly(len(start))
         state = Center(
             problem, Outcome(start, 1.0 * self.critical, 0.0), 0.0, self.rng, self.monitor
         )
@@ -80,7 +80,7 @@ class FewestSites:
         for _ in range(_MOST_PACKINGS):
             if k < max(proved, self.problem.fixed.sum(), 1) or not self.critical.any():
                 return
-            packer = Packer(NearPairs(replace(self.problem, k=k)), self.rng, self.monitor)
+            packer = Packer(NearPairs(self.problem.with_exactly(k)), self.rng, self.monitor)
             packer.last = last or packer.last
             u, rho = packer.refute(
                 np.flatnonzero(self.critical), _COVERED, sites, effort.FINE.packing_steps

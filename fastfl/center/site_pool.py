@@ -106,10 +106,10 @@ class SitePool:
         )
         columns = cover.pairs.by_site.source
         if (columns.stop - columns.start)[useful].sum() > _PAIRS_BEFORE_THINNING:
-            worth = value[cover.clients]
-            worth = worth + worth.mean() * self.rng.random(len(worth))
+            priority = value[cover.clients]
+            priority = priority + priority.mean() * self.rng.random(len(priority))
             score = column_surplus(
-                columns._replace(value=np.zeros(len(columns.value))), worth, worth
+                columns._replace(value=np.zeros(len(columns.value))), priority, priority
             )
             sites = cover.sites[useful]
             rank = ranks(-score[useful], self._cells()[sites], len(clients) + 1)

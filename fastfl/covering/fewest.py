@@ -11,7 +11,7 @@ from fastfl.sums.auto import Auto
 
 def counts_sites(problem: Problem) -> bool:
     """Whether `FewestAuto` suits the problem."""
-    if problem.k or problem.penalty is not None or not problem.is_flat:
+    if not problem.permitted.is_free or problem.penalty is not None or not problem.is_flat:
         return False
     free = problem.opening[~problem.fixed]
     return len(free) > 0 and free.min() == free.max() > 0

@@ -62,9 +62,9 @@ def just_enough(problem: Problem, sites: Ints) -> Ints:
         bare = size * (problem.costs.nearest(sites).first < 0)
         offered = sites
         if bare.sum() > total:
-            worth = _per_cost(problem.costs.surplus(problem.weights, bare), problem.opening)
+            value = _per_cost(problem.costs.surplus(problem.weights, bare), problem.opening)
             offered = np.union1d(
-                sites, np.argsort(-worth, kind="stable")[: _EXTRA_CANDIDATES + len(sites)]
+                sites, np.argsort(-value, kind="stable")[: _EXTRA_CANDIDATES + len(sites)]
             )
         covers, sizes = _covers(problem, offered, size)
         is_open = mask_of(np.searchsorted(offered, sites), len(offered))

@@ -31,15 +31,14 @@ def _priority(values: Floats) -> float:
 
 def _travel(cover: Problem, plain: Problem, radius: Floats, sites: Ints) -> Problem:
     costs = cut_off(plain.costs, radius, flat=False).fastest()
-    travel = replace(
-        plain, objective=K_MEDIAN, costs=costs, opening=np.zeros(plain.m), k=len(sites)
-    )
+    travel = replace(plain, objective=K_MEDIAN, costs=costs, opening=np.zeros(plain.m))
     farthest = float(travel.greatest.max())
     free = cover.opening[~cover.fixed]
     if len(free) and np.ptp(free):
         weights = plain.weights * (cover.costs.nearest(sites).first >= 0)
         opening = cover.opening / free.sum() * _priority(free) * farthest * float(weights.sum())
-        return replace(travel, objective=FACILITY_LOCATION, weights=weights, opening=opening, k=0)
+        return replace(travel, objective=FACILITY_LOCATION, weights=weights, opening=opening)
+    travel = travel.with_exactly(len(sites))
     if cover.penalty is None and cover.allowance is None:
         return travel
     return replace(travel, penalty=np.full(plain.n, farthest * _priority(plain.weights)))

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from fastfl.inputs import checks
 from fastfl.inputs.roads import Roads
 from fastfl.inputs.terms import NO_TERMS, Terms
+from fastfl.kernels.counts import Counts
 from fastfl.model.methods import METHODS, Method, refused_by
 from fastfl.model.objectives import Objective
 from fastfl.runtime.monitor import Progress
@@ -49,6 +50,11 @@ class Arguments:
     terms: Terms = NO_TERMS
     is_summary: bool = False
     """Whether the data stands in for a Dask input, so that advice must suit that."""
+
+    @property
+    def counts(self) -> Counts:
+        """How many sites may open, once `k` is checked."""
+        return Counts(int(self.k), int(self.k)) if self.k else Counts()
 
     @property
     def keywords(self) -> dict[str, Any]:

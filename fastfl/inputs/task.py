@@ -17,6 +17,7 @@ from fastfl.inputs.roads import Roads
 from fastfl.inputs.site_lists import site_numbers
 from fastfl.inputs.tables import Tables
 from fastfl.inputs.terms import Limits
+from fastfl.kernels.counts import UNLIMITED, Counts
 from fastfl.model.methods import Method
 from fastfl.model.problem import Fractional, Labels, Problem
 from fastfl.runtime.arrays import Array, Floats, Ints, Mask, mask_of
@@ -52,12 +53,22 @@ class Task(NamedTuple):
         return open_radius(reach, self.plain.objective.squared)
 
 
-def require_room(k: int, m: int, fixed: int) -> None:
-    """Refuse a `k` above the number of sites or below the number of fixed ones. 0 is any number."""
-    if k > m:
-        raise ValueError(f"k={k} is more than the {m} candidate sites; lower k")
-    if 0 < k < fixed:
-        raise ValueError(f"fixed names {fixed} sites, which count towards k={k}; raise k")
+def require_room(counts: Counts, m: int, fixed: int) -> None:
+    """Refuse to open more than the `m` sites, or fewer than the `fixed` ones."""
+    k = _in_words(counts)
+    if counts.least > m:
+        raise ValueError(f"{k} is more than the {m} candidate sites; lower k")
+    if counts.most < fixed:
+        raise ValueError(f"fixed names {fixed} sites, which count towards {k}; raise k")
+
+
+def _in_words(counts: Counts) -> str:
+    least, most = counts
+    return (
+        f"k={least}"
+        if least == most
+        else f"k={(least or None, None if most == UNLIMITED else most)}"
+    )
 
 
 def site_terms(arguments: Arguments, m: int, labels: Labels) -> tuple[Floats, Ints]:
@@ -66,7 +77,7 @@ def site_terms(arguments: Arguments, m: int, labels: Labels) -> tuple[Floats, In
     if arguments.objective.has_opening_costs:
         opening = checks.opening_costs(arguments.opening_costs, m, labels.sites)
     fixed = site_numbers(arguments.fixed, "fixed", m, labels.sites)
-    require_room(arguments.k, m, len(fixed))
+    require_room(arguments.counts, m, len(fixed))
     return opening, fixed
 
 
@@ -100,7 +111,7 @@ def _problem(
     given = tables.understood(arguments.data, arguments.metric, arguments.sites)
     tables.warn_of_doubts(given, arguments.metric)
     objective = arguments.objective
-    few_queries = settings.method.few_passes and arguments.k < _FEW_QUERIES
+    few_queries = settings.method.few_passes and arguments.counts.most < _FEW_QUERIES
     clock = monitor if settings.method.stoppable else Monitor()
     costs, client_ids, site_ids = source_of(
         given, arguments.metric, objective.squared, few_queries, clock
@@ -120,14 +131,13 @@ def _problem(
         opening = _renumbered(opening, site_ids)
     if len(fixed_sites):
         fixed = _renumbered(fixed, site_ids)
-    k = int(arguments.k)
     plain = Problem(
         objective,
         costs,
         weights,
         opening,
         fixed,
-        k,
+        arguments.counts,
         client_ids,
         site_ids,
         given.labels,
@@ -172,8 +182,8 @@ def _start(problem: Problem, init: SiteList) -> Ints:
     """The starting sites, with the fixed ones, in the problem's numbering."""
     given = mask_of(site_numbers(init, "init", problem.m, problem.labels.sites), problem.m)
     sites = np.flatnonzero(_renumbered(given, problem.site_ids) | problem.fixed)
-    if len(sites) != (problem.k or max(len(sites), 1)):
-        wanted = f"k={problem.k}" if problem.k else "at least one"
+    if len(sites) == 0 or not problem.permitted.allows(len(sites)):
+        wanted = _in_words(problem.counts) if len(sites) or problem.counts.least else "at least one"
         fault = f"init has {len(sites)} sites, counting the fixed ones"
         raise ValueError(f"{fault}, but needs {wanted}")
     return sites

@@ -4,19 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastfl.kernels.counts import Counts, choose, is_free, may_add
 from fastfl.kernels.knapsack import Items, fractional, whole
 from fastfl.kernels.lists import Lists, row_of
-from fastfl.kernels.select import partition
 from fastfl.kernels.swaps import Core
 from fastfl.runtime.arrays import Array, Floats, Ints, Mask
 from fastfl.runtime.jit import by_source, helper, kernel, parallel, parallel_step, subroutine
 
 # Under capacities a client's service is counted in so many parts, so that lanes' sums are exact.
 _PARTS = 1 << 14
+# From this many clients, a site's price of room is first sought in a band around the last one.
 _LONG_COLUMN = 100
-_FIRST_DOUBT = 0.1  # of the price
-_IN_DOUBT = 8  # one in so many clients may be, before the doubt shrinks
-_FEW_SITES = 400  # up to which they are chosen whole to hold the demand
+# At first that band reaches this share of the price either way.
+_FIRST_BAND = 0.1
+# The band narrows if it holds more than one client in this many.
+_CLIENTS_PER_BANDED = 8
+# Up to this many sites are chosen whole to hold the demand. More are chosen fractionally.
+_FEW_SITES = 400
 
 
 class Knapsacks(NamedTuple):
@@ -26,15 +30,15 @@ class Knapsacks(NamedTuple):
     cap: Floats
     opening: Floats
     fixed: Mask
-    k: int
+    counts: Counts
     demand: Floats
     limit: Floats
     needed: float
     is_whole: bool  # whether a site's knapsack is
     level: Floats  # one number: the profit from which a site is likely to open, and worth a search
     is_settled: Mask  # per site: whether its sum can fall no further
-    price: Floats  # per site: the gain per size at which it was last full,
-    doubt: Floats  # and how far from that the next is sought first
+    price: Floats  # per site: the gain per size at which it was last full
+    band: Floats  # per site: how far from that price the next is sought first
     items: Items
 
 
@@ -88,15 +92,7 @@ def _choose(core: Core, sites: Ints, forced: int, scratch: AscentScratch) -> tup
     for at in range(len(sites)):
         chosen[at] = sites[at]
         keys[at] = core.opening[sites[at]] - scratch.rho[sites[at]]
-    count = forced
-    if core.k:
-        count = core.k
-        partition(keys[forced : len(sites)], chosen[forced : len(sites)], count - forced)
-    else:
-        for at in range(forced, len(sites)):
-            chosen[count] = chosen[at]
-            keys[count] = keys[at]
-            count += keys[at] < 0
+    count = choose(core.counts, keys[: len(sites)], chosen[: len(sites)], forced)
     total = 0.0
     for at in range(count):
         total += keys[at]
@@ -143,9 +139,9 @@ def _near_last_price(sacks: Knapsacks, i: int, u: Floats, lane: int) -> float:
     items = sacks.items
     gain = items.gain[lane]
     size = items.size[lane]
-    doubt = sacks.doubt[i] or _FIRST_DOUBT * sacks.price[i]
-    low = max(sacks.price[i] - doubt, 0.0)
-    high = sacks.price[i] + doubt
+    band = sacks.band[i] or _FIRST_BAND * sacks.price[i]
+    low = max(sacks.price[i] - band, 0.0)
+    high = sacks.price[i] + band
     clients, costs = row_of(sacks.columns, i)
     value = load = more = 0.0
     count = np.uint64(0)
@@ -161,9 +157,9 @@ def _near_last_price(sacks: Knapsacks, i: int, u: Floats, lane: int) -> float:
         more += size[e]
     room = sacks.limit[i] - load
     if room < 0 or (low > 0 and more <= room):
-        sacks.doubt[i] = 2 * doubt
+        sacks.band[i] = 2 * band
         return -1.0
-    sacks.doubt[i] = doubt * (0.8 if _IN_DOUBT * found > len(clients) else 1.0)
+    sacks.band[i] = band * (0.8 if _CLIENTS_PER_BANDED * found > len(clients) else 1.0)
     rest, sacks.price[i] = fractional(items, lane, found, room)
     return value + rest
 
@@ -220,7 +216,7 @@ def _choose_enough(
     lacking = sacks.needed
     for i in scratch.chosen[:count]:
         lacking -= sacks.limit[i]
-    if sacks.k or lacking <= 0:
+    if not is_free(sacks.counts) or lacking <= 0:
         return count, value
     items = sacks.items
     others = 0
@@ -256,7 +252,7 @@ def _relax_knapsacks(
         is_settled = True
         for i in wanted:
             is_settled &= sacks.is_settled[i]
-    least = np.inf if sacks.k else 0.0
+    least = 0.0 if may_add(sacks.counts, count) else np.inf
     for i in wanted[forced:]:
         least = min(least, scratch.rho[i] - sacks.opening[i])
     sacks.level[0] = least

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastfl.kernels.counts import Counts, may_add, may_drop
 from fastfl.kernels.lists import Lists, row_of
 from fastfl.kernels.scans import admit
 from fastfl.runtime.arrays import Array, Floats, Ints, Mask
@@ -27,7 +28,7 @@ class Core(NamedTuple):
     cap: Floats
     opening: Floats
     fixed: Mask
-    k: int  # 0 when any number of sites may open
+    counts: Counts
     ordered: bool  # rows are sorted by cost
 
 
@@ -106,11 +107,12 @@ def _note(r: int, share: float, count: int, extra: Floats, touched: Array) -> in
 
 @helper
 def best_move(
-    core: Core, plan: Plan, i: int, spare: int, extra: Floats, touched: Array
+    core: Core, plan: Plan, i: int, spare: int, facilities: int, extra: Floats, touched: Array
 ) -> tuple[float, int, float, int]:
     """For closed `i`: the best saving, the site to close for it, the gain, and its rival.
 
-    `spare` is an open site that is cheap to close, or "no site". `extra` is all zero, and stays so.
+    `spare` is one of the open `facilities` that is cheap to close, or "no site". `extra` is all zero, and
+    stays so.
     """
     none = len(core.opening)
     (clients, costs) = row_of(core.columns, i)
@@ -130,7 +132,7 @@ def best_move(
         run += max(plan.far[j] - max(cost, near), 0.0)
     count = _note(r, run, count, extra, touched)
     out = none
-    closing = -np.inf if core.k else 0.0
+    closing = 0.0 if may_add(core.counts, facilities) else -np.inf
     rival = none
     most = 1e-290
     if spare != none and -plan.loss[spare] > closing:
@@ -205,20 +207,24 @@ def price_moves(
     lane: int,
     core: Core,
     plan: Plan,
-    spare: int,
+    by_loss: Ints,
     least_profit: float,
     extra: Floats,
     touched: Array,
     priced: Moves,
 ) -> None:
-    """Price the best move with each dirty site whose last profit was not below `least_profit`."""
+    """Price the best move with each dirty site whose last profit was not below `least_profit`.
+
+    `by_loss` lists the open sites, cheapest to close first.
+    """
+    count = len(by_loss)
     for i in range(lo, hi):
         if plan.is_open[i]:
-            priced.profit[i] = 0.0 if core.k else -plan.loss[i]
+            priced.profit[i] = -plan.loss[i] if may_drop(core.counts, count) else 0.0
             priced.gain[i] = 0.0
             priced.rival[i] = i
         elif priced.dirty[i] and priced.profit[i] >= least_profit:
-            move = best_move(core, plan, i, spare, extra[lane], touched[lane])
+            move = best_move(core, plan, i, by_loss[0], count, extra[lane], touched[lane])
             priced.profit[i], _, priced.gain[i], priced.rival[i] = move
         else:
             continue
@@ -248,7 +254,7 @@ def apply_moves(
     count = len(by_loss)
     for i in sites:
         if plan.is_open[i]:
-            if count > 1 and -plan.loss[i] > least:
+            if may_drop(core.counts, count) and -plan.loss[i] > least:
                 close_site(core, plan, i, False)
                 moves += 1
                 count -= 1
@@ -261,7 +267,7 @@ def apply_moves(
         for r in by_loss[at : at + _SPARES]:
             if plan.is_open[r] and (spare == none or plan.loss[r] < plan.loss[spare]):
                 spare = r
-        profit, out, _, _ = best_move(core, plan, i, spare, extra, touched)
+        profit, out, _, _ = best_move(core, plan, i, spare, count, extra, touched)
         tries[rival[i]] -= 1
         if profit > least:
             open_site(core, plan, i)

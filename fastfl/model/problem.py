@@ -8,18 +8,19 @@ import numpy as np
 
 from fastfl.costs.base import Costs
 from fastfl.costs.shortcuts import Shortcuts, Summary
+from fastfl.kernels.counts import Counts
 from fastfl.model.objectives import Objective
 from fastfl.model.permitted import Permitted
 from fastfl.runtime.arrays import Floats, Ints, Mask, mask_of
 
-_STAKE = 10  # so tolerances change only where over nine tenths of the cost is unavoidable
+# Tolerances are shares of the cost, or of this many times its avoidable part if that is less.
+_AVOIDABLE_MULTIPLE = 10
+# They are never shares of less than this part of the cost, or they would be lost in rounding.
+_LEAST_TOLERANCE_BASE = 1e-7
+# A load may pass its capacity by this share, which depends on the order in which it is added up.
 _LOAD_ROUNDING = 1e-12
-_TERMS_OF_CLIENTS = (
-    "penalty",
-    "allowance",
-    "capacities",
-)  # the fields of a `Problem` that hold them
-_LEAST_STAKE = 1e-7  # of the cost; a share of less would be lost in rounding
+# These fields of a `Problem` have a value for each client, and are sliced with the clients.
+_TERMS_OF_CLIENTS = ("penalty", "allowance", "capacities")
 
 
 class Allowance(NamedTuple):
@@ -123,7 +124,7 @@ class Problem:
     weights: Floats
     opening: Floats
     fixed: Mask
-    k: int  # 0 when any number of sites may open
+    counts: Counts
     client_ids: Ints | None = None
     site_ids: Ints | None = None
     labels: Labels = field(default_factory=Labels)
@@ -151,7 +152,16 @@ class Problem:
     @property
     def permitted(self) -> Permitted:
         """The sets of sites that a plan may open."""
-        return Permitted(self.fixed, self.k)
+        return Permitted(self.fixed, self.counts)
+
+    @property
+    def k(self) -> int:
+        """The most sites that may open. The searches of k-center always open so many."""
+        return self.permitted.most
+
+    def with_exactly(self, k: int) -> "Problem":
+        """The problem in which exactly `k` sites open."""
+        return replace(self, counts=Counts(k, k))
 
     @cached_property
     def shortcuts(self) -> Shortcuts:
@@ -203,7 +213,7 @@ class Problem:
     def may_open_nothing(self) -> bool:
         """Whether a plan may have no site, as far as the kind of problem goes."""
         may_go_without = self.penalty is not None or self.allowance or self.objective.covers
-        return bool(may_go_without) and not (self.k or self.fixed.any() or self.needed)
+        return bool(may_go_without) and not (self.counts.least or self.fixed.any() or self.needed)
 
     @cached_property
     def big_m(self) -> float:
@@ -256,9 +266,10 @@ class Problem:
             site_ids=None,
         )
 
-    def at_stake(self, cost: float) -> float:
+    def tolerance_base(self, cost: float) -> float:
         """What tolerances are shares of: `cost`, unless nearly all of it must be paid anyway."""
-        return min(cost, max(_STAKE * (cost - self.unavoidable), _LEAST_STAKE * cost))
+        avoidable = cost - self.unavoidable
+        return min(cost, max(_AVOIDABLE_MULTIPLE * avoidable, _LEAST_TOLERANCE_BASE * cost))
 
     def capped(self, distances: Floats) -> Floats:
         """`distances`, or the penalty where that is less."""
@@ -320,17 +331,17 @@ class Problem:
         return self.permitted.filled_up(sites, self.opening)
 
     def in_use(self, sites: Ints, users: Ints) -> Ints:
-        """Those of `sites` that k calls for, that are fixed, or that are among the sites of the `users`.
+        """Those of `sites` that are fixed or are among the sites of the `users`.
 
-        A plan that may not be empty keeps its cheapest site, even if no client matters.
+        Where those are too few for a plan, the cheapest of the others stay too.
         """
-        if self.k:
-            return sites
-        is_needed = self.fixed | mask_of(users, self.m + 1)[:-1]
-        used = sites[is_needed[sites]]
-        if len(used) or self.may_open_nothing:
-            return used
-        return sites[[self.opening[sites].argmin()]]
+        is_kept = (self.fixed | mask_of(users, self.m + 1)[:-1])[sites]
+        missing = (0 if self.may_open_nothing else self.permitted.fewest) - is_kept.sum()
+        idle = np.flatnonzero(~is_kept)
+        is_kept[idle[np.argsort(self.opening[sites[idle]], kind="stable")[: max(missing, 0)]]] = (
+            True
+        )
+        return sites[is_kept]
 
     def unserved_by(self, sites: Ints | None) -> Ints:
         """The clients that must be served, and reach none of `sites`, or of all sites."""

@@ -99,9 +99,7 @@ def descend(core: Core, start: Ints, monitor: Monitor, share: float = NOISE) -> 
         rounds += 1
         # 1. Price, in parallel, the best move with each site that the last round affected.
         by_loss = sites[plan.loss[sites].argsort()]
-        run(
-            swaps.price_moves, m, work, core, plan, by_loss[0], least_profit, extra, touched, priced
-        )
+        run(swaps.price_moves, m, work, core, plan, by_loss, least_profit, extra, touched, priced)
         # 2. Recheck and make the improving ones, best first, unless the last round's were noise.
         good = np.flatnonzero(priced.profit > (share * cost if cost < previous_cost else np.inf))
         good = good[np.argsort(-priced.profit[good])]

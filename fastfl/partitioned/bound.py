@@ -9,7 +9,7 @@ from fastfl.costs.metrics import drawn_in, formula
 from fastfl.model.permitted import Permitted
 from fastfl.partitioned.passes import Block, Partitions
 from fastfl.partitioned.sketch import Sketch
-from fastfl.runtime.arrays import Floats, Ints, Mask
+from fastfl.runtime.arrays import Floats, Ints
 
 _MARGIN = 1e-9  # the share by which a sum over many partitions is distrusted
 
@@ -54,13 +54,12 @@ def with_sites(
     level: Floats,
     sites: Floats,
     opening: Floats,
-    fixed: Mask,
-    k: int,
+    permitted: Permitted,
 ) -> Proof:
     """With the sites in memory, `rho` is a map and a sum, and the bound is the certificate's own."""
     sums = parts.reduce(_dual_sums, total, cells, level, sites)
-    lower = lagrangian(float(sums[-1]), sums[:-1], opening, Permitted(fixed, k))
-    trivial = float(opening[fixed].sum()) * (1 - ROUNDING)
+    lower = lagrangian(float(sums[-1]), sums[:-1], opening, permitted)
+    trivial = float(opening[permitted.fixed].sum()) * (1 - ROUNDING)
     if lower <= trivial:
         lower = trivial
         level = np.zeros_like(level)

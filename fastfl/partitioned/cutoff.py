@@ -114,7 +114,9 @@ def _proof(job: Job, service: Service, sketch: Sketch, dual: Floats, sites: Floa
     terms = (sketch, shared, (level - shared) * sketch.weights * (service.penalty == np.inf))
     sums = job.parts.reduce(_dual_sums, bound.total, service, sites, *terms)
     fixed = mask_of(job.fixed, len(sites))
-    lower = lagrangian(float(sums[-1]), sums[:-1], job.opening, Permitted(fixed, job.k))
+    lower = lagrangian(
+        float(sums[-1]), sums[:-1], job.opening, Permitted(fixed, job.arguments.counts)
+    )
     return bound.Proof(lower, job.parts.lazy(bound.with_extras, np.float64, *terms))
 
 

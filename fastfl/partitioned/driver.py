@@ -29,7 +29,7 @@ def solve(parts: Partitions, arguments: Arguments, settings: Settings) -> Soluti
             proof = cutoff.enforce(job, service, proof)
         job.close_unused()
         job.consider_none()
-        audit_sites(job.rows, job.k, job.fixed)
+        audit_sites(job.rows, job.arguments.counts, job.fixed)
         lower = audited_bound(proof.lower, job.cost)
         monitor.finish(job.cost, lower)
     stats = {

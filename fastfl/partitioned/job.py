@@ -46,7 +46,7 @@ class Job:
         self.arguments = arguments
         self.settings = settings
         self.monitor = monitor
-        self.k = int(arguments.k)
+        self.k = arguments.counts.least  # on Dask, exactly so many open, or any number if it is 0
         given = arguments.sites
         self.labels = Labels(
             None, getattr(given, "index", None) if hasattr(given, "columns") else None
@@ -54,7 +54,7 @@ class Job:
         self.sites = None if given is None else checks.coordinates(given, "sites")
         if self.sites is None:
             self.fixed = site_numbers(arguments.fixed, "fixed", parts.n, None)
-            task.require_room(self.k, parts.n, len(self.fixed))
+            task.require_room(arguments.counts, parts.n, len(self.fixed))
             self.opening = checks.opening_costs(arguments.opening_costs, 1, None)
         else:
             checks.require_same_axes(parts.dimensions, self.sites)

@@ -70,7 +70,11 @@ class OnCells:
         self.boxes = tally.boxes
         self.cells = TalliedCells(tally, self.places, formula(*space))
         costs = build.between_embedded(self.cells.centre, self.places, *space)
-        terms = (np.full(costs.m, job.opening[0]), np.isin(anchors.rows, job.fixed), job.k)
+        terms = (
+            np.full(costs.m, job.opening[0]),
+            np.isin(anchors.rows, job.fixed),
+            job.arguments.counts,
+        )
         penalty = np.full(costs.n, job.service.penalty) if job.service.penalty < np.inf else None
         self.problem = Problem(
             job.arguments.objective, costs, self.cells.demand, *terms, penalty=penalty
@@ -89,12 +93,12 @@ class OnCells:
             start = relocated(coarse.problem, start, problem, _RELOCATIONS, rng)
         sites = np.union1d(coarse.sites, start)
         first = Incumbent.of(coarse.problem.on_sites(sites), np.searchsorted(sites, start))
-        rough = Auto(Search(first, None, self.monitor), _CELL_GAP, rng, self.monitor)
+        solved = Auto(Search(first, None, self.monitor), _CELL_GAP, rng, self.monitor)
         with contextlib.suppress(GapProved), self.job.monitor.stoppable():
-            rough.converge()
-        self.answer = self.anchors.take(min(sites[rough.best.sites], start, key=problem.cost_of))
-        best = Incumbent.of(problem.on_sites(sites), rough.best.sites)
-        self.ascent = CorrectedAscent.after(rough, best, coarse.summary.owner, problem, sites)
+            solved.converge()
+        self.answer = self.anchors.take(min(sites[solved.best.sites], start, key=problem.cost_of))
+        best = Incumbent.of(problem.on_sites(sites), solved.best.sites)
+        self.ascent = CorrectedAscent.after(solved, best, coarse.summary.owner, problem, sites)
 
     def _total(self, level: Floats) -> float:
         return float(self.cells.demand @ level) + self.cells.bonus

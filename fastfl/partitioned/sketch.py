@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfl.center.farthest_first import farthest_first
+from fastfl.kernels.counts import Counts
 from fastfl.model.objectives import K_CENTER
 from fastfl.model.problem import Outcome, Problem
 from fastfl.partitioned.passes import Block, Space
@@ -35,7 +36,9 @@ def spread_out(sketch: Sketch, space: Space, count: int, rng: np.random.Generato
     """A farthest-first traversal of `count` members."""
     n = len(sketch.rows)
     costs = space.between(sketch.points, sketch.points)
-    problem = Problem(K_CENTER, costs, sketch.weights, np.zeros(n), np.zeros(n, bool), count)
+    problem = Problem(
+        K_CENTER, costs, sketch.weights, np.zeros(n), np.zeros(n, bool), Counts(count, count)
+    )
     return farthest_first(problem, rng, Monitor())
 
 

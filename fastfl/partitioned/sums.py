@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fastfl.model.permitted import Permitted
 from fastfl.partitioned import bound, refine
 from fastfl.partitioned.job import PASSES, Job, Solved
 from fastfl.partitioned.on_cells import OnCells
@@ -106,6 +107,7 @@ def solve_sum(job: Job) -> bound.Proof:
     level = np.minimum(level, job.service.penalty)
     if job.sites is not None:
         fixed = mask_of(job.fixed, len(job.sites))
-        return bound.with_sites(parts, sketch.points, level, job.sites, job.opening, fixed, job.k)
+        permitted = Permitted(fixed, job.arguments.counts)
+        return bound.with_sites(parts, sketch.points, level, job.sites, job.opening, permitted)
     net = _net(job, sketch, len(solved.rows))
     return bound.without_sites(parts, sketch.points, level, net, job.opening[0], job.fixed, job.k)

@@ -5,6 +5,7 @@ import numpy as np
 from fastfl.kernels.lists import entries, transpose
 from fastfl.kernels.select import grouped
 from fastfl.kernels.swaps import Core, Plan, move_scratch
+from fastfl.model.permitted import Permitted
 from fastfl.paper.local_search import Descent, plan_for, settle
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor
@@ -66,6 +67,7 @@ class Annealing:
         count = len(starts)
         sites = np.concatenate([self.rng.permutation(m) for _ in starts])
         self._heat = _HEAT_OF_RIVALS
+        self._counts = [np.full(count, limit) for limit in self.core.counts]
         self._start(starts, np.arange(count), sites, np.arange(count + 1) * m)
         self._soften(np.tile(self._walled, count), np.arange(count + 1) * len(self._walled))
 
@@ -85,11 +87,15 @@ class Annealing:
         shuffled = self.rng.permutation(np.flatnonzero(region[:m] >= 0))
         count = region.max() + 1
         together, cuts = grouped(region[shuffled], count)
-        home = region[self.best.plan.first]
-        self._walled = self._walled[(home >= 0)[self._walled] & (cap == core.cap)[self._walled]]
+        served_in = region[self.best.plan.first]
+        self._walled = self._walled[
+            (served_in >= 0)[self._walled] & (cap == core.cap)[self._walled]
+        ]
         self._heat = _HEAT_BY_REGION
+        sizes = np.bincount(region[self.best.sites])
+        self._counts = list(Permitted(core.fixed, core.counts).divided(sizes))
         self._start([self.best.sites], np.zeros(count, np.int64), shuffled[together], cuts)
-        together, cuts = grouped(home[self._walled], count)
+        together, cuts = grouped(served_in[self._walled], count)
         self._soften(self._walled[together], cuts)
 
     def _start(self, starts: list[Ints], row: Ints, sites: Ints, cuts: Ints) -> None:
@@ -107,7 +113,9 @@ class Annealing:
             excess[row == 0] = 0.0
         pairs = np.append(0, (core.columns.stop - core.columns.start)[sites].cumsum())
         queue = np.argsort(-np.diff(pairs[cuts]), kind="stable")
-        self.chains = Chains(stacked, row, cuts, sites, heat, excess, stacked.is_open.copy(), queue)
+        least, most = self._counts
+        best = stacked.is_open.copy()
+        self.chains = Chains(stacked, row, cuts, sites, least, most, heat, excess, best, queue)
 
     def _soften(self, clients: Ints, cuts: Ints) -> None:
         caps = np.tile(self._cap, (len(self.chains.best), 1))

@@ -50,13 +50,15 @@ class Auto:
     def cutoff(self) -> float:
         """The bound at which the best answer is proved optimal."""
         cost = self.best.cost
-        noise = max(_OPTIMALITY_TOLERANCE * self.problem.at_stake(cost), _ROUNDING * cost)
+        noise = max(_OPTIMALITY_TOLERANCE * self.problem.tolerance_base(cost), _ROUNDING * cost)
         return cost - (max(noise, 1 - noise) if self.problem.integral else noise)
 
     @property
     def share(self) -> float:
         """The share of the best cost that is at stake."""
-        return self.problem.at_stake(self.best.cost) / self.best.cost if self.best.cost else 1.0
+        return (
+            self.problem.tolerance_base(self.best.cost) / self.best.cost if self.best.cost else 1.0
+        )
 
     @property
     def gap_left(self) -> float:

@@ -145,7 +145,8 @@ class Bound:
         kept = np.argsort(-self._recent_use)[:most]
         leaders = shortlist(profit, territory, groups, [0])
         if self._latest_rho.any() and self.stages:
-            level = float(np.median(profit[best.sites])) if problem.k else 0.0
+            usual = float(np.median(profit[best.sites]))
+            level = problem.permitted.count_price(usual, len(best.sites))
             drawn = _drawn(np.maximum(profit - level, 0.0), territory, groups, each, rng)
         else:
             evenly = 1 / np.bincount(territory)[territory]
@@ -223,12 +224,12 @@ class Bound:
         return out
 
     def site_values(self, best: Incumbent) -> Floats:
-        """What each facility of `best` costs to open or, with k sites, what the last one earns."""
+        """What each facility of `best` costs to open, and what the last one earns if no more may open."""
         problem = self.problem
-        if not problem.k:
-            return problem.opening[best.sites]
-        last = np.partition(self.rho, -problem.k)[-problem.k]
-        return np.full(problem.k, max(last, (best.cost - self.lower) / problem.k))
+        count = len(best.sites)
+        last = np.partition(self.rho - problem.opening, -count)[-count]
+        price = problem.permitted.count_price(max(last, (best.cost - self.lower) / count), count)
+        return problem.opening[best.sites] + max(price, 0.0)
 
     def if_forced(self) -> tuple[Floats, Floats]:
         """Per site: a bound on the solutions that open it, and on those that close it."""

@@ -92,11 +92,11 @@ class Tree:
     def _expand(self, node: Node, monitor: Monitor) -> list[Node]:
         core = self.core
         forced, free, _, lower = node
-        wanted = core.k - len(forced)
-        if lower >= self.cutoff or (core.k and not 0 <= wanted <= len(free)):
+        fewest, most = (limit - len(forced) for limit in core.counts)
+        if lower >= self.cutoff or most < 0 or fewest > len(free):
             return []
-        if len(free) == 0 or (core.k and wanted in (0, len(free))):
-            only = np.concatenate([forced, free]) if wanted > 0 else forced
+        if len(free) == 0 or most == 0 or fewest == len(free):
+            only = np.concatenate([forced, free]) if fewest > 0 else forced
             if len(only):
                 self.cutoff = self.consider(only)
             return []
@@ -104,12 +104,12 @@ class Tree:
         y = ascent.y[free]
         due = self.nodes % _NODES_PER_ROUNDING == 0 or (y * (1 - y)).max() < _NEARLY_WHOLE
         if value < self.cutoff and due:
-            count = wanted if core.k else max(1, round(y.sum()))
+            count = min(max(round(y.sum()), fewest, 1), most)
             self.cutoff = self.consider(np.concatenate([forced, free[np.argsort(-y)[:count]]]))
         if value >= self.cutoff:
             return []
         profit = ascent.rho[free] - core.opening[free]
-        to_open, to_close = Permitted(core.fixed, core.k).reduced_costs(profit, len(forced))
+        to_open, to_close = Permitted(core.fixed, core.counts).reduced_costs(profit, len(forced))
         needed = value + to_close >= self.cutoff
         undecided = ~needed & ~(value + to_open >= self.cutoff)
         forced = np.concatenate([forced, free[needed]])

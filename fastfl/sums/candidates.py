@@ -85,8 +85,8 @@ class GuessedSums:
         problem = self.problem
         sampled = self._by_sample(u)
         known = ~np.isnan(self.error)
-        doubt = _OPTIMISM * float(self.error[known].std()) if known.any() else 0.0
-        loss = problem.opening - sampled - np.where(known, self.error, doubt)
+        bonus = _OPTIMISM * float(self.error[known].std()) if known.any() else 0.0
+        loss = problem.opening - sampled - np.where(known, self.error, bonus)
         count = effort.summed_sites(problem.m, self.facilities)
         overall = np.argpartition(loss, min(count // 2, problem.m - 1))[: count // 2]
         local = ranks(loss, self.territory, self.facilities) < count // 2 / self.facilities
@@ -96,6 +96,8 @@ class GuessedSums:
             self.error[sites] = summed - sampled[sites]
         self.calls += 1
         least = float((summed - problem.opening[sites]).min())
-        rho = np.minimum(sampled, problem.opening + min(least, np.inf if problem.k else 0.0))
+        if problem.permitted.may_add(self.facilities):
+            least = min(least, 0.0)
+        rho = np.minimum(sampled, problem.opening + least)
         rho[sites] = summed
         return rho

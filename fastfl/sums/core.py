@@ -46,7 +46,7 @@ def build_core(
     opening = problem.opening[kept]
     columns = transpose(rows, len(opening), order)
     cap = problem.weights * radius
-    return Core(rows, columns, cap, opening, problem.fixed[kept], problem.k, ordered=False)
+    return Core(rows, columns, cap, opening, problem.fixed[kept], problem.counts, ordered=False)
 
 
 def lengthen(core: Core, problem: Problem, sites: Ints | None, old: Floats, new: Floats) -> Core:
@@ -71,5 +71,5 @@ def merged_core(
     kept = order[kept]
     rows = only_rows(rows, kept)
     cap = np.minimum(np.bincount(kind, problem.fines), ceiling)
-    terms = (problem.opening[sites], problem.fixed[sites], problem.k)
+    terms = (problem.opening[sites], problem.fixed[sites], problem.counts)
     return Core(rows, transpose(rows, len(sites)), cap, *terms, ordered=True), kind

@@ -138,7 +138,7 @@ class Reduced:
         unit = max(auto.share, _LEAST_SHARE) * best.cost / _MODEL_COST
         start = self._as_variables(core)
         model = formulate(core, unit, auto.problem.is_flat)
-        model.row_low[-1] = auto.problem.permitted.counts[0]
+        model.row_low[-1] = auto.problem.permitted.fewest
         if auto.problem.allowance is not None:
             model = with_allowance(model, auto.problem.allowance, _MOST_SIZE)
         # In a cover, a client that was left out in part would pay its cap for the rest.

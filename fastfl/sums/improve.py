@@ -87,7 +87,7 @@ class CoreSearch:
         """Sites drawn by their fractional opening; at a high `sharpness`, simply the most open."""
         fixed = np.flatnonzero(self.core.fixed)
         odds = self.y / np.maximum(1 - self.y, 1 / _GREATEST_ODDS)
-        count = self.core.k or max(1, round(self.y.sum()), len(fixed))
+        count = self.problem.permitted.nearest_count(round(self.y.sum()))
         mass = np.where(self.core.fixed, 0.0, np.maximum(odds, _LEAST_ODDS) ** sharpness)
         return np.union1d(sample(mass, count - len(fixed), self.rng), fixed)
 

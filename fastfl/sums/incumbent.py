@@ -161,9 +161,11 @@ class Incumbent:
         rows = self.by_facility[problem.weights[self.by_facility] > 0]
         columns = (problem.weights[rows], self.paid[rows], far[rows], self.facility[rows])
         gain, closing, rival = problem.costs.sweep(Clients(rows, *columns, loss))
-        closing = np.maximum(closing, -loss.min() if problem.k else max(-loss.min(), 0.0))
+        closing = np.maximum(closing, -loss.min())
+        if problem.permitted.may_add(count):
+            closing = np.maximum(closing, 0.0)
         profit = gain - problem.opening + closing
-        profit[self.sites] = -loss if count > 1 and not problem.k else -np.inf
+        profit[self.sites] = -loss if problem.permitted.may_drop(count) else -np.inf
         return profit, gain, rival
 
     def territories(self) -> Ints:

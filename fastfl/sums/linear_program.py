@@ -6,6 +6,7 @@ import numpy as np
 
 from fastfl.kernels.lists import triples
 from fastfl.kernels.swaps import Core
+from fastfl.model.permitted import Permitted
 from fastfl.model.problem import Allowance, Fractional, Problem
 from fastfl.runtime import highs
 from fastfl.runtime.arrays import Floats
@@ -65,14 +66,13 @@ def formulate(core: Core, unit: float, flat: bool = False) -> highs.Model:
         [needs, None, sparse.diags_array(ones, shape=(len(pairs), len(pairs)))],
         [sparse.csr_array(np.ones((1, m))), None, None],
     ]
+    least, most = Permitted(core.fixed, core.counts).row
     return highs.Model(
         np.concatenate([core.opening, core.cap, costs]) / unit,
         np.concatenate([core.fixed, np.zeros(n + len(pairs))]),
         sparse.block_array(blocks),
-        np.concatenate([np.ones(n), -np.inf * ones, [core.k]]),
-        np.concatenate(
-            [np.full(n, np.inf if flat else 1.0), np.zeros(len(pairs)), [core.k or np.inf]]
-        ),
+        np.concatenate([np.ones(n), -np.inf * ones, [least]]),
+        np.concatenate([np.full(n, np.inf if flat else 1.0), np.zeros(len(pairs)), [most]]),
     )
 
 

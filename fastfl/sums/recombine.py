@@ -3,6 +3,7 @@
 import numpy as np
 
 from fastfl.kernels.swaps import Core
+from fastfl.model.permitted import Permitted
 from fastfl.paper.local_search import Descent
 from fastfl.runtime.arrays import Array, Floats, Ints, Mask
 
@@ -29,10 +30,13 @@ def recombine(core: Core, ours: Descent, theirs: Descent) -> Ints:
     blamed = np.where(left, a.first, b.first)[moved]
     extra = np.bincount(group[blamed], (b.near - a.near)[moved], groups).astype(np.float64)
     extra += np.bincount(group[:-1], core.opening * change[:-1], groups)
-    taken = _balanced(extra, np.bincount(group, change, groups)) if core.k else extra < 0
+    surplus = np.bincount(group, change, groups)
+    taken = extra < 0
+    if not Permitted(core.fixed, core.counts).has_slack(len(ours.sites) + surplus[taken].sum()):
+        taken = _balanced(extra, surplus)
     child = np.flatnonzero(np.where(taken[group], b.is_open, a.is_open))
     better = ours.cost + extra[taken].sum() <= theirs.cost
-    return child if better and len(child) else theirs.sites
+    return child if better else theirs.sites
 
 
 def _balanced(extra: Floats, surplus: Array) -> Mask:

@@ -50,7 +50,7 @@ def _topped_up(new: Ints, chosen: Mask, size: int, rng: np.random.Generator) -> 
 def seed(problem: Problem, rng: np.random.Generator) -> tuple[Ints, Nearest]:
     """Starting sites, and each client's two nearest.
 
-    For facility location, batches stop once opening costs match half of the service cost.
+    Once there are enough sites, batches stop when opening costs match half of the service cost.
     """
     n = problem.n
     chosen = problem.fixed.copy()
@@ -59,19 +59,21 @@ def seed(problem: Problem, rng: np.random.Generator) -> tuple[Ints, Nearest]:
         found = locate(problem, np.flatnonzero(chosen))
     else:
         found = Nearest(np.full(n, -1), np.full(n, np.inf), np.full(n, -1), np.full(n, np.inf))
-    while count < (problem.k or problem.m):
+    least = problem.counts.least
+    while count < problem.permitted.most:
         paid = problem.weighted(found.near) if count else problem.weights
         if paid.max() == np.inf:
             paid = np.minimum(paid, problem.big_m)
         batch = max(1, (_BATCH_GROWTH - 1) * count)
-        if problem.k:
-            batch = min(max(batch, problem.k // _LEAST_BATCH_DIVISOR), problem.k - count)
+        batch = min(batch, problem.counts.most - count)
+        if count < least:
+            batch = min(max(batch, least // _LEAST_BATCH_DIVISOR), least - count)
         elif count and 2 * problem.opening[chosen].sum() >= paid.sum():
             break
         new = problem.costs.closest_sites(sample(paid, batch, rng))
         new = np.unique(new[(new >= 0) & ~chosen[new]])
         if _MOST_DRAWS_PER_SITE * len(new) < batch:
-            if count and not problem.k:
+            if count >= problem.permitted.fewest:
                 break
             new = _topped_up(new, chosen, batch, rng)
         chosen[new] = True

@@ -12,20 +12,20 @@ _FIRST_RISE = 8
 
 
 def _marginal_value(best: Incumbent, gain: Floats, loss: Floats) -> Floats:
-    """What each open site should earn: its opening cost, or the value of one more site."""
+    """What each open site should earn: its opening cost, and the dual price of one more site."""
     problem = best.problem
     count = len(best.sites)
-    if not problem.k:
-        return problem.opening[best.sites]
-    movable = loss[~problem.fixed[best.sites]]
-    if len(movable) == 0:
-        return np.zeros(count)
+    opening = problem.opening[best.sites]
+    movable = (loss - opening)[~problem.fixed[best.sites]]
+    if problem.permitted.has_slack(count) or len(movable) == 0:
+        return opening
+    gain = gain - problem.opening
     best_gains = np.partition(gain, -count)[-count:].mean()
     usual = (best_gains + np.quantile(movable, _CLOSING_COST_QUANTILE)) / 2
     low, high = sorted([gain.max(), movable.min()])
     if high > best.ceiling / 2 and count > 1:  # none can be spared, so losses say nothing
         high = 2 * low or best.cost / count
-    return np.full(count, min(usual, high))
+    return np.maximum(opening + problem.permitted.count_price(min(usual, high), count), 0.0)
 
 
 def first_dual(best: Incumbent, gain: Floats) -> tuple[Floats, Floats]:
@@ -56,19 +56,18 @@ def first_dual(best: Incumbent, gain: Floats) -> tuple[Floats, Floats]:
 
 
 def trimmed(best: Incumbent, u: Floats, rho: Floats, opening: Floats) -> Floats:
-    """`u`, less what a facility's own clients pay it beyond the worth of one more site.
+    """`u`, less what a facility's own clients pay it beyond the profit of the next best site.
 
     That proves no less. It proves more where the facility has twins or close neighbours, which would
     each count the excess again.
     """
     problem = best.problem
-    worth = 0.0
-    if problem.k:
-        free = (rho - opening)[~problem.fixed]
-        rank = min(problem.k - (problem.m - len(free)), len(free) - 1)
-        worth = float(-np.partition(-free, rank)[rank]) if len(free) else np.inf
+    free = (rho - opening)[~problem.fixed]
+    next_best = problem.permitted.thresholds(free, problem.m - len(free))[1]
+    if next_best == -np.inf:  # every site is open
+        next_best = free.min(initial=np.inf)
     excess = np.maximum(u - best.paid, 0.0)
     earned = np.bincount(best.facility, excess, len(best.sites))
-    surplus = np.clip((rho - opening)[best.sites] - worth, 0.0, earned)
+    surplus = np.clip((rho - opening)[best.sites] - next_best, 0.0, earned)
     over = np.divide(surplus, earned, out=np.zeros(len(earned)), where=earned > 0)
     return u - excess * over[best.facility]

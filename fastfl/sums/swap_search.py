@@ -43,7 +43,7 @@ class Search:
         self.best = best
         self.problem = best.problem
         self.monitor = monitor
-        self.share = least_saving(eps, self.problem.k or self.problem.m)
+        self.share = least_saving(eps, self.problem.permitted.most)
         self.gain: Floats | None = None  # the dual sums of `best.paid` over all pairs
         self.stats: dict[str, Any] = {"rounds": 0, "moves": 0, "passes": 0}
 

@@ -47,16 +47,16 @@ def walls_of(core: Core, kind: Ints, best: Incumbent, bound: Bound) -> Walls | N
         return None
     rows = core.rows
     dearest = np.where(rows.stop > rows.start, rows.value[np.maximum(rows.stop - 1, 0)], 0.0)
-    worth = bound.site_values(best)
-    served = np.maximum(np.bincount(best.facility, minlength=len(worth)), 1)
-    share = np.bincount(kind, (worth / served)[best.facility]).astype(np.float64)
-    floor = np.nextafter(dearest + _CAP_FLOOR * share, np.inf)
-    start = np.maximum(floor + _CAP_START * share, _ABOVE_DUAL * np.bincount(kind, bound.dual))
+    values = bound.site_values(best)
+    served = np.maximum(np.bincount(best.facility, minlength=len(values)), 1)
+    unit = np.bincount(kind, (values / served)[best.facility]).astype(np.float64)
+    floor = np.nextafter(dearest + _CAP_FLOOR * unit, np.inf)
+    start = np.maximum(floor + _CAP_START * unit, _ABOVE_DUAL * np.bincount(kind, bound.dual))
     return Walls(
         np.flatnonzero((np.bincount(kind, best.walled) > 0) & (floor < core.cap)),
         floor,
         np.minimum(start, core.cap),
-        _CAP_RISE * share,
-        (_COVER_TEMPERATURE if best.problem.is_flat else _TEMPERATURE) * float(np.median(worth)),
+        _CAP_RISE * unit,
+        (_COVER_TEMPERATURE if best.problem.is_flat else _TEMPERATURE) * float(np.median(values)),
         max(_LEAST_SAVING * best.cost, 0.5 if best.problem.integral else 0.0),
     )

@@ -11,6 +11,7 @@ from fastfl.center.farthest_first import farthest_first
 from fastfl.center.packing import certifies, cover_sums
 from fastfl.center.search import Center, solve_center
 from fastfl.costs.base import closed
+from fastfl.kernels.counts import Counts
 from fastfl.kernels.select import shortlist
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
@@ -90,7 +91,9 @@ class OutlierCenter(Center):
             return live, np.ones(len(live))
         among = plain.between_clients()
         none = np.zeros(problem.n)
-        clients = Problem(problem.objective, among, problem.weights, none, none > 0, size)
+        clients = Problem(
+            problem.objective, among, problem.weights, none, none > 0, Counts(size, size)
+        )
         order = np.array(farthest_first(clients, self.rng, Inner(self.monitor)).stats["order"])
         self._certify(*far_apart(problem, order[:spread], self.cost))
         rows = np.intersect1d(order, live)

@@ -68,9 +68,13 @@ def serve_enough(
     """Sites that leave no more clients unserved than the allowance; or `NoPlanError`."""
     assert problem.allowance is not None
     size, total = problem.allowance
-    if not problem.k:
+    if problem.permitted.may_add(len(sites)):
         nearest = problem.costs.take(clients=problem.unserved_by(sites)).nearest().first
-        return np.union1d(sites, nearest[nearest >= 0])
+        more = np.union1d(sites, nearest[nearest >= 0])
+        if problem.permitted.allows(len(more)):
+            return more
+    problem = problem.with_exactly(problem.permitted.most)
+    sites = problem.fill_up(sites)
     coverage = coverage_of(problem, None, np.full(problem.n, np.inf), size * (problem.weights > 0))
     proved = False
     with monitor.grace(LAST_RESORT_SECONDS):

@@ -54,7 +54,7 @@ class _Pricing(Search):
 
     def keep(self, sites: Ints) -> bool:
         """Keep these sites, or in covering those that they lead to, if they are better."""
-        if self.problem.is_flat and not self.problem.k:
+        if self.problem.is_flat and self.problem.permitted.is_free:
             sites = just_enough(self.problem, sites)
         found = Incumbent.of(self.problem, sites)
         is_better = (found.true_cost, found.cost) < (self.best.true_cost, self.best.cost)
@@ -150,11 +150,12 @@ class _AllowanceAuto(Auto):
         """Where all sites cost the same, a better cover has one less."""
         problem = self.problem
         free = problem.opening[~problem.fixed]
-        if not problem.is_flat or problem.k or self.pricing.scale or len(free) == 0 or np.ptp(free):
+        is_cover = problem.is_flat and problem.permitted.is_free
+        if not is_cover or self.pricing.scale or len(free) == 0 or np.ptp(free):
             return
         coverage = coverage_of(problem, None, np.full(problem.n, np.inf), self.pricing.size)
         while (k := len(self.best.sites) - 1) >= max(problem.fixed.sum(), 1):
-            fewer = replace(coverage, k=k)
+            fewer = coverage.with_exactly(k)
             found = ask(
                 fewer, self.pricing.total, None, _EFFORT_FOR_ONE_LESS, self.rng, self.monitor
             )
@@ -194,7 +195,7 @@ def _searched(
     with monitor.stoppable():
         state.find_price()
         state.polish()
-    if state.best.true_cost == np.inf and not problem.k:
+    if state.best.true_cost == np.inf and problem.permitted.is_free:
         state.keep(state.best.sites if state.last is None else state.last)
     if state.best.true_cost == np.inf:
         state.keep(serve_enough(problem, state.best.sites, rng, monitor, thorough))

@@ -37,11 +37,11 @@ def most_that_fits(gain: Floats, size: Floats, room: float, whole: bool) -> floa
         best = max(
             best, float((got + gains[np.searchsorted(sizes, reach, "right") - 1]).max() - gains[at])
         )
-        hope = got + np.interp(reach, sizes, gains) - gains[at]
-        if len(used) > _MOST_STATES or hope.max() <= best:
-            return free + max(best, float(hope.max()))
-        used = used[hope > best]
-        got = got[hope > best]
+        ceiling = got + np.interp(reach, sizes, gains) - gains[at]
+        if len(used) > _MOST_STATES or ceiling.max() <= best:
+            return free + max(best, float(ceiling.max()))
+        used = used[ceiling > best]
+        got = got[ceiling > best]
         has_room = used + size[item] <= room
         used = np.append(used, used[has_room] + size[item])
         got = np.append(got, got[has_room] + gain[item])

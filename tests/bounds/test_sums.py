@@ -10,6 +10,7 @@ from fastfl.costs.geometry import narrow, point_shortcuts
 from fastfl.costs.geometry.boxes import Boxes, TalliedCells, Tally
 from fastfl.costs.geometry.cells import Cells
 from fastfl.costs.metrics import embed
+from fastfl.kernels.counts import Counts
 from fastfl.model.objectives import K_CENTER, K_MEDIAN
 from fastfl.model.problem import Problem
 from tests.reference import distances
@@ -124,7 +125,9 @@ def test_the_ladder_with_twins_merged(metric, shape, monkeypatch):
     for seed in SEEDS:
         case = Case(metric, shape, seed, axes=[2, 3, 12, 48][seed])
         m = case.costs.m
-        problem = Problem(K_MEDIAN, case.costs, case.weights, np.zeros(m), np.zeros(m, bool), 5)
+        problem = Problem(
+            K_MEDIAN, case.costs, case.weights, np.zeros(m), np.zeros(m, bool), Counts(5, 5)
+        )
         for rung in problem.shortcuts.ladder(case.u, 0.1):
             assert case.holds(rung.sums(None)), seed
         bound = sums.dual_sums(
@@ -165,7 +168,9 @@ def test_the_sums_of_a_packing(metric, shape):
     for seed in SEEDS:
         case = Case(metric, shape, seed)
         m = case.costs.m
-        problem = Problem(K_CENTER, case.costs, case.weights, np.zeros(m), np.zeros(m, bool), 1)
+        problem = Problem(
+            K_CENTER, case.costs, case.weights, np.zeros(m), np.zeros(m, bool), Counts(1, 1)
+        )
         paid = case.weights[:, None] * case.d
         limit = float(np.quantile(paid[paid > 0], 0.3)) * (1 + 1e-5)
         case.u = case.rng.random(len(paid)) * (case.weights > 0)

@@ -6,6 +6,7 @@ from scipy import sparse
 
 import fastfl
 from fastfl.costs.dense import Dense
+from fastfl.kernels.counts import Counts
 from fastfl.model.objectives import FACILITY_LOCATION
 from fastfl.model.problem import Problem
 from fastfl.paper.stars import Stars
@@ -56,7 +57,9 @@ def test_primal_dual_opens_free_facilities_and_no_untouched_one():
 def test_a_stars_price_sums_the_distances_of_remaining_clients():
     rng = np.random.default_rng(0)
     d, f, w = rng.random((30, 6)), rng.random(6) * 4, rng.integers(1, 4, 30) * 1.0
-    stars = Stars(Problem(FACILITY_LOCATION, Dense.checked(d, False), w, f, np.zeros(6, bool), 0))
+    stars = Stars(
+        Problem(FACILITY_LOCATION, Dense.checked(d, False), w, f, np.zeros(6, bool), Counts())
+    )
     stars.demand[::3] = w[::3] = 0
     tau = stars.cheapest(100.0)
     d, w = d[w > 0], w[w > 0]

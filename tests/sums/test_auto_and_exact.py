@@ -6,6 +6,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 import fastfl
 from fastfl.costs.dense import Dense
+from fastfl.kernels.counts import Counts
 from fastfl.model.objectives import K_MEDIAN
 from fastfl.model.problem import Problem
 from fastfl.runtime.monitor import Monitor
@@ -90,7 +91,7 @@ def test_two_answers_are_recombined_region_by_region(monkeypatch):
     town = np.array([[2, 9, 1, 9], [2, 9, 9, 1], [9, 2, 1, 9], [9, 2, 9, 1]], float)
     d = np.block([[town, np.full((4, 4), 99)], [np.full((4, 4), 99), town]])
     problem = Problem(
-        K_MEDIAN, Dense.checked(d, False), np.ones(8), np.zeros(8), np.zeros(8, bool), 4
+        K_MEDIAN, Dense.checked(d, False), np.ones(8), np.zeros(8), np.zeros(8, bool), Counts(4, 4)
     )
     parent = Incumbent.of(problem, np.array([0, 1, 6, 7]))
     monkeypatch.setattr(

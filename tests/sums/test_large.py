@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist
 from fastfl.costs import banded
 from fastfl.costs.build import point_costs
 from fastfl.costs.geometry import point_shortcuts
+from fastfl.kernels.counts import Counts
 from fastfl.model.objectives import K_MEDIAN
 from fastfl.model.problem import Problem
 from fastfl.sums import coarse_to_fine, effort, large, summary
@@ -99,7 +100,9 @@ def test_relocation_moves_facilities_from_a_crowded_town_to_the_others():
     rng = np.random.default_rng(0)
     points = rng.normal(size=(2000, 2)) + 100 * (np.arange(2000)[:, None] % 5)
     costs, _, ids = point_costs(points, None, "euclidean", False, False)
-    problem = Problem(K_MEDIAN, costs, np.ones(2000), np.zeros(2000), np.zeros(2000, bool), 5)
+    problem = Problem(
+        K_MEDIAN, costs, np.ones(2000), np.zeros(2000), np.zeros(2000, bool), Counts(5, 5)
+    )
     start = np.flatnonzero(ids % 5 == 0)[:5]
     moved = relocated(summary.on_cells(problem, 200), start, problem, 30, rng)
     assert sorted(ids[moved] % 5) == [0, 1, 2, 3, 4]

@@ -10,7 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.capacities.kernels.regions import CLOSED, Regions, closed_site_near, free_slot
+from fastfl.capacities.kernels.regions import (
+    CLOSED,
+    Regions,
+    closed_site_near,
+    free_slot,
+    kind_of_move,
+)
 from fastfl.kernels.deadline import is_past
 from fastfl.kernels.select import uniform
 from fastfl.runtime.arrays import Floats, Ints, Mask
@@ -225,7 +231,7 @@ def _offer_site(regions: Regions, b: int, r: _Region, c: Chain, slack: float, dr
     """Move, close or open a facility, if that costs less than the `slack`."""
     seed = regions.seed[b]
     j = int(uniform(seed, draw) * len(r.demand))
-    kind = 1.0 if regions.has_k else uniform(seed, draw + 1)
+    kind = kind_of_move(regions, b, draw + 1)
     far = uniform(seed, draw + 2) / _FAR_FACILITY_MOVES
     slot = int(far * r.slots) if far < 1 else c.owner[j]
     if _CLOSING_MOVES <= kind < _CLOSING_MOVES + _OPENING_MOVES:
@@ -242,7 +248,7 @@ def _offer_site(regions: Regions, b: int, r: _Region, c: Chain, slack: float, dr
         for other in range(1, r.slots):
             room += c.limit[other]
             count += c.site[other] != CLOSED
-        if room < regions.needed[b] or (i == CLOSED and count == 1):
+        if room < regions.needed[b] or (i == CLOSED and count <= regions.fewest[b]):
             return
     change = (
         regions.opening[b, i]

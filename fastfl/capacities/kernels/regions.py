@@ -17,16 +17,16 @@ not in use holds `CLOSED`, which has no capacity and is too dear for anyone."""
 class Regions(NamedTuple):
     """Each array has a row per region, padded to the largest. `site`, `owner` and `price` are updated."""
 
-    clients: Ints  # their number,
-    sites: Ints  # that of the sites, with the stand-ins,
-    slots: Ints  # and that of the slots
+    clients: Ints  # the number of clients
+    sites: Ints  # the number of sites, with the stand-ins
+    slots: Ints  # the number of slots, which limits the facilities from above
+    fewest: Ints  # the number of facilities that must stay open
     cost: Floats  # by site and client; finite, but a forbidden pair costs more than going unserved
     demand: Floats
     limit: Floats
     opening: Floats
     fixed: Mask
     needed: Floats  # the capacity that must stay open
-    has_k: bool  # whether the number of facilities must stay
     site: Ints  # per slot
     price: Floats  # per slot, and one more
     owner: Ints  # per client, a slot
@@ -48,6 +48,12 @@ def closed_site_near(regions: Regions, b: int, j: int, is_open: Mask, draw: int)
         if not is_open[site] and (best < 0 or regions.cost[b, site, j] < regions.cost[b, best, j]):
             best = site
     return best
+
+
+@helper
+def kind_of_move(regions: Regions, b: int, draw: int) -> float:
+    """A random number that picks the kind of move; 1, for a swap, if no facility may open or close."""
+    return 1.0 if regions.fewest[b] == regions.slots[b] - 1 else uniform(regions.seed[b], draw)
 
 
 @helper

@@ -9,7 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.capacities.kernels.regions import CLOSED, Regions, closed_site_near, free_slot
+from fastfl.capacities.kernels.regions import (
+    CLOSED,
+    Regions,
+    closed_site_near,
+    free_slot,
+    kind_of_move,
+)
 from fastfl.capacities.kernels.transport import LEVELS, LINKS, MARKS, NEGLIGIBLE, Transport, balance
 from fastfl.kernels.deadline import is_past
 from fastfl.kernels.knapsack import Items, fractional, items_for
@@ -143,7 +149,7 @@ def _change(
 ) -> tuple[int, int]:
     """A slot that is not the `other`, and a site for it near client `j`; or -1 for the slot."""
     seed = regions.seed[b]
-    kind = 1.0 if regions.has_k else uniform(seed, draw)
+    kind = kind_of_move(regions, b, draw)
     slot = first[j]
     if slot == other or slot == 0 or uniform(seed, draw + 1) < _FAR_CHANGES:
         slot = first[int(uniform(seed, draw + 2) * regions.clients[b])]
@@ -219,7 +225,7 @@ def resite(lo: int, hi: int, lane: int, regions: Regions, w: Workspace, budget: 
                 room += regions.limit[b, i]
                 count += i != CLOSED
                 bound -= 0.0 if is_changed else t.price[slot] * t.capacity[slot]
-            if room < regions.needed[b] or count == 0:
+            if room < regions.needed[b] or count < regions.fewest[b]:
                 continue
             heat = regions.temperature[b] * (1 - work / budget)
             enough = (

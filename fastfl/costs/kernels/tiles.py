@@ -165,9 +165,9 @@ def _from_products(x: Packed, y: Packed, tile: Floats, spare: Floats) -> None:
             own = x.norms[j]
             for i in range(len(across)):
                 raw = (own + across[i]) - 2.0 * row[i]
-                doubt = raw < least * (own + across[i])
-                row[i] = -1.0 if doubt else raw
-                lost += doubt
+                cancels = raw < least * (own + across[i])
+                row[i] = -1.0 if cancels else raw
+                lost += cancels
         if lost == 0:
             continue
         for q in range(len(y.panels)):

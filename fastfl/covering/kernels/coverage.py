@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastfl.kernels.counts import may_add, may_drop
 from fastfl.kernels.lists import Lists, entries, row_of
 from fastfl.kernels.select import uniform
 from fastfl.kernels.swaps import Core
@@ -211,7 +212,7 @@ def anneal_coverage(
                 if is_open[i]:
                     if core.fixed[i]:
                         continue
-                    if not core.k and count > 1 and loss[i] < opening[i] + slack:
+                    if may_drop(core.counts, count) and loss[i] < opening[i] + slack:
                         excess += _toggle(core, s, c, i, -1)
                         count -= 1
                     elif spare < 0 or loss[i] - opening[i] < loss[spare] - opening[spare]:
@@ -227,7 +228,7 @@ def anneal_coverage(
                         out = -1
                 if out < 0 and spare >= 0 and loss[spare] < gain + opening[spare] + slack:
                     out = spare
-                if out >= 0 or (not core.k and gain + slack > 0):
+                if out >= 0 or (may_add(core.counts, count) and gain + slack > 0):
                     excess += _toggle(core, s, c, i, 1)
                     count += 1
                 if out >= 0:

@@ -8,6 +8,7 @@ weights of Yagiura, Kishida and Ibaraki's search for set covers).
 import math
 from typing import NamedTuple
 
+from fastfl.kernels.counts import Counts, may_drop
 from fastfl.kernels.lists import Lists, row_of
 from fastfl.kernels.select import uniform
 from fastfl.kernels.swaps import Core, Plan, best_move, close_site, open_site
@@ -32,6 +33,8 @@ class Chains(NamedTuple):
     row: Ints
     cuts: Ints
     sites: Ints
+    least: Ints  # per chain, the fewest of its sites that may be open
+    most: Ints  # per chain, the most
     heat: Floats  # per chain, a multiple of the temperature
     excess: Floats  # per chain, the cost at its soft caps, above the true one of its best state
     best: Mask  # per row, the best state
@@ -105,7 +108,7 @@ def anneal(
             soft.cap[r],
             whole.opening,
             whole.fixed,
-            whole.k,
+            Counts(chains.least[c], chains.most[c]),
             whole.ordered,
         )
         plan = Plan(
@@ -128,12 +131,13 @@ def anneal(
                 if plan.is_open[i]:
                     if spare == none or plan.loss[i] < plan.loss[spare]:
                         spare = i
-                    if core.k or count == 1:
+                    if not may_drop(core.counts, count):
                         continue
                     profit = -plan.loss[i]
                     out = i
                 else:
-                    profit, out, _, _ = best_move(core, plan, i, spare, extra[lane], touched[lane])
+                    move = best_move(core, plan, i, spare, count, extra[lane], touched[lane])
+                    profit, out, _, _ = move
                 draws += 1
                 scaled = temperature * chains.heat[c]
                 if profit < -_HOPELESS_TEMPERATURES * scaled or profit < scaled * math.log(
