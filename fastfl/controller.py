@@ -15,11 +15,18 @@ class Verdict(enum.Enum):
     GAVE_UP = "the gap remains, and there is nothing more to try"
 
 
-class Heuristic(Protocol):
-    """A search with its bound. Any step raises `GapProved` once the gap that was asked for is."""
+class Best(Protocol):
+    """The best answer and bound so far."""
 
     monitor: Monitor
     stats: dict[str, Any]
+
+    def outcome(self) -> Outcome:
+        """The best answer, with the bound that its dual proves."""
+
+
+class Steps(Protocol):
+    """What improves them. Any step raises `GapProved` once the gap that was asked for is."""
 
     def converge(self) -> None:
         """Raise the bound until it settles."""
@@ -30,12 +37,9 @@ class Heuristic(Protocol):
     def until_stopped(self) -> None:
         """Improve both, with growing effort, until the monitor stops it."""
 
-    def outcome(self) -> Outcome:
-        """The best answer, with the bound that its dual proves."""
-
 
 class Closer(Protocol):
-    """An exact method. It offers any better answer to the heuristic."""
+    """An exact method. It passes on any better answer that it finds."""
 
     @property
     def branched(self) -> float:
@@ -48,23 +52,23 @@ class Closer(Protocol):
         """Search to the end if `exact`, and otherwise only where the problem is tiny."""
 
 
-def run(heuristic: Heuristic, closer: Closer, exact: bool) -> Outcome:
+def run(best: Best, steps: Steps, closer: Closer, exact: bool) -> Outcome:
     """The best answer when the gap is proved, the effort is spent, or the monitor says stop."""
-    monitor = heuristic.monitor
+    monitor = best.monitor
     try:
         with monitor.stoppable():
-            heuristic.converge()
+            steps.converge()
             verdict = closer.try_early()
             if verdict is Verdict.OPEN:
-                heuristic.evolve()
+                steps.evolve()
                 verdict = closer.close(exact)
             if verdict is Verdict.OPTIMAL:
-                heuristic.stats["stopped"] = "optimal"
+                best.stats["stopped"] = "optimal"
             if verdict is Verdict.OPEN and monitor.limit is not None:
-                heuristic.until_stopped()
+                steps.until_stopped()
     except GapProved:
-        heuristic.stats["stopped"] = "optimal" if exact else "gap"
-    outcome = heuristic.outcome()
-    outcome.optimal = heuristic.stats["stopped"] == "optimal"
+        best.stats["stopped"] = "optimal" if exact else "gap"
+    outcome = best.outcome()
+    outcome.optimal = best.stats["stopped"] == "optimal"
     outcome.branched = closer.branched if exact else 0.0
     return outcome

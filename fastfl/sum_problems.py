@@ -4,33 +4,35 @@ import numpy as np
 
 from fastfl import controller
 from fastfl.center.feasible import serve_everyone
-from fastfl.controller import Verdict
-from fastfl.covering.coverage import CoverageAuto, is_coverage
-from fastfl.covering.fewest import FewestAuto, counts_sites
+from fastfl.controller import Steps, Verdict
+from fastfl.covering.coverage import CoverageImprover, is_coverage
+from fastfl.covering.fewest import FewestImprover, counts_sites
 from fastfl.model.problem import Outcome, Problem
 from fastfl.runtime.arrays import Ints
 from fastfl.runtime.monitor import Monitor
 from fastfl.sums import effort
-from fastfl.sums.auto import Auto
+from fastfl.sums.auto import Auto, Improver
 from fastfl.sums.coarse_to_fine import search
 from fastfl.sums.exact import Reduced
-from fastfl.sums.large import LargeAuto
+from fastfl.sums.large import OnStandIns
+from fastfl.sums.standing import Standing
 from fastfl.sums.summary import is_large
 from fastfl.sums.swap_search import Search
 
 
 def auto_for(
     found: Search, gap: float, exact: bool, rng: np.random.Generator, monitor: Monitor
-) -> Auto:
-    """The kind of `Auto` that suits the problem, at the end of this search."""
-    kind = Auto
+) -> tuple[Auto, Steps]:
+    """The standing at the end of this search, and the steps that suit the problem."""
+    improver = Improver
     if is_coverage(found.problem):
-        kind = CoverageAuto
+        improver = CoverageImprover
     elif counts_sites(found.problem):
-        kind = FewestAuto
-    elif not exact and is_large(found.best) and not found.best.is_walled:
-        kind = LargeAuto
-    return kind(found, gap, rng, monitor)
+        improver = FewestImprover
+    auto = Auto(found, gap, rng, monitor, improver)
+    if improver is Improver and not exact and is_large(found.best) and not found.best.is_walled:
+        return auto, OnStandIns(auto)
+    return auto, auto
 
 
 def solve_sum(
@@ -46,14 +48,15 @@ def solve_sum(
     if found.best.true_cost == np.inf:
         start = serve_everyone(problem, found.best.sites, rng, monitor, thorough=exact)
         found = search(problem, start, None, rng, monitor)
-    return conclude(auto_for(found, gap, exact, rng, monitor), exact)
+    return conclude(*auto_for(found, gap, exact, rng, monitor), exact)
 
 
 class _SumCloser:
     """The linear program, our own branching, and then HiGHS, on the sites that the bound leaves in doubt."""
 
-    def __init__(self, auto: Auto) -> None:
+    def __init__(self, auto: Standing, steps: Steps) -> None:
         self.auto = auto
+        self.steps = steps
         self.reduced: Reduced | None = None
 
     @property
@@ -74,10 +77,10 @@ class _SumCloser:
             return Verdict.OPEN
         self.auto.monitor.advance(None)
         self.reduced = Reduced(self.auto)
-        return Verdict.OPTIMAL if self.reduced.close() else Verdict.GAVE_UP
+        return Verdict.OPTIMAL if self.reduced.close(self.steps) else Verdict.GAVE_UP
 
 
-def conclude(auto: Auto, exact: bool) -> Outcome:
+def conclude(auto: Standing, steps: Steps, exact: bool) -> Outcome:
     """All the steps of `auto`, and if `exact` those that close its gap."""
     auto.monitor.advance(0.0)
-    return controller.run(auto, _SumCloser(auto), exact)
+    return controller.run(auto, steps, _SumCloser(auto, steps), exact)

@@ -10,13 +10,15 @@ from fastfl.runtime.monitor import Monitor
 from fastfl.sums.incumbent import Incumbent
 
 # Only this many stages are worth their pass over all clients.
-COARSE_STAGES = 3
+_STAGES = 3
 # Each of them takes this many stages on the cells.
 _INNER_STAGES = 4
 
 
 class CoarseBound(KnapsackBound):
     """The cells are those of the search's stand-in, and `owner` gives each client's."""
+
+    most_stages = _STAGES
 
     def __init__(self, best: CapacitatedIncumbent, plans: PlanSearch, owner: Ints) -> None:
         super().__init__(best)
@@ -26,7 +28,7 @@ class CoarseBound(KnapsackBound):
         if cells.m > cells.n:
             self.sites = np.union1d(cells.costs.nearest().first, best.sites)
         found = Assigner(cells.on_sites(self.sites)).share(
-            np.searchsorted(self.sites, best.sites), self.price
+            np.searchsorted(self.sites, best.sites), best.allocation.price
         )
         self.coarse = CapacitatedIncumbent(found)
         self.inner = KnapsackBound(self.coarse)
@@ -46,8 +48,8 @@ class CoarseBound(KnapsackBound):
         for _ in range(_INNER_STAGES):
             self.inner.stage(self.coarse, np.inf, rng, monitor)
         self.stages += 1
-        self.surcharge = self.inner.surcharge
+        self.collector.surcharge = self.inner.collector.surcharge
         self.y[self.sites] = self.inner.y
         u = self._handed_down()
-        self.offer(u, self.sums(u))
+        self.offer(u, self.collector.sums(u))
         self.in_core = self.lower

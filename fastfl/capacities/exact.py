@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfl.capacities.allocation import Allocation, capacities_of
-from fastfl.capacities.bound import KnapsackBound
 from fastfl.capacities.search import PlanSearch
 from fastfl.costs.base import closed
 from fastfl.kernels.lists import Lists, triples
@@ -14,6 +13,7 @@ from fastfl.model.problem import Flows, Problem
 from fastfl.runtime import highs
 from fastfl.runtime.arrays import Floats, Ints, Mask
 from fastfl.runtime.monitor import Monitor
+from fastfl.sums.bound import Bound
 from fastfl.sums.linear_program import dual_of, formulate, require_room_for_exact
 
 # The best cost is this in the model's units, which suits HiGHS's absolute tolerances.
@@ -59,7 +59,7 @@ class Model:
         return cls(problem, np.arange(problem.m), problem.fixed, np.full(problem.n, np.inf), best)
 
     @classmethod
-    def within(cls, bound: KnapsackBound, best: Allocation, cutoff: float) -> "Model":
+    def within(cls, bound: Bound, best: Allocation, cutoff: float) -> "Model":
         """The plans that the `bound` does not show to cost `cutoff` or more, and the `best`."""
         problem = best.problem
         if_open, if_closed = bound.if_forced()

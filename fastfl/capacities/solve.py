@@ -1,6 +1,7 @@
 """`auto`, `exact` and `local_search` under capacities."""
 
-import itertools
+import functools
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,95 +11,73 @@ from fastfl.capacities.allocation import Allocation
 from fastfl.capacities.bin_packing import packed
 from fastfl.capacities.bound import CapacitatedIncumbent, KnapsackBound
 from fastfl.capacities.choosing import with_enough_room, with_room_for_the_largest
-from fastfl.capacities.coarse_bound import COARSE_STAGES, CoarseBound
+from fastfl.capacities.coarse_bound import CoarseBound
 from fastfl.capacities.exact import Model
 from fastfl.capacities.feasible import find_any_plan
 from fastfl.capacities.search import PlanSearch
 from fastfl.controller import Verdict
 from fastfl.model.problem import Outcome, Problem
-from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.arrays import Ints
 from fastfl.runtime.monitor import Monitor
-from fastfl.sums.auto import Auto
-from fastfl.sums.effort import ASCENT_SHARE, STAGES
+from fastfl.sums.auto import Auto, Improver
 from fastfl.sums.linear_program import suits_time_limit
+from fastfl.sums.standing import Standing
 from fastfl.sums.swap_search import Search
 
 # With up to this many pairs, HiGHS settles the problem at once.
 _PAIRS_FOR_HIGHS = 150
 
 
-class _CapacityAuto(Auto):
-    """The stages of `Auto`, with rounds of the search under capacities for restarts and generations."""
+def _is_tiny(problem: Problem) -> bool:
+    """Whether HiGHS is quicker than more rounds would be."""
+    return problem.n * problem.m <= _PAIRS_FOR_HIGHS
 
-    bound: KnapsackBound
 
-    def __init__(self, plans: PlanSearch, gap: float) -> None:
-        best = CapacitatedIncumbent(plans.best)
-        super().__init__(Search(best, None, plans.monitor), gap, plans.rng, plans.monitor)
+def _offer_best(plans: PlanSearch, standing: Standing) -> None:
+    is_better = plans.best.cost < standing.best.cost
+    standing.offer(CapacitatedIncumbent(plans.best) if is_better else None)
+
+
+class _Rounds(Improver):
+    """Rounds of the search under capacities, as restarts and as generations."""
+
+    def __init__(self, plans: PlanSearch, standing: Standing) -> None:
+        super().__init__(standing)
         self.plans = plans
-        self.bound = (
-            KnapsackBound(best) if plans.owner is None else CoarseBound(best, plans, plans.owner)
-        )
 
-    def take(self, found: Allocation) -> None:
-        """Offer this plan."""
-        self.plans.keep(found)
-        self.offer(
-            CapacitatedIncumbent(self.plans.best) if self.plans.best.cost < self.best.cost else None
-        )
+    @property
+    def most_generations(self) -> int:
+        return 0 if _is_tiny(self.problem) else effort.generations(self.plans.shape)
 
-    def _optimal_dual(self) -> Floats | None:
-        return Model.of_all(self.problem, self.plans.best).optimal_dual(self.monitor)
+    @property
+    def patience(self) -> int:
+        return effort.patience(self.plans.shape, self.standing.gap_left)
 
-    def _round(self, length: float, roundings: int) -> bool:
-        before = self.best.cost
-        self.plans.follow(self.bound.y, self.bound.rho - self.problem.opening)
+    def _round(self, length: float, roundings: int) -> None:
+        bound = self.standing.bound
+        self.plans.follow(bound.y, bound.rho - self.problem.opening)
         self.plans.round(length, roundings)
-        self.take(self.plans.best)
-        return effort.was_useful(before - self.best.cost, self.best.cost - self.bound.lower)
+        _offer_best(self.plans, self.standing)
 
     def restart(self, rounds: int) -> None:
         self._round(effort.RESTART_LENGTH, 1)
 
-    def generation(self, multiple: int = 1) -> bool:
-        self.stats["generations"] += 1
-        return self._round(multiple, effort.roundings(self.plans.shape))
+    def generation(self, turn: int, multiple: int = 1) -> None:
+        self._round(min(multiple, effort.MOST_OVERTIME_LENGTH), effort.roundings(self.plans.shape))
 
-    @property
-    def is_tiny(self) -> bool:
-        """Whether HiGHS is quicker than more rounds would be."""
-        return self.problem.n * self.problem.m <= _PAIRS_FOR_HIGHS
+    def was_useful(self, saved: float) -> bool:
+        return effort.was_useful(saved, self.standing.best.cost - self.standing.bound.lower)
 
-    def converge(self, stages: int = STAGES) -> None:
-        super().converge(stages if self.plans.owner is None else COARSE_STAGES)
-
-    def evolve(self, generations: int | None = None) -> None:
-        if self.is_tiny:
-            return
-        most = effort.generations(self.plans.shape)
-        idle = 0
-        for turn in range(most):
-            idle = 0 if self.generation() else idle + 1
-            self.monitor.advance(ASCENT_SHARE + (1 - ASCENT_SHARE) * (turn + 1) / most)
-            if idle >= effort.patience(self.plans.shape, self.gap_left):
-                break
-
-    def until_stopped(self) -> None:
-        for turn in itertools.count():
-            self.raise_bound()
-            self.generation(min(2 + turn, effort.MOST_OVERTIME_LENGTH))
-
-    def outcome(self) -> Outcome:
-        best = self.plans.finish()
-        stats = self.stats | self.plans.stats | {"ascent_steps": self.bound.steps}
-        return Outcome(best.sites, self.bound.dual, self.bound.lower, stats, flows=best.flows)
+    def finish(self) -> None:
+        """The rounds have looked at all sites already."""
 
 
 class _CapacityCloser:
     """The linear program, and then HiGHS on the sites and pairs that the bound leaves in doubt."""
 
-    def __init__(self, auto: _CapacityAuto) -> None:
+    def __init__(self, auto: Auto, plans: PlanSearch) -> None:
         self.auto = auto
+        self.plans = plans
         self.branched = 0.0
 
     def try_early(self) -> Verdict:
@@ -107,16 +86,17 @@ class _CapacityCloser:
 
     def close(self, exact: bool) -> Verdict:
         auto = self.auto
-        if not (exact or auto.is_tiny):
+        if not (exact or _is_tiny(auto.problem)):
             return Verdict.OPEN
         auto.monitor.advance(None)
-        model = Model.within(auto.bound, auto.plans.best, auto.cutoff)
+        model = Model.within(auto.bound, self.plans.best, auto.cutoff)
         if not suits_time_limit(model.pairs, auto.monitor):
             return Verdict.OPEN
-        answer = model.solve(auto.plans, exact)
+        answer = model.solve(self.plans, exact)
         self.branched = min(answer.lower, auto.cutoff)
         auto.stats["stopped"] = answer.stopped
-        auto.take(answer.plan or auto.plans.best)
+        self.plans.keep(answer.plan or self.plans.best)
+        _offer_best(self.plans, auto)
         if answer.stopped == "optimal":
             return Verdict.OPTIMAL
         return Verdict.GAVE_UP if exact else Verdict.OPEN
@@ -185,8 +165,15 @@ def solve_capacitated(
     auto = None
     with monitor.stoppable():
         monitor.poll()
-        auto = _CapacityAuto(plans, gap)
+        best = CapacitatedIncumbent(plans.best)
+        bound = (
+            KnapsackBound(best) if plans.owner is None else CoarseBound(best, plans, plans.owner)
+        )
+        improver = functools.partial(_Rounds, plans)
+        auto = Auto(Search(best, None, monitor), gap, rng, monitor, improver, bound)
     if auto is None:
         return _without_bound(plans)
     monitor.advance(0.0)
-    return controller.run(auto, _CapacityCloser(auto), exact)
+    outcome = controller.run(auto, auto, _CapacityCloser(auto, plans), exact)
+    plan = plans.finish()
+    return replace(outcome, sites=plan.sites, flows=plan.flows, stats=outcome.stats | plans.stats)

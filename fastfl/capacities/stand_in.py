@@ -8,6 +8,7 @@ import numpy as np
 from fastfl.capacities.allocation import capacities_of
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Ints
+from fastfl.sums.seeding import at_even_steps
 
 # A stand-in has this many cells for each facility.
 _CELLS_PER_FACILITY = 100
@@ -31,7 +32,7 @@ def sampled(problem: Problem, size: int, offset: float) -> Problem:
     capacities = capacities_of(problem)
     parts = (np.ones(problem.n), problem.weights, capacities.demand)
     chance = np.minimum(size * np.mean([part / (part.sum() or 1.0) for part in parts], axis=0), 1.0)
-    rows = np.flatnonzero(np.diff(np.floor(np.append(0.0, chance.cumsum()) + offset)))
+    rows = at_even_steps(chance, offset)
     demand = capacities.demand[rows] / chance[rows]
     drawn = chance[rows] < 1
     if demand[drawn].any():  # so that it all fits as well as the whole does

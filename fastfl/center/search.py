@@ -290,4 +290,4 @@ def solve_center(
         state.evaluate(init, np.inf)
     if state.cost == np.inf:
         state.make_feasible(exact)
-    return controller.run(state, _CenterCloser(state), exact)
+    return controller.run(state, state, _CenterCloser(state), exact)

@@ -6,7 +6,7 @@ from fastfl.covering.kernels.coverage import anneal_coverage, bitmaps, start_cov
 from fastfl.model.problem import Problem
 from fastfl.runtime.threads import run
 from fastfl.sums import effort
-from fastfl.sums.auto import Auto
+from fastfl.sums.auto import Improver
 from fastfl.sums.improve import CoreSearch
 
 # This many chains anneal. They are few and long, since a close packing forms slowly.
@@ -27,16 +27,24 @@ _MOVE_WORK = 100
 
 
 def is_coverage(problem: Problem) -> bool:
-    """Whether `CoverageAuto` suits the problem."""
+    """Whether `CoverageImprover` suits the problem."""
     return problem.penalty is not None and problem.is_flat and bool(problem.fines.max() < np.inf)
 
 
-class CoverageAuto(Auto):
+class CoverageImprover(Improver):
     """Annealing on bits, in ever longer runs, on far more sites than the bound favours."""
+
+    @property
+    def most_generations(self) -> int:
+        return effort.coverage_generations(self.problem.n)
+
+    @property
+    def patience(self) -> int:
+        return len(effort.COVERAGE_SHARES)
 
     def _widest(self) -> float:
         """The sites per facility that a core can afford."""
-        open_sites = self.problem.costs.take(sites=self.best.sites)
+        open_sites = self.problem.costs.take(sites=self.standing.best.sites)
         return max(
             _WIDE_CORE_PAIRS / (open_sites.pairs_within(self.problem.weights) + 1),
             _FIRST_SITES_PER_FACILITY,
@@ -46,44 +54,35 @@ class CoverageAuto(Auto):
         core = searched.core
         best = searched.best
         m = len(core.opening)
-        worth = np.bincount(best.plan.first, best.plan.far - best.plan.near, m + 1)[best.sites]
+        losses = np.bincount(best.plan.first, best.plan.far - best.plan.near, m + 1)[best.sites]
         heats = np.geomspace(
-            self.rng.uniform(*_FIRST_TEMPERATURE_RANGE), _LAST_TEMPERATURE, effort.sweeps(moves / m)
+            searched.rng.uniform(*_FIRST_TEMPERATURE_RANGE),
+            _LAST_TEMPERATURE,
+            effort.sweeps(moves / m),
         )
-        temperatures = float(np.median(worth)) * heats
+        temperatures = float(np.median(losses)) * heats
         state = (
             core,
             bitmaps(core.columns),
-            start_coverings(core, [best.sites] * _CHAINS, self.rng),
+            start_coverings(core, [best.sites] * _CHAINS, searched.rng),
         )
         each = 1 + _MOVES_BETWEEN_POLLS // m
         for first in range(0, len(temperatures), each):
-            self.monitor.poll()
-            steps = (temperatures[first : first + each], int(self.rng.integers(1 << 62)))
+            searched.monitor.poll()
+            steps = (temperatures[first : first + each], int(searched.rng.integers(1 << 62)))
             run(anneal_coverage, _CHAINS, _MOVE_WORK * _MOVES_BETWEEN_POLLS, *state, *steps)
         for found in state[2].best:
             searched.absorb(np.flatnonzero(found))
 
-    def _generation(self, share: float, breadth: float) -> None:
-        problem = self.problem
-        self.stats["generations"] += 1
-        covered = float(problem.fines.sum() - self.best.paid.sum())
-        gap = (self.best.cost - self.bound.lower) / (covered or 1.0)
-        searched = self._core_search(breadth)
-        moves = effort.coverage_moves(len(searched.sites), len(self.best.sites), gap)
+    def generation(self, turn: int, multiple: int = 1) -> None:
+        now = self.standing
+        covered = float(self.problem.fines.sum() - now.best.paid.sum())
+        gap = (now.best.cost - now.bound.lower) / (covered or 1.0)
+        searched = self.core_search(self._widest() if turn else _FIRST_SITES_PER_FACILITY)
+        moves = effort.coverage_moves(len(searched.sites), len(now.best.sites), gap)
+        share = effort.coverage_share(turn, multiple)
         self._anneal(searched, share * moves)
-        self.offer(searched.result())
+        now.offer(searched.result())
 
-    def generation(self, multiple: int = 1) -> bool:
-        before = self.best.cost
-        self._generation(multiple * effort.COVERAGE_SHARES[1], self._widest())
-        return self.best.cost < before
-
-    def evolve(self, generations: int | None = None) -> None:
-        shares = effort.COVERAGE_SHARES[
-            : generations or effort.coverage_generations(self.problem.n)
-        ]
-        for turn, share in enumerate(shares):
-            self._generation(share, self._widest() if turn else _FIRST_SITES_PER_FACILITY)
-            done = sum(shares[: turn + 1]) / sum(shares)
-            self.monitor.advance(effort.ASCENT_SHARE + (1 - effort.ASCENT_SHARE) * done)
+    def finish(self) -> None:
+        """The wide cores leave nothing for a search among all sites to find."""

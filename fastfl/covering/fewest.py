@@ -2,41 +2,39 @@
 
 import math
 
-import numpy as np
-
 from fastfl.center.fewest import FewestSites
 from fastfl.model.problem import Problem
-from fastfl.sums.auto import Auto
+from fastfl.sums.auto import Improver
 
 
 def counts_sites(problem: Problem) -> bool:
-    """Whether `FewestAuto` suits the problem."""
+    """Whether `FewestImprover` suits the problem."""
     if not problem.permitted.is_free or problem.penalty is not None or not problem.is_flat:
         return False
     free = problem.opening[~problem.fixed]
     return len(free) > 0 and free.min() == free.max() > 0
 
 
-class FewestAuto(Auto):
+class FewestImprover(Improver):
     """After the ascent, the covering search of k-center drops one site after another."""
 
-    def generation(self, multiple: int = 1) -> bool:
+    most_generations = 1
+
+    def generation(self, turn: int, multiple: int = 1) -> None:
+        now = self.standing
         problem = self.problem
-        before = self.best.cost
         each = float(problem.opening[~problem.fixed][0])
 
         def least() -> int:
-            spare = math.floor((self.best.cost - self.bound.lower) / each)
-            return max(len(self.best.sites) - spare, int(np.count_nonzero(problem.fixed)), 1)
+            spare = math.floor((now.best.cost - now.bound.lower) / each)
+            return problem.permitted.nearest_count(len(now.best.sites) - spare)
 
-        self.stats["generations"] += 1
-        search = FewestSites(problem, self.rng, self.monitor)
-        for sites in search.covers(self.best.sites, least(), multiple):
-            self.consider(sites)
-        for u, rho in search.packings(self.best.sites, least()):
-            self.bound.offer(each * u, each * rho)
-            self.offer()
-        return self.best.cost < before
+        search = FewestSites(problem, now.rng, now.monitor)
+        for sites in search.covers(now.best.sites, least(), multiple):
+            now.consider(sites)
+        for u, rho in search.packings(now.best.sites, least()):
+            now.bound.offer(each * u, each * rho)
+            now.offer()
 
-    def evolve(self, generations: int | None = None) -> None:
-        self.generation()
+    def finish(self) -> None:
+        """No swap of sites that cost the same can improve a cover."""

@@ -91,9 +91,8 @@ class OnCells:
         rng = np.random.default_rng(self.job.settings.seed)
         if self.job.may_go_on:
             start = relocated(coarse.problem, start, problem, _RELOCATIONS, rng)
-        sites = np.union1d(coarse.sites, start)
-        first = Incumbent.of(coarse.problem.on_sites(sites), np.searchsorted(sites, start))
-        solved = Auto(Search(first, None, self.monitor), _CELL_GAP, rng, self.monitor)
+        sites, found = Search.among(coarse.problem, coarse.sites, start, self.job.monitor)
+        solved = Auto(found, _CELL_GAP, rng, found.monitor)
         with contextlib.suppress(GapProved), self.job.monitor.stoppable():
             solved.converge()
         self.answer = self.anchors.take(min(sites[solved.best.sites], start, key=problem.cost_of))

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastfl.bounds.ascent import FIRST_STEP_SIZE, ascend, ascend_merged, start_ascent
+from fastfl.bounds.ascent import FIRST_STEP_SIZE, start_ascent
 from fastfl.bounds.certificate import proved
 from fastfl.bounds.sums import dual_sums, rough_sums
 from fastfl.costs.base import closed
@@ -17,8 +17,9 @@ from fastfl.kernels.select import shortlist
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor
 from fastfl.sums import effort
-from fastfl.sums.core import build_core, merged_core
+from fastfl.sums.collector import Collector
 from fastfl.sums.incumbent import Incumbent
+from fastfl.sums.linear_program import optimal_dual
 from fastfl.sums.start import first_dual, trimmed
 
 # One stage may raise a client's dual by this many of its natural steps.
@@ -53,6 +54,8 @@ _LEAST_OPENING = 0.01
 class Bound:
     """`dual` proves `lower`, and `rho` is its sums. `y` estimates the fractional openings."""
 
+    most_stages = effort.STAGES
+
     def __init__(
         self,
         best: Incumbent,
@@ -61,6 +64,7 @@ class Bound:
     ) -> None:
         """With a `guess` in place of a dual's sums, `lower` too is only a guess."""
         problem = self.problem = best.problem
+        self.collector = Collector(problem)
         self._guess = guess
         self.dual = np.zeros(problem.n)
         self.rho = np.zeros(problem.m)
@@ -83,9 +87,9 @@ class Bound:
         """The steps that the stages were allowed."""
         return self.stages * effort.STEPS_PER_STAGE
 
-    def sums(self, u: Floats) -> Floats:
-        """At least what each site collects of the dual `u`."""
-        return self.problem.costs.surplus(self.problem.weights, u)
+    def optimal_dual(self, best: Incumbent, monitor: Monitor) -> Floats | None:
+        """That of the linear program, if HiGHS finds it."""
+        return optimal_dual(self.problem, best.cost, monitor)
 
     def offer(self, u: Floats, rho: Floats) -> None:
         """Keep the dual `u`, whose sums are at most `rho`, if it proves more."""
@@ -172,7 +176,7 @@ class Bound:
         control = ascent.control
         control[STEP_SIZE] = max(control[STEP_SIZE], FIRST_STEP_SIZE / (1 + self.stages))
         goal = (effort.STEPS_PER_STAGE, best.cost, enough)
-        self.in_core = self._ascend(best, sites, radius, ascent, goal, monitor)
+        self.in_core = self.collector.ascend(sites, radius, best.ceiling, ascent, goal, monitor)
         control[AVERAGING] = max(_AVERAGING_DECAY * control[AVERAGING], _LEAST_AVERAGING)
         self.stages += 1
         self.y[:] = 0.0
@@ -182,23 +186,6 @@ class Bound:
             self.offer(ascent.best, ascent.rho)
         else:
             self._price(best, sites, ascent)
-
-    def _ascend(
-        self,
-        best: Incumbent,
-        sites: Ints | None,
-        radius: Floats,
-        ascent: Ascent,
-        goal: tuple[int, float, float],
-        monitor: Monitor,
-    ) -> float:
-        problem = self.problem
-        if not problem.is_flat or sites is None:
-            return ascend(build_core(problem, sites, radius, best.ceiling), ascent, *goal, monitor)
-        core, kind = merged_core(problem, sites, best.ceiling, None)
-        return ascend_merged(
-            core, kind, np.minimum(problem.fines, best.ceiling), ascent, goal, monitor
-        )
 
     def _price(self, best: Incumbent, sites: Ints, ascent: Ascent) -> None:
         """Offer the dual of a core of these `sites`, with its sums over all pairs."""

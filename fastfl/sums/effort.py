@@ -143,7 +143,7 @@ def new_sites_per_facility(clients: int) -> int:
 
 
 def stage_was_useful(gained: float, gap: float, share: float, cost: float) -> bool:
-    """Whether a stage's gain counts, with `gap` left and this `share` of the `cost` at stake."""
+    """Whether a stage's gain counts, with `gap` left, where tolerances are of this `share` of the `cost`."""
     return gained > max(_USEFUL_SHARE_OF_GAP * gap, _USEFUL_SHARE_OF_COST * share * cost)
 
 
@@ -203,6 +203,11 @@ def walled_share(generation: int, is_cover: bool) -> float:
 def coverage_generations(clients: int) -> int:
     """How many of `COVERAGE_SHARES` are run."""
     return len(COVERAGE_SHARES) if clients < _MANY_CLIENTS else 3
+
+
+def coverage_share(turn: int, multiple: int) -> float:
+    """Of all the moves, for this generation; or a `multiple` of a short one's, to fill a time limit."""
+    return multiple * COVERAGE_SHARES[turn % len(COVERAGE_SHARES) if multiple == 1 else 0]
 
 
 def coverage_moves(sites: int, facilities: int, gap: float) -> float:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from fastfl.controller import Steps
 from fastfl.costs.base import closed
 from fastfl.kernels.lists import triples
 from fastfl.kernels.swaps import Core
 from fastfl.runtime import highs
 from fastfl.runtime.arrays import Array, Floats, Ints, mask_of
-from fastfl.sums.auto import Auto
 from fastfl.sums.branch import Node, Tree
 from fastfl.sums.core import build_core
 from fastfl.sums.linear_program import (
@@ -16,6 +16,7 @@ from fastfl.sums.linear_program import (
     suits_time_limit,
     with_allowance,
 )
+from fastfl.sums.standing import Standing
 
 # Our branching wins while at most this many facilities are undecided. More multiply its tree, while
 # HiGHS's cuts deal with them one by one.
@@ -47,7 +48,7 @@ _WIDENING = 1.5
 class Reduced:
     """The part of an instance in which a better solution could lie. `lower` is what is proved."""
 
-    def __init__(self, auto: Auto) -> None:
+    def __init__(self, auto: Standing) -> None:
         self.auto = auto
         problem = auto.problem
         best = auto.best
@@ -97,12 +98,12 @@ class Reduced:
             return self.branch(nodes)
         return self.pairs <= _PAIRS_FOR_HIGHS and self._with_highs(thorough=False)
 
-    def close(self) -> bool:
+    def close(self, steps: Steps) -> bool:
         """Search until the best answer is proved optimal, or the time is up."""
         problem = self.auto.problem
         if problem.allowance is not None:
             if not suits_time_limit(self.pairs, self.auto.monitor):
-                self.auto.until_stopped()
+                steps.until_stopped()
             return self._with_highs(thorough=True)
         doubts = len(self.auto.best.sites) - self.forced.sum()
         is_promising = doubts <= _FEW_UNDECIDED and not problem.is_flat  # a cover's model is small
@@ -135,7 +136,7 @@ class Reduced:
         require_room_for_exact(self.pairs)
         core = build_core(auto.problem, self.sites, radius, best.ceiling)
         core = core._replace(fixed=self.forced, opening=np.minimum(core.opening, best.ceiling))
-        unit = max(auto.share, _LEAST_SHARE) * best.cost / _MODEL_COST
+        unit = max(auto.tolerance_share, _LEAST_SHARE) * best.cost / _MODEL_COST
         start = self._as_variables(core)
         model = formulate(core, unit, auto.problem.is_flat)
         model.row_low[-1] = auto.problem.permitted.fewest

@@ -38,32 +38,42 @@ _NARROW_GAP = 1e-3
 _SUMMARY_GAP = 1e-4
 
 
-class LargeAuto(Auto):
-    """The same steps, on stand-ins first."""
+class OnStandIns:
+    """The steps of `auto`, which it takes on stand-ins first."""
 
-    def converge(self, stages: int = effort.STAGES) -> None:
-        self.offer()
-        coarse = coarsen(self.problem, summary_size(self.problem, len(self.best.sites)))
+    def __init__(self, auto: Auto) -> None:
+        self.auto = auto
+        self.problem = auto.problem
+        self.rng = auto.rng
+        self.monitor = auto.monitor
+        self.until_stopped = auto.until_stopped
+
+    def converge(self) -> None:
+        """Solve a stand-in, and bring its answer and its dual to all clients."""
+        self.auto.offer()
+        coarse = coarsen(self.problem, summary_size(self.problem, len(self.auto.best.sites)))
         if coarse is not None:
             inner = self._solve_summary(coarse)
-            if coarse.summary.blur(float(self.best.paid.sum())) <= _MOST_USEFUL_BLUR:
+            if coarse.summary.blur(float(self.auto.best.paid.sum())) <= _MOST_USEFUL_BLUR:
                 self._from_summary(coarse, inner)
                 return
         self._by_guessing()
-        if coarse is None and self.problem.costs.is_pruned_well and self.gap_left > _NARROW_GAP:
+        if (
+            coarse is None
+            and self.problem.costs.is_pruned_well
+            and self.auto.gap_left > _NARROW_GAP
+        ):
             self._on_all_clients()
 
-    def evolve(self, generations: int | None = None) -> None:
+    def evolve(self) -> None:
         """The stand-ins have had the generations."""
 
     def _solve_summary(self, coarse: Coarse) -> Auto:
         """Solve it, and offer its answer once that is refined."""
-        sites = np.union1d(coarse.sites, self.best.sites)
-        start = np.searchsorted(sites, self.best.sites)
-        monitor = Inner(self.monitor)
-        found = Search(Incumbent.of(coarse.problem.on_sites(sites), start), None, monitor)
+        start = self.auto.best.sites
+        sites, found = Search.among(coarse.problem, coarse.sites, start, self.monitor)
         found.to_local_optimum(self.rng, warm=True)
-        inner = Auto(found, max(self.gap, _SUMMARY_GAP), self.rng, monitor)
+        inner = Auto(found, max(self.auto.gap, _SUMMARY_GAP), self.rng, found.monitor)
         trials = effort.relocations(self.problem.n, self.problem.m, coarse.problem.n, len(start))
         try:
             inner.converge()
@@ -71,26 +81,26 @@ class LargeAuto(Auto):
             inner.evolve(effort.summary_generations(self.problem.n, coarse.problem.n, trials))
         except GapProved:
             trials = 0
-        self.stats["generations"] = inner.stats["generations"]
+        self.auto.stats["generations"] = inner.stats["generations"]
         self.monitor.advance(0.3)
         answer = sites[inner.best.sites]
         if trials:
             judge = on_finer_cells(self.problem, coarse.problem.n) or self.problem
-            answer = min(answer, self.best.sites, key=judge.cost_of)
+            answer = min(answer, self.auto.best.sites, key=judge.cost_of)
             answer = relocated(coarse.problem, answer, judge, trials, self.rng)
-        refined = CoarseToFine(self.best, None, self.monitor)
+        refined = CoarseToFine(self.auto.best, None, self.monitor)
         try:
             refined.refine(answer, self.rng, thorough=True)
         finally:
-            self.keep(refined.best)
-        self.offer()
+            self.auto.keep(refined.best)
+        self.auto.offer()
         self.monitor.advance(0.4)
         return inner
 
     def _from_summary(self, coarse: Coarse, inner: Auto) -> None:
         """Hand the summary's dual down, and go on with all clients if that has lost much."""
         problem = self.problem
-        best = self.best
+        best = self.auto.best
         sites = np.union1d(coarse.sites, best.sites)
         fine = self._sharper(coarse.summary, len(sites))
         cells = problem.on_summary(fine).on_sites(sites)
@@ -100,22 +110,22 @@ class LargeAuto(Auto):
         parent[fine.owner[live]] = coarse.summary.owner[live]
         ascent = CorrectedAscent.after(inner, on_cells, parent, problem, sites)
         dual = self._corrected(ascent, fine.owner)
-        self.bound.offer(dual, dual_sums(problem, dual, best.cost))
+        self.auto.bound.offer(dual, dual_sums(problem, dual, best.cost))
         y = np.zeros(problem.m)
         y[sites] = ascent.ascent.y
-        self.bound.resume(dual, problem.weights * (ascent.scale / fine.demand)[fine.owner], y)
-        self.offer()
-        if effort.is_worth_all_clients(self.gap_left, inner.gap_left):
+        self.auto.bound.resume(dual, problem.weights * (ascent.scale / fine.demand)[fine.owner], y)
+        self.auto.offer()
+        if effort.is_worth_all_clients(self.auto.gap_left, inner.gap_left):
             self._on_all_clients()
 
     def _trial(self, ascent: CorrectedAscent, owner: Ints, parallel: bool, levels: Floats) -> Trial:
         """A close guess at what `levels` prove, from the site in each group that seems to earn most."""
         problem = self.problem
         group = ascent.group
-        u = handed_down(self.best, ascent.coarse, owner, levels, parallel)
+        u = handed_down(self.auto.best, ascent.coarse, owner, levels, parallel)
         rho = rough_sums(problem, u)
-        self.bound.offer(u, rho)
-        self.offer()
+        self.auto.bound.offer(u, rho)
+        self.auto.offer()
         witnesses = np.sort(shortlist(rho - problem.opening, group, group.max() + 1, [0]))
         close = close_sums(problem, u, witnesses)
         overstated = np.zeros(len(witnesses))
@@ -130,18 +140,20 @@ class LargeAuto(Auto):
         parallel = firsts[True].value > firsts[False].value
         best = firsts[parallel]
         measure = functools.partial(self._trial, ascent, owner, parallel)
-        for stage, trial in enumerate(ascent.trials(best, measure, self.best.cost, self.monitor)):
+        for stage, trial in enumerate(
+            ascent.trials(best, measure, self.auto.best.cost, self.monitor)
+        ):
             best = max(best, trial, key=lambda each: each.value)
             self.monitor.advance(0.4 + 0.3 * (stage + 1) / effort.CORRECTED_STAGES)
-        return handed_down(self.best, ascent.coarse, owner, best.levels, parallel)
+        return handed_down(self.auto.best, ascent.coarse, owner, best.levels, parallel)
 
     def _sharper(self, summary: Summary, sites: int) -> Summary:
         """`summary`, or a finer one if that is blurred and so many `sites` allow it."""
         n = self.problem.n
-        most = min(n // 4, _CORRECTED_PAIRS_PER_CLIENT * n * len(self.best.sites) // sites)
+        most = min(n // 4, _CORRECTED_PAIRS_PER_CLIENT * n * len(self.auto.best.sites) // sites)
         size = len(summary.demand)
         while (
-            summary.blur(float(self.best.paid.sum())) > _HARMLESS_BLUR
+            summary.blur(float(self.auto.best.paid.sum())) > _HARMLESS_BLUR
             and (size := 2 * size) <= most
         ):
             summary = self.problem.shortcuts.summary(size) or summary
@@ -150,9 +162,9 @@ class LargeAuto(Auto):
     def _on_all_clients(self) -> None:
         idle = 0
         for stage in range(effort.FINE_STAGES):
-            idle = 0 if self.raise_bound() else idle + 1
+            idle = 0 if self.auto.raise_bound() else idle + 1
             if stage == effort.FINE_RESTART:
-                self.restart(1)
+                self.auto.improver.restart(1)
             self.monitor.advance(0.7 + 0.3 * (stage + 1) / effort.FINE_STAGES)
             if idle >= effort.IDLE_FINE_STAGES:
                 break
@@ -161,22 +173,22 @@ class LargeAuto(Auto):
         """Let guessed sums steer the search, and prove only the dual that it ends with."""
         problem = self.problem
         monitor = Inner(self.monitor, true_costs=True)
-        inner = Auto(Search(self.best, None, monitor), self.gap / 2, self.rng, monitor)
-        guessed = GuessedSums(self.best, self.rng)
-        inner.bound = Bound(self.best, None, guessed)
+        inner = Auto(Search(self.auto.best, None, monitor), self.auto.gap / 2, self.rng, monitor)
+        guessed = GuessedSums(self.auto.best, self.rng)
+        inner.bound = Bound(self.auto.best, None, guessed)
         for turn in range(effort.MOST_FULL_PASSES):
             try:
                 with contextlib.suppress(GapProved):
                     inner.converge(effort.GUESSED_STAGES)
             finally:
-                self.keep(inner.best)
+                self.auto.keep(inner.best)
             self.monitor.advance(0.6 + 0.2 * turn)
             guess = inner.bound
-            self.bound.offer(guess.dual, dual_sums(problem, guess.dual, self.best.cost))
-            self.bound.resume(guess.dual, inner.step_scale, guess.y)
-            self.bound.stages = guess.stages
-            self.offer()
-            if not effort.is_worth_another_proof(self.gap_left):
+            self.auto.bound.offer(guess.dual, dual_sums(problem, guess.dual, self.auto.best.cost))
+            self.auto.bound.resume(guess.dual, inner.step_scale, guess.y)
+            self.auto.bound.stages = guess.stages
+            self.auto.offer()
+            if not effort.is_worth_another_proof(self.auto.gap_left):
                 break
-            guessed.learn(self.bound.dual, self.bound.rho)
-            guess.correct(self.bound.dual, self.bound.rho)
+            guessed.learn(self.auto.bound.dual, self.auto.bound.rho)
+            guess.correct(self.auto.bound.dual, self.auto.bound.rho)

@@ -34,6 +34,11 @@ def sample(mass: Floats, count: int, rng: np.random.Generator) -> Ints:
     return np.sort(live[np.argpartition(keys, count)[:count]])
 
 
+def at_even_steps(chance: Floats, offset: float) -> Ints:
+    """A systematic sample: each position is drawn with its `chance`, and every run gets its due number."""
+    return np.flatnonzero(np.diff(np.floor(np.append(0.0, chance.cumsum()) + offset)))
+
+
 def locate(problem: Problem, sites: Ints, clients: Ints | None = None) -> Nearest:
     """The two nearest of `sites` for `clients` (or all), by site number."""
     found = problem.costs.take(clients=clients).nearest(sites)

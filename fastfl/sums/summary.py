@@ -10,7 +10,7 @@ from fastfl.kernels.select import shortlist
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.sums.incumbent import Incumbent
-from fastfl.sums.seeding import sample
+from fastfl.sums.seeding import at_even_steps, sample
 
 # In a thinned problem, one client stands for this many neighbours.
 _THINNING = 8
@@ -96,9 +96,7 @@ def on_sample(best: Incumbent, size: int, rng: np.random.Generator) -> tuple[Int
     evenly = np.divide(weights, served, out=np.zeros(len(weights)), where=weights > 0)
     chance = evenly / evenly.sum() + best.paid / (best.paid.sum() or 1.0)
     chance = np.minimum(chance * size / chance.sum(), 1.0)
-    # One draw along the running total leaves each facility its due share.
-    passed = np.floor(np.append(0.0, chance[best.by_facility].cumsum()) + rng.random())
-    rows = np.sort(best.by_facility[np.diff(passed) > 0])
+    rows = np.sort(best.by_facility[at_even_steps(chance[best.by_facility], rng.random())])
     costs = best.problem.costs.take(clients=rows)
     return rows, best.problem.for_clients(costs, weights[rows] / chance[rows], rows)
 

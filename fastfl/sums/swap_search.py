@@ -10,7 +10,7 @@ from fastfl.kernels.select import shortlist
 from fastfl.model.problem import Problem
 from fastfl.paper.local_search import descend, least_saving
 from fastfl.runtime.arrays import Floats, Ints
-from fastfl.runtime.monitor import Monitor
+from fastfl.runtime.monitor import Inner, Monitor
 from fastfl.sums.core import build_core, lengthen
 from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.seeding import sample
@@ -43,9 +43,18 @@ class Search:
         self.best = best
         self.problem = best.problem
         self.monitor = monitor
-        self.share = least_saving(eps, self.problem.permitted.most)
+        self.least_saving = least_saving(eps, self.problem.permitted.most)
         self.gain: Floats | None = None  # the dual sums of `best.paid` over all pairs
         self.stats: dict[str, Any] = {"rounds": 0, "moves": 0, "passes": 0}
+
+    @staticmethod
+    def among(
+        clients: Problem, offered: Ints, start: Ints, monitor: Monitor
+    ) -> tuple[Ints, "Search"]:
+        """The `offered` sites with those of the `start`, and a search of a stand-in among only those."""
+        sites = np.union1d(offered, start)
+        first = Incumbent.of(clients.on_sites(sites), np.searchsorted(sites, start))
+        return sites, Search(first, None, Inner(monitor))
 
     def improve(self, candidates: Ints | None) -> bool:
         """Descend on a core of `candidates`, or of all sites; say whether the answer improved."""
@@ -60,7 +69,7 @@ class Search:
         while True:
             best = self.best
             opened = best.sites if sites is None else np.searchsorted(sites, best.sites)
-            found = descend(core, opened, self.monitor, self.share)
+            found = descend(core, opened, self.monitor, self.least_saving)
             self.stats["rounds"] += found.rounds
             self.stats["moves"] += found.moves
             new = Incumbent.from_plan(problem, sites, found.plan) if found.moves else best
@@ -88,7 +97,7 @@ class Search:
         """One pass over all sites: a shortlist, or None if no move helps."""
         profit, self.gain, rival = self.best.price_all()
         self.stats["passes"] += 1
-        if profit.max() <= self.share * self.best.cost:
+        if profit.max() <= self.least_saving * self.best.cost:
             return None
         best = shortlist(profit, rival, len(self.best.sites), RANKS)
         return np.append(best, self._sampled(rng, 1))

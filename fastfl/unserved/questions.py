@@ -7,7 +7,7 @@ import numpy as np
 
 from fastfl.center.feasible import failure
 from fastfl.costs.cutoff import cut_off
-from fastfl.covering.coverage import CoverageAuto
+from fastfl.covering.coverage import CoverageImprover
 from fastfl.model.objectives import MAX_COVERAGE
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
@@ -54,7 +54,7 @@ def ask(
     """Search for sites that leave at most `total` uncovered, in so many stages and generations."""
     stages, generations = effort
     found = search(coverage, start, None, rng, Inner(monitor))
-    auto = CoverageAuto(found, 0.0, rng, _Deciding(monitor, total))
+    auto = Auto(found, 0.0, rng, _Deciding(monitor, total), CoverageImprover)
     with contextlib.suppress(GapProved):
         auto.converge(stages)
         if generations:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastfl.controller import Steps
 from fastfl.covering.shares import just_enough
 from fastfl.model.problem import Outcome, Problem
 from fastfl.runtime.arrays import Ints
@@ -15,6 +16,7 @@ from fastfl.sums.coarse_to_fine import search
 from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.quick import with_loose_bound
 from fastfl.sums.seeding import seed
+from fastfl.sums.standing import Standing
 from fastfl.sums.swap_search import Search
 from fastfl.unserved import prices
 from fastfl.unserved.questions import ask, coverage_of, serve_enough
@@ -100,78 +102,85 @@ class _Pricing(Search):
                 break
 
 
-class _AllowanceAuto(Auto):
+class _AtPrices:
     """Ascents at a few prices, and then generations at the best of those."""
 
     def __init__(self, pricing: _Pricing, gap: float) -> None:
-        super().__init__(pricing, gap, pricing.rng, pricing.monitor)
+        self.standing = Standing(pricing, gap, pricing.rng, pricing.monitor)
         self.pricing = pricing
+        self.rng = pricing.rng
+        self.monitor = pricing.monitor
         self.trials = prices.PriceSearch(pricing.price, pricing.total)
-        self.leading: Auto | None = None
+        self.leading: tuple[Auto, Steps] | None = None
 
-    def _learn(self, inner: Auto) -> None:
-        before = self.bound.lower
-        self.bound.offer(inner.bound.dual, inner.bound.rho)
-        if self.bound.lower > before or self.leading is None:
-            self.leading = inner
+    def _learn(self, inner: Auto, steps: Steps) -> None:
+        before = self.standing.bound.lower
+        self.standing.bound.offer(inner.bound.dual, inner.bound.rho)
+        if self.standing.bound.lower > before or self.leading is None:
+            self.leading = inner, steps
         self.pricing.keep(inner.best.sites)
-        self.keep(self.pricing.best)
+        self.standing.keep(self.pricing.best)
 
     def _at_next_price(self) -> float:
         """One ascent; return about what the bound can still gain."""
         found = self.pricing.at(self.trials.price)
-        gap = self.gap / 2 * min(self.best.cost / (found.best.cost or 1.0), 1.0)
-        inner = auto_for(found, gap, False, self.rng, Inner(self.monitor))
+        gap = self.standing.gap / 2 * min(self.standing.best.cost / (found.best.cost or 1.0), 1.0)
+        inner, steps = auto_for(found, gap, False, self.rng, Inner(self.monitor))
         try:
             with contextlib.suppress(GapProved):
-                inner.converge()
+                steps.converge()
         finally:
             with self.monitor.unstoppable():
-                self._learn(inner)
+                self._learn(inner, steps)
         self.pricing.last = inner.best.sites
-        self.stats["prices"] = self.stats.get("prices", 0) + 1
-        self.offer()
+        self.standing.stats["prices"] = self.standing.stats.get("prices", 0) + 1
+        self.standing.offer()
         return self.trials.note(prices.unserved_fractionally(inner, self.pricing.size))
 
-    def converge(self, stages: int = 0) -> None:
-        self.offer()
+    def converge(self) -> None:
+        self.standing.offer()
         scale = self.pricing.scale
         for turn in range(_PRICES_ASCENDED[scale]):
             promise = self._at_next_price()
             self.monitor.advance((turn + 1) / (_PRICES_ASCENDED[scale] + 1))
-            gap = self.best.cost - self.bound.lower
+            gap = self.standing.best.cost - self.standing.bound.lower
             if (
                 promise < _LEAST_PROMISE[scale] * gap
-                or self.gap_left < _LEAST_GAP_FOR_ASCENT[scale]
+                or self.standing.gap_left < _LEAST_GAP_FOR_ASCENT[scale]
             ):
                 break
 
     def _with_fewer_sites(self) -> None:
         """Where all sites cost the same, a better cover has one less."""
-        problem = self.problem
+        problem = self.standing.problem
         free = problem.opening[~problem.fixed]
         is_cover = problem.is_flat and problem.permitted.is_free
         if not is_cover or self.pricing.scale or len(free) == 0 or np.ptp(free):
             return
         coverage = coverage_of(problem, None, np.full(problem.n, np.inf), self.pricing.size)
-        while (k := len(self.best.sites) - 1) >= max(problem.fixed.sum(), 1):
+        while (k := len(self.standing.best.sites) - 1) >= max(problem.fixed.sum(), 1):
             fewer = coverage.with_exactly(k)
             found = ask(
-                fewer, self.pricing.total, None, _EFFORT_FOR_ONE_LESS, self.rng, self.monitor
+                fewer,
+                self.pricing.total,
+                None,
+                _EFFORT_FOR_ONE_LESS,
+                self.rng,
+                self.monitor,
             )
             if not self.pricing.keep(found.best.sites):
                 return
-            self.offer(self.pricing.best)
+            self.standing.offer(self.pricing.best)
 
-    def evolve(self, generations: int | None = None) -> None:
-        inner = self.leading
-        if inner is not None and not inner.is_proved:
+    def evolve(self) -> None:
+        if self.leading is not None and not self.leading[0].is_proved:
+            inner, steps = self.leading
             with contextlib.suppress(GapProved):
-                inner.evolve()
-            self._learn(inner)
-            self.offer()
+                steps.evolve()
+            self._learn(inner, steps)
+            self.standing.offer()
         self.pricing.polish()
-        self.offer(self.pricing.best)
+        self.standing.offer(self.pricing.best)
         self._with_fewer_sites()
 
     def until_stopped(self) -> None:
@@ -213,7 +222,8 @@ def solve_with_allowance(
     monitor: Monitor,
 ) -> Outcome:
     """`auto` and `exact`."""
-    return conclude(_AllowanceAuto(_searched(problem, init, exact, rng, monitor), gap), exact)
+    steps = _AtPrices(_searched(problem, init, exact, rng, monitor), gap)
+    return conclude(steps.standing, steps, exact)
 
 
 def search_with_allowance(

@@ -21,7 +21,7 @@ THRESHOLDS = {
         "_CLIENTS_PER_FACILITY_FOR_SAMPLING": 6,
     },
     "capacities.bin_packing": {"_PAIRS_LISTED_AT_ONCE": 30},
-    "capacities.bound": {"_PAIRS_ALL_LISTED": 0, "_MOST_LISTED_PAIRS": 40},
+    "capacities.collector": {"_PAIRS_ALL_LISTED": 0, "_MOST_LISTED_PAIRS": 40},
     "capacities.choosing": {"_OFFERED_PAIRS": 0},
     "capacities.effort": {
         "_PAIRS_IN_ONE_REGION": 0,

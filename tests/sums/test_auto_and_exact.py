@@ -44,10 +44,10 @@ def mip_optimum(d, k, f):
 @pytest.mark.parametrize("closer", ["branching", "highs"])
 @pytest.mark.parametrize("seed", range(4))
 def test_exact_finds_the_mip_optimum_from_a_poor_incumbent(seed, closer, monkeypatch):
-    from fastfl.sums.auto import Auto
+    from fastfl.sums.auto import Auto, Improver
 
-    for step in ("restart", "evolve"):
-        monkeypatch.setattr(Auto, step, lambda *_: None)
+    monkeypatch.setattr(Improver, "restart", lambda *_: None)
+    monkeypatch.setattr(Auto, "evolve", lambda *_: None)
     if closer == "highs":
         monkeypatch.setattr(Tree, "explore", lambda *_: False)
     rng = np.random.default_rng(seed)

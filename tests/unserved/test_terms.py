@@ -10,8 +10,8 @@ from scipy import sparse
 import fastfl
 from fastfl.center import feasible
 from fastfl.costs import cutoff
-from fastfl.covering.fewest import FewestAuto
 from fastfl.sums import coarse_to_fine, effort
+from fastfl.sums.auto import Auto
 from fastfl.unserved import center
 from fastfl.unserved.sums import _Pricing
 from tests.instances import identical
@@ -251,13 +251,13 @@ def test_a_poor_start_is_polished_for_those_who_are_not_left_out(monkeypatch):
 def test_the_covering_search_drops_sites_that_swaps_leave(monkeypatch):
     points = np.random.default_rng(2).random((600, 2))
     found = solve("set_cover", {"data": points, "radius": 0.08})
-    monkeypatch.setattr(FewestAuto, "evolve", lambda *_: None)
+    monkeypatch.setattr(Auto, "evolve", lambda *_: None)
     assert found.cost <= fastfl.set_cover(points, 0.08).cost - 2
 
 
 def test_a_packing_bounds_a_cover_without_the_ascent(monkeypatch):
-    monkeypatch.setattr(FewestAuto, "converge", lambda *_: None)
-    monkeypatch.setattr(FewestAuto, "solve_program", lambda _: None)
+    monkeypatch.setattr(Auto, "converge", lambda *_: None)
+    monkeypatch.setattr(Auto, "solve_program", lambda _: None)
     monkeypatch.setattr(effort, "may_branch", lambda *_: False)
     points = np.random.default_rng(0).random((400, 2))
     terms = {"radius": 0.15, "opening_costs": 2.5}

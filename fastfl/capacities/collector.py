@@ -1,0 +1,120 @@
+"""What one site can collect of a dual under capacities: the best knapsack of its clients' offers."""
+
+import numpy as np
+
+from fastfl.bounds.sums import close_sums
+from fastfl.capacities.allocation import Allocation, capacities_of
+from fastfl.costs.base import ROUNDING_MARGIN, closed
+from fastfl.kernels.knapsack import items_for
+from fastfl.kernels.lists import entries
+from fastfl.kernels.relaxation import Knapsacks, knapsack_sums
+from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.threads import lanes_for, run
+from fastfl.sums.collector import Collector
+from fastfl.sums.core import build_core
+
+# Beyond this many clients for each facility, a whole knapsack proves little more than a fractional one.
+_CLIENTS_FOR_WHOLE_KNAPSACKS = 30
+# With up to this many pairs all are listed, so that no client's dual is held back by its list.
+_PAIRS_ALL_LISTED = 20_000
+# The sums of a dual are taken over this many pairs at a time, to limit memory.
+_PAIRS_LISTED_AT_ONCE = 4e6
+# One pass lists at most this many pairs. Beyond that, most sites are bounded through uniform prices.
+_MOST_LISTED_PAIRS = 4e7
+# This many uniform prices of room are tried for those sites.
+_UNIFORM_PRICES = 7
+# A dual that is at least this share of its client's penalty counts as having reached it.
+_NEAR_ITS_PENALTY = 0.9
+# So many operations would be spread over every thread, each of which needs its own scratch space.
+_WORK_FOR_ALL_THREADS = 1e9
+
+
+class KnapsackCollector(Collector):
+    """`price` is about that of a unit of demand at each facility, and `surcharge` is on top of all those."""
+
+    def __init__(self, plan: Allocation) -> None:
+        super().__init__(plan.problem)
+        self.capacities = capacities_of(self.problem)
+        self.price = plan.price
+        self.surcharge = 0.0
+        has_few_clients = self.problem.n <= _CLIENTS_FOR_WHOLE_KNAPSACKS * len(plan.sites)
+        self.is_whole = has_few_clients and not self.capacities.split
+        self.level = np.zeros(1)
+
+    def relaxation(self, sites: Ints | None, radius: Floats, ceiling: float) -> Knapsacks:
+        if sites is None and self.problem.n * self.problem.m <= _PAIRS_ALL_LISTED:
+            radius = np.where(radius > 0, np.inf, 0.0)
+        return self._knapsacks(sites, radius, ceiling)
+
+    def _knapsacks(self, sites: Ints | None, radius: Floats, ceiling: float) -> Knapsacks:
+        problem = self.problem
+        core = build_core(problem, sites, radius, ceiling)
+        longest = int((core.columns.stop - core.columns.start).max())
+        return Knapsacks(
+            core.columns,
+            core.cap,
+            core.opening,
+            core.fixed,
+            core.counts,
+            self.capacities.demand,
+            self.capacities.room[slice(None) if sites is None else sites],
+            problem.needed,
+            self.is_whole,
+            self.level,
+            np.zeros(len(core.opening), bool),
+            np.zeros(len(core.opening)),
+            np.zeros(len(core.opening)),
+            items_for(lanes_for(_WORK_FOR_ALL_THREADS), max(longest, len(core.opening))),
+        )
+
+    def _listed_sums(self, u: Floats, radius: Floats, sites: Ints, pairs: float) -> Floats:
+        sums = []
+        for some in np.array_split(sites, min(1 + int(pairs / _PAIRS_LISTED_AT_ONCE), len(sites))):
+            sacks = self._knapsacks(None if len(some) == self.problem.m else some, radius, np.inf)
+            sums.append(np.empty(len(some)))
+            arguments = (sacks, np.arange(len(some)), u, float(self.level[0]), sums[-1])
+            run(knapsack_sums, len(some), 4 * entries(sacks.columns), *arguments)
+        return np.concatenate(sums)
+
+    def _prices(self, u: Floats) -> Floats:
+        """From nothing, which suits a remote site, to the highest that a facility is likely to have."""
+        demand = self.capacities.demand
+        pays_penalty = (u >= _NEAR_ITS_PENALTY * self.problem.fines) & (u > 0) & (demand > 0)
+        # Where a client would as soon go unserved, its penalty may set the price of room.
+        bids = u[pays_penalty] / demand[pays_penalty]
+        by_penalties = np.quantile(bids, np.linspace(0, 1, _UNIFORM_PRICES)) if len(bids) else bids
+        return np.append(self._prices_of_plan(), by_penalties)
+
+    def _prices_of_plan(self) -> Floats:
+        if not self.surcharge:
+            return np.linspace(0.0, self.price.max(), _UNIFORM_PRICES)
+        return np.append(
+            0.0,
+            np.linspace(self.surcharge / 2, self.price.max() + 2 * self.surcharge, _UNIFORM_PRICES),
+        )
+
+    def _priced_sums(self, u: Floats) -> Floats:
+        """At any price, a site collects at most that of its capacity, and what is offered beyond it."""
+        problem = self.problem
+        every = np.arange(problem.m)
+        rho = np.full(problem.m, np.inf)
+        for price in np.unique(self._prices(u)):
+            beyond = close_sums(problem, np.maximum(u - price * self.capacities.demand, 0.0), every)
+            np.minimum(rho, price * self.capacities.room + beyond, out=rho)
+        return rho
+
+    def sums(self, u: Floats) -> Floats:
+        problem = self.problem
+        radius = np.where(u > 0, closed(problem.radius(u) * ROUNDING_MARGIN), 0.0)
+        pairs = problem.costs.pairs_within(radius)
+        if pairs <= _MOST_LISTED_PAIRS or not problem.costs.can_sweep:
+            return self._listed_sums(u, radius, np.arange(problem.m), pairs)
+        rho = self._priced_sums(u)
+        profit = np.where(problem.fixed, np.inf, rho - problem.opening)
+        leaders = np.sort(
+            np.argsort(-profit, kind="stable")[: 1 + int(problem.m * _MOST_LISTED_PAIRS / pairs)]
+        )
+        rho[leaders] = np.minimum(
+            rho[leaders], self._listed_sums(u, radius, leaders, _MOST_LISTED_PAIRS)
+        )
+        return rho
