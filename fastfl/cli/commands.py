@@ -16,6 +16,7 @@ from fastfl.formats import read
 from fastfl.model.infeasible import explained, origin_of
 from fastfl.model.methods import METHODS
 from fastfl.model.objectives import OBJECTIVES
+from fastfl.model.permitted import Size
 from fastfl.model.terms import TERMS
 from fastfl.outputs import proofs, saved, writers
 from fastfl.outputs.question import Question
@@ -60,7 +61,7 @@ class _Run:
                 unset: dict[str, Any] = {name: None}
                 self.request = dataclasses.replace(self.request, **unset)
 
-    def question(self, k: int | None, radius: float | None) -> Question:
+    def question(self, k: Size, radius: float | None) -> Question:
         """What is asked, at this point of any range."""
         objective = OBJECTIVES[self.problem]
         values = {name: getattr(self.given, option(name)) for name in objective.terms} | {
@@ -143,7 +144,7 @@ def solve(given: argparse.Namespace) -> None:
         raise ValueError("-k and --radius are both ranges; give one number for one of them")
     run = _Run(given, isinstance(k, range) or isinstance(radius, list))
     radius = getattr(given, "radius", None)
-    if "k" in given:
+    if not OBJECTIVES[run.problem].has_opening_costs:
         k = k or run.data.k
     if OBJECTIVES[run.problem].covers and radius is None:
         radius = run.data.radius

@@ -69,8 +69,9 @@ def _print_service(summary: dict[str, Any], question: Question, data: Dataset) -
 
 def _print_costs(summary: dict[str, Any], question: Question, data: Dataset) -> None:
     unit = cost_unit(question, data)
-    if not question.objective.covers and (question.k is None or summary["unserved_cost"]):
-        if question.k is None:
+    objective = question.objective
+    if not objective.covers and (objective.has_opening_costs or summary["unserved_cost"]):
+        if objective.has_opening_costs:
             print(f"Opening cost    {figure(summary['opening_cost'])}")
         print(f"Travel cost     {with_unit(summary['travel_cost'], unit)}")
         if summary["unserved_cost"]:

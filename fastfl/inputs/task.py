@@ -17,8 +17,9 @@ from fastfl.inputs.roads import Roads
 from fastfl.inputs.site_lists import site_numbers
 from fastfl.inputs.tables import Tables
 from fastfl.inputs.terms import Limits
-from fastfl.kernels.counts import UNLIMITED, Counts
+from fastfl.kernels.counts import Counts
 from fastfl.model.methods import Method
+from fastfl.model.permitted import size_of
 from fastfl.model.problem import Fractional, Labels, Problem
 from fastfl.runtime.arrays import Array, Floats, Ints, Mask, mask_of
 from fastfl.runtime.machine import require_memory
@@ -55,20 +56,11 @@ class Task(NamedTuple):
 
 def require_room(counts: Counts, m: int, fixed: int) -> None:
     """Refuse to open more than the `m` sites, or fewer than the `fixed` ones."""
-    k = _in_words(counts)
+    k = f"k={size_of(counts)}"
     if counts.least > m:
         raise ValueError(f"{k} is more than the {m} candidate sites; lower k")
     if counts.most < fixed:
         raise ValueError(f"fixed names {fixed} sites, which count towards {k}; raise k")
-
-
-def _in_words(counts: Counts) -> str:
-    least, most = counts
-    return (
-        f"k={least}"
-        if least == most
-        else f"k={(least or None, None if most == UNLIMITED else most)}"
-    )
 
 
 def site_terms(arguments: Arguments, m: int, labels: Labels) -> tuple[Floats, Ints]:
@@ -183,7 +175,9 @@ def _start(problem: Problem, init: SiteList) -> Ints:
     given = mask_of(site_numbers(init, "init", problem.m, problem.labels.sites), problem.m)
     sites = np.flatnonzero(_renumbered(given, problem.site_ids) | problem.fixed)
     if len(sites) == 0 or not problem.permitted.allows(len(sites)):
-        wanted = _in_words(problem.counts) if len(sites) or problem.counts.least else "at least one"
+        wanted = (
+            f"k={size_of(problem.counts)}" if problem.counts.least or len(sites) else "at least one"
+        )
         fault = f"init has {len(sites)} sites, counting the fixed ones"
         raise ValueError(f"{fault}, but needs {wanted}")
     return sites

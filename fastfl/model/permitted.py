@@ -12,6 +12,17 @@ import numpy as np
 from fastfl.kernels.counts import UNLIMITED, Counts
 from fastfl.runtime.arrays import Floats, Ints, Mask
 
+Size = int | tuple[int | None, int | None] | None
+"""How a caller states the counts: one number, the least and the most with None for no limit, or None."""
+
+
+def size_of(counts: Counts) -> Size:
+    """The shortest way to state these `counts`."""
+    least, most = counts
+    if least == most:
+        return least
+    return None if counts == Counts() else (least or None, None if most == UNLIMITED else most)
+
 
 class Permitted(NamedTuple):
     """The sets that hold the `fixed` sites, and whose size is within the `counts`."""

@@ -46,7 +46,8 @@ def keeping(question: Question, data: Dataset) -> str:
 
 def plans(question: Question) -> str:
     """Such as "plan of 3 sites"."""
-    return "plan" if question.k is None else f"plan of {counted(question.k, 'site')}"
+    k = question.k_in_words
+    return f"plan of {k} {'site' if k.split()[-1] == '1' else 'sites'}" if k else "plan"
 
 
 def no_choice(question: Question, data: Dataset) -> str:

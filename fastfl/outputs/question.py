@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfl.model.objectives import OBJECTIVES, Objective
+from fastfl.model.permitted import Size
 from fastfl.reading.dataset import Dataset
 from fastfl.runtime.arrays import mask_of
 from fastfl.solution import Solution
@@ -15,7 +16,7 @@ class Question(NamedTuple):
     """`terms` are the solver's, such as `radius`, where they are one number; the data has the others."""
 
     problem: str
-    k: int | None
+    k: Size
     fixed: list[int]
     terms: dict[str, float]
 
@@ -23,6 +24,16 @@ class Question(NamedTuple):
     def objective(self) -> Objective:
         """What is minimised."""
         return OBJECTIVES[self.problem]
+
+    @property
+    def k_in_words(self) -> str:
+        """Such as "3", "2 to 5" or "at most 5"; nothing if any number of sites may open."""
+        least, most = self.k if isinstance(self.k, tuple) else (self.k, self.k)
+        if least == most:
+            return "" if least is None else f"{least:,}"
+        if least is None or most is None:
+            return f"at most {most:,}" if least is None else f"at least {least:,}"
+        return f"{least:,} to {most:,}"
 
     def opening_costs(self, data: Dataset) -> Any:
         """The data's; in a set cover, 1 if it has none."""
@@ -39,5 +50,5 @@ class Question(NamedTuple):
 
     def solve(self, data: Dataset, **settings: Any) -> Solution:
         """Run the solver."""
-        size = () if self.k is None else (self.k,)
-        return SOLVERS[self.problem](data.data, *size, **self.arguments(data), **settings)
+        size = {} if self.k is None else {"k": self.k}
+        return SOLVERS[self.problem](data.data, **size, **self.arguments(data), **settings)

@@ -284,8 +284,9 @@ def check(solution: Path, path: Path, options: dict[str, Any]) -> Checked:
     data = _input_of(saved, solution.parent, path, options)
     saved = upgrade.with_true_names(saved, data)
     found, question = restore(saved, data)
-    has_size = question.objective.has_opening_costs and question.opening_costs(data) is not None
-    if question.k is None and not has_size:
+    if (
+        question.opening_costs(data) if question.objective.has_opening_costs else question.k
+    ) is None:
         raise VerificationError("the solution gives neither k nor opening costs")
     verified = verify(found, data.data, question.k, **question.arguments(data))
     truth = summary(found, data, question)

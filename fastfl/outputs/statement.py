@@ -71,7 +71,7 @@ def problem(
     goal = question.objective.in_words(weighted=data.weights is not None)
     choice = "any number of sites"
     if question.k is not None:
-        choice = f"k = {sizes or format(question.k, ',')} of the sites"
+        choice = f"k = {sizes or question.k_in_words} of the sites"
     lines = _terms(question, data, varied)
     if question.fixed:
         named = some_of([data.site_ids[site] for site in question.fixed])
@@ -82,7 +82,8 @@ def problem(
         lines.append(
             f"weights are {quoted(data.weight_name)}, {figure(float(data.weights.sum()))} in all"
         )
-    if question.k is None and isinstance(cost := question.opening_costs(data), float):
+    cost = question.opening_costs(data)
+    if question.objective.has_opening_costs and isinstance(cost, float):
         lines.append(f"each site costs {figure(cost)} to open")
     return [f"Problem: open {choice} for {goal}.", *(printable(f"  {line}") for line in lines)]
 

@@ -166,7 +166,7 @@ def summary(solution: Solution, data: Dataset, question: Question) -> dict[str, 
     return {
         **heading(question, data),
         "method": solution.method,
-        "k": None if question.objective.has_opening_costs else len(solution.facilities),
+        "k": question.k,
         "fixed": [data.site_ids[site] for site in question.fixed],
         "facilities": [data.site_ids[site] for site in solution.facilities],
         "cost": solution.cost,

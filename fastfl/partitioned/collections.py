@@ -8,14 +8,17 @@ import numpy as np
 from fastfl.costs.metrics import BUILT_IN, built_in
 from fastfl.inputs import checks, dask_frames, frames
 from fastfl.inputs.advice import warn
-from fastfl.inputs.arguments import Arguments, Settings
+from fastfl.inputs.arguments import Arguments, Settings, options_of
+from fastfl.model.terms import TERMS
 from fastfl.partitioned import driver, labelled
 from fastfl.partitioned.passes import ChangedInputError, Partitions, Piece, Space
 from fastfl.partitioned.service import Service
 from fastfl.runtime.extras import need
 from fastfl.solution import Solution
 
-_MOST_ROWS = 1_000_000  # in a task, whose working memory is a few hundred bytes a row
+# A task has at most this many rows, since its working memory is a few hundred bytes a row.
+_MOST_ROWS = 1_000_000
+_USABLE = {"gap", "time_limit", *(name for name, term in TERMS.items() if term.works_on_dask)}
 
 
 def _with_known_chunks(array: Any, name: str) -> Any:
@@ -30,7 +33,6 @@ def _refuse_unusable(arguments: Arguments, settings: Settings) -> None:
         raise ValueError(
             f"{arguments.objective.name} cannot be used with Dask; load the points first"
         )
-    Service.of(arguments)
     if built_in(arguments.metric) is None:
         known = ", ".join(BUILT_IN)
         raise ValueError(
@@ -39,9 +41,9 @@ def _refuse_unusable(arguments: Arguments, settings: Settings) -> None:
     if not settings.method.partitioned:
         fault = f"method={settings.method_name!r} needs all points in memory"
         raise ValueError(f'{fault}; with Dask use "auto"')
-    for name, value in (("init", arguments.init), ("eps", settings.eps)):
-        if value is not None:
-            raise ValueError(f"{name} cannot be used with Dask; leave it out")
+    if refused := sorted(options_of(arguments, settings) - _USABLE):
+        raise ValueError(f"{refused[0]} cannot be used with Dask; load the points, or leave it out")
+    Service.of(arguments)
     if arguments.sites is None and np.ndim(arguments.opening_costs):
         raise ValueError("with Dask, opening_costs must be one number unless sites are given")
 

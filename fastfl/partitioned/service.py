@@ -8,7 +8,6 @@ from fastfl.costs.cutoff import open_radius
 from fastfl.inputs.arguments import Arguments
 from fastfl.inputs.tables import Tables
 from fastfl.model.problem import Labels
-from fastfl.model.terms import TERMS
 from fastfl.partitioned.passes import Block
 from fastfl.runtime.arrays import Floats, Ints
 
@@ -25,10 +24,6 @@ class Service(NamedTuple):
         """From a solver's checked arguments."""
         terms = arguments.terms
         for name, value in terms.given.items():
-            if not TERMS[name].works_on_dask:
-                raise ValueError(
-                    f"{name} cannot be used with Dask; load the points, or leave it out"
-                )
             if np.ndim(value):
                 raise ValueError(f"with Dask, {name} must be one number for all clients")
         tables = Tables(None, None, Labels())

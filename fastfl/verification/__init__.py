@@ -70,11 +70,11 @@ def _instance(
         if "opening_costs" not in keywords and not objective.covers:
             raise TypeError(f"verify needs the opening_costs that {objective.name} had")
         opening = checks.opening_costs(keywords.get("opening_costs", 1), source.m, None)
-        k = 0
     weights = checks.demand(keywords.get("weights"), source.n, None)
     limits = Terms.among(keywords).limits(objective, given, metric, weights, source.m)
     pinned = keywords.get("fixed", np.empty(0, np.int64))
-    return Instance(objective, source, weights, opening, pinned, k, limits)
+    least, most = (0, source.m) if objective.has_opening_costs else (k, k)
+    return Instance(objective, source, weights, opening, pinned, least, most, limits)
 
 
 def searched_bound(solution: Solution) -> float:

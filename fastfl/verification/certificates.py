@@ -65,11 +65,9 @@ def _held_by_the_unserved(instance: Instance, u: Floats) -> float:
 
 def _unmet(instance: Instance, u: Floats, profit: Floats) -> float:
     """The sum of the dual, less the most that a permitted plan collects of it or leaves out."""
-    others = np.delete(profit, instance.pinned)
-    if instance.k:
-        chosen = np.sort(others)[len(others) - (instance.k - len(instance.pinned)) :]
-    else:
-        chosen = others[others > 0]
+    others = -np.sort(-np.delete(profit, instance.pinned))
+    least, most = (limit - len(instance.pinned) for limit in (instance.least, instance.most))
+    chosen = others[: min(max(np.count_nonzero(others > 0), least), most)]
     return float(
         u.sum() - profit[instance.pinned].sum() - chosen.sum() - _held_by_the_unserved(instance, u)
     )
@@ -111,7 +109,9 @@ def _bounds(instance: Instance, plan: Plan) -> Iterator[float]:
         return
     needed = float(capacities.demand[must_be_served(instance)].sum())
     for profit, lost in ever_closer(instance, u, plan.assignment, needed):
-        yield _unmet(instance, u, profit) + lost
+        yield _unmet(instance, u, profit)
+        if instance.objective.has_opening_costs:
+            yield _unmet(instance._replace(least=0, most=len(profit)), u, profit) + lost
 
 
 def _check_dual_sums(instance: Instance, plan: Plan, claimed: float) -> None:
@@ -121,8 +121,9 @@ def _check_dual_sums(instance: Instance, plan: Plan, claimed: float) -> None:
     is_whole = functools.cache(
         lambda: not (capacities and capacities.split) and _is_whole(instance)
     )
-    for value in _bounds(instance, plan):
-        value -= 1e-15 * size  # a huge dual must not pass by rounding error
+    value = -np.inf
+    for found in _bounds(instance, plan):
+        value = max(value, found - 1e-15 * size)  # a huge dual must not pass by rounding error
         if claimed <= max(value, 0) + room:
             return
         if claimed <= np.ceil(value - _SURELY_ABOVE * (size + plan.cost)) and is_whole():

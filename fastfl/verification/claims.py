@@ -17,14 +17,15 @@ class VerificationError(ValueError):
 
 
 class Instance(NamedTuple):
-    """The problem. `source` is without the `limits`."""
+    """The problem. `source` is without the `limits`. From `least` to `most` sites open."""
 
     objective: Objective
     source: Distances
     weights: Floats
     opening: Floats
     pinned: Ints
-    k: int
+    least: int
+    most: int
     limits: Limits
 
 

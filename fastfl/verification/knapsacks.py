@@ -102,7 +102,7 @@ def _lost_on_the_demand(
     is_open = profit > 0
     is_open[instance.pinned] = True
     lacking = needed * (1 - 1e-14) - capacities.room[is_open].sum()
-    if instance.k or lacking <= 0:
+    if not instance.objective.has_opening_costs or lacking <= 0:
         return 0.0
     loss = -profit[~is_open]
     size = capacities.room[~is_open]
@@ -125,7 +125,7 @@ def ever_closer(
     wanted = np.arange(len(profit))
     is_whole = False
     waiting = np.full(len(profit), not capacities.split)
-    batch = _FIRST_BATCH + instance.k
+    batch = _FIRST_BATCH + instance.least
     while len(wanted):
         for i, clients, gains in sites.columns(wanted):
             profit[i] = (

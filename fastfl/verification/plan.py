@@ -18,8 +18,14 @@ def _check_facilities(instance: Instance, opened: Ints, names: Any) -> None:
     are_sites = 0 <= opened.min(initial=0) <= opened.max(initial=0) < instance.source.m
     require(are_sites and (len(opened) or may_be_none), "a facility is not a site")
     require((np.diff(opened) > 0).all(), "the facilities are not sorted and distinct")
-    has_k = objective.has_opening_costs or len(opened) == instance.k
-    require(has_k, f"{len(opened)} sites are open, not k={instance.k}")
+    k = (
+        instance.least
+        if instance.least == instance.most
+        else f"{instance.least} to {instance.most}"
+    )
+    require(
+        instance.least <= len(opened) <= instance.most, f"{len(opened)} sites are open, not k={k}"
+    )
     require_none(np.setdiff1d(instance.pinned, opened), names, "the fixed site {} is not open")
 
 
