@@ -17,6 +17,7 @@ from fastfl.model.objectives import (
     MAX_COVERAGE,
     SET_COVER,
 )
+from fastfl.model.permitted import Size
 from fastfl.runtime.monitor import Progress
 from fastfl.solution import Solution
 
@@ -219,6 +220,7 @@ def facility_location(
     data: Any,
     opening_costs: Any,
     *,
+    k: Size = None,
     metric: MetricLike = DEFAULT_METRIC,
     sites: Any = None,
     weights: Any = None,
@@ -239,18 +241,21 @@ def facility_location(
     threads: int | None = None,
     progress: bool | Callable[[Progress], object] = False,
 ) -> Solution:
-    """Open any number of sites to minimise opening costs plus the weighted sum of distances.
+    """Open sites to minimise opening costs plus the weighted sum of distances.
 
-    `opening_costs` is one number or one per site; fixed sites pay theirs. The other arguments are
-    those of `k_median`. `method` may also be one of the paper's "greedy", "primal_dual" and
-    "lp_rounding", for which `eps` defaults to 0.1. "lp_rounding" rounds `lp_solution`, a pair of
-    `x` (clients x sites) and `y`, or else a solution from HiGHS.
+    `opening_costs` is one number or one per site; fixed sites pay theirs. Any number of sites may open,
+    unless `k` gives their number, or the least and the most as in `(2, 5)` or `(None, 5)`. The other
+    arguments are those of `k_median`. Without `k`, `method` may also be one of the paper's "greedy",
+    "primal_dual" and "lp_rounding", for which `eps` defaults to 0.1. "lp_rounding" rounds `lp_solution`,
+    a pair of `x` (clients x sites) and `y`, or else a solution from HiGHS.
 
     Examples
     --------
     >>> best = facility_location([[0], [1], [2], [10], [11], [12]], 5)
     >>> best.facilities.tolist(), best.cost
     ([1, 4], 14.0)
+    >>> facility_location([[0], [1], [2], [10], [11], [12]], 5, k=(3, None)).cost
+    18.0
     """
     arguments = Arguments(
         FACILITY_LOCATION,
@@ -261,7 +266,8 @@ def facility_location(
         fixed,
         init,
         lp_solution,
-        opening_costs=opening_costs,
+        k,
+        opening_costs,
         terms=Terms.among(locals()),
     )
     return _solve(arguments, Settings(method, eps, gap, time_limit, seed, threads, progress))

@@ -14,7 +14,15 @@ def _useful_sites(problem: Problem) -> Ints:
     capacities = capacities_of(problem)
     if (capacities.demand[problem.matters] == 0).any():  # such a client fits in every site
         return np.arange(problem.m)
-    return problem.fill_up(np.flatnonzero(capacities.limit > 0))
+    is_useful = capacities.limit > 0
+    if (
+        problem.objective.has_opening_costs
+    ):  # an idle site may be the cheapest way to make up the number
+        idle = np.flatnonzero(~is_useful)
+        is_useful[
+            idle[np.argsort(problem.opening[idle], kind="stable")[: problem.counts.least]]
+        ] = True
+    return problem.fill_up(np.flatnonzero(is_useful))
 
 
 class ActiveRows:

@@ -8,8 +8,9 @@ from decimal import Decimal
 from typing import Any, NoReturn
 
 import fastfl
-from fastfl.inputs.arguments import DEFAULT_GAP
+from fastfl.inputs.arguments import DEFAULT_GAP, counts_of
 from fastfl.model.objectives import OBJECTIVES, Objective
+from fastfl.model.permitted import Size, size_of
 from fastfl.model.terms import TERMS, Kind, Term
 from fastfl.reading import measures
 from fastfl.reading.dataset import CHOICES, SIDE_FILES, flag
@@ -65,6 +66,16 @@ def _sizes(text: str) -> int | range:
     if found[2] is None:
         return int(found[1])
     return range(int(found[1]), int(found[2]) + 1, int(found[3] or 1))
+
+
+def _sizes_or_limits(text: str) -> Size | range:
+    found = re.fullmatch(r"(\d*)\.\.(\d*)", text)
+    if not found:
+        return _sizes(text)
+    try:
+        return size_of(counts_of([int(end) if end else None for end in found.groups()]))
+    except ValueError as failure:
+        raise argparse.ArgumentTypeError(str(failure)) from None
 
 
 def _column_or_number(text: str) -> str | float:
@@ -231,9 +242,12 @@ def _add_solver(command: argparse.ArgumentParser, objective: Objective) -> None:
         command.add_argument(
             "--opening-cost", type=_column_or_number, metavar="COLUMN_OR_NUMBER", help=words
         )
-    else:
-        words = "how many sites; 2:20 or 10:100:10 compares a range"
+    words = "how many sites; 2:20 or 10:100:10 compares a range"
+    if not objective.has_opening_costs:
         command.add_argument("-k", type=_sizes, help=words)
+    elif not objective.covers:
+        words += "; 2..5, 2.. or ..5 finds the best number within those limits"
+        command.add_argument("-k", type=_sizes_or_limits, help=words)
     _add_terms(command, objective)
     _add_input(command, objective)
     _add_network(command)

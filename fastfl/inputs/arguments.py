@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from fastfl.inputs import checks
 from fastfl.inputs.roads import Roads
 from fastfl.inputs.terms import NO_TERMS, Terms
-from fastfl.kernels.counts import Counts
+from fastfl.kernels.counts import UNLIMITED, Counts
 from fastfl.model.methods import METHODS, Method, refused_by
 from fastfl.model.objectives import Objective
+from fastfl.model.permitted import Size, size_of
 from fastfl.runtime.monitor import Progress
 
 DEFAULT_GAP = 1e-4
@@ -33,9 +34,22 @@ MetricLike = str | Callable[..., float] | Roads
 SiteList = Iterable[Hashable] | None
 
 
+def counts_of(k: Any) -> Counts:
+    """The checked limits that a `Size` states."""
+    if k is None:
+        return Counts()
+    if isinstance(k, range) or (isinstance(k, tuple | list | np.ndarray) and np.shape(k) != (2,)):
+        raise TypeError(f"k must be one number, or a pair (least, most), not {k!r}")
+    if np.ndim(k) == 0:
+        return Counts(*[checks.whole_number(k, "k", 1)] * 2)
+    least = 0 if k[0] is None else checks.whole_number(k[0], "the least k", 0)
+    most = UNLIMITED if k[1] is None else checks.whole_number(k[1], "the most k", max(least, 1))
+    return Counts(least, min(most, UNLIMITED))
+
+
 @dataclass(frozen=True)
 class Arguments:
-    """The instance, unchecked. It has `k` or `opening_costs`, as its objective says."""
+    """The instance, unchecked. It has `k`, `opening_costs` or both, as its objective says."""
 
     objective: Objective
     data: Table
@@ -45,7 +59,7 @@ class Arguments:
     fixed: SiteList
     init: SiteList
     lp_solution: tuple[Table, ArrayLike] | None
-    k: int = 0
+    k: Size = None
     opening_costs: ArrayLike = 0.0
     terms: Terms = NO_TERMS
     is_summary: bool = False
@@ -53,15 +67,15 @@ class Arguments:
 
     @property
     def counts(self) -> Counts:
-        """How many sites may open, once `k` is checked."""
-        return Counts(int(self.k), int(self.k)) if self.k else Counts()
+        """How many sites may open."""
+        return counts_of(self.k)
 
     @property
     def keywords(self) -> dict[str, Any]:
-        """Those that state the problem, beside the data, the sites, the metric and k."""
+        """Those that state the problem, beside the data, the sites, the metric and a `k` that is required."""
         keywords = {"weights": self.weights, "fixed": self.fixed} | self.terms.given
         if self.objective.has_opening_costs:
-            keywords["opening_costs"] = self.opening_costs
+            keywords |= {"opening_costs": self.opening_costs, "k": size_of(self.counts)}
         return keywords
 
 
@@ -99,6 +113,7 @@ def options_of(arguments: Arguments, settings: Settings) -> frozenset[str]:
     """The names of the terms, and of the methods' optional arguments, that the call has."""
     is_exact_gap = settings.method.branches and settings.gap == 0
     options = {
+        "k": arguments.keywords.get("k") is not None,
         "eps": settings.eps is not None,
         "init": arguments.init is not None,
         "lp_solution": arguments.lp_solution is not None,

@@ -9,11 +9,13 @@ import numpy as np
 
 from fastfl.costs.metrics import built_in
 from fastfl.inputs import checks
+from fastfl.inputs.arguments import counts_of
 from fastfl.inputs.fingerprint import Fingerprint, are_other_data, fingerprints
 from fastfl.inputs.frames import DEFAULT_METRIC
 from fastfl.inputs.roads import Roads
 from fastfl.inputs.site_lists import site_numbers
 from fastfl.inputs.tables import Tables
+from fastfl.model.permitted import size_of
 from fastfl.model.problem import Labels
 from fastfl.model.terms import TERMS, Kind, of_kind
 from fastfl.runtime.arrays import mask_of
@@ -27,7 +29,7 @@ NOT_KEPT = "not kept"
 _PER_SITE = ("opening_costs", *of_kind(Kind.PER_SITE))
 _TYPES: dict[str, type] = dict.fromkeys(of_kind(Kind.COUNT), int)
 _TYPES |= dict.fromkeys(of_kind(Kind.SWITCH), bool)
-_IF_LEFT_OUT = {"weights": 1.0, "fixed": (), "opening_costs": 1.0}
+_IF_LEFT_OUT = {"weights": 1.0, "fixed": (), "opening_costs": 1.0, "k": None}
 _IF_LEFT_OUT |= {name: term.if_left_out for name, term in TERMS.items()}
 """The keywords that state a problem, and for each the value that means the same as leaving it out."""
 _AGREEMENT = 1e-12  # between two statements of one number, which may have been computed twice
@@ -60,6 +62,8 @@ def checked(keywords: dict[str, Any], labels: Labels, n: int, m: int) -> dict[st
             continue
         if name == "fixed":
             values[name] = site_numbers(value, name, m, labels.sites)
+        elif name == "k":
+            values[name] = size_of(counts_of(value))
         elif np.ndim(value) == 0:
             values[name] = _TYPES.get(name, float)(value)
         elif name in _PER_SITE:
@@ -89,12 +93,14 @@ def _agree(ours: Any, theirs: Any) -> bool:
     return bool(np.allclose(ours, theirs, rtol=_AGREEMENT, atol=0.0))
 
 
+def _is_same(name: str, ours: dict[str, Any], theirs: dict[str, Any]) -> bool:
+    values = _value(name, ours), _value(name, theirs)
+    return bool(values[0] == values[1]) if name == "k" else _agree(*values)
+
+
 def other_keyword(ours: dict[str, Any], theirs: dict[str, Any]) -> str | None:
     """The first keyword in which two statements differ, if there is one."""
-    differing = (
-        name for name in _IF_LEFT_OUT if not _agree(_value(name, ours), _value(name, theirs))
-    )
-    return next(differing, None)
+    return next((name for name in _IF_LEFT_OUT if not _is_same(name, ours, theirs)), None)
 
 
 def completed(record: Record | None, keywords: dict[str, Any]) -> dict[str, Any]:

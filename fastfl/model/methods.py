@@ -29,7 +29,7 @@ class Method:
         return "time_limit" in self.takes
 
 
-_SEARCH = ("init", "time_limit", *(name for name, term in TERMS.items() if term.needs_search))
+_SEARCH = ("k", "init", "time_limit", *(name for name, term in TERMS.items() if term.needs_search))
 _ALL = (
     Method("auto", (*_SEARCH, "gap"), tight=True, partitioned=True),
     Method("exact", _SEARCH, tight=True, branches=True),

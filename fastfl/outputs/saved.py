@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastfl.inputs.arguments import counts_of
 from fastfl.inputs.roads import are_alike
 from fastfl.model.objectives import OBJECTIVES
+from fastfl.model.permitted import size_of
 from fastfl.model.terms import Kind, of_kind
 from fastfl.outputs import upgrade
 from fastfl.outputs.question import Question
@@ -32,7 +34,7 @@ _FIELDS: dict[str, Any] = {
     **dict.fromkeys(("cost", "lower_bound", "gap"), int | float),
     **dict.fromkeys(("facilities", "fixed", "clients", "assignment", "distances", "dual"), list),
     **dict.fromkeys(("stats", "input"), dict),
-    "k": int | None,
+    "k": int | list | None,
 }
 _OPTION_KINDS: dict[str, Any] = {
     "columns": list,
@@ -177,7 +179,7 @@ def restore(saved: dict[str, Any], data: Dataset) -> tuple[Solution, Question]:
             for name, value in saved.get("terms", {}).items()
             if not isinstance(value, str)
         }
-        k = None if OBJECTIVES[saved["problem"]].has_opening_costs else saved["k"]
+        k = size_of(counts_of(saved["k"]))
         return solution, Question(saved["problem"], k, fixed, terms)
     except KeyError as missing:
         name = quoted(missing.args[0])
@@ -288,7 +290,9 @@ def check(solution: Path, path: Path, options: dict[str, Any]) -> Checked:
         question.opening_costs(data) if question.objective.has_opening_costs else question.k
     ) is None:
         raise VerificationError("the solution gives neither k nor opening costs")
-    verified = verify(found, data.data, question.k, **question.arguments(data))
+    arguments = question.arguments(data)
+    arguments["k" if question.objective.has_opening_costs else "k_or_opening_costs"] = question.k
+    verified = verify(found, data.data, **arguments)
     truth = summary(found, data, question)
     _check_summary(saved, truth)
     _check_service(saved, truth, found, data)

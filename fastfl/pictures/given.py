@@ -96,13 +96,17 @@ def _question(
             found.term_columns[name] = titles.get(name, name)
         elif keywords[name] is not False:
             single[name] = keywords[name]
-    k = None if OBJECTIVES[result.problem].has_opening_costs else len(result.facilities)
+    k = (
+        keywords.get("k")
+        if OBJECTIVES[result.problem].has_opening_costs
+        else len(result.facilities)
+    )
     return Question(result.problem, k, list(keywords.get("fixed", ())), single)
 
 
 def _refuse_unknown(result: Solution, keywords: dict[str, Any]) -> None:
     objective = OBJECTIVES[result.problem]
-    known = {"weights", "fixed", *TERMS, *["opening_costs"] * objective.has_opening_costs}
+    known = {"weights", "fixed", *TERMS, *["opening_costs", "k"] * objective.has_opening_costs}
     if unknown := sorted(keywords.keys() - known):
         raise TypeError(f"a report has no use for {unknown[0]}; pass what states the problem")
 
@@ -148,9 +152,8 @@ def require_one_sweep(results: Sequence[Solution], varied: Sequence[str]) -> Non
     records = [result._record for result in results if result._record]
     for own in records[1:]:
         first = records[0]
-        name = record.other_keyword(
-            own["keywords"] | dict.fromkeys(varied, 0), first["keywords"] | dict.fromkeys(varied, 0)
-        )
+        ignored = dict.fromkeys(["k", *varied], 0)
+        name = record.other_keyword(own["keywords"] | ignored, first["keywords"] | ignored)
         is_same_size = record.other_size(first, own["clients"], own["sites"]) is None
         are_alike = is_same_size and own["metric"] == first["metric"]
         if name or not are_alike or are_other_data(own["fingerprints"], first["fingerprints"]):

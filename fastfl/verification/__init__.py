@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfl.inputs import checks, geometry, record, tables
+from fastfl.inputs.arguments import counts_of
 from fastfl.inputs.frames import DEFAULT_METRIC
 from fastfl.inputs.tables import Tables
 from fastfl.inputs.terms import Terms
@@ -73,7 +74,7 @@ def _instance(
     weights = checks.demand(keywords.get("weights"), source.n, None)
     limits = Terms.among(keywords).limits(objective, given, metric, weights, source.m)
     pinned = keywords.get("fixed", np.empty(0, np.int64))
-    least, most = (0, source.m) if objective.has_opening_costs else (k, k)
+    least, most = counts_of(keywords.get("k")) if objective.has_opening_costs else (k, k)
     return Instance(objective, source, weights, opening, pinned, least, most, limits)
 
 
@@ -136,12 +137,13 @@ def verify(
     radius: Any = None,
     share: float | None = None,
     opening_costs: Any = None,
+    k: Any = None,
 ) -> Verified:
     """Recompute a solution's assignment, cost and bound from the data.
 
     Pass the `data`, with any `sites`, and a `metric` that is a network or a function. The solution
     knows the rest of its problem. A call that gives any of the other keywords must give all that the
-    solver had, with `radius` by name; `k` may be left out.
+    solver had, with `radius` and the `k` of `facility_location` by name. Any other `k` may be left out.
 
     The bound of an `exact` solution may exceed what its certificate proves. So the certificate's own
     bound is checked and returned, and the result's `unchecked` says what is left.
@@ -162,6 +164,9 @@ def verify(
     terms = Terms.among(locals())
     opening_costs = _opening_costs(objective, k_or_opening_costs, opening_costs)
     others = {"weights": weights, "fixed": fixed, "opening_costs": opening_costs}
+    if k is not None and (objective.covers or not objective.has_opening_costs):
+        raise TypeError(f"only facility_location has k by name; {objective.name} does not")
+    others["k"] = k
     keywords = _stated(solution, others | terms.given)
     Terms.among(keywords).check(objective)
     data, sites, metric = geometry.located(

@@ -6,6 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from tests.unserved.reference import counts
+
 _MOST_NODES = 50_000  # since an exactly tight packing can take hours
 _OPTIMAL, _INFEASIBLE = 0, 2
 
@@ -46,7 +48,8 @@ class Posed:
         penalty = np.zeros(self.n) + terms.get("penalty", np.inf)
         self.must = (penalty == np.inf) & (self.w + self.q > 0)
         self.fines = self.w * np.where(penalty < np.inf, penalty, 0)
-        self.least = self.k or int("penalty" not in terms)
+        self.fewest, self.most = counts(k, self.m)
+        self.least = self.fewest or int("penalty" not in terms)
 
     def optimum(self):
         n, m = self.n, self.m
@@ -58,7 +61,7 @@ class Posed:
             LinearConstraint(
                 sparse.hstack([sparse.eye(n * m), -sparse.vstack([sparse.eye(m)] * n)]), ub=0
             ),
-            LinearConstraint(np.append(np.zeros(n * m), np.ones(m)), self.least, self.k or m),
+            LinearConstraint(np.append(np.zeros(n * m), np.ones(m)), self.least, self.most),
         ]
         found = milp(
             1e3 * np.append(self.c - self.fines[:, None], self.f),
@@ -87,14 +90,14 @@ class Posed:
         permitted = plans[:, self.fixed].all(1) & (
             plans @ self.limit >= self.q[self.must].sum() * (1 - 1e-12)
         )
-        permitted &= (plans.sum(1) == self.k) | (not self.k)
+        permitted &= (self.fewest <= plans.sum(1)) & (plans.sum(1) <= self.most)
         return u.sum() + (plans[permitted] @ (self.f - rho)).min()
 
     def check(self, found, certificate=True):
         """Every field of a solution, and its certificate."""
         sites, u, served = found.facilities, found.dual, found.assignment >= 0
         assert list(sites) == sorted(set(sites)) and set(self.fixed) <= set(sites)
-        assert len(sites) == self.k or not self.k
+        assert self.fewest <= len(sites) <= self.most
         assert (found.flows is not None) == self.split
         x = (
             found.flows.toarray()

@@ -61,6 +61,10 @@ class Case:
                 terms[name] = np.append(terms[name], 0 if name in ("weights", "demand") else 1)
         weights = terms["weights"]
         if "capacities" in terms and (terms.get("demand", weights) > 0)[weights > 0].all():
+            if self.problem == "facility_location" and "k" in terms:
+                return replace(
+                    self, places=places, terms=terms
+                ), 1.0  # an idle site counts towards k
             places = places.with_site(rng.integers(m))
             for name in terms.keys() & PER_SITE:
                 free = name == "capacities" or "penalty" in terms
@@ -144,6 +148,11 @@ def _terms(rng, problem, method, d, on_dask):
     return terms | {"opening_costs": np.mean(costs) if on_dask else costs}
 
 
+def _limits_on_the_number(rng, fixed, m):
+    least, most = sorted(rng.integers(max(fixed, 1), m + 1, 2).tolist())
+    return [least, (least, most), (None, least), (most, None)][rng.integers(4)]
+
+
 def _options(rng, method, terms, m):
     options = {"method": method, "seed": int(rng.integers(100))}
     if method in SEARCHES and rng.random() < 0.1:
@@ -177,5 +186,8 @@ def draw(seed):
     terms = _terms(rng, problem, method, places.matrix(), kind == "dask")
     options = _options(rng, method, terms, m)
     if kind == "dask":
+        options.pop("init", None)
+    elif problem == "facility_location" and method in SEARCHES and rng.random() < 0.5:
+        terms["k"] = _limits_on_the_number(rng, len(terms["fixed"]), m)
         options.pop("init", None)
     return Case(problem, places, terms, options, is_large)

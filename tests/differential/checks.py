@@ -89,11 +89,11 @@ def _check_plan(found, truth):
     assignment, distances = np.asarray(found.assignment), np.asarray(found.distances)
     x = found.flows.toarray() if truth.split else 1.0 * (assignment[:, None] == np.arange(truth.m))
     assert sites == sorted(set(sites)) and set(truth.fixed) <= set(sites)
-    assert len(sites) == truth.k or not truth.k
+    assert truth.least <= len(sites) <= truth.most
     assert x.min() >= 0 and not x[~truth.allowed].any() and not np.delete(x, sites, 1).any()
     assert (truth.q @ x <= truth.limit * (1 + 1e-9)).all()
     unused = {i for i in sites if not x[truth.matters, i].any()} - set(truth.fixed)
-    assert truth.k or not unused or len(sites) == 1
+    assert not unused or len(sites) == max(truth.least, 1)
     served = np.flatnonzero(assignment >= 0)
     own = truth.d[served, assignment[served]]
     assert np.allclose(distances[served], own, _ROUNDING, 1e-25)
@@ -142,7 +142,9 @@ def _outcome(case, truth, low, high):
             return "proved infeasible"
         return "none found, and none exists" if low == np.inf else "none found, though one exists"
     _check_answer(case, found, truth, low, high)
-    keywords = {name: value for name, value in case.terms.items() if name != "k"}
+    keywords = dict(case.terms)
+    if case.problem != "facility_location":
+        keywords.pop("k", None)
     fastfl.verify(found, **arguments, **keywords)
     if found.stats["stopped"] == "solver_error":
         return "HiGHS failed, and the answer says so"

@@ -72,7 +72,7 @@ class Reference(Posed):
             if i in self.fixed:
                 best[:] = np.inf
             best[1:] = np.minimum(best[1:], opened)
-        return best[self.k, -1] if self.k else best[int(not self.may_be_empty) :, -1].min()
+        return best[max(self.least, not self.may_be_empty) : self.most + 1, -1].min()
 
     def _shared(self, room):
         best = np.inf
@@ -120,6 +120,7 @@ class Reference(Posed):
                 [sparse.eye(n * m), -by_site, None, None],
                 [loads, -sparse.diags(self.limit / scale), None, None],
                 [None, np.ones((1, m)), None, None],
+                [None, -np.ones((1, m)), None, None],
                 [None, None, None, sizes[None]],
             ]
         )
@@ -127,6 +128,6 @@ class Reference(Posed):
         high = np.concatenate([allowed, np.ones(m + n), np.full(n, spare > 0)])
         low = np.zeros(len(costs))
         low[n * m + np.array(self.fixed, int)] = 1
-        limits = np.concatenate([-np.ones(n), np.zeros(n * m + m), [self.k or m, 1]])
+        limits = np.concatenate([-np.ones(n), np.zeros(n * m + m), [self.most, -self.least, 1]])
         found = linprog(np.minimum(costs / optimum, 2), rows, limits, bounds=np.c_[low, high])
         return found.fun * optimum if found.success else 0.0

@@ -5,6 +5,12 @@ import itertools
 import numpy as np
 
 
+def counts(k, m):
+    """The fewest and the most sites, from a number, a pair, or 0 for any number."""
+    least, most = k if isinstance(k, tuple) else (k, k)
+    return least or 0, min(most or m, m)
+
+
 class Posed:
     """A problem as its solver's arguments state it, on the matrix `d`."""
 
@@ -23,7 +29,8 @@ class Posed:
         self.fines = self.w * np.where(live, penalty, 0)
         self.z = terms.get("outliers", 0)
         self.spare = (1 - terms.get("share", 1)) * self.w.sum()
-        self.may_be_empty = not k and (self.covers or self.z > 0 or "penalty" in terms)
+        self.least, self.most = counts(k, self.m)
+        self.may_be_empty = not self.least and (self.covers or self.z > 0 or "penalty" in terms)
 
     def cost(self, sites):
         sites = list(sites)
@@ -36,8 +43,8 @@ class Posed:
 
     def plans(self):
         free = [i for i in range(self.m) if i not in self.fixed]
-        least = not (self.fixed or self.may_be_empty)
-        for size in [self.k - len(self.fixed)] if self.k else range(least, len(free) + 1):
+        least = max(self.least, not self.may_be_empty, len(self.fixed))
+        for size in range(least - len(self.fixed), self.most - len(self.fixed) + 1):
             yield from ([*self.fixed, *subset] for subset in itertools.combinations(free, size))
 
     def optimum(self):
@@ -50,7 +57,8 @@ class Posed:
     def unmet(self, u, rho):
         net = rho - self.f
         others = np.sort(np.delete(net, self.fixed))[::-1]
-        chosen = others[: self.k - len(self.fixed)] if self.k else np.maximum(others, 0)
+        chosen = others[: self.most - len(self.fixed)]
+        chosen = chosen[(chosen > 0) | (np.arange(len(chosen)) < self.least - len(self.fixed))]
         held = np.sort(u)[self.n - self.z :].sum()
         left = self.spare
         for j in sorted(np.flatnonzero(self.w * u), key=lambda j: -u[j] / self.w[j]):
@@ -62,7 +70,7 @@ class Posed:
         """Every field of a solution, and its certificate."""
         sites, u, bound = found.facilities, found.dual, found.stats["dual_bound"]
         assert list(sites) == sorted(set(sites)) and set(self.fixed) <= set(sites)
-        assert len(sites) == self.k or not self.k
+        assert self.least <= len(sites) <= self.most
         np.testing.assert_allclose(found.cost, self.cost(sites), rtol=1e-9, atol=1e-14)
         served = found.assignment >= 0
         own = (np.flatnonzero(served), found.assignment[served])
