@@ -5,6 +5,7 @@ import re
 
 import fastfl
 from tests.differential.cases import draw
+from tests.unserved.reference import counts
 
 STEPS = {
     r"with penalty": {"penalty": 1.0},
@@ -31,7 +32,8 @@ def test_advice_is_never_refused(recwarn):
         except fastfl.InfeasibleError as failure:
             message = str(failure)
             assert "raise max_distance" not in message or "max_distance" in call
-            assert "raise k" not in message or call["k"] < len(case.places.matrix().T)
+            m = len(case.places.matrix().T)
+            assert "raise k" not in message or counts(call["k"], m)[1] < m
             for change in changes_advised(message):
                 followed |= change.keys()
                 with contextlib.suppress(fastfl.InfeasibleError):

@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 import fastfl
-from fastfl.capacities import assignment, bound, effort, improve, stand_in
+from fastfl.capacities import assignment, collector, effort, improve, stand_in
 from fastfl.kernels.knapsack import items_for
 from fastfl.kernels.relaxation import least_loss
 from fastfl.sums import bound as plain_bound
@@ -116,7 +116,7 @@ def test_the_paths_of_large_inputs_hold_at_any_thread_count(problem, terms, monk
         (assignment, "_PAIRS_ALL_LISTED", 0),
         (stand_in, "_LEAST_CELLS", 0),
         (stand_in, "_CELLS_PER_FACILITY", 60),
-        (bound, "_MOST_LISTED_PAIRS", 1e5),
+        (collector, "_MOST_LISTED_PAIRS", 1e5),
         (plain_bound, "_WHOLE_CORE_PAIRS", 0),
     ):
         monkeypatch.setattr(module, name, value)
