@@ -11,6 +11,7 @@ import numpy as np
 from fastfl.inputs.task import Task
 from fastfl.kernels.counts import Counts
 from fastfl.model.problem import Flows, Outcome
+from fastfl.model.proof import Count, Leaf
 from fastfl.runtime.arrays import Floats, Ints, Mask, mask_of
 from fastfl.runtime.faults import InternalError
 
@@ -98,19 +99,32 @@ def _audit_use(task: Task, sites: Ints, served: Flows) -> None:
         _require(is_used[sites].all(), "an open site serves nobody")
 
 
-def _audit_dual(task: Task, outcome: Outcome, served: Flows, travel: Floats, rest: float) -> None:
+def _audit_dual(
+    task: Task, u: Floats, lower: float, served: Flows, travel: Floats, rest: float
+) -> None:
     """The plan's own sites collect at least what their clients offer beyond their `travel`.
 
     So the dual proves no more than the lesser of offer and travel, summed, plus the `rest` of the cost.
     A bound that was computed from another dual's sums, or from none, seldom stays below that.
     """
-    u = outcome.dual
     _require(u.shape == (task.plain.n,) and np.isfinite(u.sum()), "the dual is not finite")
     if not task.plain.objective.minimax:
         offers = u[served.client]
         most = float(np.minimum(served.share * offers, travel).sum()) + rest
         rounding = _AGREEMENT * most + _DUAL_ROUNDING * float(offers.sum())
-        _require(outcome.lower <= most + rounding, "the bound is more than its dual proves")
+        _require(lower <= most + rounding, "the bound is more than its dual proves")
+
+
+def _own_leaf(proof: tuple[Leaf, ...], is_open: Mask) -> Leaf:
+    """The one leaf whose counts the plan obeys."""
+
+    def obeys(count: Count) -> bool:
+        inside = is_open[count.sites].sum()
+        return count.least <= inside and (count.most is None or inside <= count.most)
+
+    own = [leaf for leaf in proof if all(map(obeys, leaf.counts))]
+    _require(len(own) == 1, f"the plan lies in {len(own)} leaves of the proof")
+    return own[0]
 
 
 def audit(task: Task, outcome: Outcome, flows: Flows, cost: float) -> None:
@@ -132,4 +146,7 @@ def audit(task: Task, outcome: Outcome, flows: Flows, cost: float) -> None:
     rest = float(fines.sum() + plain.opening[sites].sum())
     true = float(travel.max(initial=0.0) if plain.objective.minimax else travel.sum() + rest)
     _require(abs(cost - true) <= _AGREEMENT * true, f"the cost is {true!r}, not {cost!r}")
-    _audit_dual(task, outcome, served, travel, rest)
+    _audit_dual(task, outcome.dual, outcome.lower, served, travel, rest)
+    if outcome.proof is not None:
+        leaf = _own_leaf(outcome.proof, mask_of(sites, plain.m))
+        _audit_dual(task, leaf.dual, outcome.proof_bound, served, travel, rest)

@@ -1,9 +1,10 @@
 """The one loop of `auto` and `exact`: raise a bound, improve the answer, and then close the gap."""
 
 import enum
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from fastfl.model.problem import Outcome
+from fastfl.model.proof import Leaf
 from fastfl.runtime.monitor import GapProved, Monitor
 
 
@@ -52,16 +53,49 @@ class Closer(Protocol):
         """Search to the end if `exact`, and otherwise only where the problem is tiny."""
 
 
-def run(best: Best, steps: Steps, closer: Closer, exact: bool) -> Outcome:
+class Prover(Protocol):
+    """Branching that keeps its proof. It passes on any better answer that it finds."""
+
+    @property
+    def lower(self) -> float:
+        """What the proof shows."""
+
+    @property
+    def proof(self) -> tuple[Leaf, ...]:
+        """Its leaves."""
+
+    def grow(self, is_early: bool) -> Verdict:
+        """Branch for as long as it pays; only briefly if the answer has yet to be improved."""
+
+
+class Wanted(NamedTuple):
+    """What a solve is to prove, and by which means."""
+
+    gap: float
+    exact: bool = False
+    branch: bool = False
+
+
+def _search(steps: Steps, closer: Closer, prover: Prover | None, exact: bool) -> Verdict:
+    steps.converge()
+    verdict = closer.try_early()
+    if verdict is Verdict.OPEN and prover is not None:
+        verdict = prover.grow(is_early=True)
+    if verdict is Verdict.OPEN:
+        steps.evolve()
+    if prover is not None and prover.grow(is_early=False) is Verdict.OPTIMAL:
+        return Verdict.OPTIMAL
+    return closer.close(exact) if verdict is Verdict.OPEN else verdict
+
+
+def run(
+    best: Best, steps: Steps, closer: Closer, exact: bool, prover: Prover | None = None
+) -> Outcome:
     """The best answer when the gap is proved, the effort is spent, or the monitor says stop."""
     monitor = best.monitor
     try:
         with monitor.stoppable():
-            steps.converge()
-            verdict = closer.try_early()
-            if verdict is Verdict.OPEN:
-                steps.evolve()
-                verdict = closer.close(exact)
+            verdict = _search(steps, closer, prover, exact)
             if verdict is Verdict.OPTIMAL:
                 best.stats["stopped"] = "optimal"
             if verdict is Verdict.OPEN and monitor.limit is not None:
@@ -71,4 +105,7 @@ def run(best: Best, steps: Steps, closer: Closer, exact: bool) -> Outcome:
     outcome = best.outcome()
     outcome.optimal = best.stats["stopped"] == "optimal"
     outcome.branched = closer.branched if exact else 0.0
+    if prover is not None and prover.lower > outcome.lower:
+        outcome.proof = prover.proof
+        outcome.proof_bound = prover.lower
     return outcome

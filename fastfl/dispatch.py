@@ -14,6 +14,7 @@ from fastfl.capacities.solve import search_capacitated, solve_capacitated
 from fastfl.center.farthest_first import farthest_first
 from fastfl.center.feasible import refuse_unreachable, serve_everyone
 from fastfl.center.search import solve_center
+from fastfl.controller import Wanted
 from fastfl.covering.travel import with_less_travel
 from fastfl.inputs.arguments import Arguments, Settings, options_of
 from fastfl.inputs.task import Task, prepare
@@ -59,6 +60,13 @@ class _Run(NamedTuple):
     def eps(self) -> float:
         return self.settings.eps or _PAPER_EPS
 
+    @property
+    def wanted(self) -> Wanted:
+        settings = self.settings
+        if settings.method.branches:
+            return Wanted(0.0, exact=True, branch=True)
+        return Wanted(settings.gap, branch=settings.branch)
+
 
 # For each certificate: the driver of `auto` and `exact`, and the one under an allowance.
 _SEARCHES: dict[Certificate, tuple[Callable[..., Outcome], ...]] = {
@@ -68,10 +76,8 @@ _SEARCHES: dict[Certificate, tuple[Callable[..., Outcome], ...]] = {
 
 
 def _certified(r: _Run) -> Outcome:
-    exact = r.settings.method.branches
-    gap = 0.0 if exact else r.settings.gap
     driver = _SEARCHES[r.problem.objective.certificate][r.problem.allowance is not None]
-    return driver(r.problem, r.task.start, gap, exact, r.rng, r.monitor)
+    return driver(r.problem, r.task.start, r.wanted, r.rng, r.monitor)
 
 
 def _local_search(r: _Run) -> Outcome:
@@ -175,11 +181,9 @@ def _uncapacitated(r: _Run) -> Outcome:
 def _under_capacities(r: _Run, sites: Ints) -> Outcome:
     given = r.task.start
     start = (sites, False) if given is None else (given, True)
-    method = r.settings.method
-    if not method.tight:
+    if not r.settings.method.tight:
         return search_capacitated(r.problem, *start, r.rng, r.monitor)
-    gap = 0.0 if method.branches else r.settings.gap
-    return solve_capacitated(r.problem, *start, gap, method.branches, r.rng, r.monitor)
+    return solve_capacitated(r.problem, *start, r.wanted, r.rng, r.monitor)
 
 
 def _capacitated(r: _Run) -> Outcome:
@@ -280,4 +284,4 @@ def solve(arguments: Arguments, settings: Settings) -> Solution:
         except NoPlanError as failure:
             raise _explained(failure, task.problem, arguments, settings) from None
         outcome.stats["threads"] = threads
-        return solution_of(task, outcome, settings.method, monitor)
+        return solution_of(task, outcome, settings, monitor)

@@ -7,11 +7,13 @@ import numpy as np
 
 from fastfl.audit import audit, audited_bound
 from fastfl.bounds.certificate import proved, rounded_up
+from fastfl.inputs.arguments import Settings
 from fastfl.inputs.task import Task
 from fastfl.kernels.rows import put_back
 from fastfl.model.methods import Method
 from fastfl.model.objectives import Certificate
 from fastfl.model.problem import Flows, Outcome, Problem
+from fastfl.model.proof import Leaf, renumbered
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor, relative_gap
 from fastfl.runtime.threads import run
@@ -82,15 +84,37 @@ def _with_trivial_bound(problem: Problem, outcome: Outcome) -> Outcome:
     return outcome
 
 
-def _bounds(problem: Problem, outcome: Outcome, method: Method, cost: float) -> tuple[float, float]:
-    """What the dual proves, and what any search beyond it has; rounded up where that holds."""
-    certified = outcome.lower
-    searched = max(certified, outcome.branched)
-    if method.tight and problem.objective.certificate is Certificate.DUAL_SUMS:
-        certified = rounded_up(problem, certified)
-        searched = rounded_up(problem, searched)
-    certified = audited_bound(certified, cost)
-    return certified, cost if outcome.optimal else audited_bound(searched, cost)
+def _with_proof_if_wanted(
+    outcome: Outcome, settings: Settings, cost: float, problem: Problem
+) -> Outcome:
+    """A tree stays if it beats the dual and was asked for, or if it proves all that `exact` claims."""
+    claimed = cost if outcome.optimal else outcome.branched
+    suffices = relative_gap(claimed, rounded_up(problem, outcome.proof_bound)) <= _CLOSED_GAP
+    if outcome.proof_bound > outcome.lower and (settings.branch or suffices):
+        return outcome
+    return replace(outcome, proof=None, proof_bound=0.0)
+
+
+def _bounds(problem: Problem, outcome: Outcome, method: Method, cost: float) -> dict[str, float]:
+    """What the dual proves, what any tree does, and what a search has; rounded up where that holds."""
+    bounds = {"dual_bound": outcome.lower}
+    if outcome.proof is not None:
+        bounds["proof_bound"] = outcome.proof_bound
+    bounds["search_bound"] = cost if outcome.optimal else max(*bounds.values(), outcome.branched)
+    may_round = method.tight and problem.objective.certificate is Certificate.DUAL_SUMS
+    return {
+        name: audited_bound(
+            rounded_up(problem, bound) if may_round and bound < cost else bound, cost
+        )
+        for name, bound in bounds.items()
+    }
+
+
+def _proof(problem: Problem, outcome: Outcome) -> tuple[Leaf, ...] | None:
+    """In the caller's numbering."""
+    if outcome.proof is None or problem.client_ids is None or problem.site_ids is None:
+        return outcome.proof
+    return renumbered(outcome.proof, problem.site_ids, problem.client_ids, problem.n)
 
 
 def _as_stated(task: Task, distances: Floats) -> Floats:
@@ -157,15 +181,17 @@ def _shares(problem: Problem, flows: Flows | None) -> Any:
     return sparse.csr_array((share, (client, site)), (problem.n, problem.m))
 
 
-def solution_of(task: Task, outcome: Outcome, method: Method, monitor: Monitor) -> Solution:
+def solution_of(task: Task, outcome: Outcome, settings: Settings, monitor: Monitor) -> Solution:
     """The answer in the caller's numbering, once it has passed its last check."""
     problem = task.problem
+    method = settings.method
     outcome, (assignment, distances, cost) = _without_unused_sites(task, outcome)
-    outcome = _with_trivial_bound(problem, outcome)
+    outcome = _with_proof_if_wanted(_with_trivial_bound(problem, outcome), settings, cost, problem)
     flows = outcome.flows or Flows(np.arange(problem.n), assignment, np.ones(problem.n), distances)
     audit(task, outcome, flows, cost)
-    certified, searched = _bounds(problem, outcome, method, cost)
-    lower = searched if method.branches else certified
+    bounds = _bounds(problem, outcome, method, cost)
+    certified = bounds.get("proof_bound", bounds["dual_bound"])
+    lower = bounds["search_bound"] if method.branches else certified
     distances = _as_stated(task, distances)
     loads, share = _loads(task, outcome, assignment)
     sites = outcome.sites if problem.site_ids is None else problem.site_ids[outcome.sites]
@@ -186,12 +212,13 @@ def solution_of(task: Task, outcome: Outcome, method: Method, monitor: Monitor) 
         float(lower),
         dual,
         method.name,
-        stats | {"dual_bound": certified, "search_bound": searched, "seconds": monitor.seconds},
+        stats | bounds | {"seconds": monitor.seconds},
         problem.objective.name,
         client_labels=None if labels.clients is None else tuple(labels.clients.tolist()),
         site_labels=None if labels.sites is None else tuple(labels.sites.tolist()),
         served_share=share,
         loads=loads[order],
         flows=_shares(problem, outcome.flows),
+        proof=_proof(problem, outcome),
         _record=task.record,
     )

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fastfl.model.proof import Leaf
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.extras import need
 from fastfl.runtime.monitor import relative_gap
@@ -50,6 +51,9 @@ class Solution:
         The demand on each of `facilities`; None in a solution that was stored without it.
     flows : SciPy sparse array or None
         With ``split=True``, clients x sites: the share of each client that each site serves.
+    proof : tuple or None
+        After branching, the leaves of a tree that covers all plans. Each has the `counts` that it assumes
+        and a `dual`. The least of their bounds is ``stats["proof_bound"]``.
 
     For Dask input the three per-client fields are lazy Dask arrays.
     """
@@ -68,13 +72,15 @@ class Solution:
     served_share: float = field(default=1.0, kw_only=True)
     loads: Floats | None = field(default=None, kw_only=True)
     flows: Any = field(default=None, kw_only=True)
+    proof: tuple[Leaf, ...] | None = field(default=None, kw_only=True)
     # The problem, unless the solution was stored without it.
     _record: "Record | None" = field(default=None, kw_only=True)
 
     _table = None  # for a Dask DataFrame, a function that gives `to_frame()` with its labels
 
     def __post_init__(self) -> None:
-        for array in (self.facilities, self.assignment, self.distances, self.dual, self.loads):
+        duals = [self.dual, *(getattr(leaf, "dual", None) for leaf in self.proof or ())]
+        for array in (self.facilities, self.assignment, self.distances, self.loads, *duals):
             if isinstance(array, np.ndarray):
                 array.flags.writeable = False
 

@@ -52,6 +52,7 @@ def k_median(
     init: Any = None,
     lp_solution: Any = None,
     gap: float = DEFAULT_GAP,
+    branch: bool = False,
     time_limit: float | None = None,
     seed: int = 0,
     threads: int | None = None,
@@ -100,6 +101,9 @@ def k_median(
         For `facility_location` with "lp_rounding" only.
     gap : float
         "auto" stops once it has proved this relative gap.
+    branch : bool
+        Whether "auto" goes on to branch, for a bounded amount of work. `lower_bound` is then proved by
+        the result's `proof`, and no longer by its `dual` alone.
     time_limit : float, optional
         Seconds after which the best answer so far is returned. "auto" uses them all unless it
         proves `gap` first.
@@ -129,7 +133,9 @@ def k_median(
     arguments = Arguments(
         K_MEDIAN, data, metric, sites, weights, fixed, init, lp_solution, k, terms=terms
     )
-    return _solve(arguments, Settings(method, eps, gap, time_limit, seed, threads, progress))
+    return _solve(
+        arguments, Settings(method, eps, gap, time_limit, seed, threads, progress, branch)
+    )
 
 
 def k_means(
@@ -151,6 +157,7 @@ def k_means(
     init: Any = None,
     lp_solution: Any = None,
     gap: float = DEFAULT_GAP,
+    branch: bool = False,
     time_limit: float | None = None,
     seed: int = 0,
     threads: int | None = None,
@@ -171,7 +178,9 @@ def k_means(
     arguments = Arguments(
         K_MEANS, data, metric, sites, weights, fixed, init, lp_solution, k, terms=terms
     )
-    return _solve(arguments, Settings(method, eps, gap, time_limit, seed, threads, progress))
+    return _solve(
+        arguments, Settings(method, eps, gap, time_limit, seed, threads, progress, branch)
+    )
 
 
 def k_center(
@@ -193,6 +202,7 @@ def k_center(
     init: Any = None,
     lp_solution: Any = None,
     gap: float = DEFAULT_GAP,
+    branch: bool = False,
     time_limit: float | None = None,
     seed: int = 0,
     threads: int | None = None,
@@ -200,7 +210,7 @@ def k_center(
 ) -> Solution:
     """Open `k` sites to minimise the greatest weighted distance (p-center).
 
-    Arguments are those of `k_median`, but for `penalty` and `capacities`. `method` is "auto",
+    Arguments are those of `k_median`, but for `penalty`, `capacities` and `branch`. `method` is "auto",
     "exact", "dominator" (the paper's binary search) or "farthest_first" (Gonzalez).
 
     Examples
@@ -213,7 +223,9 @@ def k_center(
     arguments = Arguments(
         K_CENTER, data, metric, sites, weights, fixed, init, lp_solution, k, terms=terms
     )
-    return _solve(arguments, Settings(method, eps, gap, time_limit, seed, threads, progress))
+    return _solve(
+        arguments, Settings(method, eps, gap, time_limit, seed, threads, progress, branch)
+    )
 
 
 def facility_location(
@@ -236,6 +248,7 @@ def facility_location(
     init: Any = None,
     lp_solution: Any = None,
     gap: float = DEFAULT_GAP,
+    branch: bool = False,
     time_limit: float | None = None,
     seed: int = 0,
     threads: int | None = None,
@@ -270,7 +283,9 @@ def facility_location(
         opening_costs,
         terms=Terms.among(locals()),
     )
-    return _solve(arguments, Settings(method, eps, gap, time_limit, seed, threads, progress))
+    return _solve(
+        arguments, Settings(method, eps, gap, time_limit, seed, threads, progress, branch)
+    )
 
 
 def max_coverage(
@@ -285,6 +300,7 @@ def max_coverage(
     method: str = "auto",
     init: Any = None,
     gap: float = DEFAULT_GAP,
+    branch: bool = False,
     time_limit: float | None = None,
     seed: int = 0,
     threads: int | None = None,
@@ -305,7 +321,9 @@ def max_coverage(
     arguments = Arguments(
         MAX_COVERAGE, data, metric, sites, weights, fixed, init, None, k, terms=terms
     )
-    return _solve(arguments, Settings(method, None, gap, time_limit, seed, threads, progress))
+    return _solve(
+        arguments, Settings(method, None, gap, time_limit, seed, threads, progress, branch)
+    )
 
 
 def set_cover(
@@ -321,6 +339,7 @@ def set_cover(
     method: str = "auto",
     init: Any = None,
     gap: float = DEFAULT_GAP,
+    branch: bool = False,
     time_limit: float | None = None,
     seed: int = 0,
     threads: int | None = None,
@@ -351,7 +370,9 @@ def set_cover(
         opening_costs=opening_costs,
         terms=Terms.among(locals()),
     )
-    return _solve(arguments, Settings(method, None, gap, time_limit, seed, threads, progress))
+    return _solve(
+        arguments, Settings(method, None, gap, time_limit, seed, threads, progress, branch)
+    )
 
 
 _ALL = (k_median, k_means, k_center, facility_location, max_coverage, set_cover)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from fastfl import controller
+from fastfl.branching.tree import Tree
 from fastfl.center.feasible import serve_everyone
-from fastfl.controller import Steps, Verdict
+from fastfl.controller import Steps, Verdict, Wanted
 from fastfl.covering.coverage import CoverageImprover, is_coverage
 from fastfl.covering.fewest import FewestImprover, counts_sites
 from fastfl.model.problem import Outcome, Problem
@@ -38,17 +39,17 @@ def auto_for(
 def solve_sum(
     problem: Problem,
     init: Ints | None,
-    gap: float,
-    exact: bool,
+    wanted: Wanted,
     rng: np.random.Generator,
     monitor: Monitor,
 ) -> Outcome:
-    """Raise the bound and improve the answer; then, if `exact` or if it is quick, close the gap."""
+    """Raise the bound and improve the answer; then, if that is the `wanted` or is quick, close the gap."""
     found = search(problem, init, None, rng, monitor)
     if found.best.true_cost == np.inf:
-        start = serve_everyone(problem, found.best.sites, rng, monitor, thorough=exact)
+        start = serve_everyone(problem, found.best.sites, rng, monitor, thorough=wanted.exact)
         found = search(problem, start, None, rng, monitor)
-    return conclude(*auto_for(found, gap, exact, rng, monitor), exact)
+    auto, steps = auto_for(found, wanted.gap, wanted.exact, rng, monitor)
+    return conclude(auto, steps, wanted, Tree(auto, lambda: auto, auto.improver.try_sites))
 
 
 class _SumCloser:
@@ -80,7 +81,9 @@ class _SumCloser:
         return Verdict.OPTIMAL if self.reduced.close(self.steps) else Verdict.GAVE_UP
 
 
-def conclude(auto: Standing, steps: Steps, exact: bool) -> Outcome:
-    """All the steps of `auto`, and if `exact` those that close its gap."""
+def conclude(auto: Standing, steps: Steps, wanted: Wanted, tree: Tree) -> Outcome:
+    """All the steps of `auto`, and those that the `wanted` adds to close its gap."""
     auto.monitor.advance(0.0)
-    return controller.run(auto, steps, _SumCloser(auto, steps), exact)
+    return controller.run(
+        auto, steps, _SumCloser(auto, steps), wanted.exact, tree if wanted.branch else None
+    )

@@ -32,7 +32,7 @@ LAYERS = [
     "paper",
     "center",
     "sums",
-    "covering",
+    "covering branching",
     "sum_problems",
     "unserved capacities",
     "inputs",
@@ -51,7 +51,7 @@ LAYERS = [
     "__main__",
 ]
 DRIVERS = (
-    "model bounds paper center sums covering controller sum_problems unserved capacities "
+    "model bounds paper center sums covering branching controller sum_problems unserved capacities "
     "inputs audit results dispatch graphs partitioned"
 ).split()
 

@@ -4,9 +4,11 @@ import numpy as np
 
 from fastfl.kernels import ascent as kernels
 from fastfl.kernels.ascent import AVERAGING, CONTROLS, STEP_SIZE, VALUE, Ascent
+from fastfl.kernels.counts import Choice
 from fastfl.kernels.relaxation import AscentScratch, Knapsacks
 from fastfl.kernels.swaps import Core
-from fastfl.runtime.arrays import Floats, Ints
+from fastfl.model.permitted import Permitted
+from fastfl.runtime.arrays import Floats, Ints, mask_of
 from fastfl.runtime.faults import InternalError
 from fastfl.runtime.monitor import Monitor
 from fastfl.runtime.threads import deadline, lanes_for, team_for
@@ -39,6 +41,27 @@ def start_ascent(u: Floats, scale: Floats, sites: int) -> Ascent:
     return Ascent(u.copy(), np.zeros(len(u)), scale, np.zeros(sites), np.zeros(sites), control)
 
 
+def plain_choice(forced: Ints, free: Ints) -> Choice:
+    """The `forced` sites, and any of the `free` ones."""
+    return Choice(np.concatenate([forced, free]), len(forced), np.empty((0, 4), np.int64))
+
+
+def choice_for(permitted: Permitted) -> Choice:
+    """The same sets as the kernels take them. No count of a region may hold a fixed site."""
+    free = np.flatnonzero(~permitted.fixed)
+    counts = [count for count in permitted.inner_first if len(count.sites)]
+    if not counts:
+        return plain_choice(np.flatnonzero(permitted.fixed), free)
+    inside = np.array([mask_of(count.sites, len(permitted.fixed)) for count in counts])
+    choice = plain_choice(np.flatnonzero(permitted.fixed), free[np.lexsort(inside[:, free])])
+    starts = inside[:, choice.sites].argmax(axis=1)
+    runs = [
+        (start, start + len(sites), least, len(sites) if most is None else most)
+        for start, (sites, least, most) in zip(starts, counts, strict=True)
+    ]
+    return choice._replace(runs=np.array(runs, np.int64))
+
+
 def ascend(
     core: Core | Knapsacks,
     ascent: Ascent,
@@ -46,13 +69,13 @@ def ascend(
     target: float,
     enough: float,
     monitor: Monitor,
-    choice: tuple[Ints, Ints] | None = None,
+    choice: Choice | None = None,
 ) -> float:
-    """Raise the core's bound, and return it. `choice` gives the sites that must and that may open."""
+    """Raise the core's bound, and return it. By default the `choice` is that of the core itself."""
     n = len(core.cap)
     m = len(core.opening)
-    forced, free = choice or (np.flatnonzero(core.fixed), np.flatnonzero(~core.fixed))
-    sites = np.concatenate([forced, free])
+    choice = choice or choice_for(Permitted(core.fixed, core.counts))
+    sites = choice.sites
     work = int((core.columns.stop[sites] - core.columns.start[sites]).sum()) + 8 * n
     client_work = 10 * n
     if isinstance(core, Knapsacks):
@@ -72,7 +95,7 @@ def ascend(
         monitor.poll()
         goal = (min(each, steps - done) + 1, target, enough)
         teams = (team_for(work), team_for(client_work))
-        kernels.take_steps(*teams, core, sites, len(forced), ascent, scratch, *goal, deadline())
+        kernels.take_steps(*teams, core, choice, ascent, scratch, *goal, deadline())
         if not np.isfinite(ascent.control[VALUE]):
             raise InternalError("an ascent kept no step, so the sums of its dual are not known")
         if ascent.control[VALUE] >= enough:
@@ -113,7 +136,7 @@ def ascend_merged(
     return value
 
 
-def with_twins(core: Core, profit: Floats, facilities: int) -> tuple[Ints, Ints]:
+def with_twins(core: Core, profit: Floats, facilities: int) -> Choice:
     """A `choice` in which the most profitable sites may open several times.
 
     No optimum changes. But a dual then pays for letting one site earn more than the rest, as it does
@@ -123,4 +146,4 @@ def with_twins(core: Core, profit: Floats, facilities: int) -> tuple[Ints, Ints]
     leading = free[
         np.argsort(-profit[free], kind="stable")[: _TWINNED_SITES_PER_FACILITY * facilities]
     ]
-    return np.flatnonzero(core.fixed), np.concatenate([free, *[leading] * _TWINS])
+    return plain_choice(np.flatnonzero(core.fixed), np.concatenate([free, *[leading] * _TWINS]))

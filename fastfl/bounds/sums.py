@@ -54,6 +54,7 @@ def dual_sums(problem: Problem, u: Floats, cost: float) -> Floats:
     previous = 0
     while True:
         leaders = problem.permitted.best_set(rho - problem.opening)
+        assert leaders is not None
         level = int(rung[leaders].min(initial=len(ladder))) + 1
         if level >= len(ladder):
             return rho

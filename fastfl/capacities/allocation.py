@@ -49,6 +49,9 @@ def search_fines(problem: Problem, clients: Ints | slice = slice(None)) -> Float
 class Allocation:
     """`price` is that of a unit of demand at each of `sites`, where shares were last found."""
 
+    is_cheapest = False
+    """Whether it is known that no other shares among these sites cost less."""
+
     def __init__(self, problem: Problem, sites: Ints, flows: Flows, price: Floats) -> None:
         self.problem = problem
         self.sites = sites

@@ -153,7 +153,9 @@ class Assigner:
         price = np.zeros(len(sites)) if price is None else price
         every = np.full(problem.n, np.inf)
         if problem.n * len(sites) <= _PAIRS_ALL_LISTED or len(sites) <= _FACILITIES_ALL_LISTED:
-            return self._on_lists(sites, lambda: every, price)
+            found = self._on_lists(sites, lambda: every, price)
+            found.is_cheapest = True
+            return found
         near = Incumbent.of(problem, sites)
         part = problem.costs.take(sites=sites)
         weights = search_weights(problem)
@@ -171,7 +173,8 @@ class Assigner:
                 self.reach *= 2
             else:
                 price = found.price
-                is_short = thorough and bool((levels(found) > radius() * weights).any())
+                found.is_cheapest = not (levels(found) > radius() * weights).any()
+                is_short = thorough and not found.is_cheapest
                 np.maximum(least, levels(found) / weights * (1 + _FIRST_REACH / 4), out=least)
             if not (is_short and part.has_fewer(radius(), _MOST_PAIRS)):
                 if found.overload:  # these sites are at fault, and not the lists

@@ -10,7 +10,8 @@ from fastfl.bounds.sums import rough_sums
 from fastfl.capacities.allocation import Allocation, capacities_of
 from fastfl.capacities.collector import KnapsackCollector
 from fastfl.capacities.exact import Model
-from fastfl.kernels.ascent import Ascent
+from fastfl.capacities.smoothing import FIRST_SMOOTHING
+from fastfl.kernels.ascent import SMOOTHING, Ascent
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor
 from fastfl.sums.bound import Bound
@@ -70,8 +71,10 @@ class KnapsackBound(Bound):
             start + toll, float(gain.max()), best
         )
         toll += surcharge * self.capacities.demand * (problem.weights > 0)
-        self.step_scale = scale + _PRICE_STEP * np.maximum(toll, rent)
-        return start_ascent(start + toll, self.step_scale, 0)
+        self.step_scale = self.collector.step_scale = scale + _PRICE_STEP * np.maximum(toll, rent)
+        ascent = start_ascent(start + toll, self.step_scale, 0)
+        ascent.control[SMOOTHING] = FIRST_SMOOTHING
+        return ascent
 
     def _best_surcharge(self, u: Floats, gain: float, best: Incumbent) -> float:
         """A price on all demand, where a remote site would `gain` much but no facility can be spared for it.

@@ -6,7 +6,6 @@ from fastfl.capacities.assignment import Assigner
 from fastfl.capacities.bound import CapacitatedIncumbent, KnapsackBound
 from fastfl.capacities.search import PlanSearch
 from fastfl.runtime.arrays import Floats, Ints
-from fastfl.runtime.monitor import Monitor
 from fastfl.sums.incumbent import Incumbent
 
 # Only this many stages are worth their pass over all clients.
@@ -42,14 +41,15 @@ class CoarseBound(KnapsackBound):
         u = problem.weights * level[self.owner] + price[self.owner] * self.capacities.demand
         return np.clip(u, 0.0, problem.fines)
 
-    def stage(
-        self, best: Incumbent, enough: float, rng: np.random.Generator, monitor: Monitor
-    ) -> None:
+    def stage(self, best: Incumbent, enough: float, rng: np.random.Generator) -> None:
         for _ in range(_INNER_STAGES):
-            self.inner.stage(self.coarse, np.inf, rng, monitor)
+            self.inner.stage(self.coarse, np.inf, rng)
         self.stages += 1
         self.collector.surcharge = self.inner.collector.surcharge
         self.y[self.sites] = self.inner.y
+        cells = self.coarse.problem
+        self.step_scale = self.problem.weights * (self.inner.step_scale / cells.weights)[self.owner]
+        self.collector.step_scale = self.step_scale
         u = self._handed_down()
         self.offer(u, self.collector.sums(u))
         self.in_core = self.lower

@@ -1,16 +1,22 @@
 """What one site can collect of a dual under capacities: the best knapsack of its clients' offers."""
 
+import copy
+
 import numpy as np
 
+from fastfl.bounds.ascent import ascend, choice_for
 from fastfl.bounds.sums import close_sums
 from fastfl.capacities.allocation import Allocation, capacities_of
+from fastfl.capacities.smoothing import FIRST_SMOOTHING, PAIR_WORK, ascend_smoothly
 from fastfl.costs.base import ROUNDING_MARGIN, closed
+from fastfl.kernels.ascent import SMOOTHING, Ascent
 from fastfl.kernels.knapsack import items_for
 from fastfl.kernels.lists import entries
 from fastfl.kernels.relaxation import Knapsacks, knapsack_sums
+from fastfl.model.permitted import Permitted
 from fastfl.runtime.arrays import Floats, Ints
-from fastfl.runtime.threads import lanes_for, run
-from fastfl.sums.collector import Collector
+from fastfl.runtime.threads import current_monitor, lanes_for, run
+from fastfl.sums.collector import Collector, Goal
 from fastfl.sums.core import build_core
 
 # Beyond this many clients for each facility, a whole knapsack proves little more than a fractional one.
@@ -18,7 +24,7 @@ _CLIENTS_FOR_WHOLE_KNAPSACKS = 30
 # With up to this many pairs all are listed, so that no client's dual is held back by its list.
 _PAIRS_ALL_LISTED = 20_000
 # The sums of a dual are taken over this many pairs at a time, to limit memory.
-_PAIRS_LISTED_AT_ONCE = 4e6
+_PAIRS_LISTED_AT_ONCE = 1e6
 # One pass lists at most this many pairs. Beyond that, most sites are bounded through uniform prices.
 _MOST_LISTED_PAIRS = 4e7
 # This many uniform prices of room are tried for those sites.
@@ -29,22 +35,66 @@ _NEAR_ITS_PENALTY = 0.9
 _WORK_FOR_ALL_THREADS = 1e9
 
 
+# An ascent from another one's dual starts with widths that add up to this many times its gap.
+_RESUMED_WIDTHS = 2.0
+# A smoothed stage lets a dual rise by this many times its rise in the last stage, beside its trust region.
+_MOMENTUM = 2.0
+
+
 class KnapsackCollector(Collector):
     """`price` is about that of a unit of demand at each facility, and `surcharge` is on top of all those."""
+
+    step_work = PAIR_WORK
 
     def __init__(self, plan: Allocation) -> None:
         super().__init__(plan.problem)
         self.capacities = capacities_of(self.problem)
         self.price = plan.price
         self.surcharge = 0.0
+        self.step_scale = np.ones(self.problem.n)  # known once the ascent has begun
         has_few_clients = self.problem.n <= _CLIENTS_FOR_WHOLE_KNAPSACKS * len(plan.sites)
         self.is_whole = has_few_clients and not self.capacities.split
         self.level = np.zeros(1)
 
-    def relaxation(self, sites: Ints | None, radius: Floats, ceiling: float) -> Knapsacks:
-        if sites is None and self.problem.n * self.problem.m <= _PAIRS_ALL_LISTED:
+    def copy(self) -> "KnapsackCollector":
+        other = copy.copy(self)
+        other.level = self.level.copy()
+        return other
+
+    def resume(self, ascent: Ascent, gap: float) -> None:
+        ascent.control[SMOOTHING] = min(
+            _RESUMED_WIDTHS * gap / self.step_scale.sum(), FIRST_SMOOTHING
+        )
+
+    def headroom(self, ascent: Ascent, step_scale: Floats, trust: float) -> Floats:
+        if not ascent.control[SMOOTHING]:
+            return trust * step_scale
+        rise = _MOMENTUM * np.maximum(ascent.direction, 0.0)
+        return (trust + ascent.control[SMOOTHING]) * step_scale + rise
+
+    def ascend(
+        self,
+        permitted: Permitted,
+        sites: Ints | None,
+        radius: Floats,
+        ceiling: float,
+        ascent: Ascent,
+        goal: Goal,
+    ) -> float:
+        """Smoothly at first. Subgradient steps then go on wherever a knapsack is whole."""
+        if self.problem.n * self.problem.m <= _PAIRS_ALL_LISTED:
             radius = np.where(radius > 0, np.inf, 0.0)
-        return self._knapsacks(sites, radius, ceiling)
+        sacks = self._knapsacks(sites, radius, ceiling)
+        permitted = permitted.among(sites)
+        if ascent.control[SMOOTHING]:
+            # Where any number may open, the knapsack of the total demand is whole.
+            is_last = not self.is_whole and (bool(permitted.regions) or not permitted.is_free)
+            given = (self.step_scale, len(self.price), goal, is_last)
+            value, is_done = ascend_smoothly(sacks, permitted, ascent, *given)
+            if is_last or not is_done or value >= goal.enough:
+                return value
+            ascent.control[SMOOTHING] = 0.0
+        return ascend(sacks, ascent, *goal, current_monitor(), choice_for(permitted))
 
     def _knapsacks(self, sites: Ints | None, radius: Floats, ceiling: float) -> Knapsacks:
         problem = self.problem
@@ -102,6 +152,13 @@ class KnapsackCollector(Collector):
             beyond = close_sums(problem, np.maximum(u - price * self.capacities.demand, 0.0), every)
             np.minimum(rho, price * self.capacities.room + beyond, out=rho)
         return rho
+
+    def sums_at(self, u: Floats, sites: Ints) -> Floats:
+        radius = np.where(u > 0, closed(self.problem.radius(u) * ROUNDING_MARGIN), 0.0)
+        pairs = self.problem.costs.take(sites=sites).pairs_within(radius)
+        if pairs > _MOST_LISTED_PAIRS:
+            return self.sums(u)[sites]
+        return self._listed_sums(u, radius, sites, pairs)
 
     def sums(self, u: Floats) -> Floats:
         problem = self.problem

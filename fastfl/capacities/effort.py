@@ -27,6 +27,8 @@ _ROUNDINGS_PER_GENERATION = 3
 _FEW_CLIENTS_PER_FACILITY = 15
 # With more than this, shared clients decide it, and are made whole only at the end.
 _MANY_CLIENTS_PER_FACILITY = 40
+# With more than this, large clients are pinned to one facility before a shared plan is made whole.
+_CLIENTS_PER_FACILITY_FOR_PINNING = 150
 # A region of the search for whole clients has about this many of them.
 _REGION_CLIENTS = 180
 # A region has at least the first of these numbers of facilities, and at most the second.
@@ -47,6 +49,8 @@ _CLIENT_TEMPERATURE = 0.4
 _LAST_EXCHANGE = Effort(16, 150, 0.05)
 # From this many clients each generation is slow, so there are fewer.
 _CLIENTS_FOR_FEWER_GENERATIONS = 30_000
+# From this many clients, even a problem that is one region gives up after two idle generations.
+_CLIENTS_FOR_LESS_PATIENCE = 2000
 # Below this gap, a small problem gives up after fewer idle generations.
 _NARROW_GAP = 0.003
 # A generation that closes less than this share of the gap counts as idle.
@@ -99,6 +103,11 @@ def round_for(shape: Shape, length: float, roundings: int) -> Round:
     return Round(roundings, sites, clients, moves_facilities=True)
 
 
+def has_small_clients(shape: Shape) -> bool:
+    """Whether there are enough clients for some small ones to be shared in place of any large one."""
+    return shape.clients > _CLIENTS_PER_FACILITY_FOR_PINNING * shape.facilities
+
+
 def roundings(shape: Shape) -> int:
     """In a generation."""
     return _ROUNDINGS_PER_GENERATION if shape.is_small else 0
@@ -123,6 +132,6 @@ def was_useful(gained: float, gap: float) -> bool:
 
 def patience(shape: Shape, gap: float) -> int:
     """Generations in a row with no gain that end the search; more with fresh starts and a wide `gap`."""
-    if not shape.is_small:
+    if not shape.is_small or shape.clients > _CLIENTS_FOR_LESS_PATIENCE:
         return 2
     return 3 if gap < _NARROW_GAP else 8

@@ -6,6 +6,7 @@ import numpy as np
 
 from fastfl.capacities.allocation import Allocation, capacities_of
 from fastfl.model.problem import Flows, Outcome, Problem
+from fastfl.model.proof import renumbered
 from fastfl.runtime.arrays import Ints
 
 
@@ -68,4 +69,5 @@ class ActiveRows:
         dual = np.zeros(self.whole.n)
         dual[self.clients] = outcome.dual
         flows = self._flows_of_all(sites, flows)
-        return replace(outcome, sites=sites, dual=dual, flows=flows, served=None)
+        proof = outcome.proof and renumbered(outcome.proof, self.sites, self.clients, self.whole.n)
+        return replace(outcome, sites=sites, dual=dual, flows=flows, served=None, proof=proof)

@@ -111,9 +111,12 @@ class PlanSearch:
         return min(self._whole([shared], effort.FIRST_EXCHANGE), key=_rank)
 
     def _shared(self, guide: Allocation) -> Allocation:
-        if guide.problem.n == self.problem.n:
+        """The cheapest shares of all clients among the sites of a `guide`."""
+        if guide.problem.n == self.problem.n and (guide.is_cheapest or guide.overload):
             return Allocation(self.problem, guide.sites, guide.flows, guide.price)
-        return self.assigner.share(guide.sites, None if guide.overload else guide.price)
+        return self.assigner.share(
+            guide.sites, None if guide.overload else guide.price, thorough=True
+        )
 
     def _for_all(self, guides: list[Allocation], exchange: Effort) -> list[Allocation]:
         """The plans with the sites of these `guides`."""
@@ -123,6 +126,8 @@ class PlanSearch:
         """These `plans`, in which clients are shared only if they may be."""
         if self.split or not any(plan.is_shared for plan in plans):
             return plans
+        if effort.has_small_clients(self.shape):
+            plans = [self.assigner.with_smaller_shares(plan) for plan in plans]
         whole = self.repaired(
             exchanged([plan.rounded() for plan in plans], None, exchange, self.rng)
         )
@@ -183,6 +188,8 @@ class PlanSearch:
         """Search from the best plan, and from so many `roundings` of the bound."""
         how = effort.round_for(self.shape, length, roundings)
         self.stats["rounds"] += 1
+        if not self.problem.permitted.leaves_a_choice:
+            how = how._replace(roundings=0, sites=None)
         guides = self._roundings(how.roundings)
         if how.sites is not None:
             guides = self._resited([self.guide, *guides], how.sites)
@@ -192,8 +199,24 @@ class PlanSearch:
                 exchanged([*starts, self.best], self.chooser.offer, how.clients, self.rng)
             )
         else:
-            plans = self._for_all([min(guides, key=_rank)], how.clients or effort.FIRST_EXCHANGE)
+            plans = self._for_all(
+                [min(guides, key=_rank, default=self.guide)], how.clients or effort.FIRST_EXCHANGE
+            )
         self.keep(min(plans, key=_rank))
+
+    def try_sites(self, sites: Ints) -> None:
+        """Keep the plan on these `sites`, or on those that they drift to, if it is better."""
+        if capacities_of(self.problem).room[sites].sum() < self.problem.needed:
+            return
+        guide = self.coarse.share(sites, self.coarse_chooser.prices(self.guide, sites))
+        guide = drifted(guide, self.coarse, self.monitor)
+        # Whole clients cost more than shared ones, so a better plan may come from a dearer guide.
+        rival = self.best if self.coarse.problem.n == self.problem.n else self.guide
+        if guide.overload or guide.cost >= rival.cost:
+            return
+        self.guide = min(self.guide, guide, key=_rank)
+        how = effort.round_for(self.shape, effort.RESTART_LENGTH, 0).clients
+        self.keep(min(self._for_all([guide], how or effort.FIRST_EXCHANGE), key=_rank))
 
     def finish(self) -> Allocation:
         """The best plan; if it is shared, with the very best assignment to its sites."""

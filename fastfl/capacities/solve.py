@@ -6,8 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from fastfl import controller
+from fastfl.branching.regions import Regions, suits_regions
+from fastfl.branching.tree import Tree
 from fastfl.capacities import effort
 from fastfl.capacities.allocation import Allocation
+from fastfl.capacities.assignment import levels
 from fastfl.capacities.bin_packing import packed
 from fastfl.capacities.bound import CapacitatedIncumbent, KnapsackBound
 from fastfl.capacities.choosing import with_enough_room, with_room_for_the_largest
@@ -15,7 +18,7 @@ from fastfl.capacities.coarse_bound import CoarseBound
 from fastfl.capacities.exact import Model
 from fastfl.capacities.feasible import find_any_plan
 from fastfl.capacities.search import PlanSearch
-from fastfl.controller import Verdict
+from fastfl.controller import Verdict, Wanted
 from fastfl.model.problem import Outcome, Problem
 from fastfl.runtime.arrays import Ints
 from fastfl.runtime.monitor import Monitor
@@ -60,10 +63,18 @@ class _Rounds(Improver):
         _offer_best(self.plans, self.standing)
 
     def restart(self, rounds: int) -> None:
+        now = self.standing
+        if suits_regions(self.problem, len(now.best.sites)):
+            favoured = np.flatnonzero((now.bound.y > 0) & ~self.problem.fixed)
+            self.try_sites(Regions(self.problem, favoured, now.rng).rounded(now.bound.y))
         self._round(effort.RESTART_LENGTH, 1)
 
     def generation(self, turn: int, multiple: int = 1) -> None:
         self._round(min(multiple, effort.MOST_OVERTIME_LENGTH), effort.roundings(self.plans.shape))
+
+    def try_sites(self, sites: Ints) -> None:
+        self.plans.try_sites(sites)
+        _offer_best(self.plans, self.standing)
 
     def was_useful(self, saved: float) -> bool:
         return effort.was_useful(saved, self.standing.best.cost - self.standing.bound.lower)
@@ -155,13 +166,12 @@ def solve_capacitated(
     problem: Problem,
     sites: Ints,
     is_given: bool,
-    gap: float,
-    exact: bool,
+    wanted: Wanted,
     rng: np.random.Generator,
     monitor: Monitor,
 ) -> Outcome:
-    """Raise the bound and improve the plan; then, if `exact` or if it is quick, close the gap."""
-    plans = _searched(problem, sites, is_given, exact, rng, monitor)
+    """Raise the bound and improve the plan; then, if that is the `wanted` or is quick, close the gap."""
+    plans = _searched(problem, sites, is_given, wanted.exact, rng, monitor)
     auto = None
     with monitor.stoppable():
         monitor.poll()
@@ -169,11 +179,17 @@ def solve_capacitated(
         bound = (
             KnapsackBound(best) if plans.owner is None else CoarseBound(best, plans, plans.owner)
         )
+        if plans.first_shares is not None and not problem.permitted.leaves_a_choice:
+            # With the sites given, the prices of the assignment are an optimal dual.
+            u = np.where(problem.weights > 0, levels(plans.first_shares), 0.0)
+            u = np.minimum(u, np.minimum(problem.fines, problem.big_m))
+            bound.offer(u, bound.collector.sums(u))
         improver = functools.partial(_Rounds, plans)
-        auto = Auto(Search(best, None, monitor), gap, rng, monitor, improver, bound)
+        auto = Auto(Search(best, None, monitor), wanted.gap, rng, monitor, improver, bound)
     if auto is None:
         return _without_bound(plans)
     monitor.advance(0.0)
-    outcome = controller.run(auto, auto, _CapacityCloser(auto, plans), exact)
+    tree = Tree(auto, lambda: auto, auto.improver.try_sites) if wanted.branch else None
+    outcome = controller.run(auto, auto, _CapacityCloser(auto, plans), wanted.exact, tree)
     plan = plans.finish()
     return replace(outcome, sites=plan.sites, flows=plan.flows, stats=outcome.stats | plans.stats)

@@ -15,7 +15,7 @@ from fastfl.center.near_pairs import NearPairs
 from fastfl.center.packing import Packer, certifies
 from fastfl.center.set_cover import SetCover
 from fastfl.center.site_pool import SitePool
-from fastfl.controller import Verdict
+from fastfl.controller import Verdict, Wanted
 from fastfl.costs.base import closed
 from fastfl.kernels.select import shortlist
 from fastfl.model.pairs import middle_cost, weighted_pairs
@@ -276,18 +276,17 @@ class _CenterCloser:
 def solve_center(
     problem: Problem,
     init: Ints | None,
-    gap: float,
-    exact: bool,
+    wanted: Wanted,
     rng: np.random.Generator,
     monitor: Monitor,
     kind: type[Center] = Center,
 ) -> Outcome:
     """Start from farthest-first, lower the radius by covering, and raise the bound by packing."""
     start = farthest_first(replace(problem, costs=problem.costs.unrestricted), rng, monitor)
-    state = kind(problem, start, gap, rng, monitor)
+    state = kind(problem, start, wanted.gap, rng, monitor)
     monitor.reserve = _FINAL_ASSIGNMENT_SHARE * monitor.spent
     if init is not None:
         state.evaluate(init, np.inf)
     if state.cost == np.inf:
-        state.make_feasible(exact)
-    return controller.run(state, state, _CenterCloser(state), exact)
+        state.make_feasible(wanted.exact)
+    return controller.run(state, state, _CenterCloser(state), wanted.exact)

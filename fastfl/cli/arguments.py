@@ -258,6 +258,11 @@ def _add_solver(command: argparse.ArgumentParser, objective: Objective) -> None:
     add("--gap", type=_fraction, default=DEFAULT_GAP, help="stop at this proved gap: 0.01, or 1%%")
     if not objective.covers:
         add("--eps", type=float, help="the slack of the paper's methods")
+    add(
+        "--no-branch",
+        action="store_true",
+        help="do not branch: quicker, but with a wider proved gap",
+    )
     add("--time-limit", type=float, metavar="SECONDS", help="for each solve")
     add("--seed", type=int, default=0)
     add("--threads", type=int, help="all usable cores by default")

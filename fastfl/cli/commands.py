@@ -118,6 +118,8 @@ class _Run:
         data = self.data
         names = ("method", "gap", "eps", "time_limit", "seed", "threads")
         options = {name: getattr(given, name) for name in names if name in given}
+        may_branch = "branch" in METHODS[given.method].takes and not question.objective.minimax
+        options["branch"] = may_branch and not given.no_branch
         stopping = WithBar(lambda: self.interrupted)
         options["progress"] = stopping if sys.stderr.isatty() else lambda _: self.interrupted
         try:

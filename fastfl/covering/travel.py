@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastfl.controller import Wanted
 from fastfl.costs.cutoff import cut_off
 from fastfl.model.objectives import FACILITY_LOCATION, K_MEDIAN
 from fastfl.model.problem import Outcome, Problem
@@ -65,7 +66,7 @@ def with_less_travel(
     state = Search(Incumbent.of(travel, sites), None, Inner(monitor))
     with monitor.stoppable():
         if plain.n * plain.m <= _PAIRS_FOR_FULL_SOLVE:
-            found = solve_sum(travel, sites, 0.0, False, rng, state.monitor)
+            found = solve_sum(travel, sites, Wanted(0.0), rng, state.monitor)
             state.best = Incumbent.of(travel, found.sites)
         elif plain.n >= _CLIENTS_FOR_ONE_PASS and travel.costs.can_sweep:
             state.guided(travel, RANKS, 1)

@@ -90,6 +90,7 @@ class Settings:
     seed: int
     threads: int | None
     progress: bool | Callable[[Progress], object]
+    branch: bool = False
 
     @property
     def method(self) -> Method:
@@ -104,6 +105,8 @@ def _check_numbers(settings: Settings) -> None:
     if settings.time_limit is not None:
         checks.real_number(settings.time_limit, "time_limit", 1e-300, math.inf, "above 0 seconds")
     checks.seed_and_threads(settings.seed, settings.threads)
+    if not isinstance(settings.branch, bool | np.bool_):
+        raise TypeError(f"branch must be True or False, not {settings.branch!r}")
     progress = settings.progress
     if not (isinstance(progress, bool | np.bool_) or callable(progress)):
         raise TypeError(f"progress must be True, False or a function, not {progress!r}")
@@ -114,6 +117,7 @@ def options_of(arguments: Arguments, settings: Settings) -> frozenset[str]:
     is_exact_gap = settings.method.branches and settings.gap == 0
     options = {
         "k": arguments.keywords.get("k") is not None,
+        "branch": bool(settings.branch),
         "eps": settings.eps is not None,
         "init": arguments.init is not None,
         "lp_solution": arguments.lp_solution is not None,
@@ -148,6 +152,8 @@ def check(arguments: Arguments, settings: Settings) -> None:
     if not objective.has_opening_costs:
         checks.whole_number(arguments.k, "k", 1)
     _check_numbers(settings)
+    if settings.branch and objective.minimax:
+        raise ValueError(f"{objective.name} cannot use branch; leave it out")
     arguments.terms.check(objective)
     _refuse_unused(arguments, settings)
     init = arguments.init

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastfl.kernels.counts import Choice
 from fastfl.kernels.deadline import is_past
 from fastfl.kernels.relaxation import AscentScratch, Knapsacks, relax
 from fastfl.kernels.swaps import Core
@@ -13,8 +14,9 @@ from fastfl.runtime.jit import helper, kernel, parallel_step
 BLOCK = 512
 """Clients whose terms are summed together, whatever the number of threads."""
 # The entries of `Ascent.control`: the best bound, the step size, the most weight that a new
-# subgradient gets in the average, the steps since the last success, and all steps.
-VALUE, STEP_SIZE, AVERAGING, FAILURES, STEPS, CONTROLS = range(6)
+# subgradient gets in the average, the steps since the last success, all steps, and the smoothing
+# of `fastfl.capacities.smoothing`, which is 0 once subgradient steps have taken over.
+VALUE, STEP_SIZE, AVERAGING, FAILURES, STEPS, SMOOTHING, CONTROLS = range(7)
 # A block's sums: of the dual, and the products of the new subgradient and the old direction.
 _TOTAL, _NEW, _CROSS, _OLD = range(4)
 # The step size follows Barahona and Chudak's rule, with a shorter wait before it shrinks.
@@ -116,8 +118,7 @@ def take_steps(
     site_team: Ints,
     client_team: Ints,
     core: Core | Knapsacks,
-    sites: Ints,
-    forced: int,
+    choice: Choice,
     ascent: Ascent,
     scratch: AscentScratch,
     steps: int,
@@ -125,10 +126,7 @@ def take_steps(
     enough: float,
     deadline: Ints,
 ) -> None:
-    """Take up to `steps` steps towards the value `target`, or until the bound reaches `enough`.
-
-    Only `sites` may open, and the first `forced` of them must. One that is listed twice may open twice.
-    """
+    """Take up to `steps` steps towards the value `target`, or until the bound reaches `enough`."""
     control = ascent.control
     control[VALUE] = -np.inf
     blocks = len(scratch.sums)
@@ -139,7 +137,7 @@ def take_steps(
         _step(client_team, 0, blocks, core.cap, ascent, scratch, keep, mix, by)
         if left == 0:  # that step only recorded the last trial
             return
-        count, value, unit = relax(core, (site_team, client_team), sites, forced, scratch)
+        count, value, unit = relax(core, (site_team, client_team), choice, scratch)
         _slopes(client_team, 0, blocks, core.cap, ascent, scratch, unit)
         new = cross = old = 0.0
         for block in range(blocks):
@@ -159,7 +157,7 @@ def take_steps(
             ascent.y[i] += mix
         keep = value > control[VALUE]
         if keep:
-            for i in sites:
+            for i in choice.sites:
                 ascent.rho[i] = scratch.rho[i]
         _adapt(control, value, cross)
         control[STEPS] += 1

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.kernels.counts import Counts, choose, is_free, may_add
+from fastfl.kernels.counts import Choice, Counts, choose, is_free, may_add
 from fastfl.kernels.knapsack import Items, fractional, whole
 from fastfl.kernels.lists import Lists, row_of
 from fastfl.kernels.swaps import Core
@@ -85,26 +85,25 @@ def _count_cover(lo: int, hi: int, lane: int, core: Core, scratch: AscentScratch
 
 
 @helper
-def _choose(core: Core, sites: Ints, forced: int, scratch: AscentScratch) -> tuple[int, float]:
+def _choose(core: Core, choice: Choice, scratch: AscentScratch) -> tuple[int, float]:
     """List the sites that the relaxation opens; return their number and their reduced cost."""
     chosen = scratch.chosen
-    keys = scratch.keys
-    for at in range(len(sites)):
-        chosen[at] = sites[at]
-        keys[at] = core.opening[sites[at]] - scratch.rho[sites[at]]
-    count = choose(core.counts, keys[: len(sites)], chosen[: len(sites)], forced)
+    for at, i in enumerate(choice.sites):
+        chosen[at] = i
+        scratch.keys[at] = core.opening[i] - scratch.rho[i]
+    count = choose(core.counts, choice, scratch.keys, chosen)
     total = 0.0
-    for at in range(count):
-        total += keys[at]
+    for i in chosen[:count]:
+        total += core.opening[i] - scratch.rho[i]
     return count, total
 
 
 @helper
 def _relax_plain(
-    core: Core, teams: tuple[Ints, Ints], sites: Ints, forced: int, scratch: AscentScratch
+    core: Core, teams: tuple[Ints, Ints], choice: Choice, scratch: AscentScratch
 ) -> tuple[int, float, float]:
-    _dual_sums(teams[0], 0, len(sites), core, sites, scratch)
-    count, value = _choose(core, sites, forced, scratch)
+    _dual_sums(teams[0], 0, len(choice.sites), core, choice.sites, scratch)
+    count, value = _choose(core, choice, scratch)
     _count_cover(teams[1], 0, count, core, scratch)
     return count, value, 1.0
 
@@ -208,19 +207,17 @@ def least_loss(items: Items, count: int, lacking: float) -> float:
 
 
 @helper
-def _choose_enough(
-    sacks: Knapsacks, sites: Ints, forced: int, scratch: AscentScratch
-) -> tuple[int, float]:
+def _choose_enough(sacks: Knapsacks, choice: Choice, scratch: AscentScratch) -> tuple[int, float]:
     """`_choose`, and then more sites if those cannot hold the demand."""
-    count, value = _choose(sacks, sites, forced, scratch)
+    count, value = _choose(sacks, choice, scratch)
     lacking = sacks.needed
     for i in scratch.chosen[:count]:
         lacking -= sacks.limit[i]
-    if not is_free(sacks.counts) or lacking <= 0:
+    if len(choice.runs) or not is_free(sacks.counts) or lacking <= 0:
         return count, value
     items = sacks.items
     others = 0
-    for i in sites[forced:]:
+    for i in choice.sites[choice.forced :]:
         items.gain[0, others] = sacks.opening[i] - scratch.rho[i]
         items.size[0, others] = sacks.limit[i]
         items.name[0, others] = i
@@ -235,25 +232,25 @@ def _choose_enough(
 
 @helper
 def _relax_knapsacks(
-    sacks: Knapsacks, teams: tuple[Ints, Ints], sites: Ints, forced: int, scratch: AscentScratch
+    sacks: Knapsacks, teams: tuple[Ints, Ints], choice: Choice, scratch: AscentScratch
 ) -> tuple[int, float, float]:
-    for i in sites:
+    wanted = choice.sites
+    for i in wanted:
         sacks.is_settled[i] = False
-    wanted = sites
     level = sacks.level[0]
     count = 0
     value = 0.0
     is_settled = False
     while not is_settled:
         _knapsack_sums(teams[0], 0, len(wanted), sacks, wanted, scratch.trial, level, scratch.rho)
-        count, value = _choose_enough(sacks, sites, forced, scratch)
+        count, value = _choose_enough(sacks, choice, scratch)
         wanted = scratch.chosen[:count]
         level = -np.inf
         is_settled = True
         for i in wanted:
             is_settled &= sacks.is_settled[i]
     least = 0.0 if may_add(sacks.counts, count) else np.inf
-    for i in wanted[forced:]:
+    for i in wanted[choice.forced :]:
         least = min(least, scratch.rho[i] - sacks.opening[i])
     sacks.level[0] = least
     _count_shares(teams[1], 0, count, sacks, scratch)
@@ -261,7 +258,7 @@ def _relax_knapsacks(
 
 
 relax = by_source({Core: _relax_plain, Knapsacks: _relax_knapsacks})
-"""`(core, teams, sites, forced, scratch)` at the dual `scratch.trial`.
+"""`(core, teams, choice, scratch)` at the dual `scratch.trial`.
 
 It fills in `rho`, `chosen` and `cover`, and returns the number of sites chosen, their reduced cost, and
 the share of a client that one unit of `cover` serves.

@@ -31,8 +31,8 @@ class Method:
 
 _SEARCH = ("k", "init", "time_limit", *(name for name, term in TERMS.items() if term.needs_search))
 _ALL = (
-    Method("auto", (*_SEARCH, "gap"), tight=True, partitioned=True),
-    Method("exact", _SEARCH, tight=True, branches=True),
+    Method("auto", (*_SEARCH, "gap", "branch"), tight=True, partitioned=True),
+    Method("exact", (*_SEARCH, "branch"), tight=True, branches=True),
     Method("local_search", (*_SEARCH, "eps"), partitioned=True, samples=True),
     Method("greedy", ("eps",)),
     Method("primal_dual", ("eps",)),

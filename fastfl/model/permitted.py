@@ -10,7 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfl.kernels.counts import UNLIMITED, Counts
+from fastfl.model.proof import Count
 from fastfl.runtime.arrays import Floats, Ints, Mask
+
+# A profit is cut to this, so that infinity marks only the sites that are forced in or out.
+_LARGEST = np.finfo(np.float64).max
 
 Size = int | tuple[int | None, int | None] | None
 """How a caller states the counts: one number, the least and the most with None for no limit, or None."""
@@ -25,10 +29,44 @@ def size_of(counts: Counts) -> Size:
 
 
 class Permitted(NamedTuple):
-    """The sets that hold the `fixed` sites, and whose size is within the `counts`."""
+    """The sets that hold the `fixed` sites, whose size is within the `counts`, and that obey the `regions`.
+
+    Those are counts on nested or disjoint sets of sites that are not fixed, as a leaf of a proof assumes.
+    Only the best set and its profit heed them, since no search runs within a leaf.
+    """
 
     fixed: Mask
     counts: Counts
+    regions: tuple[Count, ...] = ()
+
+    def with_count(self, count: Count) -> "Permitted":
+        """Only those of the sets that obey this `count` too."""
+        return self._replace(regions=(*self.regions, count))
+
+    def allowed(self) -> Ints:
+        """The sites that are in no region that must stay empty."""
+        is_allowed = np.ones(len(self.fixed), bool)
+        for sites, _, most in self.regions:
+            is_allowed[sites] &= most != 0
+        return np.flatnonzero(is_allowed)
+
+    def among(self, sites: Ints | None) -> "Permitted":
+        """The sets of only these `sites`, by position in them; or with None, all."""
+        if sites is None:
+            return self
+        position = np.full(len(self.fixed), -1)
+        position[sites] = np.arange(len(sites))
+        inside = [position[count.sites] for count in self.regions]
+        regions = tuple(
+            count._replace(sites=own[own >= 0])
+            for count, own in zip(self.regions, inside, strict=True)
+        )
+        return Permitted(self.fixed[sites], self.counts, regions)
+
+    @property
+    def inner_first(self) -> list[Count]:
+        """The `regions`, each before any that holds it."""
+        return sorted(self.regions, key=lambda count: len(count.sites))
 
     @property
     def is_free(self) -> bool:
@@ -39,6 +77,11 @@ class Permitted(NamedTuple):
     def is_exact(self) -> bool:
         """Whether all the sets have the same size."""
         return self.counts.least == self.counts.most
+
+    @property
+    def leaves_a_choice(self) -> bool:
+        """Whether there is more than one set."""
+        return self.most > self.fixed.sum() and self.counts.least < len(self.fixed)
 
     @property
     def row(self) -> tuple[float, float]:
@@ -95,26 +138,34 @@ class Permitted(NamedTuple):
     def _best_count(self, profitable: int) -> int:
         return min(max(profitable, self.counts.least), self.counts.most)
 
-    def best_set(self, profit: Floats) -> Ints:
-        """The sites of the set whose profits add up to most, in no order."""
-        profit = np.where(self.fixed, np.inf, profit)
-        profitable = np.flatnonzero(profit > 0)
-        if self.has_slack(len(profitable)):
-            return profitable
+    def best_set(self, profit: Floats) -> Ints | None:
+        """The sites of the set whose profits add up to most, in no order; None if no set is permitted.
+
+        From the inner regions outward, the best sites fill each floor, and those beyond each cap are barred.
+        """
+        rank = np.where(self.fixed, np.inf, np.clip(profit, -_LARGEST, _LARGEST))
+        for sites, least, most in self.inner_first:
+            ranked = sites[np.argsort(-rank[sites], kind="stable")]
+            barred = ranked[len(ranked) if most is None else most :]
+            if least > np.count_nonzero(rank[sites] > -np.inf) or (rank[barred] == np.inf).any():
+                return None
+            rank[ranked[:least]] = np.inf
+            rank[barred] = -np.inf
+        profitable = np.flatnonzero(rank > 0)
         count = self._best_count(len(profitable))
-        return np.argpartition(-profit, count - 1)[:count]
+        if not np.count_nonzero(rank == np.inf) <= count <= np.count_nonzero(rank > -np.inf):
+            return None
+        return profitable if count == len(profitable) else np.argpartition(-rank, count - 1)[:count]
 
     def best_profit(self, collected: Floats, opening: Floats) -> tuple[float, float]:
         """The profit of the `best_set`; and the size of its parts, which limits its rounding error."""
-        profit = collected - opening
-        counted = self.fixed | (profit > 0)
-        if self.has_slack(int(counted.sum())):
-            return profit[counted].sum(), (collected + opening)[counted].sum()
-        others = profit[~self.fixed]
-        skipped = len(profit) - self._best_count(int(counted.sum()))
-        best = np.partition(others, skipped)[skipped:].sum() if skipped < len(others) else 0.0
-        total = float(profit[self.fixed].sum() + best)
-        return total, total + (2 * opening[self.best_set(profit)].sum() if opening.any() else 0.0)
+        best = self.best_set(collected - opening)
+        if best is None:
+            return -np.inf, 0.0
+        best.sort()  # so that the order of the sum is settled
+        earned = float(collected[best].sum())
+        paid = float(opening[best].sum())
+        return earned - paid, earned + paid
 
     def thresholds(self, profit: Floats, forced: int) -> tuple[float, float]:
         """The profit that a site must beat to join the best set, and that which replaces one who leaves.

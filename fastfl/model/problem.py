@@ -11,6 +11,7 @@ from fastfl.costs.shortcuts import Shortcuts, Summary
 from fastfl.kernels.counts import Counts
 from fastfl.model.objectives import Objective
 from fastfl.model.permitted import Permitted
+from fastfl.model.proof import Leaf
 from fastfl.runtime.arrays import Floats, Ints, Mask, mask_of
 
 # Tolerances are shares of the cost, or of this many times its avoidable part if that is less.
@@ -368,3 +369,5 @@ class Outcome:
     optimal: bool = False
     branched: float = 0.0  # a bound from an unfinished exact search
     flows: Flows | None = None  # under capacities
+    proof: tuple[Leaf, ...] | None = None
+    proof_bound: float = 0.0  # what that proof shows

@@ -63,7 +63,7 @@ def no_choice(question: Question, data: Dataset) -> str:
 def _by_search(summary: dict[str, Any], lower: float) -> str:
     """What a search has proved beyond the certificate, where the reported bound is `lower`."""
     stats = summary["stats"]
-    certified = stats.get("dual_bound", lower) * (1 + _ROUNDING)
+    certified = stats.get("proof_bound", stats.get("dual_bound", lower)) * (1 + _ROUNDING)
     if lower > certified:
         return " That rests on a search, which leaves no certificate."
     if stats.get("search_bound", 0.0) >= summary["cost"] > certified:

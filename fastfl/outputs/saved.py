@@ -15,7 +15,7 @@ from fastfl.inputs.roads import are_alike
 from fastfl.model.objectives import OBJECTIVES
 from fastfl.model.permitted import size_of
 from fastfl.model.terms import Kind, of_kind
-from fastfl.outputs import upgrade
+from fastfl.outputs import saved_proof, upgrade
 from fastfl.outputs.question import Question
 from fastfl.outputs.summary import FORMAT_VERSIONS, flows_of, share_within, summary
 from fastfl.reading.containers.encoding import to_utf8
@@ -78,10 +78,12 @@ def document(
     if request.network:
         how.setdefault("road_rules", ROAD_RULES[-1])
     sites = [*data.site_ids, None]
-    shared = {}
+    optional: dict[str, Any] = {}
+    if solution.proof is not None:
+        optional["proof"] = saved_proof.as_document(solution.proof, data.site_ids)
     if solution.flows is not None:
         parts = zip(*(part.tolist() for part in flows_of(solution)), strict=True)
-        shared["flows"] = [[data.client_ids[j], sites[i], share] for j, i, share in parts]
+        optional["flows"] = [[data.client_ids[j], sites[i], share] for j, i, share in parts]
     return (
         summary(solution, data, question)
         | {
@@ -91,7 +93,7 @@ def document(
             "distances": [d if d < math.inf else None for d in solution.distances.tolist()],
             "dual": solution.dual.tolist(),
         }
-        | shared
+        | optional
     )
 
 
@@ -146,7 +148,8 @@ def _flows(entries: list[Any], data: Dataset, site: dict[str, int]) -> Any:
 
 def _bounds(stats: dict[str, Any]) -> dict[str, float]:
     certified = float(stats["dual_bound"])
-    return {"dual_bound": certified, "search_bound": float(stats.get("search_bound", certified))}
+    others = {name: float(stats[name]) for name in ("proof_bound", "search_bound") if name in stats}
+    return {"dual_bound": certified, "search_bound": certified} | others
 
 
 def restore(saved: dict[str, Any], data: Dataset) -> tuple[Solution, Question]:
@@ -172,6 +175,7 @@ def restore(saved: dict[str, Any], data: Dataset) -> tuple[Solution, Question]:
             client_labels=tuple(data.client_ids),
             site_labels=tuple(data.site_ids),
             flows=_flows(saved["flows"], data, site) if "flows" in saved else None,
+            proof=saved_proof.restored(saved["proof"], site, order) if "proof" in saved else None,
         )
         fixed = sorted({site[name] for name in saved["fixed"]})
         terms = {

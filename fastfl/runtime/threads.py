@@ -174,6 +174,18 @@ def lanes_for(work: float) -> int:
     return int(team_for(work)[LANES])
 
 
+def session_lanes() -> int:
+    """How many threads the present solve has."""
+    session = _session.get(None)
+    return 1 if session is None else session.lanes
+
+
+def current_monitor() -> Monitor:
+    """The monitor of the present solve, or of the present thread's part of it."""
+    session = _session.get(None)
+    return Monitor() if session is None else session.monitor
+
+
 def poll() -> None:
     """Let the solve end a long operation, between two of its parts."""
     if session := _session.get(None):

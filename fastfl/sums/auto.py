@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fastfl.runtime.arrays import Ints
 from fastfl.runtime.monitor import Inner, Monitor
 from fastfl.sums import effort
 from fastfl.sums.bound import Bound
@@ -63,6 +64,10 @@ class Improver:
         for _ in range(effort.ANNEALINGS_PER_GENERATION):
             searched.anneal(work)
         now.offer(searched.result())
+
+    def try_sites(self, sites: Ints) -> None:
+        """Offer the plan on these `sites`, which a leaf of the branching favours."""
+        self.standing.consider(sites)
 
     def was_useful(self, saved: float) -> bool:
         """Whether a generation that has `saved` so much counts as a gain."""

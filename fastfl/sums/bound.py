@@ -17,7 +17,7 @@ from fastfl.kernels.select import shortlist
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor
 from fastfl.sums import effort
-from fastfl.sums.collector import Collector
+from fastfl.sums.collector import Collector, Goal
 from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.linear_program import optimal_dual
 from fastfl.sums.start import first_dual, trimmed
@@ -157,15 +157,13 @@ class Bound:
             drawn = _drawn(evenly, territory, groups, _FIRST_CORE_MULTIPLE * each, rng)
         return np.unique(np.concatenate([best.sites, kept, leaders, drawn]))
 
-    def stage(
-        self, best: Incumbent, enough: float, rng: np.random.Generator, monitor: Monitor
-    ) -> None:
+    def stage(self, best: Incumbent, enough: float, rng: np.random.Generator) -> None:
         """Ascend on one core, and price the result against all pairs."""
         if self._ascent is None:
             self._ascent = self._begin(best)
         problem = self.problem
         trust = _RESUMED_TRUST_REGION if self._is_resumed else _TRUST_REGION
-        highest = self._ascent.best + trust * self.step_scale
+        highest = self._ascent.best + self.collector.headroom(self._ascent, self.step_scale, trust)
         radius = np.where(
             problem.weights > 0, problem.completed(closed(problem.radius(highest))), 0.0
         )
@@ -175,8 +173,10 @@ class Bound:
         self._ascent = ascent
         control = ascent.control
         control[STEP_SIZE] = max(control[STEP_SIZE], FIRST_STEP_SIZE / (1 + self.stages))
-        goal = (effort.STEPS_PER_STAGE, best.cost, enough)
-        self.in_core = self.collector.ascend(sites, radius, best.ceiling, ascent, goal, monitor)
+        goal = Goal(effort.STEPS_PER_STAGE, best.cost, enough)
+        self.in_core = self.collector.ascend(
+            problem.permitted, sites, radius, best.ceiling, ascent, goal
+        )
         control[AVERAGING] = max(_AVERAGING_DECAY * control[AVERAGING], _LEAST_AVERAGING)
         self.stages += 1
         self.y[:] = 0.0

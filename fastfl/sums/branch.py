@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.bounds.ascent import ascend, start_ascent
+from fastfl.bounds.ascent import ascend, plain_choice, start_ascent
 from fastfl.kernels.ascent import AVERAGING, STEP_SIZE, Ascent
 from fastfl.kernels.swaps import Core
 from fastfl.model.permitted import Permitted
@@ -82,9 +82,10 @@ class Tree:
         cutoff = self.cutoff
         target = cutoff + _OVERSHOOT * (cutoff - node.lower) + 1e-6 * cutoff
         value = node.lower
+        choice = plain_choice(node.forced, node.free)
         for _ in range(_MOST_BURSTS):
             before = value
-            value = ascend(self.core, ascent, _STEPS_PER_BURST, target, cutoff, monitor, node[:2])
+            value = ascend(self.core, ascent, _STEPS_PER_BURST, target, cutoff, monitor, choice)
             if value >= cutoff or value - before < _QUICK_PROGRESS * (cutoff - before):
                 break
         return ascent, value

@@ -4,44 +4,71 @@ Under capacities a site collects only what fits, as `fastfl.capacities.collector
 and every bound asks one of the two. `fastfl.verification` has its own implementation, on purpose.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from fastfl.bounds.ascent import ascend, ascend_merged
+from fastfl.bounds.ascent import ascend, ascend_merged, choice_for
+from fastfl.bounds.sums import close_sums
 from fastfl.kernels.ascent import Ascent
-from fastfl.kernels.relaxation import Knapsacks
-from fastfl.kernels.swaps import Core
+from fastfl.model.permitted import Permitted
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
-from fastfl.runtime.monitor import Monitor
+from fastfl.runtime.threads import current_monitor
 from fastfl.sums.core import build_core, merged_core
 
 
+class Goal(NamedTuple):
+    """An ascent takes so many `steps` towards the `target`, and ends early once its bound is `enough`."""
+
+    steps: int
+    target: float
+    enough: float
+
+
 class Collector:
-    """The sums of a dual over all pairs, and the same on a core for the kernels of the ascent."""
+    """The sums of a dual over all pairs, and the ascent that suits them on a core."""
+
+    step_work = 1.0
+    """The operations that a step of the ascent takes for each pair."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
+
+    def copy(self) -> "Collector":
+        """One that another thread may use."""
+        return self
 
     def sums(self, u: Floats) -> Floats:
         """At least what each site collects of the dual `u`."""
         return self.problem.costs.surplus(self.problem.weights, u)
 
-    def relaxation(self, sites: Ints | None, radius: Floats, ceiling: float) -> Core | Knapsacks:
-        """These `sites` or all, with the pairs within `radius`. No dual in it passes the `ceiling`."""
-        return build_core(self.problem, sites, radius, ceiling)
+    def sums_at(self, u: Floats, sites: Ints) -> Floats:
+        """At least what these `sites` collect of it, and hardly more."""
+        return close_sums(self.problem, u, sites)
+
+    def resume(self, ascent: Ascent, gap: float) -> None:
+        """Prepare an ascent whose dual is already within this `gap` of its target."""
+
+    def headroom(self, ascent: Ascent, step_scale: Floats, trust: float) -> Floats:
+        """How far each client's dual may rise in the next stage, where it may take `trust` natural steps."""
+        return trust * step_scale
 
     def ascend(
         self,
+        permitted: Permitted,
         sites: Ints | None,
         radius: Floats,
         ceiling: float,
         ascent: Ascent,
-        goal: tuple[int, float, float],
-        monitor: Monitor,
+        goal: Goal,
     ) -> float:
-        """Raise the bound of that `relaxation`, and return it."""
+        """Raise the bound on a core of these `sites` or all, with the pairs within `radius`; return it."""
         problem = self.problem
-        if sites is None or problem.capacities is not None or not problem.is_flat:
-            return ascend(self.relaxation(sites, radius, ceiling), ascent, *goal, monitor)
+        choice = choice_for(permitted.among(sites))
+        if sites is None or not problem.is_flat or permitted.regions:
+            core = build_core(problem, sites, radius, ceiling)
+            return ascend(core, ascent, *goal, current_monitor(), choice)
         core, kind = merged_core(problem, sites, ceiling, None)
-        return ascend_merged(core, kind, np.minimum(problem.fines, ceiling), ascent, goal, monitor)
+        cap = np.minimum(problem.fines, ceiling)
+        return ascend_merged(core, kind, cap, ascent, goal, current_monitor())

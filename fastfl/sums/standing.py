@@ -40,7 +40,13 @@ class Standing:
         self.monitor = monitor
         self.best = found.best
         self.bound = bound or Bound(found.best, found.gain)
+        self.proof_bound = 0.0  # what the leaves of a tree prove
         self.stats: dict[str, Any] = found.stats | {"generations": 0, "stopped": "effort"}
+
+    @property
+    def lower(self) -> float:
+        """The best bound that has a certificate, rounded up where that holds."""
+        return rounded_up(self.problem, max(self.bound.lower, self.proof_bound))
 
     @property
     def cutoff(self) -> float:
@@ -62,10 +68,16 @@ class Standing:
         return relative_gap(self.best.cost, self.bound.lower) / self.tolerance_share
 
     @property
+    def goal(self) -> float:
+        """A bound that would prove the gap that was asked for."""
+        wanted = self.best.cost * (1 - _AIMED_SHARE_OF_GAP * self.gap * self.tolerance_share)
+        return min(wanted, self.cutoff + 1e-6 * (self.best.cost - self.cutoff))
+
+    @property
     def is_proved(self) -> bool:
         """Whether the gap that was asked for is."""
         wanted = max(self.tolerance_share * max(self.gap, _LEAST_GAP), _ROUNDING)
-        return relative_gap(self.best.cost, rounded_up(self.problem, self.bound.lower)) <= wanted
+        return relative_gap(self.best.cost, self.lower) <= wanted
 
     @property
     def step_scale(self) -> Floats:
@@ -80,7 +92,7 @@ class Standing:
     def offer(self, found: Incumbent | None = None) -> None:
         """Keep `found` if it is better, report, and end the search if the gap is proved."""
         self.keep(found or self.best)
-        self.monitor.report(self.best.cost, rounded_up(self.problem, self.bound.lower))
+        self.monitor.report(self.best.cost, self.lower)
         if self.is_proved:
             raise GapProved
         self.monitor.poll()
@@ -95,11 +107,7 @@ class Standing:
         bound = self.bound
         cost = self.best.cost
         before = bound.lower
-        past_cutoff = self.cutoff + 1e-6 * (cost - self.cutoff)
-        enough = min(
-            cost * (1 - _AIMED_SHARE_OF_GAP * self.gap * self.tolerance_share), past_cutoff
-        )
-        bound.stage(self.best, enough, self.rng, self.monitor)
+        bound.stage(self.best, self.goal, self.rng)
         self.offer()
         return effort.stage_was_useful(
             bound.lower - before, cost - bound.lower, self.tolerance_share, cost

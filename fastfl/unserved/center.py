@@ -10,6 +10,7 @@ from fastfl.center import effort
 from fastfl.center.farthest_first import farthest_first
 from fastfl.center.packing import certifies, cover_sums
 from fastfl.center.search import Center, solve_center
+from fastfl.controller import Wanted
 from fastfl.costs.base import closed
 from fastfl.kernels.counts import Counts
 from fastfl.kernels.select import shortlist
@@ -149,7 +150,7 @@ class OutlierCenter(Center):
             weights[problem.left_out(problem.costs.nearest(self.sites).near)] = 0.0
             inliers = replace(problem, weights=weights, allowance=None)
             found = solve_center(
-                inliers, self.sites, self.gap, False, self.rng, Inner(self.monitor)
+                inliers, self.sites, Wanted(self.gap), self.rng, Inner(self.monitor)
             )
             self.critical |= found.dual > 0
             self.evaluate(found.sites, 0.0)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fastfl.center.feasible import failure
+from fastfl.controller import Wanted
 from fastfl.costs.cutoff import cut_off
 from fastfl.covering.coverage import CoverageImprover
 from fastfl.model.objectives import MAX_COVERAGE
@@ -78,10 +79,10 @@ def serve_enough(
     coverage = coverage_of(problem, None, np.full(problem.n, np.inf), size * (problem.weights > 0))
     proved = False
     with monitor.grace(LAST_RESORT_SECONDS):
-        found = solve_sum(coverage, sites, 0.0, False, rng, Inner(monitor))
+        found = solve_sum(coverage, sites, Wanted(0.0), rng, Inner(monitor))
         sites = found.sites
         if thorough and found.lower <= total < coverage.cost_of(sites):
-            found = solve_sum(coverage, sites, 0.0, True, rng, Inner(monitor))
+            found = solve_sum(coverage, sites, Wanted(0.0, exact=True), rng, Inner(monitor))
             sites = found.sites
         proved = found.optimal or found.lower > total
     if coverage.cost_of(sites) <= total:

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastfl.controller import Steps
+from fastfl.branching.tree import Tree
+from fastfl.controller import Steps, Wanted
 from fastfl.covering.shares import just_enough
 from fastfl.model.problem import Outcome, Problem
 from fastfl.runtime.arrays import Ints
@@ -121,6 +122,16 @@ class _AtPrices:
         self.pricing.keep(inner.best.sites)
         self.standing.keep(self.pricing.best)
 
+    def guide(self) -> Standing:
+        """The standing at the price that has proved most."""
+        assert self.leading is not None
+        return self.leading[0]
+
+    def try_sites(self, sites: Ints) -> None:
+        """Offer these sites, or in covering those that they lead to."""
+        self.pricing.keep(sites)
+        self.standing.offer(self.pricing.best)
+
     def _at_next_price(self) -> float:
         """One ascent; return about what the bound can still gain."""
         found = self.pricing.at(self.trials.price)
@@ -216,14 +227,15 @@ def _searched(
 def solve_with_allowance(
     problem: Problem,
     init: Ints | None,
-    gap: float,
-    exact: bool,
+    wanted: Wanted,
     rng: np.random.Generator,
     monitor: Monitor,
 ) -> Outcome:
     """`auto` and `exact`."""
-    steps = _AtPrices(_searched(problem, init, exact, rng, monitor), gap)
-    return conclude(steps.standing, steps, exact)
+    steps = _AtPrices(_searched(problem, init, wanted.exact, rng, monitor), wanted.gap)
+    return conclude(
+        steps.standing, steps, wanted, Tree(steps.standing, steps.guide, steps.try_sites)
+    )
 
 
 def search_with_allowance(

@@ -16,6 +16,7 @@ from fastfl.solution import Solution
 from fastfl.verification.certificates import CHECKS
 from fastfl.verification.claims import TOLERANCE, Instance, VerificationError, require
 from fastfl.verification.distances import Distances, distances_of
+from fastfl.verification.leaves import checked_leaves
 from fastfl.verification.paths import Paths
 from fastfl.verification.plan import checked_plan
 
@@ -101,11 +102,24 @@ def _checked(instance: Instance, solution: Solution, labels: Labels) -> Verified
         0 <= solution.lower_bound <= plan.cost + plan.room,
         "the lower bound is not between 0 and the cost",
     )
+    check = CHECKS[instance.objective.certificate]
     claimed = solution.lower_bound
     if solution.method in METHODS and METHODS[solution.method].branches:
         claimed = solution.stats["dual_bound"]
+        if solution.proof is not None:
+            claimed = solution.stats.get("proof_bound", solution.lower_bound)
     require(0 <= claimed <= solution.lower_bound, "the certificate's bound exceeds the lower bound")
-    CHECKS[instance.objective.certificate](instance, plan, claimed)
+    if solution.proof is None:
+        check(instance, plan, claimed)
+    else:
+        require(not instance.objective.minimax, "a k-center solution has no tree")
+        leaves = checked_leaves(solution.proof, instance.source.n, instance.source.m)
+        check(instance, plan, solution.stats.get("dual_bound", 0.0))
+        for at, (counts, dual) in enumerate(leaves):
+            try:
+                check(instance._replace(counts=counts), plan._replace(u=dual), claimed)
+            except VerificationError as failure:
+                raise VerificationError(f"in leaf {at} of the proof, {failure}") from None
     verified = Verified(plan.cost, float(claimed))
     verified.unchecked = _unchecked(solution, claimed)
     return verified
@@ -145,6 +159,7 @@ def verify(
     knows the rest of its problem. A call that gives any of the other keywords must give all that the
     solver had, with `radius` and the `k` of `facility_location` by name. Any other `k` may be left out.
 
+    If the solution has a `proof`, its leaves must cover every plan, and each must prove the bound.
     The bound of an `exact` solution may exceed what its certificate proves. So the certificate's own
     bound is checked and returned, and the result's `unchecked` says what is left.
 

@@ -17,6 +17,7 @@ from fastfl.verification.claims import (
 )
 from fastfl.verification.distances import within
 from fastfl.verification.knapsacks import ever_closer
+from fastfl.verification.leaves import best_sites
 
 _ROOTED = 1e-12  # by which a whole number may change when its root is squared again
 # The share of its sums by which a bound must pass a whole number to count as the next. That is more
@@ -65,12 +66,10 @@ def _held_by_the_unserved(instance: Instance, u: Floats) -> float:
 
 def _unmet(instance: Instance, u: Floats, profit: Floats) -> float:
     """The sum of the dual, less the most that a permitted plan collects of it or leaves out."""
-    others = -np.sort(-np.delete(profit, instance.pinned))
-    least, most = (limit - len(instance.pinned) for limit in (instance.least, instance.most))
-    chosen = others[: min(max(np.count_nonzero(others > 0), least), most)]
-    return float(
-        u.sum() - profit[instance.pinned].sum() - chosen.sum() - _held_by_the_unserved(instance, u)
-    )
+    chosen = best_sites(instance, profit)
+    if chosen is None:
+        return np.inf
+    return float(u.sum() - profit[chosen].sum() - _held_by_the_unserved(instance, u))
 
 
 def _is_whole(instance: Instance) -> bool:
@@ -111,7 +110,7 @@ def _bounds(instance: Instance, plan: Plan) -> Iterator[float]:
     for profit, lost in ever_closer(instance, u, plan.assignment, needed):
         yield _unmet(instance, u, profit)
         if instance.objective.has_opening_costs:
-            yield _unmet(instance._replace(least=0, most=len(profit)), u, profit) + lost
+            yield _unmet(instance._replace(least=0, most=len(profit), counts=()), u, profit) + lost
 
 
 def _check_dual_sums(instance: Instance, plan: Plan, claimed: float) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from fastfl.inputs.terms import Limits
 from fastfl.model.objectives import Objective
+from fastfl.model.proof import Count
 from fastfl.runtime.arrays import Array, Floats, Ints, Mask
 from fastfl.verification.distances import Distances
 
@@ -27,6 +28,8 @@ class Instance(NamedTuple):
     least: int
     most: int
     limits: Limits
+    counts: tuple[Count, ...] = ()
+    """What a leaf of a proof assumes."""
 
 
 class Plan(NamedTuple):

@@ -8,6 +8,7 @@ from fastfl.model.problem import Capacities
 from fastfl.runtime.arrays import Array, Floats, Ints
 from fastfl.verification.claims import Instance
 from fastfl.verification.distances import within
+from fastfl.verification.leaves import best_sites
 
 _MOST_STATES = 100_000  # of a whole knapsack, beyond which the best of their bounds has to do
 _FEW_SITES = 2000  # up to which they are chosen whole to hold the demand
@@ -125,7 +126,7 @@ def ever_closer(
     wanted = np.arange(len(profit))
     is_whole = False
     waiting = np.full(len(profit), not capacities.split)
-    batch = _FIRST_BATCH + instance.least
+    batch = _FIRST_BATCH
     while len(wanted):
         for i, clients, gains in sites.columns(wanted):
             profit[i] = (
@@ -133,8 +134,11 @@ def ever_closer(
                 - instance.opening[i]
             )
         yield profit, _lost_on_the_demand(instance, profit, capacities, needed)
-        order = np.append(instance.pinned, np.argsort(-profit))
-        wanted = np.unique(order[waiting[order]][:batch])
+        chosen = best_sites(instance, profit)
+        wanted = np.flatnonzero(waiting & chosen) if chosen is not None else wanted[:0]
+        if len(wanted) == 0 and instance.objective.has_opening_costs:  # others may hold the demand
+            order = np.argsort(-profit)
+            wanted = np.sort(order[waiting[order]][:batch])
+            batch *= 2
         waiting[wanted] = False
         is_whole = True
-        batch *= 2

@@ -1,0 +1,1 @@
+"""Branching on the number of facilities in a region, with a dual at every leaf that anyone can check."""
