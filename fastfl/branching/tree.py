@@ -26,10 +26,11 @@ MOST_NUMBERS = 1_000_000
 """Its leaves, times the clients or the sites if those are more, are at most this."""
 LEAST_LEAVES = 8
 """It may have this many leaves, however large the problem is."""
-# At a gap of 1% a tree may take this many operations. That grows with the root of the gap.
+# At a gap of 1% a tree may take this many operations. That grows as the root of a smaller gap, and in
+# proportion to a wider one.
 _WORK = 2e9
 # It takes at most this multiple of them, unless it is filling a time limit.
-_MOST_WORK_MULTIPLE = 2.0
+_MOST_WORK_MULTIPLE = 3.0
 # Before the search's generations, a tree gets this share of its work, and only if it needs no pool.
 _EARLY_SHARE = 0.1
 # A tree is not begun unless its work would pay for this many passes over the pairs within the dual's reach.
@@ -95,7 +96,7 @@ class Tree:
             return math.inf
         lower = min(map(_estimate, self.leaves), default=now.bound.lower)
         percent = 100 * max(1 - lower / now.best.cost, 0.0) / now.tolerance_share
-        return share * _WORK * min(math.sqrt(percent), _MOST_WORK_MULTIPLE)
+        return share * _WORK * min(max(math.sqrt(percent), percent), _MOST_WORK_MULTIPLE)
 
     def _pool(self, territory: Ints, pairs: float) -> Mask:
         """All sites if they are few; or else those that earn most around each facility, and fewer below."""

@@ -39,8 +39,6 @@ _CLIENTS_PER_SAMPLED = 6
 # The sample's prices are refined on this many of each client's cheapest pairs, if its list is over twice
 # as long.
 _REFINING_PAIRS_PER_CLIENT = 3
-# After this many rounds of pinning shared clients, those that are still shared are small.
-_PINNING_ROUNDS = 6
 
 
 def levels(found: Allocation) -> Floats:
@@ -119,33 +117,13 @@ class Assigner:
             return None
         return self._on_lists(sites, lambda: radius, np.zeros(len(sites)))
 
-    def with_smaller_shares(self, found: Allocation) -> Allocation:
-        """Pin the shared clients whole, largest first, and let others be shared instead; a few times over."""
-        problem = self.problem
-        capacities = capacities_of(problem)
-        sites = found.sites
+    def pairs_of(self, found: Allocation) -> Pairs:
+        """Those that these shares use, and the others that are about as near."""
         flows = found.flows
-        farthest = np.zeros(problem.n)
+        farthest = np.zeros(self.problem.n)
         np.maximum.at(farthest, flows.client, np.where(flows.site < 0, 0.0, flows.distance))
-        pairs = Pairs.within(
-            problem, sites, np.maximum(self._radius(found.plain), closed(farthest))
-        )
-        pinned = np.full(problem.n, -1)
-        left = capacities.room[sites]
-        for _ in range(_PINNING_ROUNDS):
-            client, site, share, _ = found.flows
-            parts = np.flatnonzero((share < 1) & (site >= 0))
-            for at in parts[np.lexsort((-share[parts], -capacities.demand[client[parts]]))]:
-                place = np.searchsorted(sites, site[at])
-                if pinned[client[at]] < 0 and capacities.demand[client[at]] <= left[place]:
-                    pinned[client[at]] = place
-                    left[place] -= capacities.demand[client[at]]
-            pairs = pairs.where((pinned[pairs.client] < 0) | (pinned[pairs.client] == pairs.place))
-            again = self._on_pairs(sites, pairs, found.price)
-            if again.overload or not found.is_shared:
-                break
-            found = again
-        return found
+        radius = np.maximum(self._radius(found.plain), closed(farthest))
+        return Pairs.within(self.problem, found.sites, radius)
 
     def share(self, sites: Ints, price: Floats | None = None, thorough: bool = False) -> Allocation:
         """From these prices. Lists grow if a client is stranded or, if `thorough`, could gain from it."""

@@ -7,11 +7,12 @@ import numpy as np
 from fastfl.bounds.ascent import ascend, choice_for
 from fastfl.bounds.sums import close_sums
 from fastfl.capacities.allocation import Allocation, capacities_of
+from fastfl.capacities.kernels.site_sums import BLOCK, sum_rows
 from fastfl.capacities.smoothing import FIRST_SMOOTHING, PAIR_WORK, ascend_smoothly
 from fastfl.costs.base import ROUNDING_MARGIN, closed
 from fastfl.kernels.ascent import SMOOTHING, Ascent
 from fastfl.kernels.knapsack import items_for
-from fastfl.kernels.lists import entries
+from fastfl.kernels.lists import Lists, entries, from_csr
 from fastfl.kernels.relaxation import Knapsacks, knapsack_sums
 from fastfl.model.permitted import Permitted
 from fastfl.runtime.arrays import Floats, Ints
@@ -25,6 +26,8 @@ _CLIENTS_FOR_WHOLE_KNAPSACKS = 30
 _PAIRS_ALL_LISTED = 20_000
 # The sums of a dual are taken over this many pairs at a time, to limit memory.
 _PAIRS_LISTED_AT_ONCE = 1e6
+# Reading this many pairs from a site's row takes as long as listing one.
+_READS_PER_LISTED_PAIR = 2.5
 # One pass lists at most this many pairs. Beyond that, most sites are bounded through uniform prices.
 _MOST_LISTED_PAIRS = 4e7
 # This many uniform prices of room are tried for those sites.
@@ -84,7 +87,7 @@ class KnapsackCollector(Collector):
         """Smoothly at first. Subgradient steps then go on wherever a knapsack is whole."""
         if self.problem.n * self.problem.m <= _PAIRS_ALL_LISTED:
             radius = np.where(radius > 0, np.inf, 0.0)
-        sacks = self._knapsacks(sites, radius, ceiling)
+        sacks = self._on_core(sites, radius, ceiling)
         permitted = permitted.among(sites)
         if ascent.control[SMOOTHING]:
             # Where any number may open, the knapsack of the total demand is whole.
@@ -96,31 +99,68 @@ class KnapsackCollector(Collector):
             ascent.control[SMOOTHING] = 0.0
         return ascend(sacks, ascent, *goal, current_monitor(), choice_for(permitted))
 
-    def _knapsacks(self, sites: Ints | None, radius: Floats, ceiling: float) -> Knapsacks:
+    def _knapsacks(
+        self, columns: Lists, cap: Floats, sites: Ints | slice, longest: int
+    ) -> Knapsacks:
+        """Those of these `sites`, none of which has more than the `longest` number of clients."""
         problem = self.problem
-        core = build_core(problem, sites, radius, ceiling)
-        longest = int((core.columns.stop - core.columns.start).max())
+        opening = problem.opening[sites]
         return Knapsacks(
-            core.columns,
-            core.cap,
-            core.opening,
-            core.fixed,
-            core.counts,
+            columns,
+            cap,
+            opening,
+            problem.fixed[sites],
+            problem.counts,
             self.capacities.demand,
-            self.capacities.room[slice(None) if sites is None else sites],
+            self.capacities.room[sites],
             problem.needed,
             self.is_whole,
             self.level,
-            np.zeros(len(core.opening), bool),
-            np.zeros(len(core.opening)),
-            np.zeros(len(core.opening)),
-            items_for(lanes_for(_WORK_FOR_ALL_THREADS), max(longest, len(core.opening))),
+            np.zeros(len(opening), bool),
+            np.zeros(len(opening)),
+            np.zeros(len(opening)),
+            items_for(lanes_for(_WORK_FOR_ALL_THREADS), max(longest, len(opening))),
         )
+
+    def _on_core(self, sites: Ints | None, radius: Floats, ceiling: float) -> Knapsacks:
+        core = build_core(self.problem, sites, radius, ceiling)
+        longest = int((core.columns.stop - core.columns.start).max())
+        return self._knapsacks(
+            core.columns, core.cap, slice(None) if sites is None else sites, longest
+        )
+
+    def _sums_by_row(self, u: Floats, reach: float, sites: Ints) -> Floats:
+        problem = self.problem
+        rho = np.empty(len(sites))
+        no_lists = from_csr(np.zeros(1), np.zeros(0, np.uint32), np.zeros(0))
+        for at, band in problem.costs.by_site.take(clients=sites).bands():
+            sacks = self._knapsacks(no_lists, u, sites[at], problem.n)
+            given = (band.source, band.scratch(), reach, sacks, problem.weights, u, rho[at])
+            run(sum_rows, -(-band.n // BLOCK), band.work, *given)
+        return rho
+
+    def _exact_sums(self, u: Floats, sites: Ints) -> Floats | None:
+        """By rows or by lists, whichever is quicker; None if both would take too long."""
+        costs = self.problem.costs
+        radius = np.where(u > 0, closed(self.problem.radius(u) * ROUNDING_MARGIN), 0.0)
+        listed = read = costs.take(sites=sites).pairs_within(radius)
+        if costs.is_computed and not costs.may_forbid and listed > _PAIRS_LISTED_AT_ONCE / 2:
+            reach = float(radius.max())
+            if costs.is_pruned:
+                read = costs.by_site.take(clients=sites).pairs_within(np.full(len(sites), reach))
+            if (
+                read <= _READS_PER_LISTED_PAIR * min(listed, _MOST_LISTED_PAIRS)
+                or not costs.is_pruned
+            ):
+                return self._sums_by_row(u, reach, sites)
+        if listed <= _MOST_LISTED_PAIRS or not costs.can_sweep:
+            return self._listed_sums(u, radius, sites, listed)
+        return None
 
     def _listed_sums(self, u: Floats, radius: Floats, sites: Ints, pairs: float) -> Floats:
         sums = []
         for some in np.array_split(sites, min(1 + int(pairs / _PAIRS_LISTED_AT_ONCE), len(sites))):
-            sacks = self._knapsacks(None if len(some) == self.problem.m else some, radius, np.inf)
+            sacks = self._on_core(None if len(some) == self.problem.m else some, radius, np.inf)
             sums.append(np.empty(len(some)))
             arguments = (sacks, np.arange(len(some)), u, float(self.level[0]), sums[-1])
             run(knapsack_sums, len(some), 4 * entries(sacks.columns), *arguments)
@@ -143,35 +183,28 @@ class KnapsackCollector(Collector):
             np.linspace(self.surcharge / 2, self.price.max() + 2 * self.surcharge, _UNIFORM_PRICES),
         )
 
-    def _priced_sums(self, u: Floats) -> Floats:
+    def _priced_sums(self, u: Floats, sites: Ints) -> Floats:
         """At any price, a site collects at most that of its capacity, and what is offered beyond it."""
         problem = self.problem
-        every = np.arange(problem.m)
-        rho = np.full(problem.m, np.inf)
+        rho = np.full(len(sites), np.inf)
         for price in np.unique(self._prices(u)):
-            beyond = close_sums(problem, np.maximum(u - price * self.capacities.demand, 0.0), every)
-            np.minimum(rho, price * self.capacities.room + beyond, out=rho)
+            beyond = close_sums(problem, np.maximum(u - price * self.capacities.demand, 0.0), sites)
+            np.minimum(rho, price * self.capacities.room[sites] + beyond, out=rho)
         return rho
 
     def sums_at(self, u: Floats, sites: Ints) -> Floats:
-        radius = np.where(u > 0, closed(self.problem.radius(u) * ROUNDING_MARGIN), 0.0)
-        pairs = self.problem.costs.take(sites=sites).pairs_within(radius)
-        if pairs > _MOST_LISTED_PAIRS:
-            return self.sums(u)[sites]
-        return self._listed_sums(u, radius, sites, pairs)
+        """Where exact sums at all would take too long, only those in the lead get one."""
+        if (exact := self._exact_sums(u, sites)) is not None:
+            return exact
+        problem = self.problem
+        rho = self._priced_sums(u, sites)
+        profit = np.where(problem.fixed[sites], np.inf, rho - problem.opening[sites])
+        radius = np.where(u > 0, closed(problem.radius(u) * ROUNDING_MARGIN), 0.0)
+        count = 1 + int(problem.m * _MOST_LISTED_PAIRS / problem.costs.pairs_within(radius))
+        leaders = np.sort(np.argsort(-profit, kind="stable")[:count])
+        exact = self._listed_sums(u, radius, sites[leaders], _MOST_LISTED_PAIRS)
+        rho[leaders] = np.minimum(rho[leaders], exact)
+        return rho
 
     def sums(self, u: Floats) -> Floats:
-        problem = self.problem
-        radius = np.where(u > 0, closed(problem.radius(u) * ROUNDING_MARGIN), 0.0)
-        pairs = problem.costs.pairs_within(radius)
-        if pairs <= _MOST_LISTED_PAIRS or not problem.costs.can_sweep:
-            return self._listed_sums(u, radius, np.arange(problem.m), pairs)
-        rho = self._priced_sums(u)
-        profit = np.where(problem.fixed, np.inf, rho - problem.opening)
-        leaders = np.sort(
-            np.argsort(-profit, kind="stable")[: 1 + int(problem.m * _MOST_LISTED_PAIRS / pairs)]
-        )
-        rho[leaders] = np.minimum(
-            rho[leaders], self._listed_sums(u, radius, leaders, _MOST_LISTED_PAIRS)
-        )
-        return rho
+        return self.sums_at(u, np.arange(self.problem.m))

@@ -14,6 +14,7 @@ from fastfl.capacities.choosing import (
     with_room_for_the_largest,
 )
 from fastfl.capacities.improve import Effort, exchanged, resited
+from fastfl.capacities.pinning import with_smaller_shares
 from fastfl.capacities.stand_in import stand_in
 from fastfl.capacities.start import drifted, spread_by_load
 from fastfl.model.problem import Problem
@@ -127,7 +128,9 @@ class PlanSearch:
         if self.split or not any(plan.is_shared for plan in plans):
             return plans
         if effort.has_small_clients(self.shape):
-            plans = [self.assigner.with_smaller_shares(plan) for plan in plans]
+            plans = [
+                with_smaller_shares(plan, self.assigner.pairs_of(plan), True) for plan in plans
+            ]
         whole = self.repaired(
             exchanged([plan.rounded() for plan in plans], None, exchange, self.rng)
         )
@@ -139,7 +142,7 @@ class PlanSearch:
     def _made_whole(self, shared: Allocation, exchange: Effort) -> list[Allocation]:
         """Where large clients are shared, or there is no room to spare: pin those, or open a site more."""
         for _ in range(_MOST_RELIEF_TRIES):
-            rounded = self.assigner.with_smaller_shares(shared).rounded()
+            rounded = with_smaller_shares(shared, self.assigner.pairs_of(shared), False).rounded()
             found = min(self.repaired(exchanged([rounded], None, exchange, self.rng)), key=_rank)
             if not found.overload or len(found.sites) == self.problem.permitted.most:
                 break

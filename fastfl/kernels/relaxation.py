@@ -109,12 +109,13 @@ def _relax_plain(
 
 
 @subroutine
-def _collected(sacks: Knapsacks, i: int, u: Floats, lane: int, level: float) -> tuple[float, int]:
+def _collected(
+    sacks: Knapsacks, i: int, clients: Array, costs: Floats, u: Floats, lane: int, level: float
+) -> tuple[float, int]:
     """At least what site `i` collects, and its number of items. Above `level` of profit they are whole."""
     items = sacks.items
     gain = items.gain[lane]
     name = items.name[lane]
-    clients, costs = row_of(sacks.columns, i)
     count = np.uint64(0)
     for e in range(len(clients)):
         gain[count] = u[clients[e]] - costs[e]
@@ -133,7 +134,9 @@ def _collected(sacks: Knapsacks, i: int, u: Floats, lane: int, level: float) -> 
 
 
 @helper
-def _near_last_price(sacks: Knapsacks, i: int, u: Floats, lane: int) -> float:
+def _near_last_price(
+    sacks: Knapsacks, i: int, clients: Array, costs: Floats, u: Floats, lane: int
+) -> float:
     """The fractional value if the price has hardly moved, so that few clients need ranking; or else -1."""
     items = sacks.items
     gain = items.gain[lane]
@@ -141,7 +144,6 @@ def _near_last_price(sacks: Knapsacks, i: int, u: Floats, lane: int) -> float:
     band = sacks.band[i] or _FIRST_BAND * sacks.price[i]
     low = max(sacks.price[i] - band, 0.0)
     high = sacks.price[i] + band
-    clients, costs = row_of(sacks.columns, i)
     value = load = more = 0.0
     count = np.uint64(0)
     for e in range(len(clients)):
@@ -163,16 +165,27 @@ def _near_last_price(sacks: Knapsacks, i: int, u: Floats, lane: int) -> float:
     return value + rest
 
 
+@helper
+def site_sum(
+    sacks: Knapsacks, i: int, clients: Array, costs: Floats, u: Floats, lane: int, level: float
+) -> float:
+    """At least what site `i` collects from these `clients`. Above `level` of profit, they may be whole."""
+    if len(clients) >= _LONG_COLUMN and not sacks.is_whole:
+        sacks.is_settled[i] = True
+        value = _near_last_price(sacks, i, clients, costs, u, lane)
+        if value >= 0:
+            return value
+    return _collected(sacks, i, clients, costs, u, lane, level)[0]
+
+
 def _sum_sites(
     lo: int, hi: int, lane: int, sacks: Knapsacks, sites: Ints, u: Floats, level: float, rho: Floats
 ) -> None:
     """`rho` at those of `sites` that are not settled."""
     for i in sites[lo:hi]:
         if not sacks.is_settled[i]:
-            is_long = sacks.columns.stop[i] - sacks.columns.start[i] >= _LONG_COLUMN
-            value = _near_last_price(sacks, i, u, lane) if is_long and not sacks.is_whole else -1.0
-            sacks.is_settled[i] = True
-            rho[i] = value if value >= 0 else _collected(sacks, i, u, lane, level)[0]
+            clients, costs = row_of(sacks.columns, i)
+            rho[i] = site_sum(sacks, i, clients, costs, u, lane, level)
 
 
 knapsack_sums = parallel(_sum_sites)
@@ -183,7 +196,8 @@ _knapsack_sums = parallel_step(_sum_sites)
 def _count_shares(lo: int, hi: int, lane: int, sacks: Knapsacks, scratch: AscentScratch) -> None:
     items = sacks.items
     for i in scratch.chosen[lo:hi]:
-        for e in range(_collected(sacks, i, scratch.trial, lane, -np.inf)[1]):
+        clients, costs = row_of(sacks.columns, i)
+        for e in range(_collected(sacks, i, clients, costs, scratch.trial, lane, -np.inf)[1]):
             scratch.cover[lane, items.name[lane, e]] += int(_PARTS * items.share[lane, e] + 0.5)
 
 
