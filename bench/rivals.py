@@ -73,8 +73,13 @@ def textbook_plants(
     k: int,
     split: bool,
     limit: float,
+    gap: float = 1e-4,
+    is_relaxed: bool = False,
 ) -> float:
-    """The cost of HiGHS's best plan on the strong model, within `limit` seconds. `k` may be 0 for any."""
+    """The cost of HiGHS's best plan on the strong model, within `limit` seconds. `k` may be 0 for any.
+
+    It stops once it has proved this `gap`. If the model `is_relaxed`, sites may open in part.
+    """
     from scipy import sparse
     from scipy.optimize import Bounds, LinearConstraint, milp
 
@@ -91,8 +96,8 @@ def textbook_plants(
     found = milp(
         np.append(costs, opening),
         constraints=rows,
-        integrality=np.append(np.full(n * m, not split), np.ones(m)),
+        integrality=np.append(np.full(n * m, not split), np.full(m, not is_relaxed)),
         bounds=Bounds(0, 1),
-        options={"time_limit": limit},
+        options={"time_limit": limit, "mip_rel_gap": gap},
     )
     return np.inf if found.x is None else float(found.fun)

@@ -1,4 +1,4 @@
-"""Capacities, with default arguments, beside HiGHS and k-means-constrained. One run each."""
+"""Capacities and branching, beside HiGHS and k-means-constrained. One run each."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 import fastfl
-from bench import datasets, public, rivals
+from bench import datasets, public, real_demand, rivals
 from bench.measure import Table, isolated, timed
 from fastfl.formats import Dataset
 
@@ -181,6 +181,7 @@ def _compile() -> None:
 def run() -> Iterator[Table]:
     """Every family."""
     _compile()
+    yield from real_demand.tables()
     yield _equal_sizes()
     yield _exact()
     yield _large()

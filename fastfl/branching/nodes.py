@@ -4,6 +4,7 @@ Where sites are many, a dual is summed only at a pool of them while the tree gro
 Only a dual that has been summed at every site that the node allows becomes its certificate.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -73,7 +74,7 @@ class Node:
 
 
 class NodeAscent:
-    """Bounds the nodes of a problem as the `guide` bounded all its plans. Nodes may run side by side.
+    """Bounds the nodes of a problem as the `guide` bounded all its plans. Ascents may run side by side.
 
     `pool` marks the sites at which duals are summed, and `territory` groups the sites around facilities.
     """
@@ -112,9 +113,11 @@ class NodeAscent:
         used = watched[y[watched] > _LEAST_OPENING]
         return np.unique(np.concatenate([self.leading(rho, watched), best, used]))
 
-    def _summed(self, collector: Collector, permitted: Permitted, u: Floats, sites: Ints) -> Dual:
+    def _summed(
+        self, sums: Callable[[Floats, Ints], Floats], permitted: Permitted, u: Floats, sites: Ints
+    ) -> Dual:
         rho = np.zeros(self.problem.m)
-        rho[sites] = collector.sums_at(u, sites)
+        rho[sites] = sums(u, sites)
         return self.valued(permitted, u, rho)
 
     def _stage(
@@ -154,7 +157,7 @@ class NodeAscent:
         if (
             node.retries % 2 == 0
         ):  # every other retry takes plain subgradient steps, which stall elsewhere
-            collector.resume(ascent, cost - best.value)
+            collector.prepare(ascent, cost - best.value)
         steps = _STEPS << node.retries
         work = 0.0
         for stage in range(_MOST_STAGES):
@@ -172,7 +175,7 @@ class NodeAscent:
                 last = self.valued(permitted, ascent.best.copy(), rho)
             else:
                 watched = np.union1d(watched, sites)
-                last = self._summed(collector, permitted, ascent.best.copy(), watched)
+                last = self._summed(collector.sums_at, permitted, ascent.best.copy(), watched)
                 work += _PRICING_STEPS * length * len(watched) * collector.step_work
             gain = last.value - best.value
             best = last if gain > 0 else best
@@ -183,8 +186,8 @@ class NodeAscent:
         return replace(node, certificate=certificate, latest=best, y=y, work=work)
 
     def checked(self, node: Node) -> Node:
-        """The node, whose latest dual has been summed at every site that it allows."""
+        """The node, whose latest dual has been summed at every site that it allows. One at a time."""
         allowed = node.permitted.allowed()
-        latest = self._summed(self.collector.copy(), node.permitted, node.latest.u, allowed)
+        latest = self._summed(self.collector.quick_sums, node.permitted, node.latest.u, allowed)
         certificate = latest if latest.value > node.certificate.value else node.certificate
         return replace(node, certificate=certificate, latest=latest)

@@ -74,13 +74,13 @@ class Regions:
     def _split(self, region: Region, y: Floats) -> int:
         """Cut a region between the two main clusters of its open sites; return where the second begins."""
         from scipy.cluster.hierarchy import linkage, to_tree
-        from scipy.spatial.distance import cdist
+        from scipy.spatial.distance import cdist, pdist
 
         run = slice(*region)
         rows = self._rows[run]
         opened = np.flatnonzero(y[self.order[run]] >= _LEAST_OPENING)
         is_second = np.zeros(len(opened), bool)
-        is_second[to_tree(linkage(rows[opened], "ward")).right.pre_order()] = True
+        is_second[to_tree(linkage(pdist(rows[opened]), "ward")).right.pre_order()] = True
         side = is_second[cdist(rows, rows[opened]).argmin(axis=1)]
         side[opened] = is_second  # also for sites that stand at the same place
         order = np.argsort(side, kind="stable")

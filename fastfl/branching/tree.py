@@ -211,7 +211,7 @@ class Tree:
             old = [
                 leaf for leaf in self.leaves if leaf.certificate.value < min(aim, leaf.latest.value)
             ]
-            new = side_by_side(self.ascent.checked, old)
+            new = [self.ascent.checked(leaf) for leaf in old]
             self._replace(old, new)
             for node in new:
                 self.ascent.pool[self.ascent.leading(node.latest.rho, node.permitted.allowed())] = (

@@ -10,8 +10,7 @@ from fastfl.bounds.sums import rough_sums
 from fastfl.capacities.allocation import Allocation, capacities_of
 from fastfl.capacities.collector import KnapsackCollector
 from fastfl.capacities.exact import Model
-from fastfl.capacities.smoothing import FIRST_SMOOTHING
-from fastfl.kernels.ascent import SMOOTHING, Ascent
+from fastfl.kernels.ascent import Ascent
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor
 from fastfl.sums.bound import Bound
@@ -73,7 +72,7 @@ class KnapsackBound(Bound):
         toll += surcharge * self.capacities.demand * (problem.weights > 0)
         self.step_scale = self.collector.step_scale = scale + _PRICE_STEP * np.maximum(toll, rent)
         ascent = start_ascent(start + toll, self.step_scale, 0)
-        ascent.control[SMOOTHING] = FIRST_SMOOTHING
+        self.collector.prepare(ascent, np.inf)
         return ascent
 
     def _best_surcharge(self, u: Floats, gain: float, best: Incumbent) -> float:

@@ -28,8 +28,8 @@ _PAIRS_ALL_LISTED = 20_000
 _PAIRS_LISTED_AT_ONCE = 1e6
 # Reading this many pairs from a site's row takes as long as listing one.
 _READS_PER_LISTED_PAIR = 2.5
-# One pass lists at most this many pairs. Beyond that, most sites are bounded through uniform prices.
-_MOST_LISTED_PAIRS = 4e7
+# A pass sums at most this many pairs exactly. Beyond that, most sites are bounded through uniform prices.
+_MOST_SUMMED_PAIRS = 1e8
 # This many uniform prices of room are tried for those sites.
 _UNIFORM_PRICES = 7
 # A dual that is at least this share of its client's penalty counts as having reached it.
@@ -64,10 +64,9 @@ class KnapsackCollector(Collector):
         other.level = self.level.copy()
         return other
 
-    def resume(self, ascent: Ascent, gap: float) -> None:
-        ascent.control[SMOOTHING] = min(
-            _RESUMED_WIDTHS * gap / self.step_scale.sum(), FIRST_SMOOTHING
-        )
+    def prepare(self, ascent: Ascent, gap: float) -> None:
+        if total := float(self.step_scale.sum()):  # with no steps there is nothing to smooth
+            ascent.control[SMOOTHING] = min(_RESUMED_WIDTHS * gap / total, FIRST_SMOOTHING)
 
     def headroom(self, ascent: Ascent, step_scale: Floats, trust: float) -> Floats:
         if not ascent.control[SMOOTHING]:
@@ -139,23 +138,25 @@ class KnapsackCollector(Collector):
             run(sum_rows, -(-band.n // BLOCK), band.work, *given)
         return rho
 
-    def _exact_sums(self, u: Floats, sites: Ints) -> Floats | None:
-        """By rows or by lists, whichever is quicker; None if both would take too long."""
+    def _radius(self, u: Floats) -> Floats:
+        return np.where(u > 0, closed(self.problem.radius(u) * ROUNDING_MARGIN), 0.0)
+
+    def _suits_rows(self, sites: Ints, reach: float, listed: float) -> bool:
+        """Whether reading the sites' rows as far as `reach` beats making lists of so many pairs."""
         costs = self.problem.costs
-        radius = np.where(u > 0, closed(self.problem.radius(u) * ROUNDING_MARGIN), 0.0)
-        listed = read = costs.take(sites=sites).pairs_within(radius)
-        if costs.is_computed and not costs.may_forbid and listed > _PAIRS_LISTED_AT_ONCE / 2:
-            reach = float(radius.max())
-            if costs.is_pruned:
-                read = costs.by_site.take(clients=sites).pairs_within(np.full(len(sites), reach))
-            if (
-                read <= _READS_PER_LISTED_PAIR * min(listed, _MOST_LISTED_PAIRS)
-                or not costs.is_pruned
-            ):
-                return self._sums_by_row(u, reach, sites)
-        if listed <= _MOST_LISTED_PAIRS or not costs.can_sweep:
-            return self._listed_sums(u, radius, sites, listed)
-        return None
+        if not costs.is_computed or costs.may_forbid or listed <= _PAIRS_LISTED_AT_ONCE / 2:
+            return False
+        if not costs.is_pruned:
+            return True
+        read = costs.by_site.take(clients=sites).pairs_within(np.full(len(sites), reach))
+        return read <= _READS_PER_LISTED_PAIR * listed
+
+    def sums_at(self, u: Floats, sites: Ints) -> Floats:
+        radius = self._radius(u)
+        listed = self.problem.costs.take(sites=sites).pairs_within(radius)
+        if self._suits_rows(sites, float(radius.max()), listed):
+            return self._sums_by_row(u, float(radius.max()), sites)
+        return self._listed_sums(u, radius, sites, listed)
 
     def _listed_sums(self, u: Floats, radius: Floats, sites: Ints, pairs: float) -> Floats:
         sums = []
@@ -192,19 +193,23 @@ class KnapsackCollector(Collector):
             np.minimum(rho, price * self.capacities.room[sites] + beyond, out=rho)
         return rho
 
-    def sums_at(self, u: Floats, sites: Ints) -> Floats:
+    def quick_sums(self, u: Floats, sites: Ints) -> Floats:
         """Where exact sums at all would take too long, only those in the lead get one."""
-        if (exact := self._exact_sums(u, sites)) is not None:
-            return exact
         problem = self.problem
+        costs = problem.costs
+        pairs = costs.take(sites=sites).pairs_within(self._radius(u))
+        if (
+            pairs <= _MOST_SUMMED_PAIRS
+            or not costs.can_sweep
+            or (costs.is_computed and not costs.is_pruned)
+        ):
+            return self.sums_at(u, sites)
         rho = self._priced_sums(u, sites)
         profit = np.where(problem.fixed[sites], np.inf, rho - problem.opening[sites])
-        radius = np.where(u > 0, closed(problem.radius(u) * ROUNDING_MARGIN), 0.0)
-        count = 1 + int(problem.m * _MOST_LISTED_PAIRS / problem.costs.pairs_within(radius))
+        count = 1 + int(len(sites) * _MOST_SUMMED_PAIRS / pairs)
         leaders = np.sort(np.argsort(-profit, kind="stable")[:count])
-        exact = self._listed_sums(u, radius, sites[leaders], _MOST_LISTED_PAIRS)
-        rho[leaders] = np.minimum(rho[leaders], exact)
+        rho[leaders] = np.minimum(rho[leaders], self.sums_at(u, sites[leaders]))
         return rho
 
     def sums(self, u: Floats) -> Floats:
-        return self.sums_at(u, np.arange(self.problem.m))
+        return self.quick_sums(u, np.arange(self.problem.m))

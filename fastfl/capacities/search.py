@@ -174,26 +174,27 @@ class PlanSearch:
         self.guide = min(self.guide, *guides, key=_rank)
         return guides
 
-    def _roundings(self, count: int) -> list[Allocation]:
+    def _roundings(self, count: int, favoured: Ints | None) -> list[Allocation]:
         sharpness = effort.sharpness(self.stats["rounds"])
         chooser = self.coarse_chooser
         # Whole clients get their variety from exchanges, and shared ones from a contrary rounding.
-        drawn = (
-            with_room_for_the_largest(
-                self.problem, chooser.rounding(self.guide, sharpness, self.split and turn == 1)
-            )
+        rounded = [
+            chooser.rounding(self.guide, sharpness, self.split and turn == 1)
             for turn in range(count)
-        )
+        ]
+        if favoured is not None:
+            rounded.append(with_enough_room(self.problem, favoured, chooser.y))
+        drawn = (with_room_for_the_largest(self.problem, sites) for sites in rounded)
         shared = (self.coarse.share(sites, chooser.prices(self.guide, sites)) for sites in drawn)
         return [drifted(found, self.coarse, self.monitor) for found in shared]
 
-    def round(self, length: float, roundings: int = 0) -> None:
-        """Search from the best plan, and from so many `roundings` of the bound."""
+    def round(self, length: float, roundings: int = 0, favoured: Ints | None = None) -> None:
+        """Search from the best plan, from so many `roundings` of the bound, and from any `favoured` sites."""
         how = effort.round_for(self.shape, length, roundings)
         self.stats["rounds"] += 1
         if not self.problem.permitted.leaves_a_choice:
             how = how._replace(roundings=0, sites=None)
-        guides = self._roundings(how.roundings)
+        guides = self._roundings(how.roundings, favoured)
         if how.sites is not None:
             guides = self._resited([self.guide, *guides], how.sites)
         if how.clients is not None and how.moves_facilities:

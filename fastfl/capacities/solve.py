@@ -56,18 +56,23 @@ class _Rounds(Improver):
     def patience(self) -> int:
         return effort.patience(self.plans.shape, self.standing.gap_left)
 
-    def _round(self, length: float, roundings: int) -> None:
+    def _round(self, length: float, roundings: int, favoured: Ints | None = None) -> None:
         bound = self.standing.bound
         self.plans.follow(bound.y, bound.rho - self.problem.opening)
-        self.plans.round(length, roundings)
+        self.plans.round(length, roundings, favoured)
         _offer_best(self.plans, self.standing)
 
     def restart(self, rounds: int) -> None:
         now = self.standing
-        if suits_regions(self.problem, len(now.best.sites)):
-            favoured = np.flatnonzero((now.bound.y > 0) & ~self.problem.fixed)
-            self.try_sites(Regions(self.problem, favoured, now.rng).rounded(now.bound.y))
-        self._round(effort.RESTART_LENGTH, 1)
+        if not (
+            self.problem.permitted.leaves_a_choice
+            and suits_regions(self.problem, len(now.best.sites))
+        ):
+            self._round(effort.RESTART_LENGTH, 1)
+            return
+        opened = np.flatnonzero((now.bound.y > 0) & ~self.problem.fixed)
+        favoured = Regions(self.problem, opened, now.rng).rounded(now.bound.y)
+        self._round(effort.RESTART_LENGTH, int(self.plans.shape.is_small), favoured)
 
     def generation(self, turn: int, multiple: int = 1) -> None:
         self._round(min(multiple, effort.MOST_OVERTIME_LENGTH), effort.roundings(self.plans.shape))

@@ -44,11 +44,15 @@ class Collector:
         return self.problem.costs.surplus(self.problem.weights, u)
 
     def sums_at(self, u: Floats, sites: Ints) -> Floats:
-        """At least what these `sites` collect of it, and hardly more."""
+        """What these `sites` collect of it. Several threads may ask their own copies at once."""
+        return self.problem.costs.take(sites=sites).surplus(self.problem.weights, u)
+
+    def quick_sums(self, u: Floats, sites: Ints) -> Floats:
+        """At least that, by the source's shortcuts. They keep state, so only one thread may use them."""
         return close_sums(self.problem, u, sites)
 
-    def resume(self, ascent: Ascent, gap: float) -> None:
-        """Prepare an ascent whose dual is already within this `gap` of its target."""
+    def prepare(self, ascent: Ascent, gap: float) -> None:
+        """Prepare an ascent whose dual is within this `gap` of its target, which may be infinite."""
 
     def headroom(self, ascent: Ascent, step_scale: Floats, trust: float) -> Floats:
         """How far each client's dual may rise in the next stage, where it may take `trust` natural steps."""

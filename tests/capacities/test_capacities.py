@@ -116,7 +116,7 @@ def test_the_paths_of_large_inputs_hold_at_any_thread_count(problem, terms, monk
         (assignment, "_PAIRS_ALL_LISTED", 0),
         (stand_in, "_LEAST_CELLS", 0),
         (stand_in, "_CELLS_PER_FACILITY", 60),
-        (collector, "_MOST_LISTED_PAIRS", 1e5),
+        (collector, "_MOST_SUMMED_PAIRS", 1e5),
         (plain_bound, "_WHOLE_CORE_PAIRS", 0),
     ):
         monkeypatch.setattr(module, name, value)

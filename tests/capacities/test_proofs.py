@@ -15,6 +15,7 @@ from tests.unserved.cases import solve
 def no_search(monkeypatch):
     """Only the first assignment comes before HiGHS."""
     monkeypatch.setattr(PlanSearch, "round", lambda *_: None)
+    monkeypatch.setattr(driver.Tree, "grow", lambda *_, **__: driver.Verdict.OPEN)
     monkeypatch.setattr(driver.Auto, "evolve", lambda *_: None)
 
 

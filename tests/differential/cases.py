@@ -190,4 +190,6 @@ def draw(seed):
     elif problem == "facility_location" and method in SEARCHES and rng.random() < 0.5:
         terms["k"] = _limits_on_the_number(rng, len(terms["fixed"]), m)
         options.pop("init", None)
+    if method in SEARCHES[:2] and problem != "k_center" and kind != "dask" and rng.random() < 0.5:
+        options["branch"] = True
     return Case(problem, places, terms, options, is_large)

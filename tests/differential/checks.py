@@ -14,6 +14,8 @@ from tests.differential.places import MATRICES
 from tests.differential.reference import Reference
 
 THRESHOLDS = {
+    "branching.nodes": {"_CORE_RANKS": (0,)},
+    "branching.tree": {"_POOL_PAIRS": 0, "_POOL_SITES_PER_FACILITY": 1},
     "capacities.assignment": {
         "_PAIRS_ALL_LISTED": 0,
         "_FACILITIES_ALL_LISTED": 1,
@@ -21,7 +23,7 @@ THRESHOLDS = {
         "_CLIENTS_PER_FACILITY_FOR_SAMPLING": 6,
     },
     "capacities.bin_packing": {"_PAIRS_LISTED_AT_ONCE": 30},
-    "capacities.collector": {"_PAIRS_ALL_LISTED": 0, "_MOST_LISTED_PAIRS": 40},
+    "capacities.collector": {"_PAIRS_ALL_LISTED": 0, "_MOST_SUMMED_PAIRS": 40},
     "capacities.choosing": {"_OFFERED_PAIRS": 0},
     "capacities.effort": {
         "_PAIRS_IN_ONE_REGION": 0,
@@ -148,6 +150,8 @@ def _outcome(case, truth, low, high):
     fastfl.verify(found, **arguments, **keywords)
     if found.stats["stopped"] == "solver_error":
         return "HiGHS failed, and the answer says so"
+    if found.proof is not None:
+        return "proved by a tree"
     return "optimal" if found.cost <= high * (1 + 1e-4) else "above the optimum"
 
 

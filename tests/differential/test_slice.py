@@ -8,7 +8,11 @@ from tests.differential.checks import check
 
 CASES_EACH = 150
 ONCE_FAILED = [
+    157,
+    186,
+    785,
     2702,
+    3350,
     3470,
     3886,
     7428,

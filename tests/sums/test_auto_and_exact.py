@@ -48,6 +48,7 @@ def test_exact_finds_the_mip_optimum_from_a_poor_incumbent(seed, closer, monkeyp
 
     monkeypatch.setattr(Improver, "restart", lambda *_: None)
     monkeypatch.setattr(Auto, "evolve", lambda *_: None)
+    monkeypatch.setattr("fastfl.branching.tree.suits_regions", lambda *_: False)
     if closer == "highs":
         monkeypatch.setattr(Tree, "explore", lambda *_: False)
     rng = np.random.default_rng(seed)

@@ -59,12 +59,16 @@ class Posed:
         others = np.sort(np.delete(net, self.fixed))[::-1]
         chosen = others[: self.most - len(self.fixed)]
         chosen = chosen[(chosen > 0) | (np.arange(len(chosen)) < self.least - len(self.fixed))]
+        return u.sum() - net[self.fixed].sum() - chosen.sum() - self.held(u)
+
+    def held(self, u):
+        """The most of the dual that clients who may be left out hold."""
         held = np.sort(u)[self.n - self.z :].sum()
         left = self.spare
         for j in sorted(np.flatnonzero(self.w * u), key=lambda j: -u[j] / self.w[j]):
             held += u[j] * min(max(left, 0) / self.w[j], 1)
             left -= self.w[j]
-        return u.sum() - net[self.fixed].sum() - chosen.sum() - held
+        return held
 
     def check(self, found):
         """Every field of a solution, and its certificate."""

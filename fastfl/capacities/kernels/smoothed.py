@@ -133,11 +133,10 @@ def _level(
         else:
             high = level
         level += (total - target) / rate
-        if level == np.inf == high:  # the sum is flat here, and there is no bracket yet
-            high = _last_bend(start, items.key[lane])
         if level <= low and not is_low_tried:
             level = low
         elif not low < level < high:
+            high = high if high < np.inf else max(_last_bend(start, items.key[lane]), low)
             level = (low + high) / 2
     return level
 
