@@ -19,6 +19,9 @@ from fastfl.sums.start import first_dual
 
 # A client's step in the ascent grows by this share of what it pays for the room that it takes.
 _PRICE_STEP = 0.3
+# Where any number may open, only a problem with more pairs than this is smoothed. A smaller one owes much
+# of its bound to the knapsack of the total demand, which smoothing leaves out.
+_PAIRS_FOR_SMOOTHING = 20_000
 # This many surcharges on all demand are tried, each half the one before.
 _SURCHARGES_TRIED = 5
 # Each of them takes a pass, so they are tried only with up to this many pairs.
@@ -72,7 +75,8 @@ class KnapsackBound(Bound):
         toll += surcharge * self.capacities.demand * (problem.weights > 0)
         self.step_scale = self.collector.step_scale = scale + _PRICE_STEP * np.maximum(toll, rent)
         ascent = start_ascent(start + toll, self.step_scale, 0)
-        self.collector.prepare(ascent, np.inf)
+        if not problem.permitted.is_free or problem.n * problem.m > _PAIRS_FOR_SMOOTHING:
+            self.collector.prepare(ascent, np.inf)
         return ascent
 
     def _best_surcharge(self, u: Floats, gain: float, best: Incumbent) -> float:

@@ -29,7 +29,7 @@ _PAIRS_LISTED_AT_ONCE = 1e6
 # Reading this many pairs from a site's row takes as long as listing one.
 _READS_PER_LISTED_PAIR = 2.5
 # A pass sums at most this many pairs exactly. Beyond that, most sites are bounded through uniform prices.
-_MOST_SUMMED_PAIRS = 1e8
+_MOST_SUMMED_PAIRS = 2.5e8
 # This many uniform prices of room are tried for those sites.
 _UNIFORM_PRICES = 7
 # A dual that is at least this share of its client's penalty counts as having reached it.
