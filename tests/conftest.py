@@ -34,6 +34,12 @@ def cli(capsys):
 
 
 @pytest.fixture
+def no_tree(monkeypatch):
+    """No proof by branching is begun, so that the searches which follow it have work to do."""
+    monkeypatch.setattr("fastfl.branching.tree.suits_regions", lambda *_: False)
+
+
+@pytest.fixture
 def python(tmp_path):
     """Start a script in a new interpreter. It must succeed, and write nothing to standard error."""
 

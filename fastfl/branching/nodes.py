@@ -181,7 +181,9 @@ class NodeAscent:
             best = last if gain > 0 else best
             if best.value >= enough or (stage and 0 <= gain < useful * (cost - best.value)):
                 break
-        is_certified = is_checked and best is not node.latest
+        is_certified = (
+            is_checked and best is not node.latest and best.value > node.certificate.value
+        )
         certificate = best if is_certified else node.certificate
         return replace(node, certificate=certificate, latest=best, y=y, work=work)
 

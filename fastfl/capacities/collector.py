@@ -36,8 +36,6 @@ _UNIFORM_PRICES = 7
 _NEAR_ITS_PENALTY = 0.9
 # So many operations would be spread over every thread, each of which needs its own scratch space.
 _WORK_FOR_ALL_THREADS = 1e9
-
-
 # An ascent from another one's dual starts with widths that add up to this many times its gap.
 _RESUMED_WIDTHS = 2.0
 # A smoothed stage lets a dual rise by this many times its rise in the last stage, beside its trust region.

@@ -174,6 +174,11 @@ class PlanSearch:
         self.guide = min(self.guide, *guides, key=_rank)
         return guides
 
+    def _guide_on(self, sites: Ints) -> Allocation:
+        """The shares of the stand-in among these `sites`, once they have drifted to their clients."""
+        shared = self.coarse.share(sites, self.coarse_chooser.prices(self.guide, sites))
+        return drifted(shared, self.coarse, self.monitor)
+
     def _roundings(self, count: int, favoured: Ints | None) -> list[Allocation]:
         sharpness = effort.sharpness(self.stats["rounds"])
         chooser = self.coarse_chooser
@@ -184,9 +189,7 @@ class PlanSearch:
         ]
         if favoured is not None:
             rounded.append(with_enough_room(self.problem, favoured, chooser.y))
-        drawn = (with_room_for_the_largest(self.problem, sites) for sites in rounded)
-        shared = (self.coarse.share(sites, chooser.prices(self.guide, sites)) for sites in drawn)
-        return [drifted(found, self.coarse, self.monitor) for found in shared]
+        return [self._guide_on(with_room_for_the_largest(self.problem, sites)) for sites in rounded]
 
     def round(self, length: float, roundings: int = 0, favoured: Ints | None = None) -> None:
         """Search from the best plan, from so many `roundings` of the bound, and from any `favoured` sites."""
@@ -210,10 +213,12 @@ class PlanSearch:
 
     def try_sites(self, sites: Ints) -> None:
         """Keep the plan on these `sites`, or on those that they drift to, if it is better."""
-        if capacities_of(self.problem).room[sites].sum() < self.problem.needed:
+        if (
+            not self.has_started
+            or capacities_of(self.problem).room[sites].sum() < self.problem.needed
+        ):
             return
-        guide = self.coarse.share(sites, self.coarse_chooser.prices(self.guide, sites))
-        guide = drifted(guide, self.coarse, self.monitor)
+        guide = self._guide_on(sites)
         # Whole clients cost more than shared ones, so a better plan may come from a dearer guide.
         rival = self.best if self.coarse.problem.n == self.problem.n else self.guide
         if guide.overload or guide.cost >= rival.cost:

@@ -87,6 +87,7 @@ def compile_all() -> None:
     fastfl.k_median(points[:_SMALL], 20, capacities=24, demand=points[:_SMALL, 0] * 2, gap=0.02)
     fastfl.facility_location(points[:_K], 0.5, capacities=4)
     fastfl.k_median(points, 4, capacities=_MIDDLING / 4, time_limit=_NO_TIME)
+    fastfl.k_median(points, 2, capacities=_MIDDLING / 2, gap=1e-3, branch=True)
     _on_a_network(rng)
     graph = sparse.csr_array(np.eye(_K, k=1) + np.eye(_K, k=-1))
     fastfl.max_dominator_set(graph)

@@ -90,7 +90,7 @@ def test_nodes_on_other_threads_use_no_shortcuts_since_those_keep_state(monkeypa
     monkeypatch.setattr(Problem, "shortcuts", noting)
     places, terms = _country(400, 120)
     assert fastfl.k_median(**places, **terms, branch=True).stats["nodes"] > 2
-    assert fastfl.k_median(np.random.default_rng(0).random((200, 12)), 6, branch=True).proof
+    assert fastfl.k_median(np.random.default_rng(0).random((300, 12)), 8, branch=True).proof
     assert users == {threading.current_thread()}
 
 

@@ -12,10 +12,9 @@ from tests.unserved.cases import solve
 
 
 @pytest.fixture
-def no_search(monkeypatch):
+def no_search(monkeypatch, no_tree):
     """Only the first assignment comes before HiGHS."""
     monkeypatch.setattr(PlanSearch, "round", lambda *_: None)
-    monkeypatch.setattr(driver.Tree, "grow", lambda *_, **__: driver.Verdict.OPEN)
     monkeypatch.setattr(driver.Auto, "evolve", lambda *_: None)
 
 
@@ -34,7 +33,7 @@ def test_exact_improves_a_poor_plan_to_the_optimum(split, no_search):
     assert found.cost == found.lower_bound == pytest.approx(optimum)
 
 
-def test_an_overload_within_the_tolerance_of_highs_is_cut_off(monkeypatch):
+def test_an_overload_within_the_tolerance_of_highs_is_cut_off(monkeypatch, no_tree):
     cuts = []
     plain = Model._without
     monkeypatch.setattr(Model, "_without", lambda *given: cuts.append(1) or plain(*given))

@@ -85,7 +85,7 @@ def test_verify_says_what_to_do_with_a_sweep(cli):
     assert code == 2 and "figures of a sweep" in err and "solve for its one k" in err
 
 
-def test_what_only_a_search_has_proved_is_told_apart(cli, tmp_path):
+def test_what_only_a_search_has_proved_is_told_apart(cli, tmp_path, no_tree):
     """Any two of the three sites cover all, and the linear program opens half of each."""
     (tmp_path / "m.csv").write_text("client,P,Q,R\na,0,0,9\nb,9,0,0\nc,0,9,0\n")
     words = "facility-location m.csv --format matrix --opening-cost 2.5 --output s.json".split()

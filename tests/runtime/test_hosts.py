@@ -375,7 +375,7 @@ def test_nothing_of_highs_is_left_after_ctrl_c(python):
         ("kUnknown", "solver_error"),
     ],
 )
-def test_each_status_of_highs_has_its_own_name(problem, status, stopped, monkeypatch):
+def test_each_status_of_highs_has_its_own_name(problem, status, stopped, monkeypatch, no_tree):
     import numpy as np
 
     import fastfl

@@ -43,12 +43,11 @@ def mip_optimum(d, k, f):
 
 @pytest.mark.parametrize("closer", ["branching", "highs"])
 @pytest.mark.parametrize("seed", range(4))
-def test_exact_finds_the_mip_optimum_from_a_poor_incumbent(seed, closer, monkeypatch):
+def test_exact_finds_the_mip_optimum_from_a_poor_incumbent(seed, closer, monkeypatch, no_tree):
     from fastfl.sums.auto import Auto, Improver
 
     monkeypatch.setattr(Improver, "restart", lambda *_: None)
     monkeypatch.setattr(Auto, "evolve", lambda *_: None)
-    monkeypatch.setattr("fastfl.branching.tree.suits_regions", lambda *_: False)
     if closer == "highs":
         monkeypatch.setattr(Tree, "explore", lambda *_: False)
     rng = np.random.default_rng(seed)
