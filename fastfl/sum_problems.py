@@ -43,7 +43,7 @@ def solve_sum(
     rng: np.random.Generator,
     monitor: Monitor,
 ) -> Outcome:
-    """Raise the bound and improve the answer; then, if that is the `wanted` or is quick, close the gap."""
+    """Raise the bound and improve the answer; then, if that is `wanted` or is quick, close the gap."""
     found = search(problem, init, None, rng, monitor)
     if found.best.true_cost == np.inf:
         start = serve_everyone(problem, found.best.sites, rng, monitor, thorough=wanted.exact)
@@ -82,7 +82,7 @@ class _SumCloser:
 
 
 def conclude(auto: Standing, steps: Steps, wanted: Wanted, tree: Tree) -> Outcome:
-    """All the steps of `auto`, and those that the `wanted` adds to close its gap."""
+    """All the steps of `auto`, and any that are `wanted` to close its gap."""
     auto.monitor.advance(0.0)
     return controller.run(
         auto, steps, _SumCloser(auto, steps), wanted.exact, tree if wanted.branch else None

@@ -12,7 +12,6 @@ import numpy as np
 
 from fastfl.bounds.ascent import start_ascent
 from fastfl.bounds.certificate import lagrangian, waived
-from fastfl.costs.base import closed
 from fastfl.kernels.ascent import AVERAGING, STEP_SIZE, Ascent
 from fastfl.kernels.select import shortlist
 from fastfl.model.permitted import Permitted
@@ -64,13 +63,13 @@ class Node:
     permitted: Permitted
     certificate: Dual
     latest: Dual
-    """The best dual by its sums at the pool. It is the certificate itself once it has been checked."""
+    """The best dual by its sums at the pool; or by those at all sites, once it has been checked."""
     y: Floats
     """The fractional openings."""
     retries: int = 0
     """How often it was ascended again, for want of a region to branch on."""
     work: float = 0.0
-    """The operations that its last ascent or check took."""
+    """The operations that its last ascent took."""
 
 
 class NodeAscent:
@@ -126,10 +125,9 @@ class NodeAscent:
         """Ascend on a core of these `sites`, and return the pairs that each of them has, on average."""
         priced = collector.problem
         highest = ascent.best + collector.headroom(ascent, self.step_scale, _TRUST_REGION)
-        radius = np.where(priced.weights > 0, priced.completed(closed(priced.radius(highest))), 0.0)
-        offset = waived(
-            self.problem, ascent.best
-        )  # the ascent has a price in place of an allowance
+        radius = priced.core_radius(highest)
+        # The ascent has a price in place of an allowance, so its bounds are higher by what is waived.
+        offset = waived(self.problem, ascent.best)
         goal = Goal(goal.steps, goal.target + offset, goal.enough + offset)
         collector.ascend(permitted, sites, radius, 2 * goal.target, ascent, goal)
         return priced.costs.take(sites=sites).pairs_within(radius) / len(sites)
@@ -154,9 +152,8 @@ class NodeAscent:
         y = node.y
         ascent = start_ascent(best.u, self.step_scale, 0)
         ascent.control[STEP_SIZE] = _FIRST_STEP_SIZE
-        if (
-            node.retries % 2 == 0
-        ):  # every other retry takes plain subgradient steps, which stall elsewhere
+        # Every other retry takes plain subgradient steps, which stall at other duals than smoothed ones.
+        if node.retries % 2 == 0:
             collector.prepare(ascent, cost - best.value)
         steps = _STEPS << node.retries
         work = 0.0

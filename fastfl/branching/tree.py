@@ -148,9 +148,8 @@ class Tree:
             halves = self._children(
                 node, self.regions.sites_of(region), math.floor(openings[region])
             )
-            if all(
-                half.certificate.value < math.inf for half in halves
-            ):  # or the openings are amiss
+            # Openings that lag behind the counts can point to a branch that no plan lies in.
+            if all(half.certificate.value < math.inf for half in halves):
                 return halves
         return [replace(node, retries=node.retries + 1)]
 
@@ -214,9 +213,8 @@ class Tree:
             new = [self.ascent.checked(leaf) for leaf in old]
             self._replace(old, new)
             for node in new:
-                self.ascent.pool[self.ascent.leading(node.latest.rho, node.permitted.allowed())] = (
-                    True
-                )
+                leading = self.ascent.leading(node.latest.rho, node.permitted.allowed())
+                self.ascent.pool[leading] = True
             weak = [
                 n for n in new if aim - n.certificate.value > _LARGE_LOSS * (now.best.cost - aim)
             ]

@@ -16,13 +16,11 @@ def _useful_sites(problem: Problem) -> Ints:
     if (capacities.demand[problem.matters] == 0).any():  # such a client fits in every site
         return np.arange(problem.m)
     is_useful = capacities.limit > 0
-    if (
-        problem.objective.has_opening_costs
-    ):  # an idle site may be the cheapest way to make up the number
+    # An idle site may be the cheapest way to make up the least number of sites.
+    if problem.objective.has_opening_costs:
         idle = np.flatnonzero(~is_useful)
-        is_useful[
-            idle[np.argsort(problem.opening[idle], kind="stable")[: problem.counts.least]]
-        ] = True
+        cheapest_first = idle[np.argsort(problem.opening[idle], kind="stable")]
+        is_useful[cheapest_first[: problem.counts.least]] = True
     return problem.fill_up(np.flatnonzero(is_useful))
 
 

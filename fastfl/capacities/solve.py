@@ -175,7 +175,7 @@ def solve_capacitated(
     rng: np.random.Generator,
     monitor: Monitor,
 ) -> Outcome:
-    """Raise the bound and improve the plan; then, if that is the `wanted` or is quick, close the gap."""
+    """Raise the bound and improve the plan; then, if that is `wanted` or is quick, close the gap."""
     plans = _searched(problem, sites, is_given, wanted.exact, rng, monitor)
     auto = None
     with monitor.stoppable():

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.costs.base import Costs
+from fastfl.costs.base import Costs, closed
 from fastfl.costs.shortcuts import Shortcuts, Summary
 from fastfl.kernels.counts import Counts
 from fastfl.model.objectives import Objective
@@ -308,6 +308,10 @@ class Problem:
         with np.errstate(over="ignore"):
             return np.divide(cost, self.weights, out=np.zeros(self.n), where=self.weights > 0)
 
+    def core_radius(self, highest: Floats) -> Floats:
+        """How far each client's list must go, for an ascent in which its dual may rise to `highest`."""
+        return np.where(self.weights > 0, self.completed(closed(self.radius(highest))), 0.0)
+
     def cost_at(self, sites: Ints, distances: Floats) -> float:
         """The cost of opening `sites` with the clients at these distances."""
         paid = self.paid_at(distances)
@@ -339,9 +343,8 @@ class Problem:
         is_kept = (self.fixed | mask_of(users, self.m + 1)[:-1])[sites]
         missing = (0 if self.may_open_nothing else self.permitted.fewest) - is_kept.sum()
         idle = np.flatnonzero(~is_kept)
-        is_kept[idle[np.argsort(self.opening[sites[idle]], kind="stable")[: max(missing, 0)]]] = (
-            True
-        )
+        cheapest_first = idle[np.argsort(self.opening[sites[idle]], kind="stable")]
+        is_kept[cheapest_first[: max(missing, 0)]] = True
         return sites[is_kept]
 
     def unserved_by(self, sites: Ints | None) -> Ints:

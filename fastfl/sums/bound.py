@@ -11,7 +11,6 @@ import numpy as np
 from fastfl.bounds.ascent import FIRST_STEP_SIZE, start_ascent
 from fastfl.bounds.certificate import proved
 from fastfl.bounds.sums import dual_sums, rough_sums
-from fastfl.costs.base import closed
 from fastfl.kernels.ascent import AVERAGING, STEP_SIZE, Ascent
 from fastfl.kernels.select import shortlist
 from fastfl.runtime.arrays import Floats, Ints
@@ -164,9 +163,7 @@ class Bound:
         problem = self.problem
         trust = _RESUMED_TRUST_REGION if self._is_resumed else _TRUST_REGION
         highest = self._ascent.best + self.collector.headroom(self._ascent, self.step_scale, trust)
-        radius = np.where(
-            problem.weights > 0, problem.completed(closed(problem.radius(highest))), 0.0
-        )
+        radius = problem.core_radius(highest)
         sites = self._sites(best, radius, rng)
         at = slice(None) if sites is None else sites
         ascent = self._ascent._replace(y=self.y[at].copy(), rho=np.zeros(len(self.y[at])))

@@ -69,9 +69,9 @@ class Collector:
     ) -> float:
         """Raise the bound on a core of these `sites` or all, with the pairs within `radius`; return it."""
         problem = self.problem
-        choice = choice_for(permitted.among(sites))
         if sites is None or not problem.is_flat or permitted.regions:
             core = build_core(problem, sites, radius, ceiling)
+            choice = choice_for(permitted.among(sites))
             return ascend(core, ascent, *goal, current_monitor(), choice)
         core, kind = merged_core(problem, sites, ceiling, None)
         cap = np.minimum(problem.fines, ceiling)
