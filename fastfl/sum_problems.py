@@ -7,7 +7,12 @@ from fastfl.branching.tree import Tree
 from fastfl.center.feasible import serve_everyone
 from fastfl.controller import Steps, Verdict, Wanted
 from fastfl.covering.coverage import CoverageImprover, is_coverage
-from fastfl.covering.fewest import FewestImprover, counts_sites
+from fastfl.covering.fewest import (
+    FewestImprover,
+    NearCoverImprover,
+    counts_sites,
+    is_nearly_a_cover,
+)
 from fastfl.model.problem import Outcome, Problem
 from fastfl.runtime.arrays import Ints
 from fastfl.runtime.monitor import Monitor
@@ -30,6 +35,8 @@ def auto_for(
         improver = CoverageImprover
     elif counts_sites(found.problem):
         improver = FewestImprover
+    elif is_nearly_a_cover(found.best):
+        improver = NearCoverImprover
     auto = Auto(found, gap, rng, monitor, improver)
     if improver is Improver and not exact and is_large(found.best) and not found.best.is_walled:
         return auto, OnStandIns(auto)

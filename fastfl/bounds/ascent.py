@@ -5,7 +5,7 @@ import numpy as np
 from fastfl.kernels import ascent as kernels
 from fastfl.kernels.ascent import AVERAGING, CONTROLS, STEP_SIZE, VALUE, Ascent
 from fastfl.kernels.counts import Choice
-from fastfl.kernels.relaxation import AscentScratch, Knapsacks
+from fastfl.kernels.relaxation import BLOCK, AscentScratch, Knapsacks
 from fastfl.kernels.swaps import Core
 from fastfl.model.permitted import Permitted
 from fastfl.runtime.arrays import Floats, Ints, mask_of
@@ -80,14 +80,17 @@ def ascend(
     client_work = 10 * n
     if isinstance(core, Knapsacks):
         work = client_work = _KNAPSACK_WORK * work
+    lanes = lanes_for(client_work)
+    blocks = -(-n // BLOCK)
     scratch = AscentScratch(
         trial=np.empty(n),
         slope=np.zeros(n),
         rho=np.empty(m),
         keys=np.empty(len(sites)),
         chosen=np.empty(len(sites), np.int64),
-        cover=np.zeros((lanes_for(client_work), n + 16), np.int32),
-        sums=np.empty((-(-n // kernels.BLOCK), 8)),
+        cover=np.zeros((lanes, n + 16), np.int32),
+        has_cover=np.zeros((lanes, blocks + 64), bool),
+        sums=np.empty((blocks, 8)),
     )
     np.minimum(ascent.best, core.cap, out=ascent.best)
     each = max(_LEAST_CALL_STEPS, int(_WORK_BETWEEN_POLLS / work))

@@ -7,6 +7,7 @@ bound, and those in the lead get closer ones, until the leaders are exact or the
 import numpy as np
 
 from fastfl.bounds.certificate import proved
+from fastfl.kernels.select import largest
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
 
@@ -73,7 +74,7 @@ def dual_sums(problem: Problem, u: Floats, cost: float) -> Floats:
             count = min(count, max(len(leaders), _TRIAL_SITES))
         count = min(count, len(behind))
         profit = np.where(problem.fixed, np.inf, rho - problem.opening)[behind]
-        sites = np.sort(behind[np.argpartition(-profit, count - 1)[:count]])
+        sites = np.sort(behind[largest(profit, count)])
         closer = np.minimum(rho[sites], ladder[level].sums(sites))
         gain[level] = float(np.mean(np.minimum(rho[sites], closer + most) - closer))
         rho[sites] = closer

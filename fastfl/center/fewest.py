@@ -20,6 +20,8 @@ _COVERED = 1.0
 _FIRST_STEP_DIVISOR = 4
 # A try that drops fewer than the cover's sites divided by this is not worth its time.
 _LEAST_STEP_DIVISOR = 200
+# With up to this many pairs, all clients are covered from the start. Finding the hard ones takes longer.
+_PAIRS_ALL_CRITICAL = 300_000
 # At most this many packings are tried, each for a smaller k.
 _MOST_PACKINGS = 3
 # A packing can usually prove this share of the size of the fractional cover.
@@ -33,7 +35,8 @@ class FewestSites:
         self.problem = replace(problem, objective=K_CENTER, opening=np.zeros(problem.m))
         self.rng = rng
         self.monitor = Inner(monitor)
-        self.critical = np.zeros(problem.n, bool)
+        has_few_pairs = problem.costs.has_fewer(np.full(problem.n, np.inf), _PAIRS_ALL_CRITICAL)
+        self.critical = (problem.weights > 0) & has_few_pairs
         self.weight = np.ones(problem.n, np.int64)
 
     def _without(self, sites: Ints, count: int) -> Ints:
@@ -47,7 +50,11 @@ class FewestSites:
     def _cover_from(self, start: Ints, budget: float) -> Ints | None:
         problem = self.problem.with_exactly(len(start))
         state = Center(
-            problem, Outcome(start, 1.0 * self.critical, 0.0), 0.0, self.rng, self.monitor
+            problem,
+            Outcome(start, self.critical.astype(np.float64), 0.0),
+            0.0,
+            self.rng,
+            self.monitor,
         )
         state.weight = self.weight
         try:
@@ -65,8 +72,9 @@ class FewestSites:
         step = max((len(sites) - least) // _FIRST_STEP_DIVISOR, 1)
         while (step := min(step, len(sites) - least)) > len(sites) // _LEAST_STEP_DIVISOR:
             is_last = step // 2 <= len(sites) // _LEAST_STEP_DIVISOR
-            budget = multiple * (effort.LAST_SITE_BUDGET if is_last else effort.COARSE.budget)
-            found = self._cover_from(self._without(sites, step), budget)
+            gap = 1 - least / len(sites)
+            budget = effort.last_site_budget(gap) if is_last else effort.COARSE.budget
+            found = self._cover_from(self._without(sites, step), multiple * budget)
             if found is None:
                 step //= 2
             else:

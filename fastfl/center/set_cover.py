@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.center.kernels.cover import cover_search, start_covers
+from fastfl.center.kernels.cover import UNCOVERED, WORK, cover_search, start_covers
 from fastfl.costs.base import Costs
 from fastfl.costs.sparse import listed, stacked
 from fastfl.kernels.lists import triples
@@ -19,11 +19,15 @@ from fastfl.runtime.monitor import Monitor
 from fastfl.runtime.threads import run
 
 # This many searches run side by side. It is not the thread count, so that results do not depend on that.
-_CHAINS = 2
+_CHAINS = 16
+# After each slice, this many of the worst go on from where the best stands ("go with the winners").
+_REPLACED_CHAINS = 8
+# That gains so much that an operation of each chain does about as well as this many of a lone one.
+_WORTH_OF_WORK = 3.3
 # Most covers are found at once, so the first slice of a search has only this many operations.
-_FIRST_SLICE_WORK = 3e4
-# Slices double up to this many operations, which keeps the clock in view.
-_LONGEST_SLICE_WORK = 2e7
+_FIRST_SLICE_WORK = 1e4
+# Slices double up to this many operations, in which a chain can leave a local optimum.
+_LONGEST_SLICE_WORK = 5e5
 # Starting a slice is charged as this many operations for each client.
 _SETUP_WORK_PER_CLIENT = 10
 # A question that needs no search is charged this much, so that every attempt uses up some budget.
@@ -101,15 +105,20 @@ class SetCover:
         while True:
             monitor.poll()
             seed = int(rng.integers(1 << 62))
-            run(cover_search, _CHAINS, each, *lists, state, int(each), seed)
-            winner = int(state.outcome[:, 0].argmin())
-            uncovered, spent = state.outcome[winner, :2]
-            work = work + float(spent) + _SETUP_WORK_PER_CLIENT * n
+            state.most_work[0] = each
+            run(cover_search, _CHAINS, _CHAINS * each, *lists, state, seed)
+            ranked = np.lexsort((state.outcome[:, WORK], state.outcome[:, UNCOVERED]))
+            winner = ranked[0]
+            uncovered = state.outcome[winner, UNCOVERED]
+            work += _WORTH_OF_WORK * state.outcome[winner, WORK] + _SETUP_WORK_PER_CLIENT * n
             if not uncovered or work >= budget:
                 weight[self.clients] = state.weight[winner]
                 sites = self.problem.fill_up(np.unique(self.sites[state.chosen[winner]]))
                 return Attempt(sites, not uncovered, work)
-            each = min(2 * each, _LONGEST_SLICE_WORK)
+            state.chosen[ranked[-_REPLACED_CHAINS:]] = state.chosen[winner]
+            state.weight[ranked[-_REPLACED_CHAINS:]] = state.weight[winner]
+            left = (budget - work) / _WORTH_OF_WORK
+            each = min(2 * each, _LONGEST_SLICE_WORK, left + _FIRST_SLICE_WORK)
 
     def decide(self, monitor: Monitor, thorough: bool) -> tuple[Ints | None, str]:
         """With HiGHS: sites that cover or None, and why it stopped; "optimal" proves None."""

@@ -18,6 +18,8 @@ _COMPARED_PAIRS = 300_000
 _COMPARED_PAIRS_PER_CLIENT = 150
 # For a proof all sites are compared up to this many pairs, since a missing site can spoil it.
 _COMPARED_PAIRS_FOR_PROOF = 1_500_000
+# No pool is kept if more than this share of all sites are of use, as in random covers.
+_MOSTLY_USEFUL = 0.8
 # A pool that is still too large keeps only this many of the best sites around each client.
 _THINNED_SITES_PER_CLIENT = 2
 # A pool with more pairs than this is too large, as each swap would take too long.
@@ -104,6 +106,9 @@ class SitePool:
         cover, useful = self._undominated(
             np.union1d(self._sampled(share), earlier) if share < 1 else None
         )
+        if share >= 1 and useful.mean() > _MOSTLY_USEFUL:
+            self.sites = None
+            return
         columns = cover.pairs.by_site.source
         if (columns.stop - columns.start)[useful].sum() > _PAIRS_BEFORE_THINNING:
             priority = value[cover.clients]

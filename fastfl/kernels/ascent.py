@@ -6,13 +6,11 @@ import numpy as np
 
 from fastfl.kernels.counts import Choice
 from fastfl.kernels.deadline import is_past
-from fastfl.kernels.relaxation import AscentScratch, Knapsacks, relax
+from fastfl.kernels.relaxation import BLOCK, AscentScratch, Knapsacks, relax
 from fastfl.kernels.swaps import Core
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.jit import helper, kernel, parallel_step
 
-BLOCK = 512
-"""Clients whose terms are summed together, whatever the number of threads."""
 # The entries of `Ascent.control`: the best bound, the step size, the most weight that a new
 # subgradient gets in the average, the steps since the last success, all steps, and the smoothing
 # of `fastfl.capacities.smoothing`, which is 0 once subgradient steps have taken over.
@@ -52,6 +50,9 @@ def _slopes(
         for e in range(len(slope)):
             slope[e] = trial[e] < top[e]
         for other in range(len(scratch.cover)):
+            if not scratch.has_cover[other, block]:
+                continue
+            scratch.has_cover[other, block] = False
             cover = scratch.cover[other][at]
             for e in range(len(slope)):
                 slope[e] -= unit * cover[e]

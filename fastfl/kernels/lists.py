@@ -5,8 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfl.runtime.arrays import Array, Floats, Ints
-from fastfl.runtime.jit import helper, parallel
+from fastfl.runtime.jit import helper, kernel, parallel
 from fastfl.runtime.threads import lanes_for, run
+
+# The smallest page of memory holds this many values.
+_ENTRIES_PER_PAGE = 512
+# Each part of a transposition keeps a count for every column. It must have this many entries for each.
+_ENTRIES_PER_COUNT = 2
 
 
 class Lists(NamedTuple):
@@ -53,12 +58,36 @@ def row_of(lists: Lists, j: int) -> tuple[Array, Floats]:
 
 
 @parallel
-def _count_columns(lo: int, hi: int, lane: int, rows: Lists, cuts: Ints, counts: Ints) -> None:
+def _count_columns(
+    lo: int, hi: int, lane: int, rows: Lists, cuts: Ints, counts: Array, total: int, columns: Lists
+) -> None:
+    """Count each part's entries by column, and have the system map that part's share of the output.
+
+    Every part later writes all over the output, so one would otherwise map every page while the rest wait.
+    """
+    parts = len(counts)
     for part in range(lo, hi):
         count = counts[part]
+        for i in range(len(count)):
+            count[i] = 0
         for j in range(cuts[part], cuts[part + 1]):
             for i in row_of(rows, j)[0]:
                 count[i] += 1
+        for at in range(part * total // parts, (part + 1) * total // parts, _ENTRIES_PER_PAGE):
+            columns.target[at] = 0
+            columns.value[at] = 0.0
+
+
+@parallel
+def _add_up_parts(lo: int, hi: int, lane: int, counts: Array, sizes: Ints) -> None:
+    """Put in place of each count the sum of those of the earlier parts, and in `sizes` that of all."""
+    own = sizes[lo:hi]
+    for part in range(len(counts)):
+        count = counts[part][lo:hi]
+        for e in range(len(own)):
+            before = own[e]
+            own[e] += count[e]
+            count[e] = before
 
 
 @parallel
@@ -77,7 +106,7 @@ def _distribute(
         for j in range(cuts[part], cuts[part + 1]):
             targets, values = row_of(rows, j)
             for e in range(len(targets)):
-                at = np.uint64(cursor[targets[e]])
+                at = np.uint64(columns.start[targets[e]] + cursor[targets[e]])
                 cursor[targets[e]] += 1
                 columns.target[at] = names[j]
                 columns.value[at] = values[e]
@@ -91,18 +120,16 @@ def transpose(rows: Lists, width: int, order: Ints | None = None) -> Lists:
         rows = only_rows(rows, order)
     filled = np.cumsum(rows.stop - rows.start)
     total = int(filled[-1]) if len(filled) else 0
-    parts = lanes_for(total)
+    parts = min(lanes_for(total), 1 + total // (_ENTRIES_PER_COUNT * width + 1))
     cuts = np.append(np.searchsorted(filled, np.arange(parts) * (total // parts)), len(filled))
-    counts = np.zeros((parts, width), np.int64)
-    run(_count_columns, parts, total, rows, cuts, counts)
-    sizes = counts.sum(axis=0)
-    stop = np.cumsum(sizes)
+    cursors = np.empty((parts, width), np.uint32)
+    sizes = np.zeros(width, np.int64)
     room = 2 * total  # untouched until `extend` needs it
-    columns = Lists(stop - sizes, stop, np.empty(room, np.uint32), np.empty(room))
-    cursors = np.empty_like(counts)
-    cursors[0] = columns.start
-    for part in range(1, parts):
-        cursors[part] = cursors[part - 1] + counts[part - 1]
+    columns = Lists(sizes, sizes, np.empty(room, np.uint32), np.empty(room))
+    run(_count_columns, parts, total, rows, cuts, cursors, total, columns)
+    run(_add_up_parts, width, cursors.size / 4, cursors, sizes)
+    stop = np.cumsum(sizes)
+    columns = columns._replace(start=stop - sizes, stop=stop)
     run(_distribute, parts, total, rows, order, cuts, cursors, columns)
     return columns
 
@@ -197,6 +224,25 @@ def _hash_rows(lo: int, hi: int, lane: int, rows: Lists, keys: Ints, out: Ints) 
         out[j] = total
 
 
+@kernel
+def _number_kinds(hashes: Ints, table: Array, firsts: Ints, kind: Ints) -> int:
+    """Number the distinct `hashes` as they first appear, and count them.
+
+    `table` starts at zero, and has more places than there are hashes. Its size is a power of two.
+    """
+    count = 0
+    for j in range(len(hashes)):
+        at = hashes[j] & (len(table) - 1)
+        while table[at] and hashes[firsts[table[at] - 1]] != hashes[j]:
+            at = (at + 1) & (len(table) - 1)
+        if not table[at]:
+            firsts[count] = j
+            count += 1
+            table[at] = count
+        kind[j] = table[at] - 1
+    return count
+
+
 def alike(rows: Lists, width: int) -> tuple[Ints, Ints]:
     """The first row with each set of columns, in order, and each row's place among those.
 
@@ -205,5 +251,7 @@ def alike(rows: Lists, width: int) -> tuple[Ints, Ints]:
     keys = np.random.default_rng(0).integers(1 << 63, size=width)
     hashes = np.empty(len(rows.start), np.int64)
     run(_hash_rows, len(hashes), entries(rows), rows, keys, hashes)
-    _, first, kind = np.unique(hashes, return_index=True, return_inverse=True)
-    return np.unique(first[kind], return_inverse=True)
+    table = np.zeros(2 << len(hashes).bit_length(), np.int32)
+    firsts = np.empty(len(hashes), np.int64)
+    kind = np.empty(len(hashes), np.int64)
+    return firsts[: _number_kinds(hashes, table, firsts, kind)], kind

@@ -11,6 +11,8 @@ from fastfl.kernels.swaps import Core
 from fastfl.runtime.arrays import Array, Floats, Ints, Mask
 from fastfl.runtime.jit import by_source, helper, kernel, parallel, parallel_step, subroutine
 
+BLOCK = 512
+"""Clients whose terms are summed together, whatever the number of threads."""
 # Under capacities a client's service is counted in so many parts, so that lanes' sums are exact.
 _PARTS = 1 << 14
 # From this many clients, a site's price of room is first sought in a band around the last one.
@@ -51,6 +53,7 @@ class AscentScratch(NamedTuple):
     keys: Floats
     chosen: Ints
     cover: Array  # per lane and client, zero between steps
+    has_cover: Mask  # per lane and block of clients: whether any of its `cover` may be above zero
     sums: Floats  # per block of clients
 
 
@@ -78,10 +81,12 @@ def _dual_sums(
 @parallel_step
 def _count_cover(lo: int, hi: int, lane: int, core: Core, scratch: AscentScratch) -> None:
     cover = scratch.cover[lane]
+    has_cover = scratch.has_cover[lane]
     for i in scratch.chosen[lo:hi]:
         clients, costs = row_of(core.columns, i)
         for e in range(len(clients)):
             cover[clients[e]] += costs[e] < scratch.trial[clients[e]]
+            has_cover[clients[e] // np.uint32(BLOCK)] = True
 
 
 @helper
@@ -198,7 +203,9 @@ def _count_shares(lo: int, hi: int, lane: int, sacks: Knapsacks, scratch: Ascent
     for i in scratch.chosen[lo:hi]:
         clients, costs = row_of(sacks.columns, i)
         for e in range(_collected(sacks, i, clients, costs, scratch.trial, lane, -np.inf)[1]):
-            scratch.cover[lane, items.name[lane, e]] += int(_PARTS * items.share[lane, e] + 0.5)
+            j = items.name[lane, e]
+            scratch.cover[lane, j] += int(_PARTS * items.share[lane, e] + 0.5)
+            scratch.has_cover[lane, j // BLOCK] = True
 
 
 @subroutine

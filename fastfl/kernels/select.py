@@ -7,6 +7,9 @@ import numpy as np
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.jit import helper, kernel
 
+# To find a few largest values, a sample pays only if it has at most one value in this many.
+_LEAST_STRIDE = 6
+
 
 @helper
 def uniform(seed: int, index: int) -> float:
@@ -51,25 +54,42 @@ def partition(keys: Floats, items: Ints, rank: int) -> None:
 
 
 @kernel
-def _best_per_group(score: Floats, group: Ints, table: Ints) -> None:
-    """Fill row `g` of `table`, which starts at -1, with the top-scoring members of group `g`."""
+def _best_per_group(score: Floats, group: Ints, table: Ints, tops: Floats) -> None:
+    """Fill row `g` of `table`, which starts at -1, with the top-scoring members of group `g`.
+
+    `tops` gets their scores, and starts as NaN, which any score beats.
+    """
+    last = table.shape[1] - 1
     for i in range(len(score)):
-        row = table[group[i]]
-        at = table.shape[1]
-        while at > 0 and (row[at - 1] < 0 or score[row[at - 1]] < score[i]):
-            if at < len(row):
-                row[at] = row[at - 1]
+        g = np.uint64(group[i])
+        if tops[g, last] >= score[i]:
+            continue
+        at = last
+        while at > 0 and not tops[g, at - 1] >= score[i]:
+            table[g, at] = table[g, at - 1]
+            tops[g, at] = tops[g, at - 1]
             at -= 1
-        if at < len(row):
-            row[at] = i
+        table[g, at] = i
+        tops[g, at] = score[i]
 
 
 def shortlist(score: Floats, group: Ints, groups: int, places: Sequence[int]) -> Ints:
     """The members that have these `places` by score, in every group."""
     table = np.full((groups, places[-1] + 1), -1)
-    _best_per_group(score, group, table)
+    _best_per_group(score, group, table, np.full(table.shape, np.nan))
     table = table[:, places]
     return table[table >= 0]
+
+
+def largest(values: Floats, count: int) -> Ints:
+    """The positions of the `count` largest `values`, in no order. None of the values may be NaN."""
+    stride = int((len(values) / max(count, 1)) ** 0.5)
+    if stride < _LEAST_STRIDE or count == 0:
+        return np.argpartition(-values, count - 1)[:count]
+    # So many values of a sample reach the floor, so no lower value is among the largest.
+    floor = np.partition(values[::stride], -count)[-count]
+    above = np.flatnonzero(values >= floor)
+    return above[np.argpartition(-values[above], count - 1)[:count]]
 
 
 @kernel

@@ -14,7 +14,10 @@ from fastfl.runtime.threads import run
 
 LEAF = 32
 """Points in a leaf: enough to fill a few vector instructions, and few enough to prune well."""
-_AXIS_SAMPLE = 16  # points from which the widest axis is judged
+# The widest axis is judged from this many points.
+_AXIS_SAMPLE = 16
+# A subtree of up to this many points is ordered by one task, since another launch would take as long.
+_POINTS_IN_ONE_TASK = 1024
 
 
 def leaves_for(count: int) -> int:
@@ -40,16 +43,20 @@ def _widest_axis(points: Floats, members: Ints) -> int:
 
 @parallel
 def _split(
-    lo: int, hi: int, lane: int, points: Floats, span: int, order: Ints, keys: Floats
+    lo: int, hi: int, lane: int, points: Floats, top: int, bottom: int, order: Ints, keys: Floats
 ) -> None:
-    for first in range(lo * span, hi * span, span):
-        members = order[first : first + span]
-        key = keys[first : first + span]
-        if len(members) > span // 2:
-            axis = _widest_axis(points, members)
-            for e in range(len(members)):
-                key[e] = points[np.uint64(members[e]), axis]
-            partition(key, members, span // 2)
+    """Halve each run of `top` points along its widest axis, again and again, into runs of `bottom`."""
+    span = top
+    while span > bottom:
+        for first in range(lo * top, hi * top, span):
+            members = order[first : first + span]
+            key = keys[first : first + span]
+            if len(members) > span // 2:
+                axis = _widest_axis(points, members)
+                for e in range(len(members)):
+                    key[e] = points[np.uint64(members[e]), axis]
+                partition(key, members, span // 2)
+        span //= 2
 
 
 def spatial_order(points: Floats) -> Ints:
@@ -59,8 +66,10 @@ def spatial_order(points: Floats) -> Ints:
     keys = np.empty(count)
     span = LEAF * leaves_for(count)
     while span > LEAF:
-        run(_split, -(-count // span), 8 * count, points, span, order, keys)
-        span //= 2
+        bottom = span // 2 if span > _POINTS_IN_ONE_TASK else LEAF
+        levels = (span // bottom).bit_length() - 1
+        run(_split, -(-count // span), 8 * count * levels, points, span, bottom, order, keys)
+        span = bottom
     return order
 
 

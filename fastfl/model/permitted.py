@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfl.kernels.counts import UNLIMITED, Counts
+from fastfl.kernels.select import largest
 from fastfl.model.proof import Count
 from fastfl.runtime.arrays import Floats, Ints, Mask
 
@@ -143,7 +144,8 @@ class Permitted(NamedTuple):
 
         From the inner regions outward, the best sites fill each floor, and those beyond each cap are barred.
         """
-        rank = np.where(self.fixed, np.inf, np.clip(profit, -_LARGEST, _LARGEST))
+        rank = np.clip(profit, -_LARGEST, _LARGEST)
+        rank[self.fixed] = np.inf
         for sites, least, most in self.inner_first:
             ranked = sites[np.argsort(-rank[sites], kind="stable")]
             barred = ranked[len(ranked) if most is None else most :]
@@ -151,11 +153,11 @@ class Permitted(NamedTuple):
                 return None
             rank[ranked[:least]] = np.inf
             rank[barred] = -np.inf
-        profitable = np.flatnonzero(rank > 0)
-        count = self._best_count(len(profitable))
+        profitable = int(np.count_nonzero(rank > 0))
+        count = self._best_count(profitable)
         if not np.count_nonzero(rank == np.inf) <= count <= np.count_nonzero(rank > -np.inf):
             return None
-        return profitable if count == len(profitable) else np.argpartition(-rank, count - 1)[:count]
+        return np.flatnonzero(rank > 0) if count == profitable else largest(rank, count)
 
     def best_profit(self, collected: Floats, opening: Floats) -> tuple[float, float]:
         """The profit of the `best_set`; and the size of its parts, which limits its rounding error."""

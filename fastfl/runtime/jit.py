@@ -19,7 +19,7 @@ from numba.extending import overload
 
 from fastfl.runtime.arrays import Ints
 from fastfl.runtime.cache import attach
-from fastfl.runtime.native import call, entry_point, fetch_add, nanoseconds, on_stack
+from fastfl.runtime.native import call, entry_point, fetch_add, load, nanoseconds, on_stack, store
 from fastfl.runtime.pipeline import pipeline
 from fastfl.runtime.support import obstacle, private
 
@@ -32,13 +32,19 @@ _OPTIONS: dict[str, Any] = {
 }
 _WHOLE = _OPTIONS | pipeline(whole_kernel=True) | {"nogil": True}
 _INNER = _OPTIONS | pipeline(whole_kernel=False) | {"no_cpython_wrapper": True}
-_RANGES_PER_LANE = 16  # enough to even out uneven rows, and few enough not to contend
+# A launch is cut into this many ranges for each lane, which is enough to even out uneven rows.
+_RANGES_PER_LANE = 16
 
 LOOP, LANES, CREDIT, CLOCK, WALL, BUSY = range(6)
-"""The entries of a team: the address of the `prange` loop; its lanes; the nanoseconds that they have
+"""The first entries of a team: the address of the `prange` loop; its lanes; the nanoseconds that they have
 saved of late; and the address of C's `clock_gettime` (or 0), with its clocks of time and of work."""
-_MOST_CREDIT = 50_000_000  # outlasts a stall now and then, and is soon spent on a busy machine
-_NEXT, _END, _TEAM, _FAILURES, _WORKED = range(0, 40, 8)  # the bytes at which a job holds these
+LANE_ENTRIES = 16
+"""A team has so many entries, and as many more for each lane, whose count of claimed ranges so has a
+cache line to itself."""
+# A team's credit is at most this, which outlasts a stall now and then, and is soon spent on a busy machine.
+_MOST_CREDIT = 50_000_000
+JOB_FIRST, JOB_END, JOB_TEAM, JOB_FAILURES, JOB_WORKED = range(0, 40, 8)
+"""The bytes at which a job holds its first row, its end, its team, its failures and the time worked."""
 
 
 def require_compiler(*_: Any) -> None:
@@ -123,29 +129,57 @@ def parallel_step(body: Callable[..., None]) -> Any:
 
 
 @helper
-def _now(team: int, clock: int) -> int:
-    function = fetch_add(team + 8 * CLOCK, 0)
-    return nanoseconds(function, fetch_add(team + 8 * clock, 0)) if function else 0
+def now(team: int, clock: int) -> int:
+    """The nanoseconds on the team's `WALL` or `BUSY` clock."""
+    function = load(team + 8 * CLOCK)
+    return nanoseconds(function, load(team + 8 * clock)) if function else 0
+
+
+@helper
+def deal(team: int, lanes: int, rows: int) -> int:
+    """Make all the ranges of so many `rows` free to claim, and return the rows in each."""
+    for lane in range(lanes):
+        store(team + 8 * LANE_ENTRIES * (lane + 1), 0)
+    return max(1, rows // (_RANGES_PER_LANE * lanes))
+
+
+@helper
+def claim(team: int, lane: int, lanes: int, grain: int, rows: int) -> int:
+    """Where the next range of this `lane` starts among the `rows`; or their end, if none is left.
+
+    Ranges are dealt to the lanes in turn. So a lane gets the same rows in launch after launch, and finds
+    them in its cache. Once its own are gone, it takes those that the others have not begun.
+    """
+    for turn in range(lanes):
+        owner = lane + turn if lane + turn < lanes else lane + turn - lanes
+        claimed = team + 8 * LANE_ENTRIES * (owner + 1)
+        if (owner + lanes * load(claimed)) * grain < rows:
+            start = (owner + lanes * fetch_add(claimed, 1)) * grain
+            if start < rows:
+                return start
+    return rows
 
 
 def _fan_out(entry: int, frame: int, job: int, lanes: int) -> int:
     """Run `entry` over the `job` on `lanes` threads, and credit its team with the time saved."""
-    end = fetch_add(job + _END, 0)
-    team = fetch_add(job + _TEAM, 0)
-    grain = max(1, (end - fetch_add(job + _NEXT, 0)) // (_RANGES_PER_LANE * lanes))
-    began = _now(team, WALL)
-    for lane in numba.prange(lanes):
-        joined = _now(team, BUSY)
-        lo = fetch_add(job + _NEXT, grain)
-        while lo < end:
-            if call(entry, frame, lo, min(lo + grain, end), lane):
-                fetch_add(job + _FAILURES, 1)
-            lo = fetch_add(job + _NEXT, grain)
-        fetch_add(job + _WORKED, _now(team, BUSY) - joined)
-    saved = fetch_add(job + _WORKED, 0) - (_now(team, WALL) - began)
+    first = load(job + JOB_FIRST)
+    rows = load(job + JOB_END) - first
+    team = load(job + JOB_TEAM)
+    grain = deal(team, lanes, rows)
+    began = now(team, WALL)
+    for index in numba.prange(lanes):
+        lane = numba.int64(index)
+        joined = now(team, BUSY)
+        lo = claim(team, lane, lanes, grain, rows)
+        while lo < rows:
+            if call(entry, frame, first + lo, first + min(lo + grain, rows), lane):
+                fetch_add(job + JOB_FAILURES, 1)
+            lo = claim(team, lane, lanes, grain, rows)
+        fetch_add(job + JOB_WORKED, now(team, BUSY) - joined)
+    saved = load(job + JOB_WORKED) - (now(team, WALL) - began)
     credit = team + 8 * CREDIT
-    fetch_add(credit, min(saved, _MOST_CREDIT - fetch_add(credit, 0)))
-    return fetch_add(job + _FAILURES, 0)
+    store(credit, min(load(credit) + saved, _MOST_CREDIT))
+    return load(job + JOB_FAILURES)
 
 
 @functools.cache

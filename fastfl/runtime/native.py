@@ -26,6 +26,28 @@ def fetch_add(_: Any, address: Any, amount: Any) -> Any:
 
 
 @intrinsic
+def load(_: Any, address: Any) -> Any:
+    """The int64 at `address`, which another thread may be changing."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load_atomic(builder.inttoptr(values[0], _WORD.as_pointer()), "monotonic", 8)
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
+def store(_: Any, address: Any, value: Any) -> Any:
+    """Set the int64 at `address`, which another thread may be reading."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = builder.inttoptr(values[0], _WORD.as_pointer())
+        builder.store_atomic(values[1], pointer, "monotonic", 8)
+        return context.get_dummy_value()
+
+    return types.void(types.int64, types.int64), generate
+
+
+@intrinsic
 def flags_below(_: Any, row: Any, start: Any, radius: Any) -> Any:
     """Bit `e` says whether `row[start + e] < radius`, for `FLAGS` entries of a contiguous row."""
 

@@ -17,7 +17,7 @@ import numba
 import numpy as np
 
 from fastfl.runtime.arrays import Ints
-from fastfl.runtime.jit import CREDIT, LANES, prange_loop, require_compiler
+from fastfl.runtime.jit import CREDIT, LANE_ENTRIES, LANES, prange_loop, require_compiler
 from fastfl.runtime.machine import has_gnu_openmp, is_forked, usable_cores
 from fastfl.runtime.monitor import Monitor
 
@@ -73,13 +73,21 @@ if hasattr(os, "register_at_fork"):
 
 @functools.cache
 def _clocks() -> tuple[int, int, int]:
-    """A team's last three entries. Some sandboxes count a thread's own time only in coarse ticks."""
+    """A team's entries for its clocks. Some sandboxes count a thread's own time only in coarse ticks."""
     if not hasattr(time, "CLOCK_THREAD_CPUTIME_ID"):
         return 0, 0, 0
     function = ctypes.cast(ctypes.CDLL(None).clock_gettime, ctypes.c_void_p).value or 0
     is_fine = len({time.thread_time_ns() for _ in range(20)}) > 2
     busy = time.CLOCK_THREAD_CPUTIME_ID if is_fine else time.CLOCK_MONOTONIC
     return function, time.CLOCK_MONOTONIC, busy
+
+
+def new_team(loop: int, lanes: int, credit: int) -> Ints:
+    """A team of so many `lanes`, for the `prange` loop at this address."""
+    team = np.zeros(LANE_ENTRIES * (lanes + 1), np.int64)
+    head = (loop, lanes, credit, *_clocks())
+    team[: len(head)] = head
+    return team
 
 
 @dataclass
@@ -126,7 +134,7 @@ class _Session:
         self.undo.callback(numba.set_num_threads, before)
         numba.set_num_threads(self.lanes)
         credit = min(_standing.credit, _ALLOWANCE)  # a debt is passed on, but not savings
-        team = np.array([loop.address, self.lanes, credit, *_clocks()])
+        team = new_team(loop.address, self.lanes, credit)
         self.undo.callback(_standing.review, team)
         return team
 

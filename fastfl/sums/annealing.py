@@ -20,6 +20,11 @@ RIVALS = 4
 _FACILITIES_PER_REGION = 20
 # With too few facilities for this many regions, the whole core is annealed.
 _LEAST_REGIONS = 3
+# Each region is annealed several times over, so that there are about this many chains in all.
+_CHAINS_OF_REGIONS = 20
+# That is done only so far as each chain keeps this many sweeps.
+_SWEEPS_OF_A_COPY = 30
+_BOOST = 1.5
 # A chain runs on one thread, so uneven regions are drawn again, up to this many times.
 _MOST_DRAWS = 8
 # Regions are uneven if one has more than this share of the work.
@@ -45,11 +50,13 @@ _SLICE_WORK = 4e7
 
 
 class Annealing:
-    """One run, for which `as_rivals` or `by_region` sets up the chains."""
+    """One run of about so much `work`, for which `as_rivals` or `by_region` sets up the chains."""
 
     def __init__(
-        self, core: Core, best: Descent, walls: Walls | None, rng: np.random.Generator
+        self, core: Core, best: Descent, walls: Walls | None, work: float, rng: np.random.Generator
     ) -> None:
+        self.work = work if walls else work * _BOOST
+        self._regions: Ints | None = None  # of each site, if chains are by region
         self.core = core
         self.best = best
         self.walls = walls
@@ -68,7 +75,7 @@ class Annealing:
         sites = np.concatenate([self.rng.permutation(m) for _ in starts])
         self._heat = _HEAT_OF_RIVALS
         self._counts = [np.full(count, limit) for limit in self.core.counts]
-        self._start(starts, np.arange(count), sites, np.arange(count + 1) * m)
+        self._start(starts, 1, np.arange(count), sites, np.arange(count + 1) * m)
         self._soften(np.tile(self._walled, count), np.arange(count + 1) * len(self._walled))
 
     def by_region(self, order: Ints | None) -> None:
@@ -93,12 +100,17 @@ class Annealing:
         ]
         self._heat = _HEAT_BY_REGION
         sizes = np.bincount(region[self.best.sites])
-        self._counts = list(Permitted(core.fixed, core.counts).divided(sizes))
-        self._start([self.best.sites], np.zeros(count, np.int64), shuffled[together], cuts)
+        copies = int(min(_CHAINS_OF_REGIONS / count, self._sweeps(1) / _SWEEPS_OF_A_COPY))
+        copies = 1 if self.walls else max(copies, 1)
+        limits = Permitted(core.fixed, core.counts).divided(sizes)
+        self._counts = [np.tile(limit, copies) for limit in limits]
+        self._regions = region
+        row = np.arange(copies).repeat(count)
+        self._start([self.best.sites], copies, row, *_repeated(shuffled[together], cuts, copies))
         together, cuts = grouped(served_in[self._walled], count)
-        self._soften(self._walled[together], cuts)
+        self._soften(*_repeated(self._walled[together], cuts, copies))
 
-    def _start(self, starts: list[Ints], row: Ints, sites: Ints, cuts: Ints) -> None:
+    def _start(self, starts: list[Ints], copies: int, row: Ints, sites: Ints, cuts: Ints) -> None:
         self._cap = self.core.cap.copy()
         if self.walls is not None:
             self._cap[self._walled] = self.walls.start[self._walled]
@@ -106,7 +118,7 @@ class Annealing:
         plans = [plan_for(core, start) for start in starts]
         for plan in plans:
             settle(core, plan, entries(core.rows))
-        stacked = Plan(*map(np.stack, zip(*plans, strict=True)))
+        stacked = Plan(*map(np.stack, zip(*plans * copies, strict=True)))
         heat: Floats = np.exp(self.rng.uniform(-_HEAT_SPREAD, _HEAT_SPREAD, len(row)))
         excess = np.full(len(row), -np.inf)
         if self.walls is not None:
@@ -115,7 +127,8 @@ class Annealing:
         queue = np.argsort(-np.diff(pairs[cuts]), kind="stable")
         least, most = self._counts
         best = stacked.is_open.copy()
-        self.chains = Chains(stacked, row, cuts, sites, least, most, heat, excess, best, queue)
+        progress = (excess, np.zeros(len(row)), best, np.zeros(len(sites), np.uint8))
+        self.chains = Chains(stacked, row, cuts, sites, least, most, heat, *progress, queue)
 
     def _soften(self, clients: Ints, cuts: Ints) -> None:
         caps = np.tile(self._cap, (len(self.chains.best), 1))
@@ -133,11 +146,25 @@ class Annealing:
         )
         return hottest * np.geomspace(1, _COOLING, sweeps)
 
-    def run(self, work: float, monitor: Monitor) -> list[Ints]:
-        """Spend about `work` operations, and return the best sites of each row of chains."""
+    def _sweeps(self, rows: int) -> float:
+        """How many sweeps the work affords, over so many `rows` of chains."""
+        return self.work / ((entries(self.core.columns) + 10 * len(self.core.opening)) * rows)
+
+    def _results(self) -> list[Ints]:
+        """The best sites of each rival; or one plan, in which each region has those of its best chain."""
+        chains = self.chains
+        if self._regions is None:
+            return [np.flatnonzero(found) for found in chains.best]
+        saved = (chains.saved + chains.excess).reshape(len(chains.best), -1)
+        winner = np.append(saved.argmax(axis=0), 0)[self._regions]
+        return [np.flatnonzero(chains.best[winner, np.arange(len(winner))])]
+
+    def run(self, monitor: Monitor) -> list[Ints]:
+        """Anneal, and return the plans that are worth keeping."""
         chains = self.chains
         m = len(self.core.opening)
-        sweep_work = (entries(self.core.columns) + 10 * m) * len(chains.best)
+        work = self.work
+        sweep_work = work / self._sweeps(len(chains.best))
         sweeps = min(int(work / sweep_work), _MOST_SWEEPS)
         if sweeps < _LEAST_SWEEPS:
             return []
@@ -149,7 +176,12 @@ class Annealing:
             steps = (temperatures[first : first + each], int(self.rng.integers(1 << 62)))
             state = (self.core, chains, self.soft)
             run(anneal, len(chains.row), min(work, _SLICE_WORK), *state, *steps, *scratch)
-        return [np.flatnonzero(found) for found in chains.best]
+        return self._results()
+
+
+def _repeated(members: Ints, cuts: Ints, copies: int) -> tuple[Ints, Ints]:
+    """So many `copies` of the groups into which the `cuts` divide the `members`, and their cuts."""
+    return np.tile(members, copies), np.append(0, np.tile(np.diff(cuts), copies).cumsum())
 
 
 def _neighbourhoods(best: Descent, pairs: Ints, rng: np.random.Generator) -> Ints:

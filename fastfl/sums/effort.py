@@ -52,16 +52,18 @@ _WALLED_DOUBLINGS = 3
 # Where distances count as well, moves are slower, and this many of those halvings stay.
 _WALLED_HALVINGS_KEPT = 2
 
-# The generations of a coverage problem get these shares of its moves. Easy instances end in the early
+# The generations of a coverage problem get these shares of its offers. Easy instances end in the early
 # ones.
 COVERAGE_SHARES = (0.02, 0.02, 0.04, 0.08, 0.14, 0.25, 0.45)
-# A coverage problem gets this many moves for each pair of a site and a facility.
-_MOVES_PER_SITE_AND_FACILITY = 200
-# It gets at most this many moves in all.
-_MOST_MOVES = 2.5e7
-# It gets all its moves if the gap is this share of the covered demand, and fewer in proportion below
+# Each chain gets this many offers for each pair of a site and a facility.
+_OFFERS_PER_SITE_AND_FACILITY = 6
+# It gets at most this many for each facility. On even demand, ten times as many find nothing better.
+_MOST_OFFERS_PER_FACILITY = 12_000
+# It gets at most this many in all.
+_MOST_OFFERS = 3e6
+# It gets all its offers if the gap is this share of the covered demand, and fewer in proportion below
 # that.
-_GAP_FOR_ALL_MOVES = 0.005
+_GAP_FOR_ALL_OFFERS = 0.005
 # It never gets less than this share of them.
 _LEAST_COVERAGE_EFFORT = 0.1
 # A run has a number of sweeps in this range. Fewer would only quench, and more find nothing.
@@ -206,14 +208,15 @@ def coverage_generations(clients: int) -> int:
 
 
 def coverage_share(turn: int, multiple: int) -> float:
-    """Of all the moves, for this generation; or a `multiple` of a short one's, to fill a time limit."""
+    """Of all the offers, for this generation; or a `multiple` of a short one's, to fill a time limit."""
     return multiple * COVERAGE_SHARES[turn % len(COVERAGE_SHARES) if multiple == 1 else 0]
 
 
-def coverage_moves(sites: int, facilities: int, gap: float) -> float:
-    """The moves that a chain is offered in all generations, with this `gap` of the covered demand."""
-    hardness = min(max(gap / _GAP_FOR_ALL_MOVES, _LEAST_COVERAGE_EFFORT), 1.0)
-    return hardness * min(_MOVES_PER_SITE_AND_FACILITY * sites * facilities, _MOST_MOVES)
+def coverage_offers(sites: int, facilities: int, gap: float) -> float:
+    """The offers to a chain in all generations, with this `gap` of the covered demand."""
+    hardness = min(max(gap / _GAP_FOR_ALL_OFFERS, _LEAST_COVERAGE_EFFORT), 1.0)
+    each = min(_OFFERS_PER_SITE_AND_FACILITY * sites, _MOST_OFFERS_PER_FACILITY)
+    return hardness * min(each * facilities, _MOST_OFFERS)
 
 
 def sweeps(wanted: float) -> int:

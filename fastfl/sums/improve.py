@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fastfl.kernels.counts import Counts
 from fastfl.kernels.lists import entries, sort_rows
 from fastfl.kernels.swaps import Core
 from fastfl.paper.local_search import descend
@@ -83,6 +84,13 @@ class CoreSearch:
         elif not np.array_equal(child, self.best.sites):
             self.best = descend(self.core, child, self.monitor)
 
+    def drop_a_site(self) -> None:
+        """Go on with exactly one facility less, at first without the one that is missed least."""
+        sites = self.best.sites
+        start = np.delete(sites, self.best.plan.loss[sites].argmin())
+        self.core = self.core._replace(counts=Counts(len(start), len(start)))
+        self.best = descend(self.core, start, self.monitor)
+
     def _rounded(self, sharpness: float) -> Ints:
         """Sites drawn by their fractional opening; at a high `sharpness`, simply the most open."""
         fixed = np.flatnonzero(self.core.fixed)
@@ -97,14 +105,14 @@ class CoreSearch:
 
     def anneal(self, work: float) -> None:
         """Spend about `work` operations on parallel chains: by region if there are many facilities."""
-        annealing = Annealing(self.core, self.best, self.walls, self.rng)
+        annealing = Annealing(self.core, self.best, self.walls, work, self.rng)
         self._annealings += 1
         # A region keeps its number of facilities, and behind walls it may have too few or too many.
         if annealing.has_regions and not (self.walls and self._annealings % 2):
             annealing.by_region(self.order)
         else:
             annealing.as_rivals([self.best.sites, *(self._rounded(1.0) for _ in range(RIVALS - 1))])
-        for sites in annealing.run(work, self.monitor):
+        for sites in annealing.run(self.monitor):
             self.absorb(sites)
 
 

@@ -1,6 +1,7 @@
 """Can k sites reach all but so much demand? That is a maximal coverage which may stop once it is known."""
 
 import contextlib
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from fastfl.center.feasible import failure
 from fastfl.controller import Wanted
 from fastfl.costs.cutoff import cut_off
-from fastfl.covering.coverage import CoverageImprover
+from fastfl.covering.coverage import Chains, CoverageImprover, widest_breadth
 from fastfl.model.objectives import MAX_COVERAGE
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
@@ -16,6 +17,14 @@ from fastfl.runtime.monitor import LAST_RESORT_SECONDS, GapProved, Inner, Monito
 from fastfl.sum_problems import solve_sum
 from fastfl.sums.auto import Auto
 from fastfl.sums.coarse_to_fine import search
+
+# The ascent that shows which sites a smaller cover may use has this many stages.
+_GUIDING_STAGES = 5
+# Each number of sites gets these runs of annealing, with so many offers for each facility, until one
+# succeeds.
+_OFFERS_PER_FACILITY = (500, 3000)
+# No run has more offers than this.
+_MOST_OFFERS = 5e5
 
 
 class _Deciding(Inner):
@@ -61,6 +70,39 @@ def ask(
         if generations:
             auto.evolve(generations)
     return auto
+
+
+def smaller_covers(
+    coverage: Problem,
+    total: float,
+    sites: Ints,
+    least: int,
+    rng: np.random.Generator,
+    monitor: Monitor,
+) -> Iterator[Ints]:
+    """Ever fewer than the `sites`, down to `least`, that leave at most `total` uncovered.
+
+    One core serves for every number of sites. Each number gets ever longer runs of annealing.
+    """
+    first = search(coverage.with_exactly(len(sites) - 1), None, None, rng, Inner(monitor))
+    auto = Auto(first, 0.0, rng, Inner(monitor), CoverageImprover)
+    with contextlib.suppress(GapProved):
+        auto.converge(_GUIDING_STAGES)
+    if auto.bound.lower > total:
+        return
+    searched = auto.improver.core_search(widest_breadth(auto.best))
+    chains = Chains(searched)
+    while True:
+        count = len(searched.best.sites)
+        for offers in _OFFERS_PER_FACILITY:
+            if searched.best.cost > total:
+                chains.anneal(min(offers * count, _MOST_OFFERS), total)
+        if searched.best.cost > total:
+            return
+        yield searched.sites[searched.best.sites]
+        if count == least:
+            return
+        searched.drop_a_site()
 
 
 def serve_enough(

@@ -20,7 +20,7 @@ from fastfl.sums.seeding import seed
 from fastfl.sums.standing import Standing
 from fastfl.sums.swap_search import Search
 from fastfl.unserved import prices
-from fastfl.unserved.questions import ask, coverage_of, serve_enough
+from fastfl.unserved.questions import coverage_of, serve_enough, smaller_covers
 
 # From this many clients each solve at a price is slow. The pairs below are for fewer clients, and for so
 # many.
@@ -37,8 +37,8 @@ _ALLOWANCE_TOLERANCE = 0.02
 _LEAST_PROMISE = (0.05, 0.2)
 # It is also made only if the gap is at least this.
 _LEAST_GAP_FOR_ASCENT = (0.0, 0.05)
-# A try at covering the share with one site less gets these numbers of stages and of generations.
-_EFFORT_FOR_ONE_LESS = (8, 5)
+# An ascent that goes on from the dual at another price has at most this many stages.
+_RESUMED_STAGES = 6
 
 
 class _Pricing(Search):
@@ -132,6 +132,17 @@ class _AtPrices:
         self.pricing.keep(sites)
         self.standing.offer(self.pricing.best)
 
+    def _ascend(self, inner: Auto, steps: Steps) -> None:
+        """A cover's dual changes little with the price, so its ascent goes on from the best so far."""
+        known = self.leading[0].bound if self.leading else None
+        if known is None or not (known.stages and inner.problem.is_flat):
+            steps.converge()
+            return
+        dual = np.minimum(known.dual, inner.problem.fines)
+        inner.bound.offer(dual, known.rho)
+        inner.bound.resume(dual, known.step_scale, known.y)
+        inner.converge(_RESUMED_STAGES)
+
     def _at_next_price(self) -> float:
         """One ascent; return about what the bound can still gain."""
         found = self.pricing.at(self.trials.price)
@@ -139,7 +150,7 @@ class _AtPrices:
         inner, steps = auto_for(found, gap, False, self.rng, Inner(self.monitor))
         try:
             with contextlib.suppress(GapProved):
-                steps.converge()
+                self._ascend(inner, steps)
         finally:
             with self.monitor.unstoppable():
                 self._learn(inner, steps)
@@ -161,29 +172,30 @@ class _AtPrices:
             ):
                 break
 
-    def _with_fewer_sites(self) -> None:
-        """Where all sites cost the same, a better cover has one less."""
+    @property
+    def _counts_sites(self) -> bool:
+        """Whether this is a cover whose sites all cost the same, so that a better one has one less."""
         problem = self.standing.problem
         free = problem.opening[~problem.fixed]
         is_cover = problem.is_flat and problem.permitted.is_free
-        if not is_cover or self.pricing.scale or len(free) == 0 or np.ptp(free):
+        return is_cover and len(free) > 0 and not np.ptp(free)
+
+    def _with_fewer_sites(self) -> None:
+        problem = self.standing.problem
+        sites = self.standing.best.sites
+        least = problem.permitted.nearest_count(1)
+        if len(sites) <= least:
             return
         coverage = coverage_of(problem, None, np.full(problem.n, np.inf), self.pricing.size)
-        while (k := len(self.standing.best.sites) - 1) >= max(problem.fixed.sum(), 1):
-            fewer = coverage.with_exactly(k)
-            found = ask(
-                fewer,
-                self.pricing.total,
-                None,
-                _EFFORT_FOR_ONE_LESS,
-                self.rng,
-                self.monitor,
-            )
-            if not self.pricing.keep(found.best.sites):
-                return
-            self.standing.offer(self.pricing.best)
+        for fewer in smaller_covers(
+            coverage, self.pricing.total, sites, least, self.rng, self.monitor
+        ):
+            self.try_sites(fewer)
 
     def evolve(self) -> None:
+        if self._counts_sites and not self.pricing.scale:
+            self._with_fewer_sites()
+            return
         if self.leading is not None and not self.leading[0].is_proved:
             inner, steps = self.leading
             with contextlib.suppress(GapProved):
@@ -192,7 +204,6 @@ class _AtPrices:
             self.standing.offer()
         self.pricing.polish()
         self.standing.offer(self.pricing.best)
-        self._with_fewer_sites()
 
     def until_stopped(self) -> None:
         while True:

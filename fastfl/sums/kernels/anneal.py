@@ -17,6 +17,10 @@ from fastfl.runtime.jit import helper, parallel
 
 # A move that is this many temperatures uphill is too unlikely to spend a logarithm on.
 _HOPELESS_TEMPERATURES = 12
+# A site rests for one sweep for every so many temperatures that its move was uphill.
+_TEMPERATURES_PER_REST = 4
+# It rests for at most this many sweeps, since moves nearby may make it attractive.
+_LONGEST_REST = 6
 # In a sweep, a stranded client's cap rises by this share of its height above its floor.
 _CAP_GROWTH = 0.1
 # When caps are lowered, each falls by this share of that height.
@@ -37,7 +41,11 @@ class Chains(NamedTuple):
     most: Ints  # per chain, the most
     heat: Floats  # per chain, a multiple of the temperature
     excess: Floats  # per chain, the cost at its soft caps, above the true one of its best state
+    saved: (
+        Floats  # per chain, how much less than its start its present state costs at its soft caps
+    )
     best: Mask  # per row, the best state
+    rest: Array  # per entry of `sites`, the sweeps for which it is not offered
     queue: Ints  # the chains, the longest first, so that lanes end together
 
 
@@ -101,6 +109,7 @@ def anneal(
     for c in chains.queue[lo:hi]:
         r = chains.row[c]
         sites = chains.sites[chains.cuts[c] : chains.cuts[c + 1]]
+        rest = chains.rest[chains.cuts[c] : chains.cuts[c + 1]]
         clients = soft.clients[soft.cuts[c] : soft.cuts[c + 1]]
         core = Core(
             whole.rows,
@@ -124,10 +133,15 @@ def anneal(
         spare = none
         count = 0
         excess = chains.excess[c]
+        saved = chains.saved[c]
         for i in sites:
             count += plan.is_open[i]
         for temperature in temperatures:
-            for i in sites:
+            scaled = temperature * chains.heat[c]
+            for at, i in enumerate(sites):
+                if rest[at]:
+                    rest[at] -= 1
+                    continue
                 if plan.is_open[i]:
                     if spare == none or plan.loss[i] < plan.loss[spare]:
                         spare = i
@@ -138,8 +152,11 @@ def anneal(
                 else:
                     move = best_move(core, plan, i, spare, count, extra[lane], touched[lane])
                     profit, out, _, _ = move
+                    if profit < 0 and len(clients) == 0:
+                        rest[at] = int(
+                            min(-profit / (_TEMPERATURES_PER_REST * scaled), _LONGEST_REST)
+                        )
                 draws += 1
-                scaled = temperature * chains.heat[c]
                 if profit < -_HOPELESS_TEMPERATURES * scaled or profit < scaled * math.log(
                     uniform(seed, draws)
                 ):
@@ -155,6 +172,7 @@ def anneal(
                 if out == spare:
                     spare = none
                 excess -= profit
+                saved += profit
             owed = 0.0
             for j in clients:
                 owed += whole.cap[j] - core.cap[j] if plan.first[j] == none else 0.0
@@ -162,10 +180,12 @@ def anneal(
                 excess = -owed
                 for i in sites:
                     chains.best[r, i] = plan.is_open[i]
-            excess += _adapt(
-                core, plan, clients, soft, whole.cap, owed > 0 and excess < -soft.least
-            )
+            is_cheap = owed > 0 and excess < -soft.least
+            change = _adapt(core, plan, clients, soft, whole.cap, is_cheap)
+            excess += change
+            saved -= change
         chains.excess[c] = excess
+        chains.saved[c] = saved
 
 
 @parallel
