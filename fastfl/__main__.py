@@ -2,7 +2,7 @@
 
 import sys
 
-from fastfl.cli import main
+from fastfl.cli import run
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run())

@@ -78,6 +78,10 @@ def _with_trivial_bound(problem: Problem, outcome: Outcome) -> Outcome:
     """`outcome` with a bound no worse than that of a zero dual."""
     if problem.objective.certificate is not Certificate.DUAL_SUMS:
         return outcome
+    if (
+        outcome.lower > problem.opening[outcome.sites].sum()
+    ):  # a zero dual proves only opening costs
+        return outcome
     trivial = max(proved(replace(problem, allowance=None), np.zeros(1), np.zeros(problem.m)), 0.0)
     if outcome.lower <= trivial:
         return replace(outcome, dual=np.zeros(problem.n), lower=trivial)

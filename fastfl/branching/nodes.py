@@ -16,7 +16,7 @@ from fastfl.kernels.ascent import AVERAGING, STEP_SIZE, Ascent
 from fastfl.kernels.select import shortlist
 from fastfl.model.permitted import Permitted
 from fastfl.model.problem import Problem
-from fastfl.runtime.arrays import Floats, Ints, Mask
+from fastfl.runtime.arrays import Floats, Ints, Mask, union
 from fastfl.sums.collector import Collector, Goal
 from fastfl.sums.standing import Standing
 
@@ -110,7 +110,7 @@ class NodeAscent:
         best = permitted.best_set(rho - self.problem.opening)
         assert best is not None
         used = watched[y[watched] > _LEAST_OPENING]
-        return np.unique(np.concatenate([self.leading(rho, watched), best, used]))
+        return union(self.leading(rho, watched), best, used)
 
     def _summed(
         self, sums: Callable[[Floats, Ints], Floats], permitted: Permitted, u: Floats, sites: Ints
@@ -171,7 +171,7 @@ class NodeAscent:
             if is_whole:
                 last = self.valued(permitted, ascent.best.copy(), rho)
             else:
-                watched = np.union1d(watched, sites)
+                watched = union(watched, sites)
                 last = self._summed(collector.sums_at, permitted, ascent.best.copy(), watched)
                 work += _PRICING_STEPS * length * len(watched) * collector.step_work
             gain = last.value - best.value

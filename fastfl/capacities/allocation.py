@@ -25,6 +25,8 @@ def capacities_of(problem: Problem) -> Capacities:
 def search_weights(problem: Problem) -> Floats:
     """The weights, none of which is 0."""
     weights = problem.weights
+    if problem.all_have_weight:
+        return weights
     return np.where(weights > 0, weights, _TIE_BREAK * (weights.max() or 1.0))
 
 
@@ -33,11 +35,11 @@ def walls(demand: Floats, dearest: float) -> Floats:
     return _WALL * (dearest or 1.0) * np.maximum(demand / (demand.mean() or 1.0), 1 / _WALL)
 
 
-def is_too_large(problem: Problem, clients: Ints, sites: Ints) -> Mask:
-    """For these pairs, whether a client that must stay whole is more than the site holds."""
+def sizes_to_fit(problem: Problem) -> Floats:
+    """The room that a site must have to be of any use to each client: 0, if the client may be shared."""
     capacities = capacities_of(problem)
     must_fit = capacities.is_lumpy or not capacities.split
-    return must_fit & (capacities.demand[clients] > capacities.room[sites])
+    return capacities.demand if must_fit else np.zeros(problem.n)
 
 
 def search_fines(problem: Problem, clients: Ints | slice = slice(None)) -> Floats:
@@ -67,7 +69,9 @@ class Allocation:
         over = np.maximum(self.loads - room[sites], 0.0).sum()
         self.overload = float(over + carried[self.stranded].sum() + self.stranded.any())
         """0 if the plan is allowed, but for being shared."""
-        self.cost = problem.cost_of_flows(sites, flows.where(~self.stranded))
+        self.cost = problem.cost_of_flows(
+            sites, flows.where(~self.stranded) if self.stranded.any() else flows
+        )
 
     @classmethod
     def nearest(cls, problem: Problem, sites: Ints) -> "Allocation":

@@ -8,7 +8,7 @@ from fastfl.capacities.allocation import Allocation, capacities_of
 from fastfl.kernels.lists import triples
 from fastfl.kernels.select import ranks
 from fastfl.model.problem import Problem
-from fastfl.runtime.arrays import Floats, Ints, mask_of
+from fastfl.runtime.arrays import Floats, Ints, mask_of, union
 
 # A region is offered as many closed sites as make this many pairs with its clients.
 _OFFERED_PAIRS = 60_000
@@ -39,14 +39,14 @@ def with_enough_room(problem: Problem, sites: Ints, preference: Floats) -> Ints:
     if permitted.may_add(len(sites)):
         closed = closed[np.argsort(-preference[closed], kind="stable")]
         closed = closed[: permitted.most - len(sites)]
-        more = np.union1d(sites, closed[: 1 + np.searchsorted(room[closed].cumsum(), lacking)])
+        more = union(sites, closed[: 1 + np.searchsorted(room[closed].cumsum(), lacking)])
         return more if permitted.may_add(len(more)) else with_enough_room(problem, more, preference)
     leaving = sites[~problem.fixed[sites]]
     leaving = leaving[np.lexsort((preference[leaving], room[leaving]))][: len(closed)]
     coming = closed[np.lexsort((-preference[closed], -room[closed]))][: len(leaving)]
     gained = np.maximum(room[coming] - room[leaving], 0.0).cumsum()
     count = 1 + np.searchsorted(gained, min(lacking, gained.max(initial=0.0)))
-    return np.union1d(np.setdiff1d(sites, leaving[:count]), coming[:count])
+    return union(np.setdiff1d(sites, leaving[:count]), coming[:count])
 
 
 def _row(problem: Problem, client: int) -> tuple[Ints, Floats]:
@@ -71,7 +71,7 @@ def with_relief(found: Allocation) -> Ints:
     capacities = capacities_of(found.problem)
     worst = (found.loads - capacities.room[found.sites]).argmax()
     largest = np.argmax(capacities.demand * (found.facility == worst), keepdims=True)
-    return np.union1d(found.sites, sites_beside(found.problem, largest, found.sites))
+    return union(found.sites, sites_beside(found.problem, largest, found.sites))
 
 
 def with_room_for_the_largest(problem: Problem, sites: Ints) -> Ints:

@@ -5,7 +5,7 @@ import numpy as np
 from fastfl.capacities.assignment import Assigner
 from fastfl.capacities.bound import CapacitatedIncumbent, KnapsackBound
 from fastfl.capacities.search import PlanSearch
-from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.arrays import Floats, Ints, union
 from fastfl.sums.incumbent import Incumbent
 
 # Only this many stages are worth their pass over all clients.
@@ -25,7 +25,7 @@ class CoarseBound(KnapsackBound):
         self.owner = owner
         self.sites = np.arange(cells.m)
         if cells.m > cells.n:
-            self.sites = np.union1d(cells.costs.nearest().first, best.sites)
+            self.sites = union(cells.costs.nearest().first, best.sites)
         found = Assigner(cells.on_sites(self.sites)).share(
             np.searchsorted(self.sites, best.sites), best.allocation.price
         )

@@ -8,12 +8,13 @@ import numpy as np
 from fastfl.capacities.allocation import Allocation, capacities_of
 from fastfl.capacities.kernels.exchanges import chains_for, exchange
 from fastfl.capacities.kernels.regions import CLOSED, FIRST_SITE, Regions
-from fastfl.capacities.kernels.resiting import resite, workspace_for
+from fastfl.capacities.kernels.resiting import MANY_CLIENTS, batches_for, resite
+from fastfl.capacities.kernels.site_moves import workspace_for
 from fastfl.capacities.regions import Region, groups_of, members_of, region_of, searched
 from fastfl.kernels.counts import Counts
 from fastfl.model.problem import Flows
 from fastfl.runtime.arrays import Floats, Ints
-from fastfl.runtime.threads import lanes_for, poll, run
+from fastfl.runtime.threads import SOLO, lanes_for, poll, run, team_for
 
 # Where no facility moves, a region keeps only this many clients: those who would lose least by moving.
 _MOST_EXCHANGED_CLIENTS = 1200
@@ -156,14 +157,16 @@ def resited(
 
     def search(regions: Regions) -> None:
         budget = effort.length * float((regions.clients * regions.slots).max())
-        run(
-            resite,
-            len(regions.seed),
-            budget,
-            regions,
-            workspace_for(lanes_for(budget), regions),
-            budget,
-        )
+        count = len(regions.seed)
+        lanes = lanes_for(budget)
+        room = workspace_for(lanes, regions)
+        if count >= lanes or regions.clients.max() < MANY_CLIENTS:
+            run(resite, count, budget, SOLO, regions, batches_for(lanes, regions), room, budget)
+            return
+        batches = batches_for(1, regions)
+        for region in range(count):
+            poll()
+            resite(SOLO, region, region + 1, team_for(budget), regions, batches, room, budget)
 
     changed = [_Sites(plan) for plan in plans]
     for at, region in _by_plan(plans, regions_of, search, rng):

@@ -9,17 +9,19 @@ import numpy as np
 from fastfl.capacities.allocation import (
     Allocation,
     capacities_of,
-    is_too_large,
     search_fines,
     search_weights,
+    sizes_to_fit,
     walls,
 )
 from fastfl.capacities.kernels.regions import CLOSED, FIRST_SITE, UNSERVED, Regions
+from fastfl.capacities.kernels.tables import fill_distances, weigh_distances
 from fastfl.kernels.counts import Counts
-from fastfl.kernels.lists import triples
+from fastfl.kernels.lists import only_rows
 from fastfl.kernels.select import grouped
-from fastfl.runtime.arrays import Array, Floats, Ints
-from fastfl.runtime.threads import deadline
+from fastfl.model.problem import Problem
+from fastfl.runtime.arrays import Array, Floats, Ints, union
+from fastfl.runtime.threads import deadline, run
 
 # A region may open the first of these numbers of new facilities, and one more for each second number that
 # are open.
@@ -49,7 +51,7 @@ def groups_of(found: Allocation, size: int, rng: np.random.Generator) -> Ints:
     ends = np.searchsorted(found.sites, np.concatenate([near.first, near.second]))
     own = np.tile(found.facility, 2)
     known = np.concatenate([near.first, near.second]) >= 0
-    links = np.unique(np.append((own * count + ends)[known], (ends * count + own)[known]))
+    links = union((own * count + ends)[known], (ends * count + own)[known])
     cuts = np.searchsorted(links, count * np.arange(count + 1)).tolist()
     neighbours = (links % count).tolist()
     group -= 1
@@ -67,14 +69,17 @@ def groups_of(found: Allocation, size: int, rng: np.random.Generator) -> Ints:
     return group
 
 
-def _distances(found: Allocation, flows: Ints, sites: Ints) -> Floats:
-    clients, back = np.unique(found.flows.client[flows], return_inverse=True)
-    rows, places, values = triples(
-        found.problem.costs.take(clients, sites).lists(np.full(len(clients), np.inf))
-    )
-    distance = np.full((FIRST_SITE + len(sites), len(clients)), np.inf)
-    distance[FIRST_SITE + places, rows] = values
-    return distance[:, back]
+def _distances(problem: Problem, client: Ints, sites: Ints) -> tuple[Floats, Floats]:
+    """By site and `client`, after those of the stand-ins; and each client's greatest finite one."""
+    clients = union(client)
+    rows = problem.costs.take(clients, sites).lists(np.full(len(clients), np.inf))
+    rows = only_rows(rows, np.searchsorted(clients, client))
+    distance = np.empty((FIRST_SITE + len(sites), len(client)))
+    distance[:FIRST_SITE] = np.inf
+    farthest = np.empty(len(client))
+    fit = (sizes_to_fit(problem)[client], capacities_of(problem).room[sites])
+    run(fill_distances, len(client), distance.size, rows, *fit, distance[FIRST_SITE:], farthest)
+    return distance, farthest
 
 
 def region_of(
@@ -93,15 +98,15 @@ def region_of(
     open_sites = found.sites[facilities]
     sites = open_sites if offered is None else np.append(open_sites, offered)
     client, site, share, _ = found.flows.where(flows)
-    distance = _distances(found, flows, sites)
-    distance[FIRST_SITE:][is_too_large(problem, client, sites[:, None])] = np.inf
+    distance, farthest = _distances(problem, client, sites)
     demand = share * capacities_of(problem).demand[client]
     fines = share * search_fines(problem, client)
-    cost = distance * (share * search_weights(problem)[client])
-    dearest = np.where(cost < np.inf, cost, 0.0).max(axis=0).sum() + fines[fines < np.inf].sum()
+    weights = share * search_weights(problem)[client]
+    dearest = (weights * farthest).sum() + fines[fines < np.inf].sum()
     wall = walls(demand, dearest + problem.opening[sites].sum())
     must = problem.must_be_served[client]
-    np.minimum(cost, 2 * wall, out=cost)
+    cost = np.empty_like(distance)
+    run(weigh_distances, len(cost), cost.size, distance, weights, 2 * wall, cost)
     cost[UNSERVED] = np.minimum(fines, np.where(must, wall, wall / 2))
     wanted = _SPARE_SLOTS[0] + len(facilities) // _SPARE_SLOTS[1]
     spare = min(wanted, min(len(sites), counts.most) - len(facilities))
@@ -140,6 +145,8 @@ def members_of(found: Allocation, group: Ints) -> Iterator[tuple[Ints, Ints]]:
 
 def _padded(rows: list[Any]) -> Array:
     arrays = list(map(np.asarray, rows))
+    if len(arrays) == 1:
+        return arrays[0][None]
     out = np.zeros(
         (len(arrays), *np.max([row.shape for row in arrays], axis=0).astype(int)), arrays[0].dtype
     )

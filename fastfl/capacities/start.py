@@ -9,7 +9,7 @@ from fastfl.capacities.assignment import Assigner
 from fastfl.capacities.choosing import sites_beside, with_enough_room
 from fastfl.kernels.select import shortlist
 from fastfl.model.problem import Problem
-from fastfl.runtime.arrays import Ints
+from fastfl.runtime.arrays import Ints, union
 from fastfl.runtime.monitor import Inner, Monitor
 from fastfl.sums.coarse_to_fine import search
 
@@ -50,13 +50,13 @@ def _beside_the_heavy(found: Allocation) -> Ints:
     heaviest = heaviest[np.argsort(-lacking[found.facility[heaviest]], kind="stable")]
     new = sites_beside(problem, heaviest.repeat(lacking[found.facility[heaviest]]), found.sites)
     if problem.permitted.allows(len(found.sites) + len(new)):
-        return np.union1d(found.sites, new)
+        return union(found.sites, new)
     plain = found.plain
     second = np.minimum(problem.weighted(plain.found.far), plain.ceiling)
     loss = np.bincount(plain.facility, second - plain.paid, len(limit))
     spare = np.flatnonzero((found.loads < _UNDERUSED_SHARE * limit) & ~problem.fixed[found.sites])
     spare = spare[np.argsort(loss[spare], kind="stable")][: len(new)]
-    return np.union1d(np.delete(found.sites, spare), new[: len(spare)])
+    return union(np.delete(found.sites, spare), new[: len(spare)])
 
 
 def spread_by_load(
@@ -67,9 +67,7 @@ def spread_by_load(
     factor = np.ones(problem.n)
     offered = np.arange(problem.m)
     if problem.costs.is_pruned and problem.m > problem.n:
-        offered = np.union1d(
-            np.maximum(problem.costs.closest_sites(np.arange(problem.n)), 0), sites
-        )
+        offered = union(np.maximum(problem.costs.closest_sites(np.arange(problem.n)), 0), sites)
     plain = replace(problem, capacities=None).on_sites(offered)
     with monitor.stoppable():
         for _ in range(_MOST_REWEIGHTINGS):

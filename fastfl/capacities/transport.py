@@ -7,11 +7,12 @@ import numpy as np
 from fastfl.capacities.allocation import (
     Allocation,
     capacities_of,
-    is_too_large,
     search_fines,
     search_weights,
+    sizes_to_fit,
     walls,
 )
+from fastfl.capacities.kernels.tables import lay_out_pairs
 from fastfl.capacities.kernels.transport import (
     LEVELS,
     LINKS,
@@ -25,7 +26,7 @@ from fastfl.kernels.lists import triples
 from fastfl.kernels.select import ranks
 from fastfl.model.problem import Flows, Problem
 from fastfl.runtime.arrays import Floats, Ints, Mask
-from fastfl.runtime.threads import deadline, poll
+from fastfl.runtime.threads import deadline, poll, run
 
 # The clock is read after about this many operations.
 _SLICE_WORK = 2e7
@@ -49,7 +50,11 @@ class Pairs(NamedTuple):
         """Those nearer than `radius` in which the client fits."""
         pairs = cls(*triples(problem.costs.take(sites=sites).lists(radius)))
         poll()
-        return pairs.where(~is_too_large(problem, pairs.client, sites[pairs.place]))
+        size = sizes_to_fit(problem)
+        room = capacities_of(problem).room[sites]
+        if size.max() <= room.min(initial=np.inf):
+            return pairs
+        return pairs.where(size[pairs.client] <= room[pairs.place])
 
     def where(self, kept: Mask) -> "Pairs":
         """Only these."""
@@ -72,17 +77,13 @@ def _posed(problem: Problem, sites: Ints, pairs: Pairs, price: Floats) -> tuple[
     rows, places, distances = pairs
     start = np.append(0, (np.bincount(rows, minlength=n) + 1).cumsum())
     size = start[-1]
-    at = np.arange(len(rows)) + rows + 1  # each client's first pair is that of going unserved
-    slot = np.zeros(size, np.int64)
-    slot[at] = places + 1
-    distance = np.full(size, np.inf)
-    distance[at] = distances
-    cost = np.zeros(size)
-    cost[at] = search_weights(problem)[rows] * distances
+    client, slot = np.empty((2, size), np.int64)
+    distance, cost = np.empty((2, size))
+    dearest = np.empty(n)
+    out = (client, slot, distance, cost, dearest)
+    run(lay_out_pairs, n, 4 * size, start, places, distances, search_weights(problem), out)
     fines = search_fines(problem)
-    dearest = np.maximum(
-        np.maximum.reduceat(cost, start[:-1]), np.where(fines < np.inf, fines, 0.0)
-    )
+    dearest = np.maximum(dearest, np.where(fines < np.inf, fines, 0.0))
     demand = capacities.demand
     # No path costs more per unit, so a client is stranded only if nothing can make room for it.
     steepest = (len(sites) + 1) * (dearest[demand > 0] / demand[demand > 0]).max(initial=0.0)
@@ -91,7 +92,7 @@ def _posed(problem: Problem, sites: Ints, pairs: Pairs, price: Floats) -> tuple[
     nodes = len(sites) + 2
     transport = Transport(
         start=start,
-        client=np.arange(n).repeat(np.diff(start)),
+        client=client,
         slot=slot,
         cost=cost,
         share=np.empty(size),
@@ -123,8 +124,8 @@ def _balanced(transport: Transport, is_fresh: bool, patience: float, negligible:
 def _allocation(
     problem: Problem, sites: Ints, transport: Transport, distance: Floats
 ) -> Allocation:
-    is_served = transport.slot > 0
-    used = np.flatnonzero(transport.share > np.where(is_served, 0.0, _NEGLIGIBLE_SHARE))
+    used = np.flatnonzero(transport.share > 0)
+    used = used[(transport.slot[used] > 0) | (transport.share[used] > _NEGLIGIBLE_SHARE)]
     client = transport.client[used]
     share = transport.share[used] / np.bincount(client, transport.share[used])[client]
     flows = Flows(client, np.append(-1, sites)[transport.slot[used]], share, distance[used])

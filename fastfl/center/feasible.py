@@ -7,7 +7,7 @@ from fastfl.center.set_cover import SetCover
 from fastfl.model.infeasible import NoPlanError
 from fastfl.model.problem import Problem
 from fastfl.model.remedies import Remedy
-from fastfl.runtime.arrays import Ints
+from fastfl.runtime.arrays import Ints, union
 from fastfl.runtime.monitor import LAST_RESORT_SECONDS, Monitor
 
 # With up to this many pairs, HiGHS settles whether a plan exists, under every method.
@@ -86,7 +86,7 @@ def serve_everyone(
     stranded = problem.unserved_by(sites)
     nearest = problem.costs.take(clients=stranded).nearest().first
     refuse_unreachable(problem, stranded[nearest < 0])
-    if problem.permitted.allows(len(more := np.union1d(sites, nearest))):
+    if problem.permitted.allows(len(more := union(sites, nearest))):
         return more
     problem = problem.with_exactly(problem.permitted.most)
     sites = problem.fill_up(sites)

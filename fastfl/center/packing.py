@@ -9,16 +9,16 @@ import numpy as np
 
 from fastfl.bounds.certificate import waived
 from fastfl.center.kernels.cover import add_below
-from fastfl.center.kernels.packing import Iterate, scale_down, take_steps
+from fastfl.center.kernels.packing import Iterate, collect, scale_down, take_steps
 from fastfl.center.near_pairs import NearPairs
 from fastfl.center.set_cover import SetCover
 from fastfl.center.site_pool import SitePool
 from fastfl.costs.base import ROUNDING_MARGIN
 from fastfl.model.pairs import weighted_pairs
 from fastfl.model.problem import Problem
-from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.arrays import Floats, Ints, union
 from fastfl.runtime.monitor import Monitor
-from fastfl.runtime.threads import team_for
+from fastfl.runtime.threads import run, team_for
 
 # The iteration restarts from its own result after this many steps, which speeds its convergence.
 _STEPS_BEFORE_RESTART = 40
@@ -58,7 +58,10 @@ def _feasible(cover: SetCover, u: Floats) -> Floats:
     Such a site may have twins, which would each count. This loses no more than the one excess.
     """
     lowered = u.copy()
-    scale_down(cover.pairs.by_site.source, u, lowered)
+    pairs = cover.pairs
+    rho = np.empty(pairs.m)
+    run(collect, pairs.m, pairs.work, pairs.by_site.source, u, rho)
+    run(scale_down, pairs.n, pairs.work, pairs.source, rho, lowered)
     out = np.zeros(cover.problem.n)
     out[cover.clients] = lowered
     return out
@@ -83,21 +86,23 @@ def pack(
     u = start.u[cover.clients]
     y = start.y[cover.sites]
     done = 0
-    run = _STEPS_BEFORE_RESTART if may_stop else steps
+    length = _STEPS_BEFORE_RESTART if may_stop else steps
     while True:
         iterates = (Iterate.at(u), Iterate.at(y))
-        for first in range(0, run, each):
+        for first in range(0, length, each):
             monitor.poll()
-            take_steps(team_for(cover.pairs.work), *lists, *iterates, first, min(first + each, run))
+            take_steps(
+                team_for(cover.pairs.work), *lists, *iterates, first, min(first + each, length)
+            )
         u, y = (iterate.stepped for iterate in iterates)
         found = Packing(_feasible(cover, u), np.zeros(cover.problem.m))
         found.y[cover.sites] = y
-        done += run
-        run = min(int(_RESTART_GROWTH * run), steps - done)
+        done += length
+        length = min(int(_RESTART_GROWTH * length), steps - done)
         is_decided = found.u.sum() >= goal or (
             done >= _STEPS_BEFORE_GIVING_UP and _likely_limit(found) < goal
         )
-        if run <= 0 or (may_stop and is_decided):
+        if length <= 0 or (may_stop and is_decided):
             return found
 
 
@@ -126,7 +131,7 @@ class Packer:
     ) -> tuple[Floats, Floats | None]:
         """A packing of `clients` below `limit`, and its sums if it adds up to more than k."""
         pool = self.pool
-        pool.renew_for_proof(clients, limit, np.union1d(keep, np.flatnonzero(self.last.y)))
+        pool.renew_for_proof(clients, limit, union(keep, np.flatnonzero(self.last.y)))
         each = steps if pool.is_complete else _STEPS_BETWEEN_PRICINGS
         for left in range(steps - each, -1, -each):
             cover = pool.question(clients, limit, keep)

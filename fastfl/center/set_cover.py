@@ -14,7 +14,7 @@ from fastfl.kernels.lists import triples
 from fastfl.model.pairs import weighted_pairs
 from fastfl.model.problem import Problem
 from fastfl.runtime import highs
-from fastfl.runtime.arrays import Ints
+from fastfl.runtime.arrays import Ints, mask_of
 from fastfl.runtime.monitor import Monitor
 from fastfl.runtime.threads import run
 
@@ -85,7 +85,7 @@ class SetCover:
         if limit < self.limit:
             self.limit = limit
             self.pairs = listed(self.pairs, np.full(self.pairs.n, limit))
-        new = self._unserved(np.setdiff1d(clients, self.clients, assume_unique=True))
+        new = self._unserved(clients[~mask_of(self.clients, problem.n)[clients]])
         if len(new):
             self.clients = np.append(self.clients, new)
             self.pairs = stacked(self.pairs, self._listed(new))
@@ -113,7 +113,7 @@ class SetCover:
             work += _WORTH_OF_WORK * state.outcome[winner, WORK] + _SETUP_WORK_PER_CLIENT * n
             if not uncovered or work >= budget:
                 weight[self.clients] = state.weight[winner]
-                sites = self.problem.fill_up(np.unique(self.sites[state.chosen[winner]]))
+                sites = self.problem.fill_up(self.sites[state.chosen[winner]])
                 return Attempt(sites, not uncovered, work)
             state.chosen[ranked[-_REPLACED_CHAINS:]] = state.chosen[winner]
             state.weight[ranked[-_REPLACED_CHAINS:]] = state.weight[winner]

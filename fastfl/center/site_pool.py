@@ -8,7 +8,7 @@ from fastfl.center.set_cover import SetCover
 from fastfl.costs.base import column_surplus
 from fastfl.kernels.select import ranks, shortlist
 from fastfl.model.problem import Problem
-from fastfl.runtime.arrays import Floats, Ints, Mask
+from fastfl.runtime.arrays import Floats, Ints, Mask, union
 
 # With up to this many pairs within the radius, all sites are searched and no pool is chosen.
 _PAIRS_WITHOUT_POOL = 100_000
@@ -102,9 +102,9 @@ class SitePool:
             self.sites = None
             return
         share = max(_COMPARED_PAIRS, _COMPARED_PAIRS_PER_CLIENT * len(clients)) / pairs
-        earlier = keep if self.sites is None else np.union1d(self.sites, keep)
+        earlier = keep if self.sites is None else union(self.sites, keep)
         cover, useful = self._undominated(
-            np.union1d(self._sampled(share), earlier) if share < 1 else None
+            union(self._sampled(share), earlier) if share < 1 else None
         )
         if share >= 1 and useful.mean() > _MOSTLY_USEFUL:
             self.sites = None
@@ -129,7 +129,7 @@ class SitePool:
         elif self.is_complete:
             self._undominated(None)
         else:
-            self.sites = np.union1d(self._sampled(0.0), keep)
+            self.sites = union(self._sampled(0.0), keep)
 
     def exchange(self, rho: Floats, keep: Ints) -> None:
         """Drop the sites whose sums `rho` are slack. Around each client, take in two that are over 1."""
@@ -139,15 +139,15 @@ class SitePool:
         found = np.concatenate([shortlist(score, *groups, [0]) for score in scores])
         assert self.sites is not None
         tight = self.sites[rho[self.sites] > _NEARLY_TIGHT]
-        self.sites = np.unique(np.concatenate([tight, keep, found[rho[found] > _NEARLY_TIGHT]]))
+        self.sites = union(tight, keep, found[rho[found] > _NEARLY_TIGHT])
 
     def question(self, clients: Ints, limit: float, keep: Ints) -> SetCover:
         """The question on the pool, on `keep`, and on the nearest site of a client that has no other."""
         problem = self.problem
         if self.sites is None:
             return SetCover(problem, clients, None, limit)
-        cover = SetCover(problem, clients, np.union1d(self.sites, keep), limit)
+        cover = SetCover(problem, clients, union(self.sites, keep), limit)
         if len(cover.uncoverable) == 0:
             return cover
         nearest = problem.costs.closest_sites(cover.uncoverable)
-        return SetCover(problem, clients, np.union1d(cover.sites, nearest[nearest >= 0]), limit)
+        return SetCover(problem, clients, union(cover.sites, nearest[nearest >= 0]), limit)

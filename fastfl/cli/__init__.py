@@ -1,5 +1,6 @@
 """The command line. Exit codes: 0 done, 1 a failed check, 2 bad input, 130 interrupted."""
 
+import gc
 import os
 import sys
 import warnings
@@ -12,6 +13,9 @@ from fastfl.reading.text import printable
 from fastfl.verification import VerificationError
 
 __all__ = ["main"]
+
+# Garbage is sought after this many new objects, which is more than importing pandas makes.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def _complain(message: object, code: int) -> int:
@@ -45,6 +49,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as in `fastfl ... | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
+
+
+def run() -> int:
+    """`main`, as the whole of a process.
+
+    The objects of imported modules live to the end, so looking for garbage among them is a waste. It would
+    take a quarter of a short command's time.
+    """
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    code = main()
+    gc.freeze()
+    return code
 
 
 def _warn(message: object) -> None:

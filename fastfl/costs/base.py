@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fastfl.costs.shortcuts import Shortcuts
-from fastfl.kernels.lists import Lists, entries, transpose, triples
+from fastfl.kernels.lists import Lists, entries, transpose, triples, with_room
 from fastfl.kernels.luby import NO_LABEL, min_pass
 from fastfl.kernels.matrix_source import Matrix
 from fastfl.kernels.rows import Nearest, gather_rows, nearest_rows
@@ -168,8 +168,7 @@ class Costs(ABC):
     def nearest(self, sites: Ints | None = None) -> Nearest:
         """Each client's two nearest among `sites`, as positions in it."""
         part = self if sites is None else self.take(sites=sites)
-        n = self.n
-        out = Nearest(np.empty(n, np.int64), np.empty(n), np.empty(n, np.int64), np.empty(n))
+        out = Nearest.empty(self.n)
         for at, band in part.bands():
             here = Nearest._make(column[at] for column in out)
             run(nearest_rows, band.n, band.work, band.source, band.scratch(), here)
@@ -199,7 +198,7 @@ class Costs(ABC):
         """The pairs that fit in `room`, and the room that all would take."""
         start = np.zeros(self.n, np.int64)
         stop = np.zeros(self.n, np.int64)
-        out = Lists(start, stop, np.empty(room, np.uint32), np.empty(room))
+        out = with_room(start, stop, room)
         used = np.zeros(1, np.int64)
         for at, band in self.bands(radius > 0):
             rest = (radius[at], self.n, used, Lists(start[at], stop[at], out.target, out.value))
@@ -208,12 +207,15 @@ class Costs(ABC):
 
     def pairs_within(self, radius: Floats) -> float:
         """An estimate, from a fixed sample of clients, of the number of pairs within `radius`."""
-        live = np.flatnonzero(radius > 0)
-        if len(live) == 0:
+        is_live = radius > 0
+        live = int(np.count_nonzero(is_live))
+        if live == 0:
             return 0.0
-        rows = live[:: max(1, len(live) // _SAMPLE_ROWS)].copy()
+        rows = np.arange(0, live, max(1, live // _SAMPLE_ROWS))
+        if live < self.n:
+            rows = np.flatnonzero(is_live)[rows]
         sample, _ = self.take(clients=rows)._gather(radius[rows], 0)
-        return float((sample.stop - sample.start).mean()) * len(live)
+        return float((sample.stop - sample.start).mean()) * live
 
     def has_fewer(self, radius: Floats, limit: float) -> bool:
         """Whether the pairs within `radius` seem to number at most `limit`."""

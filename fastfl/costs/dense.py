@@ -19,7 +19,9 @@ _LISTED_SHARE = 14  # lists of one pair in this many take about the memory of a 
 class Dense(Contiguous):
     """A float32 or float64 matrix with strides that are not negative."""
 
-    pass_cost = 0.045  # a pass streams a row about twenty times as fast as lists are searched
+    pass_cost = (
+        0.03  # a pass streams a row about thirty times as fast as lists are made and searched
+    )
     _may_be_whole = True
 
     def __init__(self, source: Matrix, greatest: Floats) -> None:

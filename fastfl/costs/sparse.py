@@ -6,7 +6,16 @@ from typing import Any
 import numpy as np
 
 from fastfl.costs.base import Costs, column_surplus
-from fastfl.kernels.lists import Lists, entries, extend, from_csr, only_rows, transpose, triples
+from fastfl.kernels.lists import (
+    Lists,
+    entries,
+    extend,
+    from_csr,
+    only_rows,
+    transpose,
+    triples,
+    with_room,
+)
 from fastfl.kernels.pairs import paired_entries
 from fastfl.kernels.rows import keep_columns
 from fastfl.runtime.arrays import Floats, Ints
@@ -35,7 +44,7 @@ class Sparse(Costs):
         renamed[sites] = np.arange(len(sites))
         stop = np.cumsum(sizes)
         room = int(sizes.sum())
-        out = Lists(stop - sizes, stop, np.empty(room, np.uint32), np.empty(room))
+        out = with_room(stop - sizes, stop, room)
         run(keep_columns, len(sizes), room, rows, renamed, out)
         return Sparse(out, len(sites))
 
@@ -85,7 +94,9 @@ def stacked(upper: Costs, lower: Costs) -> Costs:
 
     def padded(pairs: Costs, before: int, after: int) -> Costs:
         rows = pairs.source
-        start, stop = (np.pad(end, (before, after)) for end in (rows.start, rows.stop))
+        start, stop = np.zeros((2, before + pairs.n + after), np.int64)
+        start[before : before + pairs.n] = rows.start
+        stop[before : before + pairs.n] = rows.stop
         return Sparse(rows._replace(start=start, stop=stop), pairs.m)
 
     return with_more(padded(upper, 0, lower.n), padded(lower, upper.n, 0))

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastfl.kernels.lists import alike, only_rows, triples
 from fastfl.model.problem import Problem
-from fastfl.runtime.arrays import Floats, Ints, Mask, mask_of
+from fastfl.runtime.arrays import Floats, Ints, Mask, mask_of, union
 from fastfl.runtime.threads import poll
 
 # The greedy step chooses among this many promising sites, and as many more as are open.
@@ -63,7 +63,7 @@ def just_enough(problem: Problem, sites: Ints) -> Ints:
         offered = sites
         if bare.sum() > total:
             value = _per_cost(problem.costs.surplus(problem.weights, bare), problem.opening)
-            offered = np.union1d(
+            offered = union(
                 sites, np.argsort(-value, kind="stable")[: _EXTRA_CANDIDATES + len(sites)]
             )
         covers, sizes = _covers(problem, offered, size)

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastfl.runtime.arrays import Array, Floats, Ints
 from fastfl.runtime.jit import helper, kernel, parallel
-from fastfl.runtime.threads import lanes_for, run
+from fastfl.runtime.threads import lanes_for, reusable, run
 
 # The smallest page of memory holds this many values.
 _ENTRIES_PER_PAGE = 512
@@ -21,6 +21,11 @@ class Lists(NamedTuple):
     stop: Ints
     target: Array  # uint32, so that indexing with it needs no check for a negative number
     value: Floats
+
+
+def with_room(start: Ints, stop: Ints, room: int) -> Lists:
+    """Lists that are still to be filled, with `room` for so many entries."""
+    return Lists(start, stop, reusable(room, np.uint32), reusable(room, np.float64))
 
 
 def entries(lists: Lists) -> int:
@@ -41,20 +46,34 @@ def from_csr(pointers: Array, targets: Array, values: Array) -> Lists:
     return Lists(pointers[:-1], pointers[1:], *stored)
 
 
-def triples(lists: Lists) -> tuple[Ints, Ints, Floats]:
-    """The row, column and value of every entry, in row order."""
-    sizes = lists.stop - lists.start
-    rows = np.repeat(np.arange(len(sizes)), sizes)
-    at = np.arange(len(rows)) + (lists.start - (np.cumsum(sizes) - sizes))[rows]
-    return rows, lists.target[at].astype(np.int64), lists.value[at]
-
-
 @helper
 def row_of(lists: Lists, j: int) -> tuple[Array, Floats]:
     """The columns and values of row `j`."""
     lo = lists.start[j]
     hi = lists.stop[j]
     return lists.target[lo:hi], lists.value[lo:hi]
+
+
+@parallel
+def _copy_out(
+    lo: int, hi: int, lane: int, lists: Lists, ends: Ints, rows: Ints, columns: Ints, values: Floats
+) -> None:
+    for j in range(lo, hi):
+        targets, own = row_of(lists, j)
+        for e in range(len(own)):
+            at = np.uint64(ends[j] - len(own) + e)
+            rows[at] = j
+            columns[at] = targets[e]
+            values[at] = own[e]
+
+
+def triples(lists: Lists) -> tuple[Ints, Ints, Floats]:
+    """The row, column and value of every entry, in row order."""
+    ends = np.cumsum(lists.stop - lists.start)
+    count = int(ends[-1]) if len(ends) else 0
+    out = (np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count))
+    run(_copy_out, len(ends), 2 * count, lists, ends, *out)
+    return out
 
 
 @parallel
@@ -112,8 +131,11 @@ def _distribute(
                 columns.value[at] = values[e]
 
 
-def transpose(rows: Lists, width: int, order: Ints | None = None) -> Lists:
-    """The `width` columns of `rows`, each in row order or in `order`: count, prefix sum, distribute."""
+def transpose(rows: Lists, width: int, order: Ints | None = None, spare: float = 0.0) -> Lists:
+    """The `width` columns of `rows`, each in row order or in `order`: count, prefix sum, distribute.
+
+    Each is followed by room for this `spare` share of its entries, which `extend` can fill.
+    """
     if order is None:
         order = np.arange(len(rows.start))
     else:
@@ -124,26 +146,35 @@ def transpose(rows: Lists, width: int, order: Ints | None = None) -> Lists:
     cuts = np.append(np.searchsorted(filled, np.arange(parts) * (total // parts)), len(filled))
     cursors = np.empty((parts, width), np.uint32)
     sizes = np.zeros(width, np.int64)
-    room = 2 * total  # untouched until `extend` needs it
-    columns = Lists(sizes, sizes, np.empty(room, np.uint32), np.empty(room))
-    run(_count_columns, parts, total, rows, cuts, cursors, total, columns)
+    spread = total + int(spare * total)
+    columns = with_room(
+        sizes, sizes, spread + total
+    )  # the rest is untouched until `extend` needs it
+    run(_count_columns, parts, total, rows, cuts, cursors, spread, columns)
     run(_add_up_parts, width, cursors.size / 4, cursors, sizes)
-    stop = np.cumsum(sizes)
-    columns = columns._replace(start=stop - sizes, stop=stop)
+    taken = sizes + (spare * sizes).astype(np.int64) if spare else sizes
+    start = np.cumsum(taken) - taken
+    columns = Lists(start, start + sizes, columns.target, columns.value)
     run(_distribute, parts, total, rows, order, cuts, cursors, columns)
     return columns
+
+
+@helper
+def _copy_row(lists: Lists, j: int, out: Lists, at: int) -> None:
+    targets, values = row_of(lists, j)
+    to = out.target[at:]
+    into = out.value[at:]
+    for e in range(len(values)):
+        to[e] = targets[e]
+        into[e] = values[e]
 
 
 @parallel
 def _join(lo: int, hi: int, lane: int, which: Ints, old: Lists, extra: Lists, out: Lists) -> None:
     for j in which[lo:hi]:
-        to, into = row_of(out, j)
-        for targets, values in (row_of(old, j), row_of(extra, j)):
-            for e in range(len(values)):
-                to[e] = targets[e]
-                into[e] = values[e]
-            to = to[len(values) :]
-            into = into[len(values) :]
+        if out.start[j] != old.start[j]:
+            _copy_row(old, j, out, out.start[j])
+        _copy_row(extra, j, out, out.start[j] + old.stop[j] - old.start[j])
 
 
 @parallel
@@ -161,19 +192,27 @@ def keep_beyond(lo: int, hi: int, lane: int, rows: Lists, least: Floats) -> None
 
 
 def extend(lists: Lists, extra: Lists) -> Lists:
-    """Each row followed by that of `extra`. Rows that grow move into the unused end of the arrays."""
-    which = np.flatnonzero(extra.stop > extra.start)
-    sizes = (lists.stop - lists.start + extra.stop - extra.start)[which]
+    """Each row followed by that of `extra`. Those that lack room move into the unused end of the arrays.
+
+    No other lists may have entries between these rows, or after them.
+    """
+    more = extra.stop - extra.start
+    out = Lists(lists.start.copy(), lists.stop + more, *lists[2:])
+    must_move = more > 0
+    if (lists.stop[:-1] <= lists.start[1:]).all():
+        must_move[:-1] = out.stop[:-1] > lists.start[1:]
+    which = np.flatnonzero(must_move)
+    sizes = (out.stop - out.start)[which]
     used = lists.stop.max()
-    out = Lists(lists.start.copy(), lists.stop.copy(), *lists[2:])
     added = int(sizes.sum())
     if used + added > len(out.value):
-        out = Lists(*out[:2], *(np.empty(used + 2 * added, old.dtype) for old in lists[2:]))
+        out = with_room(out.start, out.stop, int(used + 2 * added))
         out.target[:used] = lists.target[:used]
         out.value[:used] = lists.value[:used]
     out.stop[which] = used + np.cumsum(sizes)
     out.start[which] = out.stop[which] - sizes
-    run(_join, len(which), added, which, lists, extra, out)
+    grown = np.flatnonzero(more)
+    run(_join, len(grown), added + more.sum(), grown, lists, extra, out)
     return out
 
 

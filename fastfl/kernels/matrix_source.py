@@ -7,7 +7,7 @@ import numpy as np
 from fastfl.kernels.scans import Best, pick_below
 from fastfl.runtime.arrays import Array, Floats, Ints
 from fastfl.runtime.jit import helper
-from fastfl.runtime.native import FLAGS, flags_below
+from fastfl.runtime.native import FLAGS, flags_below, prefetch
 
 
 class Matrix(NamedTuple):
@@ -30,7 +30,10 @@ def matrix_segment(matrix: Matrix, j: int, first: int, out: Floats) -> None:
     else:
         row = matrix.flat[matrix.row_at[j] :]
         at = matrix.column_at[first:]
+        # Scattered entries wait for memory, so those of the row that usually comes next are asked for now.
+        ahead = matrix.row_at[min(j + 1, len(matrix.row_at) - 1)]
         for e in range(len(out)):
+            prefetch(matrix.flat, ahead + at[e])
             out[e] = row[np.uint64(at[e])]
     if matrix.squared:
         for e in range(len(out)):

@@ -26,6 +26,11 @@ class Nearest(NamedTuple):
     second: Ints
     far: Floats
 
+    @classmethod
+    def empty(cls, n: int) -> "Nearest":
+        """For `n` clients, still to be filled."""
+        return cls(np.empty(n, np.int64), np.empty(n), np.empty(n, np.int64), np.empty(n))
+
 
 @parallel
 def nearest_rows(lo: int, hi: int, lane: int, source: Any, scratch: Scratch, out: Nearest) -> None:

@@ -5,10 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastfl.runtime.arrays import Floats, Ints
-from fastfl.runtime.jit import helper, kernel
+from fastfl.runtime.jit import helper, kernel, parallel
+from fastfl.runtime.threads import lanes_for, run
 
 # To find a few largest values, a sample pays only if it has at most one value in this many.
 _LEAST_STRIDE = 6
+# Members are taken in blocks, each with a table of results. A block has this many for each entry of that.
+_MEMBERS_PER_ENTRY = 8
+# A block of a sum has at least this many members, so that it repays a thread.
+_LEAST_BLOCK = 8192
+# A sum has at most this many blocks.
+_MOST_BLOCKS = 32
 
 
 @helper
@@ -53,32 +60,64 @@ def partition(keys: Floats, items: Ints, rank: int) -> None:
             hi = split
 
 
-@kernel
-def _best_per_group(score: Floats, group: Ints, table: Ints, tops: Floats) -> None:
-    """Fill row `g` of `table`, which starts at -1, with the top-scoring members of group `g`.
+@parallel
+def _best_per_group(
+    lo: int, hi: int, lane: int, score: Floats, group: Ints, tables: Ints, tops: Floats
+) -> None:
+    """For each block of the members, fill row `g` of its table with its top-scoring ones of group `g`.
 
-    `tops` gets their scores, and starts as NaN, which any score beats.
+    Tables start at -1, and `tops` gets the scores. Of equal scores, the earlier member comes first.
     """
-    last = table.shape[1] - 1
-    for i in range(len(score)):
-        g = np.uint64(group[i])
-        if tops[g, last] >= score[i]:
-            continue
-        at = last
-        while at > 0 and not tops[g, at - 1] >= score[i]:
-            table[g, at] = table[g, at - 1]
-            tops[g, at] = tops[g, at - 1]
-            at -= 1
-        table[g, at] = i
-        tops[g, at] = score[i]
+    blocks = len(tables)
+    last = tables.shape[2] - 1
+    for block in range(lo, hi):
+        table = tables[block]
+        top = tops[block]
+        for g in range(len(top)):
+            for at in range(last + 1):
+                top[g, at] = np.nan  # which any score beats
+        for i in range(block * len(score) // blocks, (block + 1) * len(score) // blocks):
+            own = np.uint64(group[i])
+            if top[own, last] >= score[i]:
+                continue
+            at = last
+            while at > 0 and not top[own, at - 1] >= score[i]:
+                table[own, at] = table[own, at - 1]
+                top[own, at] = top[own, at - 1]
+                at -= 1
+            table[own, at] = i
+            top[own, at] = score[i]
 
 
 def shortlist(score: Floats, group: Ints, groups: int, places: Sequence[int]) -> Ints:
     """The members that have these `places` by score, in every group."""
-    table = np.full((groups, places[-1] + 1), -1)
-    _best_per_group(score, group, table, np.full(table.shape, np.nan))
-    table = table[:, places]
+    width = places[-1] + 1
+    blocks = min(lanes_for(len(score)), max(len(score) // (_MEMBERS_PER_ENTRY * groups * width), 1))
+    tables = np.full((blocks, groups, width), -1)
+    run(_best_per_group, blocks, len(score), score, group, tables, np.empty(tables.shape))
+    if blocks > 1:
+        finalists = tables[tables >= 0]
+        return finalists[shortlist(score[finalists], group[finalists], groups, places)]
+    table = tables[0][:, places]
     return table[table >= 0]
+
+
+@parallel
+def _add_by_group(lo: int, hi: int, lane: int, group: Ints, values: Floats, sums: Floats) -> None:
+    blocks = len(sums)
+    for block in range(lo, hi):
+        for i in range(block * len(values) // blocks, (block + 1) * len(values) // blocks):
+            sums[block, np.uint64(group[i])] += values[i]
+
+
+def sums_by_group(group: Ints, values: Floats, groups: int) -> Floats:
+    """The sum of the `values` in each group. It is the same at any number of threads."""
+    blocks = min(len(values) // max(_MEMBERS_PER_ENTRY * groups, _LEAST_BLOCK), _MOST_BLOCKS)
+    if blocks < 2:
+        return np.bincount(group, values, groups).astype(np.float64)
+    sums = np.zeros((blocks, groups + 8))  # padded by a cache line
+    run(_add_by_group, blocks, 2 * len(values), group, values, sums)
+    return sums.sum(axis=0)[:groups]
 
 
 def largest(values: Floats, count: int) -> Ints:

@@ -42,7 +42,9 @@ class Clients(NamedTuple):
     @classmethod
     def of_dual(cls, rows: Ints, weights: Floats, u: Floats) -> "Clients":
         """These `rows`, for the sums of the dual `u`."""
-        return cls(rows, weights[rows], u[rows], np.empty(0), np.zeros_like(rows), np.zeros(1))
+        return cls(
+            rows, weights[rows], u[rows], np.empty(0), np.zeros(len(rows), np.int64), np.zeros(1)
+        )
 
     @property
     def radius(self) -> Floats:

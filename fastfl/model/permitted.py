@@ -176,8 +176,9 @@ class Permitted(NamedTuple):
         the set may change, a site need displace no other, and need not be replaced.
         """
         count = self._best_count(forced + int(np.count_nonzero(profit > 0)))
-        places = [count - forced, count - forced + 1]
-        last_in, first_out = -np.partition(np.append(-profit, [-np.inf, np.inf]), places)[places]
+        chosen = count - forced
+        leading = np.sort(profit[largest(profit, min(chosen + 1, len(profit)))])[::-1]
+        last_in, first_out = np.concatenate([[np.inf], leading, [-np.inf]])[chosen : chosen + 2]
         if self.may_add(count):
             last_in = min(last_in, 0.0)
         if count > self.counts.least or self.is_free:

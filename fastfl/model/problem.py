@@ -9,6 +9,7 @@ import numpy as np
 from fastfl.costs.base import Costs, closed
 from fastfl.costs.shortcuts import Shortcuts, Summary
 from fastfl.kernels.counts import Counts
+from fastfl.kernels.select import shortlist
 from fastfl.model.objectives import Objective
 from fastfl.model.permitted import Permitted
 from fastfl.model.proof import Leaf
@@ -20,6 +21,8 @@ _AVOIDABLE_MULTIPLE = 10
 _LEAST_TOLERANCE_BASE = 1e-7
 # A load may pass its capacity by this share, which depends on the order in which it is added up.
 _LOAD_ROUNDING = 1e-12
+# A pass over up to this many pairs takes some tens of microseconds.
+_TINY_PAIRS = 25_000
 # These fields of a `Problem` have a value for each client, and are sliced with the clients.
 _TERMS_OF_CLIENTS = ("penalty", "allowance", "capacities")
 
@@ -100,8 +103,7 @@ class Flows(NamedTuple):
         """For each of the `n` clients its largest share, as if that were all."""
         if len(self.client) == n:
             return self
-        order = np.lexsort((-self.share, self.client))
-        first = order[np.searchsorted(self.client, np.arange(n))]
+        first = shortlist(self.share, self.client, n, [0])
         return Flows(self.client[first], self.site[first], np.ones(n), self.distance[first])
 
 
@@ -151,6 +153,11 @@ class Problem:
         return self.costs.m
 
     @property
+    def is_tiny(self) -> bool:
+        """Whether a step in Python takes as long as a pass over all pairs, so that few steps are best."""
+        return self.n * self.m <= _TINY_PAIRS
+
+    @cached_property
     def permitted(self) -> Permitted:
         """The sets of sites that a plan may open."""
         return Permitted(self.fixed, self.counts)
@@ -173,6 +180,11 @@ class Problem:
     def unweighted(self) -> bool:
         """Whether every weight is 1."""
         return bool((self.weights == 1).all())
+
+    @cached_property
+    def all_have_weight(self) -> bool:
+        """Whether no weight is 0."""
+        return bool(self.weights.all())
 
     @cached_property
     def greatest(self) -> Floats:
@@ -287,6 +299,8 @@ class Problem:
         distances = self.capped(distances)
         if self.unweighted:
             return distances
+        if self.all_have_weight:
+            return self.weights * distances
         return np.multiply(self.weights, distances, out=np.zeros(self.n), where=self.weights > 0)
 
     def left_out(self, distances: Floats) -> Ints:
@@ -306,6 +320,8 @@ class Problem:
     def radius(self, cost: Floats | float) -> Floats:
         """The distance at which each client pays `cost`; 0 for a client without demand."""
         with np.errstate(over="ignore"):
+            if self.all_have_weight:
+                return cost / self.weights
             return np.divide(cost, self.weights, out=np.zeros(self.n), where=self.weights > 0)
 
     def core_radius(self, highest: Floats) -> Floats:
@@ -327,6 +343,10 @@ class Problem:
         """The cost of a sum problem with these `sites` and `flows`."""
         client, site, share, distance = flows
         served = site >= 0
+        if served.all():
+            return float(
+                (share * self.weights[client] * distance).sum() + self.opening[sites].sum()
+            )
         travel = (share * self.weights[client])[served] * distance[served]
         fines = share[~served] * self.fines[client[~served]]
         return float(travel.sum() + fines.sum() + self.opening[sites].sum())

@@ -11,7 +11,7 @@ from fastfl.costs.base import Costs, closed
 from fastfl.costs.sparse import cached
 from fastfl.model.problem import Problem
 from fastfl.paper.kernels.stars import star_prices, star_sums
-from fastfl.runtime.arrays import Floats, Ints, Mask
+from fastfl.runtime.arrays import Floats, Ints, Mask, union
 from fastfl.runtime.threads import run
 
 LIST_ALLOWANCE = 2
@@ -60,7 +60,7 @@ class Stars:
         live = self.costs.take(clients=self.rows)
         order = np.lexsort((self.opening, self.price))
         spread = order[:: max(1, 2 * len(order) // _PROBES)]
-        probes = np.unique(np.concatenate([order[: _PROBES // 2], spread]))
+        probes = union(order[: _PROBES // 2], spread)
         rest = (np.inf, self.demand[self.rows], self.opening[probes])
         level = _price(live.take(sites=probes).by_site, *rest).min()
         self.horizon = float(closed(max(level, least, self.horizon) * slack * _HEADROOM))
@@ -68,9 +68,9 @@ class Stars:
 
     def _by_site(self, demand: Floats) -> tuple[Costs, Floats]:
         """The view by site with its `demand`. Where pairs are not listed, idle clients are cut."""
-        busy = np.flatnonzero(demand)
-        if self.view.is_listed or len(busy) > _MOSTLY_BUSY * len(demand) or len(busy) == 0:
+        if self.view.is_listed or not 0 < np.count_nonzero(demand) <= _MOSTLY_BUSY * len(demand):
             return self.view.by_site, demand
+        busy = np.flatnonzero(demand)
         return self.view.take(clients=busy).by_site, demand[busy]
 
     def cheapest(self, slack: float, floor: float = 0.0) -> float:

@@ -1,4 +1,4 @@
-"""The array types that the package passes around, and two helpers for masks."""
+"""The array types that the package passes around, and a few helpers for sets."""
 
 from typing import Any
 
@@ -16,6 +16,15 @@ def mask_of(members: Ints, size: int) -> Mask:
     mask = np.zeros(size, bool)
     mask[members] = True
     return mask
+
+
+def union(*parts: Ints) -> Ints:
+    """The distinct members of all `parts`, sorted. NumPy's own hashes them, which takes far longer."""
+    members = np.concatenate(parts)
+    members.sort()
+    is_new = np.ones(len(members), bool)
+    is_new[1:] = members[1:] != members[:-1]
+    return members[is_new]
 
 
 def first(mask: Mask) -> int | None:

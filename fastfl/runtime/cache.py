@@ -70,6 +70,14 @@ def writable_folder() -> Path | None:
     return None
 
 
+def _prepare_to_load(context: Any) -> None:
+    """Machine code needs only Numba's runtime. Its compiler's tables would take longer than a small solve."""
+    if initialize := private("runtime", "rtsys.initialize"):
+        initialize(context)
+    else:
+        context.refresh()
+
+
 class _Cache:
     """One function's files, in the form that Numba asks for. What cannot be read is compiled again."""
 
@@ -85,7 +93,7 @@ class _Cache:
         return f"{self.name}-{self.source}-{_digest(f'{kinds}{codegen.magic_tuple()}{build}')}.nbc"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        _prepare_to_load(context)
         for folder in folders():
             with contextlib.suppress(Exception):  # absent, or damaged in any way that loading shows
                 stored = (folder / self._file(signature, context.codegen())).read_bytes()

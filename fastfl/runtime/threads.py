@@ -10,13 +10,14 @@ import threading
 import time
 from collections.abc import Iterator
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numba
 import numpy as np
 
-from fastfl.runtime.arrays import Ints
+from fastfl.runtime.arrays import Array, Ints
+from fastfl.runtime.buffers import Buffers
 from fastfl.runtime.jit import CREDIT, LANE_ENTRIES, LANES, prange_loop, require_compiler
 from fastfl.runtime.machine import has_gnu_openmp, is_forked, usable_cores
 from fastfl.runtime.monitor import Monitor
@@ -30,7 +31,7 @@ _SLICE_ROWS = 24
 _SLICE_WORK = 1e8  # operations in the first slice, before its pace is known
 _POLLED_WORK = 1e6  # operations from which a kernel looks at the clock before it starts, too
 _NEVER = 1e9  # seconds; a later deadline might not fit in 64 bits of nanoseconds
-_SLICE_GROWTH = 3  # at most, since rows can be uneven
+_SLICE_GROWTH = 5  # at most, since rows can be uneven
 
 # On a busy machine each launch may wait milliseconds for a lane that is not running. A team that has
 # so lost more than its allowance rests, and its short kernels run on one thread.
@@ -119,6 +120,7 @@ class _Session:
     monitor: Monitor
     undo: contextlib.ExitStack
     team: Ints | None = None
+    buffers: Buffers = field(default_factory=Buffers)
 
     def start(self) -> Ints:
         with _starting:
@@ -188,6 +190,12 @@ def session_lanes() -> int:
     return 1 if session is None else session.lanes
 
 
+def reusable(count: int, kind: Any) -> Array:
+    """As `np.empty`, from memory that the present solve has used before, where it can."""
+    session = _session.get(None)
+    return np.empty(count, kind) if session is None else session.buffers.empty(count, kind)
+
+
 def current_monitor() -> Monitor:
     """The monitor of the present solve, or of the present thread's part of it."""
     session = _session.get(None)
@@ -223,6 +231,9 @@ def _next_size(size: int, seconds: float, lanes: int) -> int:
 
 def run(launch: Any, count: int, work: float, *arguments: Any) -> None:
     """Run a parallel kernel over `range(count)`, in slices short enough to notice Ctrl-C."""
+    if work < _PARALLEL_WORK:
+        launch(SOLO, 0, count, *arguments)
+        return
     team = team_for(work)
     lanes = int(team[LANES])
     done = 0

@@ -24,7 +24,8 @@ _LEAST_REGIONS = 3
 _CHAINS_OF_REGIONS = 20
 # That is done only so far as each chain keeps this many sweeps.
 _SWEEPS_OF_A_COPY = 30
-_BOOST = 1.5
+# Sites whose moves are far uphill rest, so a sweep takes about this share of the work of pricing them all.
+_PRICED_SHARE = 0.7
 # A chain runs on one thread, so uneven regions are drawn again, up to this many times.
 _MOST_DRAWS = 8
 # Regions are uneven if one has more than this share of the work.
@@ -55,7 +56,7 @@ class Annealing:
     def __init__(
         self, core: Core, best: Descent, walls: Walls | None, work: float, rng: np.random.Generator
     ) -> None:
-        self.work = work if walls else work * _BOOST
+        self.work = work if walls else work / _PRICED_SHARE
         self._regions: Ints | None = None  # of each site, if chains are by region
         self.core = core
         self.best = best

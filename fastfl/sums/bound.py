@@ -13,7 +13,7 @@ from fastfl.bounds.certificate import proved
 from fastfl.bounds.sums import dual_sums, rough_sums
 from fastfl.kernels.ascent import AVERAGING, STEP_SIZE, Ascent
 from fastfl.kernels.select import shortlist
-from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.arrays import Floats, Ints, union
 from fastfl.runtime.monitor import Monitor
 from fastfl.sums import effort
 from fastfl.sums.collector import Collector, Goal
@@ -154,7 +154,7 @@ class Bound:
         else:
             evenly = 1 / np.bincount(territory)[territory]
             drawn = _drawn(evenly, territory, groups, _FIRST_CORE_MULTIPLE * each, rng)
-        return np.unique(np.concatenate([best.sites, kept, leaders, drawn]))
+        return union(best.sites, kept, leaders, drawn)
 
     def stage(self, best: Incumbent, enough: float, rng: np.random.Generator) -> None:
         """Ascend on one core, and price the result against all pairs."""
@@ -200,7 +200,7 @@ class Bound:
         leading = np.argsort(problem.opening[sites] - ascent.rho)[
             : _LEADING_SITES_PER_FACILITY * len(best.sites)
         ]
-        self.offer(u, self._guess(u, np.union1d(sites[leading], best.sites)))
+        self.offer(u, self._guess(u, union(sites[leading], best.sites)))
 
     def _spread(self, values: Floats, sites: Ints) -> Floats:
         out = np.zeros(self.problem.m)

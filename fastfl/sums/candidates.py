@@ -6,7 +6,7 @@ from fastfl.bounds.sums import rough_sums
 from fastfl.costs.sparse import cached
 from fastfl.kernels.select import ranks
 from fastfl.model.problem import Problem
-from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.arrays import Floats, Ints, union
 from fastfl.sums import effort
 from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.summary import cheapest_sites, on_sample
@@ -43,7 +43,7 @@ def pool(best: Incumbent, rank: Ints, wide: bool, rng: np.random.Generator) -> I
     """The open sites, all that are central by `rank`, and if `wide` as many for each doubling of it."""
     near = np.flatnonzero((rank * rng.random(len(rank)) if wide else rank) < _CENTRAL_SITES)
     cheap = cheapest_sites(best.problem, _CHEAP_SITES_PER_FACILITY * len(best.sites))
-    return np.unique(np.concatenate([near, cheap, best.sites]))
+    return union(near, cheap, best.sites)
 
 
 class GuessedSums:
@@ -90,7 +90,7 @@ class GuessedSums:
         count = effort.summed_sites(problem.m, self.facilities)
         overall = np.argpartition(loss, min(count // 2, problem.m - 1))[: count // 2]
         local = ranks(loss, self.territory, self.facilities) < count // 2 / self.facilities
-        sites = np.union1d(overall, np.union1d(np.flatnonzero(local), likely))
+        sites = union(overall, union(np.flatnonzero(local), likely))
         summed = rough_sums(problem, u, sites)
         if self.calls:  # the first dual, of what clients pay, reaches too few sites to be typical
             self.error[sites] = summed - sampled[sites]

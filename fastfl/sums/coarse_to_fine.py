@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fastfl.model.problem import Problem
-from fastfl.runtime.arrays import Ints
+from fastfl.runtime.arrays import Ints, union
 from fastfl.runtime.monitor import Inner, Monitor
 from fastfl.sums.candidates import centrality, pool
 from fastfl.sums.incumbent import Incumbent
@@ -92,7 +92,7 @@ class CoarseToFine(Search):
             best = self.best
             own = centrality(best) if turn else rank
             rivals = sample((best.paid / (best.cost or 1.0)) ** 2, len(best.sites) // 2 + 1, rng)
-            wider = np.union1d(best.sites, self.problem.costs.closest_sites(rivals).clip(0))
+            wider = union(best.sites, self.problem.costs.closest_sites(rivals).clip(0))
             other = centrality(Incumbent.of(self.problem, wider))
             assert own is not None and other is not None
             self.improve(
@@ -153,7 +153,7 @@ class CoarseToFine(Search):
             else:
                 clients = coarse.problem
                 offered = coarse.sites
-            offered = np.union1d(offered, sites)
+            offered = union(offered, sites)
             small = clients.on_sites(offered)
             small = replace(small, costs=small.costs.fastest())
             start = Incumbent.of(small, np.searchsorted(offered, sites))

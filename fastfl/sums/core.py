@@ -34,17 +34,23 @@ def _weigh(problem: Problem, rows: Lists) -> Lists:
 
 
 def build_core(
-    problem: Problem, sites: Ints | None, radius: Floats, ceiling: float, order: Ints | None = None
+    problem: Problem,
+    sites: Ints | None,
+    radius: Floats,
+    ceiling: float,
+    order: Ints | None = None,
+    spare: float = 0.0,
 ) -> Core:
     """The core of `sites` (or all) within `radius`, in which no client pays over `ceiling`.
 
-    Moves are priced faster if `order` puts the clients of each facility together.
+    Moves are priced faster if `order` puts the clients of each facility together. A core is lengthened
+    faster if its columns have a `spare` share of room.
     """
     radius = np.minimum(problem.capped(radius), problem.radius(ceiling))
     rows = _weigh(problem, problem.costs.take(sites=sites).lists(radius))
     kept = slice(None) if sites is None else sites
     opening = problem.opening[kept]
-    columns = transpose(rows, len(opening), order)
+    columns = transpose(rows, len(opening), order, spare)
     cap = problem.weights * radius
     return Core(rows, columns, cap, opening, problem.fixed[kept], problem.counts, ordered=False)
 

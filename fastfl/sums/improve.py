@@ -6,7 +6,7 @@ from fastfl.kernels.counts import Counts
 from fastfl.kernels.lists import entries, sort_rows
 from fastfl.kernels.swaps import Core
 from fastfl.paper.local_search import descend
-from fastfl.runtime.arrays import Ints
+from fastfl.runtime.arrays import Ints, union
 from fastfl.runtime.monitor import Monitor
 from fastfl.runtime.threads import run
 from fastfl.sums.annealing import RIVALS, Annealing
@@ -97,7 +97,7 @@ class CoreSearch:
         odds = self.y / np.maximum(1 - self.y, 1 / _GREATEST_ODDS)
         count = self.problem.permitted.nearest_count(round(self.y.sum()))
         mass = np.where(self.core.fixed, 0.0, np.maximum(odds, _LEAST_ODDS) ** sharpness)
-        return np.union1d(sample(mass, count - len(fixed), self.rng), fixed)
+        return union(sample(mass, count - len(fixed), self.rng), fixed)
 
     def restart(self, sharpness: float) -> None:
         """Descend from a rounding of the fractional solution."""
@@ -124,4 +124,4 @@ def _favoured(best: Incumbent, bound: Bound, breadth: float) -> Ints:
     rank = np.where(bound.y > _LEAST_RANKED_OPENING, -bound.y, if_open - bound.lower)[useful]
     spare = min(_SPARE_FACILITIES, _SPARE_PAIRS / best.problem.n)
     count = int(breadth * (len(best.sites) + spare))
-    return np.union1d(useful[np.argsort(rank, kind="stable")[:count]], best.sites)
+    return union(useful[np.argsort(rank, kind="stable")[:count]], best.sites)

@@ -5,11 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from fastfl.kernels.rows import Nearest
-from fastfl.kernels.select import grouped
+from fastfl.kernels.select import grouped, sums_by_group
 from fastfl.kernels.swaps import Plan
 from fastfl.kernels.sweep import Clients
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints, Mask
+from fastfl.runtime.threads import run
+from fastfl.sums.kernels.clients import read_plan
 from fastfl.sums.seeding import locate
 
 # A list goes this many margins beyond the second-nearest facility, so that it outlasts a few swaps.
@@ -53,9 +55,8 @@ class Incumbent:
         """The solution of a core over `sites`. Clients that outran their lists are looked up."""
         names = np.append(np.arange(problem.m) if sites is None else sites, -1)
         opened = names[np.flatnonzero(plan.is_open)]
-        near = problem.radius(plan.near)
-        far = problem.radius(plan.far)
-        found = Nearest(names[plan.first], near, names[plan.second], far)
+        found = Nearest.empty(problem.n)
+        run(read_plan, problem.n, 4 * problem.n, plan, names, problem.weights, found)
         lost = np.flatnonzero((found.second < 0) & (problem.weights > 0))
         if len(lost):
             for whole, part in zip(found, locate(problem, opened, lost), strict=True):
@@ -95,6 +96,10 @@ class Incumbent:
         """The clients, those of each facility together."""
         return grouped(self.facility, len(self.sites))[0]
 
+    def totals(self, values: Floats) -> Floats:
+        """For each facility, the sum of its clients' `values`."""
+        return sums_by_group(self.facility, values, len(self.sites))
+
     @property
     def order(self) -> Ints | None:
         """The order in which cores should list clients; points in tree order need none."""
@@ -108,8 +113,8 @@ class Incumbent:
         if self.problem.penalty is not None:
             finite &= self.found.near < self.problem.penalty
         step = np.subtract(self.found.far, self.found.near, out=np.zeros(len(finite)), where=finite)
-        count = np.bincount(self.facility, finite, len(self.sites))
-        total = np.bincount(self.facility, step, len(self.sites))
+        count = self.totals(finite.astype(np.float64))
+        total = self.totals(step)
         means = np.sort(total[count > 0] / count[count > 0])
         usual = means[len(means) // 2] if len(means) else 0.0
         return ((total + usual) / (count + 1))[self.facility]
@@ -156,7 +161,7 @@ class Incumbent:
         problem = self.problem
         count = len(self.sites)
         far = np.minimum(problem.weighted(self.found.far), self.ceiling)
-        loss = np.bincount(self.facility, far - self.paid, count) - problem.opening[self.sites]
+        loss = self.totals(far - self.paid) - problem.opening[self.sites]
         loss[problem.fixed[self.sites]] = np.inf
         rows = self.by_facility[problem.weights[self.by_facility] > 0]
         columns = (problem.weights[rows], self.paid[rows], far[rows], self.facility[rows])

@@ -13,7 +13,7 @@ from fastfl.bounds.certificate import proved
 from fastfl.bounds.sums import close_sums, dual_sums, rough_sums
 from fastfl.costs.shortcuts import Summary
 from fastfl.kernels.select import shortlist
-from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.arrays import Floats, Ints, union
 from fastfl.runtime.monitor import GapProved, Inner
 from fastfl.sums import effort
 from fastfl.sums.auto import Auto
@@ -101,7 +101,7 @@ class OnStandIns:
         """Hand the summary's dual down, and go on with all clients if that has lost much."""
         problem = self.problem
         best = self.auto.best
-        sites = np.union1d(coarse.sites, best.sites)
+        sites = union(coarse.sites, best.sites)
         fine = self._sharper(coarse.summary, len(sites))
         cells = problem.on_summary(fine).on_sites(sites)
         on_cells = Incumbent.of(cells, np.searchsorted(sites, best.sites))

@@ -18,10 +18,12 @@ from fastfl.kernels.ascent import AVERAGING, STEP_SIZE
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor
+from fastfl.runtime.threads import run
 from fastfl.sums import effort
 from fastfl.sums.auto import Auto
 from fastfl.sums.core import build_core
 from fastfl.sums.incumbent import Incumbent
+from fastfl.sums.kernels.clients import hand_down
 from fastfl.sums.start import trimmed
 
 # The dual is close already, so one stage may raise it by only this many natural steps.
@@ -123,8 +125,7 @@ def handed_down(
 
     A tight dual lies between a client's two nearest costs, so none strays further out than its cell's.
     """
-    rise = (levels - coarse.found.near)[owner]
-    above = np.maximum(levels - coarse.found.far, 0.0)[owner]
-    radius = best.found.near + rise if parallel else levels[owner]
-    radius = np.clip(radius, best.found.near + np.minimum(rise, 0.0), best.found.far + above)
-    return best.problem.weighted(np.maximum(radius, 0.0))
+    n = best.problem.n
+    radius = np.empty(n)
+    run(hand_down, n, 4 * n, best.found, coarse.found, owner, levels, parallel, radius)
+    return best.problem.weighted(radius)

@@ -6,6 +6,7 @@ from fastfl.kernels.swaps import Core
 from fastfl.model.permitted import Permitted
 from fastfl.paper.local_search import Descent
 from fastfl.runtime.arrays import Array, Floats, Ints, Mask
+from fastfl.sums.kernels.recombine import group_changes
 
 
 def recombine(core: Core, ours: Descent, theirs: Descent) -> Ints:
@@ -14,23 +15,12 @@ def recombine(core: Core, ours: Descent, theirs: Descent) -> Ints:
     The sites in which the parents differ fall into groups that exchange no client with one another.
     Each group can be taken from either parent, and the savings add up.
     """
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     a = ours.plan
     b = theirs.plan
-    size = len(core.opening) + 1
-    change = b.is_open.astype(np.int64) - a.is_open
-    left = change[a.first] != 0
-    joined = change[b.first] != 0
-    both = left & joined
-    links = coo_array((np.ones(both.sum(), bool), (a.first[both], b.first[both])), (size, size))
-    groups, group = connected_components(links, directed=False)
-    moved = left | joined
-    blamed = np.where(left, a.first, b.first)[moved]
-    extra = np.bincount(group[blamed], (b.near - a.near)[moved], groups).astype(np.float64)
-    extra += np.bincount(group[:-1], core.opening * change[:-1], groups)
-    surplus = np.bincount(group, change, groups)
+    group = np.arange(len(a.is_open))
+    extra = np.zeros(len(group))
+    surplus = np.zeros_like(group)
+    group_changes(a, b, core.opening, group, extra, surplus)
     taken = extra < 0
     if not Permitted(core.fixed, core.counts).has_slack(len(ours.sites) + surplus[taken].sum()):
         taken = _balanced(extra, surplus)

@@ -4,7 +4,7 @@ import numpy as np
 
 from fastfl.kernels.rows import Nearest, merge_nearest
 from fastfl.model.problem import Problem
-from fastfl.runtime.arrays import Floats, Ints, Mask
+from fastfl.runtime.arrays import Floats, Ints, Mask, union
 from fastfl.runtime.threads import run
 
 # Each batch of sites grows the solution by this factor, so that a few passes suffice.
@@ -49,7 +49,7 @@ def locate(problem: Problem, sites: Ints, clients: Ints | None = None) -> Neares
 def _topped_up(new: Ints, chosen: Mask, size: int, rng: np.random.Generator) -> Ints:
     others = ~chosen
     others[new] = False
-    return np.union1d(new, sample(others.astype(np.float64), size - len(new), rng))
+    return union(new, sample(others.astype(np.float64), size - len(new), rng))
 
 
 def seed(problem: Problem, rng: np.random.Generator) -> tuple[Ints, Nearest]:
@@ -72,7 +72,8 @@ def seed(problem: Problem, rng: np.random.Generator) -> tuple[Ints, Nearest]:
         batch = max(1, (_BATCH_GROWTH - 1) * count)
         batch = min(batch, problem.counts.most - count)
         if count < least:
-            batch = min(max(batch, least // _LEAST_BATCH_DIVISOR), least - count)
+            batch = max(batch, least if problem.is_tiny else least // _LEAST_BATCH_DIVISOR)
+            batch = min(batch, least - count)
         elif count and 2 * problem.opening[chosen].sum() >= paid.sum():
             break
         new = problem.costs.closest_sites(sample(paid, batch, rng))
@@ -83,7 +84,7 @@ def seed(problem: Problem, rng: np.random.Generator) -> tuple[Ints, Nearest]:
             new = _topped_up(new, chosen, batch, rng)
         chosen[new] = True
         count += len(new)
-        if n * count <= _PAIRS_LOCATED_AFRESH:
+        if n * count <= _PAIRS_LOCATED_AFRESH or count == len(new):
             found = locate(problem, np.flatnonzero(chosen))
         else:
             run(merge_nearest, n, 8 * n, found, problem.costs.nearest(new), new)

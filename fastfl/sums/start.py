@@ -39,15 +39,15 @@ def first_dual(best: Incumbent, gain: Floats) -> tuple[Floats, Floats]:
         room = _FIRST_RISE * best.step_scale
     else:
         room = np.minimum(best.problem.weighted(best.found.far), best.ceiling) - best.paid
-    value = _marginal_value(best, gain, np.bincount(facility, room, count).astype(np.float64))
+    value = _marginal_value(best, gain, best.totals(room))
     # No client can rise by more than a site's value, however heavy it is.
     most = np.where(value > 0, value, np.inf)[facility]
     scale = np.minimum(best.step_scale, most)
     room = np.minimum(room, most)
     step = np.minimum(room, _FIRST_RISE * scale)
     # Remote clients, and those with no other choice, must take long steps to pay for their facility.
-    earned = np.bincount(facility, step, count)
-    possible = np.bincount(facility, room, count)
+    earned = best.totals(step)
+    possible = best.totals(room)
     short = np.maximum(np.minimum(value, possible) - earned, 0.0)
     stretch = np.divide(short, possible - earned, out=np.zeros(count), where=short > 0)
     extra = (room - step) * stretch[facility]
@@ -67,7 +67,7 @@ def trimmed(best: Incumbent, u: Floats, rho: Floats, opening: Floats) -> Floats:
     if next_best == -np.inf:  # every site is open
         next_best = free.min(initial=np.inf)
     excess = np.maximum(u - best.paid, 0.0)
-    earned = np.bincount(best.facility, excess, len(best.sites))
+    earned = best.totals(excess)
     surplus = np.clip((rho - opening)[best.sites] - next_best, 0.0, earned)
     over = np.divide(surplus, earned, out=np.zeros(len(earned)), where=earned > 0)
     return u - excess * over[best.facility]

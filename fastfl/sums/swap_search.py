@@ -9,7 +9,7 @@ import numpy as np
 from fastfl.kernels.select import shortlist
 from fastfl.model.problem import Problem
 from fastfl.paper.local_search import descend, least_saving
-from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.arrays import Floats, Ints, union
 from fastfl.runtime.monitor import Inner, Monitor
 from fastfl.sums.core import build_core, lengthen
 from fastfl.sums.incumbent import Incumbent
@@ -20,10 +20,14 @@ from fastfl.sums.summary import thinned
 _SAMPLED_SITES_PER_FACILITY = 8
 # Later cores take the sites of these ranks around each facility: the best, and some that may come good.
 RANKS = (0, 1, 2, 3, 5, 8, 12, 18, 27, 40)
+# Where a pass reads every pair, it is worth taking more sites from each, so as to need fewer.
+_RANKS_IF_UNPRUNED = (*range(9), 10, 12, 14, 16, 18, 21, 24, 27, 33, 40)
 # A core holds every site, and no pass is needed, with up to this many pairs for each client.
 _WHOLE_CORE_PAIRS_PER_CLIENT = 96
 # It also holds every site with up to this many pairs in all.
 _WHOLE_CORE_PAIRS = 2e5
+# Such a core is nearly always lengthened, so its columns get this share of spare room.
+_SPARE_ROOM = 0.15
 # A list that has run out is lengthened by at least this factor, so that widening ends.
 _LEAST_WIDENING = 1.001
 # A cost below this share of its core's ceiling has lost digits to it, so the search is repeated.
@@ -52,7 +56,7 @@ class Search:
         clients: Problem, offered: Ints, start: Ints, monitor: Monitor
     ) -> tuple[Ints, "Search"]:
         """The `offered` sites with those of the `start`, and a search of a stand-in among only those."""
-        sites = np.union1d(offered, start)
+        sites = union(offered, start)
         first = Incumbent.of(clients.on_sites(sites), np.searchsorted(sites, start))
         return sites, Search(first, None, Inner(monitor))
 
@@ -60,11 +64,16 @@ class Search:
         """Descend on a core of `candidates`, or of all sites; say whether the answer improved."""
         problem = self.problem
         start = self.best
-        sites = None if candidates is None else np.union1d(candidates, start.sites)
+        sites = None if candidates is None else union(candidates, start.sites)
         longest = problem.capped(problem.radius(start.ceiling))
-        radius = np.minimum(start.list_radius, longest)
-        core = build_core(problem, sites, radius, start.ceiling, start.order)
-        core = core._replace(cap=start.search_caps(radius))
+        if problem.is_tiny:
+            radius = longest
+            core = build_core(problem, sites, radius, start.ceiling)
+        else:
+            radius = np.minimum(start.list_radius, longest)
+            spare = _SPARE_ROOM if sites is None else 0.0
+            core = build_core(problem, sites, radius, start.ceiling, start.order, spare)
+            core = core._replace(cap=start.search_caps(radius))
         guessed_caps = True
         while True:
             best = self.best
@@ -99,7 +108,8 @@ class Search:
         self.stats["passes"] += 1
         if profit.max() <= self.least_saving * self.best.cost:
             return None
-        best = shortlist(profit, rival, len(self.best.sites), RANKS)
+        ranks = RANKS if self.problem.costs.is_pruned else _RANKS_IF_UNPRUNED
+        best = shortlist(profit, rival, len(self.best.sites), ranks)
         return np.append(best, self._sampled(rng, 1))
 
     def _sampled(self, rng: np.random.Generator, each: int) -> Ints:
@@ -113,6 +123,8 @@ class Search:
     def _lists_everything(self, warm: bool) -> bool:
         """Whether the next core should hold every site. Once `warm`, it saves a pass."""
         costs = self.problem.costs
+        if costs.n * costs.m <= _WHOLE_CORE_PAIRS:
+            return True
         limit = float(_WHOLE_CORE_PAIRS_PER_CLIENT * costs.n)
         if warm:
             limit = max(limit, min(costs.list_budget, costs.pass_cost * costs.n * costs.m))

@@ -15,7 +15,7 @@ from fastfl.costs.base import closed
 from fastfl.kernels.counts import Counts
 from fastfl.kernels.select import shortlist
 from fastfl.model.problem import Problem
-from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.arrays import Floats, Ints, union
 from fastfl.runtime.monitor import Inner
 from fastfl.unserved.questions import ask, coverage_of, serve_enough
 
@@ -119,7 +119,7 @@ class OutlierCenter(Center):
         offered = np.maximum(self.problem.costs.closest_sites(rows), 0)
         if len(rows) >= self.problem.m or not self.problem.costs.is_computed:
             offered = np.arange(self.problem.m)
-        offered = np.union1d(offered, self.sites)
+        offered = union(offered, self.sites)
         high = self.cost
         low = max(self.floor, high / _WIDEST_RATIO)
         for _ in range(_PROBES_PER_DESCENT):

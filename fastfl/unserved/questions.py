@@ -12,7 +12,7 @@ from fastfl.costs.cutoff import cut_off
 from fastfl.covering.coverage import Chains, CoverageImprover, widest_breadth
 from fastfl.model.objectives import MAX_COVERAGE
 from fastfl.model.problem import Problem
-from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.arrays import Floats, Ints, union
 from fastfl.runtime.monitor import LAST_RESORT_SECONDS, GapProved, Inner, Monitor
 from fastfl.sum_problems import solve_sum
 from fastfl.sums.auto import Auto
@@ -113,7 +113,7 @@ def serve_enough(
     size, total = problem.allowance
     if problem.permitted.may_add(len(sites)):
         nearest = problem.costs.take(clients=problem.unserved_by(sites)).nearest().first
-        more = np.union1d(sites, nearest[nearest >= 0])
+        more = union(sites, nearest[nearest >= 0])
         if problem.permitted.allows(len(more)):
             return more
     problem = problem.with_exactly(problem.permitted.most)

@@ -10,7 +10,7 @@ import numpy as np
 
 from fastfl.kernels.lists import Lists, row_of
 from fastfl.runtime.arrays import Array, Floats, Ints
-from fastfl.runtime.jit import helper, kernel, parallel_step
+from fastfl.runtime.jit import helper, kernel, parallel, parallel_step
 
 
 class Iterate(NamedTuple):
@@ -62,12 +62,18 @@ def take_steps(
         _step(team, 0, len(y.now), columns, u.reflected, y, 1.0, pull)
 
 
-@kernel
-def scale_down(columns: Lists, u: Floats, out: Floats) -> None:
-    """Lower `out`, which starts as `u`, so that no site's clients have more than 1 in all."""
-    for i in range(len(columns.start)):
-        clients = row_of(columns, i)[0]
-        rho = _total(clients, u)
-        if rho > 1:
-            for j in clients:
-                out[j] = min(out[j], u[j] / rho)
+@parallel
+def collect(lo: int, hi: int, lane: int, columns: Lists, u: Floats, rho: Floats) -> None:
+    """The sum of `u` over each site's clients."""
+    for i in range(lo, hi):
+        rho[i] = _total(row_of(columns, i)[0], u)
+
+
+@parallel
+def scale_down(lo: int, hi: int, lane: int, rows: Lists, rho: Floats, u: Floats) -> None:
+    """Lower `u`, whose sums are `rho`, so that no site's clients have more than 1 in all."""
+    for j in range(lo, hi):
+        most = 1.0
+        for i in row_of(rows, j)[0]:
+            most = max(most, rho[i])
+        u[j] /= most

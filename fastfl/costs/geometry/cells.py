@@ -6,7 +6,7 @@ import numpy as np
 
 from fastfl.costs.kernels import boxes as box_kernels
 from fastfl.costs.kernels import moments as kernels
-from fastfl.costs.kernels.cells import CellTable, measure_cells, split_cells
+from fastfl.costs.kernels.cells import CellTable, measure_cells, split_cells, sum_cells
 from fastfl.costs.kernels.moments import Moments
 from fastfl.kernels import tree
 from fastfl.kernels.metrics import PLAIN, SQUARES, Metric
@@ -21,6 +21,11 @@ _RAW = Metric(SQUARES, PLAIN, 1.0, False)  # under which a radius is its own raw
 _SLACK = 3  # a sum is overstated by about this many variances of a cell over the squared radius
 CELL_WORK = 4
 """The pairs that take as long as bounding one cell's sum at one site."""
+
+
+def across(variance: Floats) -> Floats:
+    """The sum of each short row, which NumPy's own `sum` takes ten times as long over."""
+    return np.einsum("ca->c", variance)
 
 
 class Cells:
@@ -54,14 +59,14 @@ class Cells:
         parted = table.stop[halves] > table.start[halves]
         added = halves[: parted.sum()]
         for column in table[1:]:
-            column[added] = column[halves[parted]]
+            column[added] = column.take(halves[parted], axis=0)
         self._error = np.append(self._error, np.zeros(len(added)))
         self._error[chosen] = 0.0
         self._rate(np.append(chosen[parted], added))
 
     def _rate(self, changed: Ints) -> None:
         table = self._table
-        variance = table.variance[changed].sum(axis=1)
+        variance = across(table.variance.take(changed, axis=0))
         self._error[changed] = table.demand[changed] * self.metric.of_squares(variance)
 
     def cut(self, size: int) -> CellTable:
@@ -81,7 +86,9 @@ class Cells:
         table = self._table
         count = min(size, len(self._error))
         along = np.argsort(table.start[:count])
-        cells = CellTable._make([table.order, *(column[along] for column in table[1:])])
+        cells = CellTable._make(
+            [table.order, *(column.take(along, axis=0) for column in table[1:])]
+        )
         if count < len(self._error):
             cells.stop[:] = np.append(cells.start[1:], len(table.order))
             run(measure_cells, count, self.points.size, self.points, self.weights, cells)
@@ -90,8 +97,9 @@ class Cells:
     def slack(self, size: int, u: Floats) -> float:
         """About the share by which the cut of this `size` overstates the sums of `u`."""
         cells = self.cut(size)
-        offered = np.add.reduceat(u[cells.order], cells.start)
-        error = cells.demand * self.metric.of_squares(cells.variance.sum(axis=1))
+        offered = np.empty(len(cells.start))
+        run(sum_cells, len(offered), 2 * len(cells.order), cells, u, offered)
+        error = cells.demand * self.metric.of_squares(across(cells.variance))
         blur = np.divide(error, offered, out=np.ones(len(error)), where=error < offered)
         blur **= 2 / self.metric.power
         return _SLACK * float(blur @ offered) / float(offered.sum())

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fastfl.costs.geometry.packing import Packing
-from fastfl.costs.kernels.narrow import PANEL, Narrow, narrow_sums
+from fastfl.costs.kernels.narrow import PANEL, Narrow, convert_rows, narrow_sums
 from fastfl.costs.kernels.tiles import DEPTH
 from fastfl.kernels.metrics import ARC, NORMS, Metric
 from fastfl.kernels.sweep import NO_REACH, Reach, fill_reach
@@ -30,7 +30,6 @@ _ARC_SLOPE = 3  # the most at which the kernel's arcs grow with the chord
 _SPANS = {True: LEAF, False: 128}  # sites in a tile: few if pruned, and else what the cache holds
 _SAMPLE = 200  # points whose median is the origin, which outliers so do not move
 _FARTHEST = 1e15  # from the origin, up to which float32 holds a product
-_BAND = 1 << 17  # numbers converted at once, which stay in cache
 
 
 def _lengthened(
@@ -57,6 +56,8 @@ class NarrowSums:
         self.costs = costs
         clients = costs.clients.points
         sets = [clients] if costs.symmetric else [clients, costs.sites.points]
+        if costs.is_pruned:  # the roots of the trees have the extremes already
+            sets = [costs.clients.index[1][1], costs.sites.index[1][1]]
         low = np.min([points.min(axis=0) for points in sets], axis=0)
         high = np.max([points.max(axis=0) for points in sets], axis=0)
         self._axes = np.flatnonzero(low < high)
@@ -68,17 +69,16 @@ class NarrowSums:
         self._heaviest = float(weights.max()) or 1.0
         self._rows[: costs.n, -1] = np.maximum(self._weights / self._heaviest, _LEAST)
         self._from_origin = np.linalg.norm(self._rows[: costs.n, :-2], NORMS[costs.metric.norm], 1)
+        self._radius: Floats | None = None  # that which the rows, the scale and the reach are for
+        self._scale = np.inf
+        self._reach = NO_REACH
 
     def _converted(self, points: Floats, rows: Ints, multiple: int, spare: int = 0) -> Array:
         """These `rows`, with `spare` columns and enough rows of zeros to fill up a `multiple`."""
         axes = len(self._axes)
         out = np.zeros((multiple * -(-len(rows) // multiple), axes + spare), np.float32)
-        each = 1 + _BAND // points.shape[1]
-        for top in range(0, len(rows), each):
-            band = points.take(rows[top : top + each], axis=0)
-            band -= self._origin
-            band /= self._unit
-            out[top : top + len(band), :axes] = band[:, self._axes]
+        frame = (self._axes, self._origin, self._unit)
+        run(convert_rows, len(rows), 2 * out.size, points, rows, *frame, out)
         return out
 
     def _panels(self, sites: Any) -> tuple[Array, Floats, Ints]:
@@ -96,22 +96,36 @@ class NarrowSums:
     def _all_panels(self) -> tuple[Array, Floats, Ints]:
         return self._panels(self.costs.sites)
 
-    def sums(self, radius: Floats, sites: Ints | None) -> Floats:
-        """At least the sums, at these `sites` or all, of the dual that reaches to each `radius`."""
+    def _take_radius(self, radius: Floats) -> None:
+        """Put the lengthened radii in the rows. The scale of the sums is infinite if float32 fails them."""
         costs = self.costs
-        radius = radius[self._order]
         with np.errstate(all="ignore"):
             terms = (len(self._axes), self._from_origin, self._unit)
             longer, unit = _lengthened(costs.metric, radius, *terms)
-            scale = _SUMMING * unit * self._heaviest
-        if not (longer.max() < _GREATEST and 1e-200 < scale < 1e200):
-            return np.full(costs.m if sites is None else len(sites), np.inf)
+            self._scale = _SUMMING * unit * self._heaviest
+        if not (longer.max() < _GREATEST and 1e-200 < self._scale < 1e200):
+            self._scale = np.inf
+            return
         self._rows[: costs.n, -2] = np.where(radius > 0, longer, 0.0)
-        reach = NO_REACH
         if costs.is_pruned:
             boxes = costs.clients.index[1]
-            reach = Reach(boxes, np.empty(costs.n), np.full(len(boxes), -1.0))
-            fill_reach(costs.metric, radius, reach)
+            self._reach = Reach(boxes, np.empty(costs.n), np.full(len(boxes), -1.0))
+            fill_reach(costs.metric, radius, self._reach)
+
+    def sums(self, radius: Floats, sites: Ints | None) -> Floats:
+        """At least the sums, at these `sites` or all, of the dual that reaches to each `radius`.
+
+        The caller must not change `radius` afterwards.
+        """
+        costs = self.costs
+        if radius is not self._radius:  # a ladder asks again and again about the same dual
+            self._radius = None
+            self._take_radius(radius[self._order])
+            self._radius = radius
+        scale = self._scale
+        reach = self._reach
+        if scale == np.inf:
+            return np.full(costs.m if sites is None else len(sites), np.inf)
         chosen = costs.sites.take(sites)
         panels, boxes, order = self._all_panels if sites is None else self._panels(chosen)
         span = _SPANS[costs.is_pruned]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastfl.costs.geometry import drift, narrow
-from fastfl.costs.geometry.cells import CELL_WORK, Cells
+from fastfl.costs.geometry.cells import CELL_WORK, Cells, across
 from fastfl.costs.geometry.twins import Twins
 from fastfl.costs.shortcuts import Rung, Shortcuts, Summary
 from fastfl.kernels.metrics import SQUARES
@@ -28,6 +28,10 @@ class PointShortcuts(Shortcuts):
     @functools.cached_property
     def _cells(self) -> Cells:
         return Cells(self.costs.clients.points, self.weights, self.costs.metric)
+
+    @functools.cached_property
+    def _weightless(self) -> Ints:
+        return np.flatnonzero(self.weights == 0)
 
     @functools.cached_property
     def _twins(self) -> tuple[Twins, Twins]:
@@ -85,8 +89,9 @@ class PointShortcuts(Shortcuts):
     def ladder(self, u: Floats, slack: float) -> list[Rung]:
         costs = self.costs
         few = max(_EXACT_PAIRS, _EXACT_EACH * max(costs.n, costs.m))
-        with np.errstate(over="ignore"):
-            radius = np.divide(u, self.weights, out=np.zeros(costs.n), where=self.weights > 0)
+        with np.errstate(all="ignore"):
+            radius = u / self.weights
+        radius[self._weightless] = 0.0
         pairs = float(costs.n * costs.m)
         if costs.is_pruned:  # with each axis a pair takes longer, and more beyond reach are visited
             few /= (costs.dimensions / 3) ** 2
@@ -107,7 +112,7 @@ class PointShortcuts(Shortcuts):
         owner = np.zeros(self.costs.n, np.int64)
         owner[cells.order] = np.arange(len(cells.start)).repeat(cells.stop - cells.start)
         metric = self.costs.metric
-        error = float(cells.demand @ metric.of_squares(cells.variance.sum(axis=1)))
+        error = float(cells.demand @ metric.of_squares(across(cells.variance)))
         costs = self.costs.from_places(cells.centre)
         return Summary(costs, cells.demand, owner, error, metric.power)
 

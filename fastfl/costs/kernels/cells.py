@@ -55,6 +55,16 @@ def measure_cells(
         _measure(points, weights, cells, c)
 
 
+@parallel
+def sum_cells(lo: int, hi: int, lane: int, cells: CellTable, values: Floats, out: Floats) -> None:
+    """The sum of the `values` of each cell's clients."""
+    for c in range(lo, hi):
+        total = 0.0
+        for j in cells.order[cells.start[c] : cells.stop[c]]:
+            total += values[np.uint64(j)]
+        out[c] = total
+
+
 @helper
 def _move_below(points: Floats, axis: int, pivot: float, members: Ints) -> int:
     front = np.uint64(0)

@@ -15,7 +15,7 @@ from fastfl.costs.kernels.tiles import extended, splat, vector_call
 from fastfl.kernels.metrics import ARC, MAXIMUM, PLAIN, SQUARES, SUM, Metric
 from fastfl.kernels.sweep import Reach
 from fastfl.kernels.tree import LEAF, after, box_gap
-from fastfl.runtime.arrays import Array, Floats
+from fastfl.runtime.arrays import Array, Floats, Ints
 from fastfl.runtime.jit import helper, parallel
 from fastfl.runtime.support import private
 
@@ -101,6 +101,25 @@ def _leaf_adder(norm: int) -> Any:
 
 
 _add_squares, _add_sums, _add_maxima = map(_leaf_adder, (SQUARES, SUM, MAXIMUM))
+
+
+@parallel
+def convert_rows(
+    lo: int,
+    hi: int,
+    lane: int,
+    points: Floats,
+    rows: Ints,
+    axes: Ints,
+    origin: Floats,
+    unit: float,
+    out: Array,
+) -> None:
+    """These `rows` and `axes` of the `points`, from the `origin` and in this `unit`."""
+    for j in range(lo, hi):
+        point = points[rows[j]]
+        for at, axis in enumerate(axes):
+            out[j, at] = (point[axis] - origin[axis]) / unit
 
 
 @helper
