@@ -13,12 +13,15 @@ import psutil
 
 
 class Table(NamedTuple):
-    """`method` says how it was measured. `plot` names the series, x and y columns of a chart."""
+    """`method` says how it was measured. `plot` names the series, x and y columns of a chart.
+
+    A fourth name is that of a second y column, which is drawn dashed.
+    """
 
     title: str
     method: str
     rows: list[dict[str, Any]]
-    plot: tuple[str, str, str] | None = None
+    plot: tuple[str, ...] | None = None
 
 
 class Timing(NamedTuple):

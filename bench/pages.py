@@ -33,15 +33,20 @@ def _chart(table: dict[str, Any], path: Path) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(8, 4.5), layout="constrained")
-    (series, x, y), ax = table["plot"], figure.subplots()
+    series, x, y, *dashed = table["plot"]
+    ax = figure.subplots()
     rows = [row for row in table["rows"] if row.get(x) is not None]
     for at, name in enumerate(dict.fromkeys(row[series] for row in rows)):
-        points = [(row[x], row[y]) for row in rows if row[series] == name]
-        ax.plot(*zip(*points, strict=True), "o-" if at < 10 else "s--", label=name)
+        own = [row for row in rows if row[series] == name]
+        points = [(row[x], row[y]) for row in own if y in row]
+        if points:
+            ax.plot(*zip(*points, strict=True), "o-" if at < 10 else "s--", c=f"C{at}", label=name)
+        for column in dashed:
+            ax.plot([row[x] for row in own], [row[column] for row in own], "x--", c=f"C{at}")
     wide = max(row[x] for row in rows) >= 8 * min(row[x] for row in rows)
     ax.set(
         xlabel=x,
-        ylabel=y,
+        ylabel=f"{y} (dots) and {dashed[0]} (dashed)" if dashed else y,
         xscale="log" if wide else "linear",
         yscale="log" if y == "seconds" else "linear",
     )

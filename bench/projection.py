@@ -30,10 +30,12 @@ from fastfl.runtime.arrays import Ints
 from fastfl.runtime.native import call, fetch_add, load, store
 
 # In the spare entries of a team's head stand the nanoseconds saved in all, those saved by the last launch,
-# and the number of launches.
-_SAVED, _LAST_SAVED, _LAUNCHES = range(len(threads.SOLO), len(threads.SOLO) + 3)
+# the number of launches, and the times at which the last one began and ended.
+_SAVED, _LAST_SAVED, _LAUNCHES, _BEGAN, _ENDED = range(len(threads.SOLO), len(threads.SOLO) + 5)
 # The profile looks at the stack after this many seconds.
 _SAMPLE_SECONDS = 2e-4
+# A call that takes more seconds than this is long beside that wait.
+_LONG_CALL_SECONDS = 2e-3
 # The cost of a launch is the median over this many batches.
 _BATCHES = 21
 # Each batch has this many launches.
@@ -58,7 +60,10 @@ def _one_by_one(entry: int, frame: int, job: int, lanes: int) -> int:
         before = jit.now(team, jit.WALL)
         failures += call(entry, frame, first + lo, first + min(lo + grain, rows), lane)
         free_at[lane] += jit.now(team, jit.WALL) - before
-    saved = jit.now(team, jit.WALL) - began - free_at.max()
+    ended = jit.now(team, jit.WALL)
+    saved = ended - began - free_at.max()
+    store(team + 8 * _BEGAN, began)
+    store(team + 8 * _ENDED, ended)
     store(team + 8 * _LAST_SAVED, saved)
     fetch_add(team + 8 * _SAVED, saved)
     fetch_add(team + 8 * _LAUNCHES, 1)
@@ -109,6 +114,13 @@ class Recording:
         saved = 1e-9 * int(self.team[_SAVED])
         return time.perf_counter() - saved + self._launch_seconds * self.launches
 
+    def pace_since(self, nanoseconds: int) -> float:
+        """How fast this clock has run beside the real one in the last launch, if that ended since; or 1."""
+        began, ended, saved = self.team[[_BEGAN, _ENDED, _LAST_SAVED]].tolist()
+        if ended < nanoseconds:
+            return 1.0
+        return (ended - began - saved + 1e9 * self._launch_seconds) / (ended - began)
+
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
         """Record the solves of this block. Parts that would get Python threads count as serial."""
@@ -155,12 +167,17 @@ def profile(
     """Where the projected seconds go, the largest first. With many lanes these are the serial parts."""
     recording = Recording(lanes)
     spent: dict[str, float] = collections.defaultdict(float)
+    armed = time.monotonic_ns()
     last = recording.now()
 
     def sample(_: int, frame: FrameType | None) -> None:
-        nonlocal last
-        seconds = recording.now() - last
+        """A long call gets its own projected time. A short one stands for what came just before it too."""
+        nonlocal armed, last
+        real = 1e-9 * (time.monotonic_ns() - armed)
+        pace = recording.pace_since(armed + int(1e9 * _SAMPLE_SECONDS))
+        seconds = recording.now() - last if real > _LONG_CALL_SECONDS else pace * real
         spent[name(frame)] += seconds
+        armed = time.monotonic_ns()
         last = recording.now()
         signal.setitimer(signal.ITIMER_REAL, _SAMPLE_SECONDS)
 

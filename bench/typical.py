@@ -1,15 +1,26 @@
-"""Eight typical solves, each large enough to take about a second or more on one thread."""
+"""Eight typical solves, each of about a second or more on one thread, on this machine's cores and on more."""
 
+import contextlib
 import functools
+import multiprocessing
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
+
 import fastfl
-from bench import datasets, demand
+from bench import datasets, demand, projection
+from bench.measure import Table, geometric_mean, timed
 from bench.suites.roads import read_network
+from fastfl.runtime.machine import usable_cores
 
 Solve = Callable[..., fastfl.Solution]
-"""Takes `threads` and `seed`."""
+"""Takes `threads`."""
+# Solves are projected onto these numbers of threads. Two is among them so that it can be checked.
+_PROJECTED = (2, 8, 32)
+_KINDS = ("measured", "separate solves", "projected")
+_ROUNDS = 3
+_LISTED_PARTS = 4
 
 
 def solves() -> Iterator[tuple[str, Solve]]:
@@ -37,3 +48,92 @@ def solves() -> Iterator[tuple[str, Solve]]:
     yield "capacities, 4,000 places, k = 10", partial(fastfl.k_median, **depots)
     roads, nodes = read_network("TG.cedge")
     yield "roads of 18,263 nodes, k = 100", partial(fastfl.k_median, nodes, 100, metric=roads)
+
+
+@contextlib.contextmanager
+def _beside_copies(solve: Solve, copies: int) -> Iterator[None]:
+    """A block during which so many other processes repeat the `solve`, each on one thread."""
+
+    def repeat() -> None:
+        while True:
+            solve(threads=1)
+
+    others = [multiprocessing.get_context("fork").Process(target=repeat) for _ in range(copies)]
+    for other in others:
+        other.start()
+    try:
+        yield
+    finally:
+        for other in others:
+            other.kill()
+            other.join()
+
+
+def _one_round(solve: Solve, real: list[int], projected: list[int]) -> dict[Any, float]:
+    """The seconds of every kind of run, one after another, so that all meet about the same noise."""
+    runs = {("measured", lanes): timed(solve, threads=lanes) for lanes in (1, *real)}
+    runs |= {("projected", lanes): projection.projected(solve, lanes) for lanes in projected}
+    if len({(found.cost, found.lower_bound) for _, found in runs.values()}) > 1:
+        raise SystemExit(f"{solve} depends on the number of threads")
+    seconds = {name: run[0] for name, run in runs.items()}
+    for lanes in real:
+        with _beside_copies(solve, lanes - 1):
+            seconds["separate solves", lanes] = timed(solve, threads=1)[0] / lanes
+    return seconds
+
+
+def _speed_ups(name: str, solve: Solve) -> list[dict[str, Any]]:
+    cores = usable_cores()
+    real = sorted({cores, *(lanes for lanes in _PROJECTED if lanes < cores)} - {1})
+    counts = sorted({*real, *_PROJECTED})
+    rounds = [_one_round(solve, real, counts) for _ in range(_ROUNDS)]
+    median = {kind: float(np.median([each[kind] for each in rounds])) for kind in rounds[0]}
+    alone = median["measured", 1]
+    return [
+        {"solve": name, "seconds on one": alone, "threads": lanes}
+        | {kind: alone / median[kind, lanes] for kind in _KINDS if (kind, lanes) in median}
+        for lanes in counts
+    ]
+
+
+def _means(rows: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    for lanes in sorted({row["threads"] for row in rows}):
+        own = [row for row in rows if row["threads"] == lanes]
+        means = {kind: geometric_mean(r[kind] for r in own) for kind in _KINDS if kind in own[0]}
+        yield {"solve": "geometric mean", "threads": lanes} | means
+
+
+def _largest_parts(name: str, solve: Solve) -> Iterator[dict[str, Any]]:
+    spent = projection.profile(solve, _PROJECTED[-1])
+    for part, seconds in list(spent.items())[:_LISTED_PARTS]:
+        yield {
+            "solve": name,
+            "part": f"`{part}`",
+            "% of the time": 100 * seconds / sum(spent.values()),
+        }
+
+
+def tables() -> Iterator[Table]:
+    """The speed-ups, measured and projected, and what limits them."""
+    rows: list[dict[str, Any]] = []
+    parts: list[dict[str, Any]] = []
+    for name, solve in solves():
+        solve()  # compiles
+        rows += _speed_ups(name, solve)
+        parts += _largest_parts(name, solve)
+    method = (
+        f"Speed-ups of whole calls over one thread, from medians of {_ROUNDS}. **A projection is no "
+        "measurement, and ignores memory bandwidth.** The solve runs on one thread, cut into the ranges "
+        "that so many would get. Each range is timed, and booked to the thread that would claim it. The time "
+        f"between kernels stays as it is, and each launch adds the {1e6 * projection.launch_seconds():.1f} "
+        "microseconds that an empty one took on two threads. *Separate solves* is what the machine's cores "
+        "give as many one-thread solves in processes of their own, which no speed-up can be expected to pass."
+    )
+    plot = ("solve", "threads", "measured", "projected")
+    yield Table("Typical solves", method, [*rows, *_means(rows)], plot)
+    method = (
+        f"Where the projected time on {_PROJECTED[-1]} threads goes. A part that is *in* a kernel is "
+        "shared among the threads, though perhaps unevenly. The others are serial, or hold many short "
+        "launches."
+    )
+    yield Table("The largest parts", method, parts)

@@ -9,12 +9,13 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 import fastfl
-from bench import datasets, public, rivals
-from bench.measure import Table, geometric_mean, isolated, timed
+from bench import datasets, demand, public, rivals
+from bench.measure import Table, geometric_mean, isolated, race, timed
 from fastfl.costs.metrics import EARTH_RADIUS_KM, embed
 
 _HIGHS_LIMIT = 120
 _SLOW = 1.0  # seconds of HiGHS's from which a case counts in the mean
+_BEST_UNIT_COVERS = {"scpa1": 38, "scpd1": 24, "scpnrg1": 61}
 
 
 def _solve(row: dict[str, str], data: fastfl.formats.Dataset) -> fastfl.Solution:
@@ -112,6 +113,43 @@ def _set_covers() -> Table:
     return Table("OR-Library set covers", "Times are geometric means.", rows)
 
 
+def _unit_covers() -> Table:
+    rows = []
+    for name, known in _BEST_UNIT_COVERS.items():
+        data = public.load("orlib_scp", f"{name}.txt", "weighted")
+        seconds, found = timed(fastfl.set_cover, data.data, 0, **data.arguments)
+        figures = {"sites": len(found.facilities), "best known": known, "bound": found.lower_bound}
+        rows.append({"instance": name} | figures | {"seconds": seconds})
+    return Table(
+        "The same with every cost 1", "The best known are those of row-weighting search.", rows
+    )
+
+
+def _beside_k_median() -> Table:
+    places = demand.by_size("DE")
+    germany = {"data": places[:, :2], "metric": "great_circle", "weights": places[:, 2]}
+    cases: dict[str, tuple[Any, dict[str, Any], dict[str, Any]]] = {
+        "20,000 uniform points, k = 25, radius 0.11": (
+            fastfl.max_coverage,
+            {"data": datasets.uniform(20_000)},
+            {"k": 25, "radius": 0.11},
+        ),
+        "Germany, 95% within 40 km": (fastfl.set_cover, germany, {"radius": 40, "share": 0.95}),
+    }
+    rows = []
+    for name, (solver, given, terms) in cases.items():
+        k = len(solver(**given, **terms).facilities)
+        runners = {
+            "cover": lambda seed, f=solver, a=given | terms: f(**a, seed=seed),
+            "median": lambda seed, k=k, a=given: fastfl.k_median(**a, k=k, seed=seed),
+        }
+        cover, median = race(runners, 3).values()
+        costs = ", ".join(f"{found.cost:,.0f}" for found in cover.results)
+        times = {"seconds": cover.seconds, "time over k_median's": cover.seconds / median.seconds}
+        rows.append({"cover": name, "uncovered points, or sites": costs} | times)
+    return Table("Beside k_median at the same k", "Three seeds, and their median time.", rows)
+
+
 def us_pairs() -> tuple[Any, np.ndarray]:
     """The pairs within 150 km of the US places and every fifth of them, and the places' populations."""
     places = datasets.places("US")
@@ -198,5 +236,5 @@ def run() -> Iterator[Table]:
     """Every family."""
     _compile()
     fastfl.k_median(datasets.uniform(20_000), 10)
-    for table in (_small, _cutoffs, _maximo, _set_covers, _cities):
+    for table in (_small, _cutoffs, _maximo, _set_covers, _unit_covers, _beside_k_median, _cities):
         yield table()

@@ -78,10 +78,6 @@ def _farthest(points: Array) -> list[dict[str, Any]]:
     return rows
 
 
-def _search(points: Array, k: int, threads: int, seed: int) -> None:
-    fastfl.k_median(points, k, method="local_search", threads=threads, seed=seed)
-
-
 def run() -> Iterator[Table]:
     """Each solve has a process of its own, whose whole peak memory is reported."""
     cities, million, each = (
@@ -100,7 +96,7 @@ def run() -> Iterator[Table]:
     }
     rows = [
         _row("k_median", cities, 100, method="local_search"),
-        auto := _row("k_median", cities, 100),
+        _row("k_median", cities, 100),
         peer,
     ]
     rows = [
@@ -122,9 +118,7 @@ def run() -> Iterator[Table]:
     rows = [
         _row("k_median", million[:n], 1000, method="local_search") for n in (100_000, 1_000_000)
     ]
-    yield Table(
-        "Uniform 2-D points, k = 1000", each, [*rows, big := _row("k_median", million, 1000)]
-    )
+    yield Table("Uniform 2-D points, k = 1000", each, [*rows, _row("k_median", million, 1000)])
     yield Table(
         "Farthest-first on all cities",
         "Beside fpsample's kd-tree version at its best height; medians of 9. Ours "
@@ -140,24 +134,4 @@ def run() -> Iterator[Table]:
         "100 dimensions, k = 50",
         f"{each} Forty Gaussian clusters, whose matrix would take 7.2 GB.",
         [_row("k_median", blobs, 50, method=method) for method in ("local_search", "auto")],
-    )
-    rows = []
-    for name, points, k, both in (("cities", cities, 100, auto), ("a million", million, 1000, big)):
-        times = race(
-            {threads: functools.partial(_search, points, k, threads) for threads in (1, 2)},
-            3,
-            warm=False,
-        )
-        pairs = {
-            "local_search": (times[1].seconds, times[2].seconds),
-            "auto": (_row("k_median", points, k, threads=1)["seconds"], both["seconds"]),
-        }
-        rows += [
-            {"data": name, "method": m, "1 thread": one, "2 threads": two, "speed-up": one / two}
-            for m, (one, two) in pairs.items()
-        ]
-    yield Table(
-        "Two threads against one",
-        "Seconds; medians of 3 for `local_search`, one run for `auto`.",
-        rows,
     )

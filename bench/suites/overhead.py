@@ -9,6 +9,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -24,6 +25,32 @@ def _python(code: str, cold: bool, _: int) -> None:
     with tempfile.TemporaryDirectory() as empty:
         cache = {"NUMBA_CACHE_DIR": empty} if cold else {}
         subprocess.run([sys.executable, "-c", code], env=os.environ | cache, check=True)
+
+
+def _command() -> Table:
+    """An installed package has its bytecode, so both processes may keep theirs."""
+    with tempfile.TemporaryDirectory() as folder:
+        table = Path(folder) / "nine.csv"
+        lines = [f"town {at},{x},{y}" for at, (x, y) in enumerate(datasets.uniform(9))]
+        table.write_text("\n".join(["name,x,y", *lines]))
+        settings = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
+
+        def python(arguments: list[str], _: int) -> None:
+            subprocess.run(
+                [sys.executable, *arguments], env=settings, check=True, capture_output=True
+            )
+
+        commands = {
+            "import numba, pandas": ["-c", "import numba, pandas"],
+            "fastfl k-median": ["-m", "fastfl", "k-median", str(table), "-k", "2"],
+        }
+        times = race({name: functools.partial(python, own) for name, own in commands.items()}, 7)
+    base = times["import numba, pandas"].seconds
+    rows = [
+        {"process": name, "seconds": t.seconds, "ratio": t.seconds / base}
+        for name, t in times.items()
+    ]
+    return Table("A command on nine rows", "With kernels and bytecode cached; medians of 7.", rows)
 
 
 def _ctrl_c(problem: str, points: np.ndarray, size: float, after: float) -> float:
@@ -56,18 +83,26 @@ def run() -> Iterator[Table]:
         "A whole process that imports fastfl and solves `k_median` on 100 points; medians of 3.",
         rows,
     )
-    matrix = datasets.matrix(datasets.cities(100))
+    yield _command()
+    matrix = datasets.matrix(datasets.cities(120))
     calls = {
         "local_search": lambda s: fastfl.k_median(
             matrix, 5, metric="precomputed", method="local_search", seed=s
         )
     }
     calls["FasterPAM"] = rivals.fasterpam(matrix.view, 5)["peer", 1]
-    rows = [
-        {"call": name, "ms": 1e3 * float(np.median([timed(call, s)[0] for s in range(200)]))}
-        for name, call in calls.items()
+    batches = [
+        [np.median([timed(call, seed)[0] for seed in range(40)]) for call in calls.values()]
+        for _ in range(9)
     ]
-    yield Table("100 points, k = 5, matrix given", "Medians of 200 calls.", rows)
+    seconds = np.median(batches, axis=0)
+    rows = [
+        {"call": name, "ms": 1e3 * own, "ratio": own / seconds[-1]}
+        for name, own in zip(calls, seconds.tolist(), strict=True)
+    ]
+    yield Table(
+        "120 points, k = 5, matrix given", "Medians of 9 batches of 40 calls, in turn.", rows
+    )
     cities, rows = datasets.cities(), []
     hard, given = np.random.default_rng(0).random((1000, 1000)), {"metric": "precomputed"}
     for problem, size, opening in (

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import dijkstra
 
 import fastfl
 from bench import datasets, public
-from bench.measure import Table, isolated, race, timed
+from bench.measure import Table, isolated, timed
 
 _FOLDER = public.DATA / "roads"
 _BY_MATRIX = {
@@ -30,7 +30,6 @@ _EXTRACTS = {
     "Monaco": "monaco.osm.gz",
     "Andorra": "andorra.osm.pbf",
 }
-_PAIRS = 5
 _SOURCES = 200  # from which SciPy's time is extrapolated
 
 
@@ -102,20 +101,6 @@ def _large() -> Table:
         f"with the hierarchy and the labels. SciPy's seconds are extrapolated from {_SOURCES} sources."
     )
     return Table("Large networks", method, rows)
-
-
-def _threads() -> Table:
-    rows = []
-    cases = [(name, k) for name in ("TG.cedge", "usa.txt.gz") for k in _LARGE[name]]
-    for name, k in cases:
-        runners = {t: lambda _, t=t, name=name, k=k: _solve(name, k, threads=t)[0] for t in (1, 2)}
-        one, two = (np.array(timing.results) for timing in race(runners, _PAIRS, False).values())
-        ratios = one / two
-        times = {"one thread": np.median(one), "two": np.median(two)}
-        gains = {"speed-up": np.median(ratios), "least": ratios.min(), "most": ratios.max()}
-        rows.append({"network": name, "k": k} | times | gains)
-    method = f"Seconds for the whole solve, and their ratio; medians of {_PAIRS} pairs of runs."
-    return Table("Threads", method, rows)
 
 
 def _report() -> Table:
@@ -199,7 +184,6 @@ def run() -> Iterator[Table]:
     _compile()
     yield _small()
     yield _large()
-    yield _threads()
     yield _report()
     yield _beside_osrm()
     yield _town()

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 import fastfl
-from bench import datasets
+from bench import datasets, typical
 from bench.measure import Table, race
 from fastfl.runtime.arrays import Floats
 from fastfl.runtime.machine import usable_cores
@@ -54,7 +54,8 @@ def _dominators(graph: Any, threads: int, _: int) -> None:
 
 
 def run() -> Iterator[Table]:
-    """Speed-up and efficiency, then growth."""
+    """Typical solves; then each method's speed-up and efficiency, and its growth."""
+    yield from typical.tables()
     counts, rows = range(1, usable_cores() + 1), list[dict[str, Any]]()
     work = {
         f"{p}, {m}": (n, functools.partial(_solve, p, m, datasets.cities(n))) for p, m, n in _CASES
@@ -78,7 +79,7 @@ def run() -> Iterator[Table]:
     for name, (n, solve) in work.items():
         solve(None, 0)
         times = race(
-            {threads: functools.partial(solve, threads) for threads in counts}, 5, warm=False
+            {threads: functools.partial(solve, threads) for threads in counts}, 3, warm=False
         )
         for threads in counts:
             gain = times[1].seconds / times[threads].seconds
@@ -95,9 +96,9 @@ def run() -> Iterator[Table]:
     method = (
         "Cities as points, k = 50 or an opening cost of 5 km per client; the 784 dimensions are "
         "MNIST's, the 2,000 sites are uniform and cost 10, and the graph is random with 9 million edges. "
-        "Whole calls, medians of 5."
+        "Whole calls, medians of 3."
     )
-    yield Table("Threads", method, rows, ("method", "threads", "speed-up"))
+    yield Table("Every method", method, rows, ("method", "threads", "speed-up"))
     rows = []
     for problem, solver, most in _CASES:
         sizes = {

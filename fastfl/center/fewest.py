@@ -35,8 +35,10 @@ class FewestSites:
         self.problem = replace(problem, objective=K_CENTER, opening=np.zeros(problem.m))
         self.rng = rng
         self.monitor = Inner(monitor)
-        has_few_pairs = problem.costs.has_fewer(np.full(problem.n, np.inf), _PAIRS_ALL_CRITICAL)
-        self.critical = (problem.weights > 0) & has_few_pairs
+        self._has_few_pairs = problem.costs.has_fewer(
+            np.full(problem.n, np.inf), _PAIRS_ALL_CRITICAL
+        )
+        self.critical = (problem.weights > 0) & self._has_few_pairs
         self.weight = np.ones(problem.n, np.int64)
 
     def _without(self, sites: Ints, count: int) -> Ints:
@@ -72,7 +74,7 @@ class FewestSites:
         step = max((len(sites) - least) // _FIRST_STEP_DIVISOR, 1)
         while (step := min(step, len(sites) - least)) > len(sites) // _LEAST_STEP_DIVISOR:
             is_last = step // 2 <= len(sites) // _LEAST_STEP_DIVISOR
-            gap = 1 - least / len(sites)
+            gap = 1 - least / len(sites) if self._has_few_pairs else 0.0
             budget = effort.last_site_budget(gap) if is_last else effort.COARSE.budget
             found = self._cover_from(self._without(sites, step), multiple * budget)
             if found is None:

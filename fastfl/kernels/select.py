@@ -8,6 +8,10 @@ from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.jit import helper, kernel, parallel
 from fastfl.runtime.threads import lanes_for, run
 
+# A pivot for a low rank is the least of some keys, so many that it is expected at this multiple of the rank.
+_RANK_MARGIN = 5
+# It is the least of at most this many.
+_MOST_DRAWS = 16
 # To find a few largest values, a sample pays only if it has at most one value in this many.
 _LEAST_STRIDE = 6
 # Members are taken in blocks, each with a table of results. A block has this many for each entry of that.
@@ -43,14 +47,25 @@ def _move_below(keys: Floats, items: Ints, pivot: float) -> int:
 
 
 @helper
+def _pivot(keys: Floats, rank: int, seed: int) -> float:
+    """A key near the median; or where the `rank` is low, one that is likely to have a few times that rank."""
+    draws = min(len(keys) // (_RANK_MARGIN * rank), _MOST_DRAWS)
+    least = keys[int(uniform(seed, len(keys)) * len(keys))]
+    if draws < 2:
+        middle = keys[len(keys) // 2]
+        return max(min(least, middle), min(max(least, middle), keys[-1]))
+    for draw in range(1, draws):
+        least = min(least, keys[int(uniform(seed, len(keys) + draw) * len(keys))])
+    return least
+
+
+@helper
 def partition(keys: Floats, items: Ints, rank: int) -> None:
     """Reorder finite `keys`, and `items` with them, so that the `rank` smallest come first."""
     lo = 0
     hi = len(keys)
     while lo < rank < hi:
-        a = keys[lo + int(uniform(lo, hi) * (hi - lo))]
-        b = keys[(lo + hi) // 2]
-        pivot = max(min(a, b), min(max(a, b), keys[hi - 1]))
+        pivot = _pivot(keys[lo:hi], rank - lo, lo)
         split = lo + _move_below(keys[lo:hi], items[lo:hi], pivot)
         if split == lo:  # the pivot is the least key: set aside all that equal it
             lo += max(1, _move_below(keys[lo:hi], items[lo:hi], np.nextafter(pivot, np.inf)))
@@ -121,14 +136,15 @@ def sums_by_group(group: Ints, values: Floats, groups: int) -> Floats:
 
 
 def largest(values: Floats, count: int) -> Ints:
-    """The positions of the `count` largest `values`, in no order. None of the values may be NaN."""
+    """The positions of the `count` largest `values`, in no order. NaN counts as least."""
     stride = int((len(values) / max(count, 1)) ** 0.5)
-    if stride < _LEAST_STRIDE or count == 0:
-        return np.argpartition(-values, count - 1)[:count]
-    # So many values of a sample reach the floor, so no lower value is among the largest.
-    floor = np.partition(values[::stride], -count)[-count]
-    above = np.flatnonzero(values >= floor)
-    return above[np.argpartition(-values[above], count - 1)[:count]]
+    if stride >= _LEAST_STRIDE and count:
+        # So many values of a sample reach the floor, so no lower value is among the largest.
+        floor = -np.partition(-values[::stride], count - 1)[count - 1]
+        above = np.flatnonzero(values >= floor)
+        if len(above) >= count:
+            return above[np.argpartition(-values[above], count - 1)[:count]]
+    return np.argpartition(-values, count - 1)[:count]
 
 
 @kernel

@@ -16,6 +16,7 @@ from fastfl.kernels.sources import row_segment
 from fastfl.kernels.tree import LEAF, after, box_gap
 from fastfl.runtime.arrays import Array, Floats, Ints
 from fastfl.runtime.jit import by_source, helper, kernel, parallel
+from fastfl.runtime.threads import run
 
 # The rows of a lane's scratch: two of sums, the rival's sum, four clients' distances, and their terms.
 _MOST = 2
@@ -71,15 +72,29 @@ class Reach(NamedTuple):
     node: Floats
 
 
-@kernel
-def fill_reach(metric: Metric, radius: Floats, reach: Reach) -> None:
-    """Set the raw limits from the clients' radii. `reach.node` starts at -1."""
+@parallel
+def _fill_leaves(lo: int, hi: int, lane: int, metric: Metric, radius: Floats, reach: Reach) -> None:
     leaves = len(reach.node) // 2
-    for at in range(len(radius)):
-        reach.client[at] = raw_limit(metric, radius[at])
-        reach.node[leaves + at // LEAF] = max(reach.node[leaves + at // LEAF], reach.client[at])
-    for v in range(leaves - 1, 0, -1):
-        reach.node[v] = max(reach.node[2 * v], reach.node[2 * v + 1])
+    for leaf in range(lo, hi):
+        most = -1.0
+        for at in range(leaf * LEAF, min((leaf + 1) * LEAF, len(radius))):
+            reach.client[at] = raw_limit(metric, radius[at])
+            most = max(most, reach.client[at])
+        reach.node[leaves + leaf] = most
+
+
+@kernel
+def _fill_branches(node: Floats) -> None:
+    for v in range(len(node) // 2 - 1, 0, -1):
+        node[v] = max(node[2 * v], node[2 * v + 1])
+
+
+def reach_of(metric: Metric, radius: Floats, boxes: Floats) -> Reach:
+    """For the clients under these `boxes`, which have these radii."""
+    reach = Reach(boxes, np.empty(len(radius)), np.empty(len(boxes)))
+    run(_fill_leaves, len(boxes) // 2, 4 * len(radius), metric, radius, reach)
+    _fill_branches(reach.node)
+    return reach
 
 
 @helper

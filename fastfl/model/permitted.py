@@ -144,6 +144,8 @@ class Permitted(NamedTuple):
 
         From the inner regions outward, the best sites fill each floor, and those beyond each cap are barred.
         """
+        if self.is_exact and not self.regions and not self.fixed.any():
+            return largest(profit, self.counts.most) if self.counts.most <= len(profit) else None
         rank = np.clip(profit, -_LARGEST, _LARGEST)
         rank[self.fixed] = np.inf
         for sites, least, most in self.inner_first:

@@ -7,7 +7,7 @@ from fastfl.kernels.select import grouped
 from fastfl.kernels.swaps import Core, Plan, move_scratch
 from fastfl.model.permitted import Permitted
 from fastfl.paper.local_search import Descent, plan_for, settle
-from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.arrays import Floats, Ints, union
 from fastfl.runtime.monitor import Monitor
 from fastfl.runtime.threads import lanes_for, run
 from fastfl.sums.kernels.anneal import Chains, SoftCaps, anneal, confine
@@ -196,8 +196,9 @@ def _neighbourhoods(best: Descent, pairs: Ints, rng: np.random.Generator) -> Int
     plan = best.plan
     size = len(plan.is_open)
     both = plan.second < size - 1
-    ends = (plan.first[both].astype(np.int32), plan.second[both].astype(np.int32))
-    shared = coo_array((np.ones(both.sum()), ends), (size, size)).tocsr()
+    links = union(plan.first[both].astype(np.int64) * size + plan.second[both])
+    ends = tuple(end.astype(np.int32) for end in np.divmod(links, size))
+    shared = coo_array((np.ones(len(links)), ends), (size, size)).tocsr()
     shared.data = rng.uniform(1, 2, shared.nnz)
     unreached = size + connected_components(shared, directed=False)[1]
     drawn = []

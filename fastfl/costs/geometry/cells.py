@@ -11,7 +11,7 @@ from fastfl.costs.kernels.moments import Moments
 from fastfl.kernels import tree
 from fastfl.kernels.metrics import PLAIN, SQUARES, Metric
 from fastfl.kernels.point_source import PointTree
-from fastfl.kernels.sweep import Reach, fill_reach
+from fastfl.kernels.sweep import reach_of
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.threads import lanes_for, run
 
@@ -129,10 +129,9 @@ class CellBounds(NamedTuple):
         axes, _, order = index
         cells = np.arange(len(self.centre))
         boxes = tree.build(self.centre, cells)[1]
-        reach = Reach(boxes, np.empty(len(cells)), np.full(len(boxes), -1.0))
         with np.errstate(over="ignore"):
             raw = self.moments.reach**2 if self.metric.norm == SQUARES else self.moments.reach
-        fill_reach(_RAW, raw, reach)
+        reach = reach_of(_RAW, raw, boxes)
         work = CELL_WORK * len(cells) * len(order) * len(axes) / 3
         lanes = lanes_for(work)
         visits = np.empty((lanes, len(cells) + 8), np.int64)

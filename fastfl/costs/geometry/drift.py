@@ -29,7 +29,7 @@ _SETTLED = 3e-5
 # Clients are summed in at most this many blocks, whatever the number of threads.
 _MOST_BLOCKS = 32
 # Each block has a sum for every group, so it needs this many clients for each.
-_CLIENTS_PER_SUM = 8
+_CLIENTS_PER_SUM = 4
 
 
 def middles(

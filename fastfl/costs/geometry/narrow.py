@@ -14,7 +14,7 @@ from fastfl.costs.geometry.packing import Packing
 from fastfl.costs.kernels.narrow import PANEL, Narrow, convert_rows, narrow_sums
 from fastfl.costs.kernels.tiles import DEPTH
 from fastfl.kernels.metrics import ARC, NORMS, Metric
-from fastfl.kernels.sweep import NO_REACH, Reach, fill_reach
+from fastfl.kernels.sweep import NO_REACH, reach_of
 from fastfl.kernels.tree import LEAF
 from fastfl.runtime.arrays import Array, Floats, Ints
 from fastfl.runtime.threads import run
@@ -108,9 +108,7 @@ class NarrowSums:
             return
         self._rows[: costs.n, -2] = np.where(radius > 0, longer, 0.0)
         if costs.is_pruned:
-            boxes = costs.clients.index[1]
-            self._reach = Reach(boxes, np.empty(costs.n), np.full(len(boxes), -1.0))
-            fill_reach(costs.metric, radius, self._reach)
+            self._reach = reach_of(costs.metric, radius, costs.clients.index[1])
 
     def sums(self, radius: Floats, sites: Ints | None) -> Floats:
         """At least the sums, at these `sites` or all, of the dual that reaches to each `radius`.

@@ -18,7 +18,7 @@ from fastfl.kernels import tree
 from fastfl.kernels.metrics import ARC, MAXIMUM, PLAIN, SQUARES, Metric, finish_all
 from fastfl.kernels.pairs import paired_points
 from fastfl.kernels.point_source import PointTree
-from fastfl.kernels.sweep import Clients, Prices, Reach, cover_tiles, fill_reach
+from fastfl.kernels.sweep import Clients, Prices, Reach, cover_tiles, reach_of
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.threads import lanes_for, run
 
@@ -144,9 +144,9 @@ class Points(Contiguous):
         return float(self.n) * (self.m + _WALK) * self.dimensions / 3
 
     def _tiling(self, rows: Ints, radius: Floats) -> tuple[Any, int, Reach]:
-        boxes = tree.build(self.clients.points, rows)[1]
-        reach = Reach(boxes, np.empty(len(rows)), np.full(len(boxes), -1.0))
-        fill_reach(self.metric, radius, reach)
+        is_everyone = self.clients.in_order and len(rows) == self.n and (rows[1:] > rows[:-1]).all()
+        boxes = self.clients.index[1] if is_everyone else tree.build(self.clients.points, rows)[1]
+        reach = reach_of(self.metric, radius, boxes)
         spread = np.zeros(self.n)
         spread[rows] = radius
         per_client = self.pairs_within(spread) / len(rows) if self.m > _FEW_SITES else 0
