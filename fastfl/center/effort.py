@@ -45,11 +45,11 @@ FINE = Phase(0.01, 0.002, 1.0, 500, 1.006)
 # These are the attempts to go below a cover that HiGHS has found.
 AFTER_HIGHS = Phase(0.0, 0.0, 0.5, 0, 1.0)
 # The last try at a set cover with fewer sites gets at least this multiple of the usual work.
-_LAST_SITE_BUDGET = 4.0
+_LAST_SITE_BUDGET = 4.5
 # Small covers on a map end within this gap. A wider one marks a random cover, where more work finds more.
 _USUAL_COVER_GAP = 0.1
 # The work then grows with the square of the gap, up to this factor.
-_HARDEST_COVER = 16.0
+_HARDEST_COVER = 10.0
 
 
 def last_site_budget(gap: float) -> float:

@@ -22,8 +22,8 @@ from fastfl.runtime.threads import run
 _CHAINS = 16
 # After each slice, this many of the worst go on from where the best stands ("go with the winners").
 _REPLACED_CHAINS = 8
-# That gains so much that an operation of each chain does about as well as this many of a lone one.
-_WORTH_OF_WORK = 3.3
+# The winner's operations are charged to the budget this many times, for those of all the chains.
+_CHARGE_FOR_CHAINS = 2.4
 # Most covers are found at once, so the first slice of a search has only this many operations.
 _FIRST_SLICE_WORK = 1e4
 # Slices double up to this many operations, in which a chain can leave a local optimum.
@@ -110,14 +110,14 @@ class SetCover:
             ranked = np.lexsort((state.outcome[:, WORK], state.outcome[:, UNCOVERED]))
             winner = ranked[0]
             uncovered = state.outcome[winner, UNCOVERED]
-            work += _WORTH_OF_WORK * state.outcome[winner, WORK] + _SETUP_WORK_PER_CLIENT * n
+            work += _CHARGE_FOR_CHAINS * state.outcome[winner, WORK] + _SETUP_WORK_PER_CLIENT * n
             if not uncovered or work >= budget:
                 weight[self.clients] = state.weight[winner]
                 sites = self.problem.fill_up(self.sites[state.chosen[winner]])
                 return Attempt(sites, not uncovered, work)
             state.chosen[ranked[-_REPLACED_CHAINS:]] = state.chosen[winner]
             state.weight[ranked[-_REPLACED_CHAINS:]] = state.weight[winner]
-            left = (budget - work) / _WORTH_OF_WORK
+            left = (budget - work) / _CHARGE_FOR_CHAINS
             each = min(2 * each, _LONGEST_SLICE_WORK, left + _FIRST_SLICE_WORK)
 
     def decide(self, monitor: Monitor, thorough: bool) -> tuple[Ints | None, str]:
