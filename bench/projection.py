@@ -18,7 +18,7 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import FrameType
-from typing import Any
+from typing import Any, NamedTuple
 from unittest import mock
 
 import numba
@@ -29,9 +29,11 @@ from fastfl.runtime import jit, side_by_side, threads
 from fastfl.runtime.arrays import Ints
 from fastfl.runtime.native import call, fetch_add, load, store
 
-# In the spare entries of a team's head stand the nanoseconds saved in all, those saved by the last launch,
-# the number of launches, and the times at which the last one began and ended.
-_SAVED, _LAST_SAVED, _LAUNCHES, _BEGAN, _ENDED = range(len(threads.SOLO), len(threads.SOLO) + 5)
+# The spare entries of a team's head hold the nanoseconds that sharing the ranges would save, and those by
+# which the projected clock is behind, which include the recording's own.
+_GAINED, _SAVED = range(len(threads.SOLO), len(threads.SOLO) + 2)
+# Then come the number of launches; and for the last one, when it began and ended, and what it saved.
+_LAUNCHES, _BEGAN, _ENDED, _LAST_SAVED = range(_SAVED + 1, _SAVED + 5)
 # The profile looks at the stack after this many seconds.
 _SAMPLE_SECONDS = 2e-4
 # A call that takes more seconds than this is long beside that wait.
@@ -66,6 +68,7 @@ def _one_by_one(entry: int, frame: int, job: int, lanes: int) -> int:
     store(team + 8 * _ENDED, ended)
     store(team + 8 * _LAST_SAVED, saved)
     fetch_add(team + 8 * _SAVED, saved)
+    fetch_add(team + 8 * _GAINED, free_at.sum() - free_at.max())
     fetch_add(team + 8 * _LAUNCHES, 1)
     return failures
 
@@ -109,6 +112,11 @@ class Recording:
         """How many launches have been shared among the lanes."""
         return int(self.team[_LAUNCHES])
 
+    @property
+    def gained(self) -> float:
+        """The seconds that the lanes have saved over one thread, less the cost of their launches."""
+        return 1e-9 * int(self.team[_GAINED]) - self._launch_seconds * self.launches
+
     def now(self) -> float:
         """Seconds since some fixed time."""
         saved = 1e-9 * int(self.team[_SAVED])
@@ -139,13 +147,22 @@ class Recording:
             yield
 
 
-def projected(solve: Callable[[], Any], lanes: int) -> tuple[float, Any]:
-    """The seconds that `solve` would take on so many threads, and its result."""
+class Projection(NamedTuple):
+    """One run's seconds on one thread and on many. Both are of the same run, and so of the same noise."""
+
+    alone: float
+    shared: float
+    result: Any
+
+
+def projected(solve: Callable[[], Any], lanes: int) -> Projection:
+    """Record the `solve` for so many `lanes`."""
     recording = Recording(lanes)
     with recording.running():
         began = recording.now()
         result = solve()
-        return recording.now() - began, result
+        seconds = recording.now() - began
+    return Projection(seconds + recording.gained, seconds, result)
 
 
 def place_of(frame: FrameType | None) -> str:

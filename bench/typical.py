@@ -69,31 +69,38 @@ def _beside_copies(solve: Solve, copies: int) -> Iterator[None]:
             other.join()
 
 
-def _one_round(solve: Solve, real: list[int], projected: list[int]) -> dict[Any, float]:
-    """The seconds of every kind of run, one after another, so that all meet about the same noise."""
-    runs = {("measured", lanes): timed(solve, threads=lanes) for lanes in (1, *real)}
-    runs |= {("projected", lanes): projection.projected(solve, lanes) for lanes in projected}
-    if len({(found.cost, found.lower_bound) for _, found in runs.values()}) > 1:
+def _one_round(solve: Solve, real: list[int], counts: list[int]) -> dict[tuple[str, int], float]:
+    """Each column's figure for each number of threads. A ratio is of runs that follow each other."""
+    figures = {}
+    results = []
+    for lanes in counts:
+        if lanes in real:
+            shared, found = timed(solve, threads=lanes)
+            alone, single = timed(solve, threads=1)
+            with _beside_copies(solve, lanes - 1):
+                crowded = timed(solve, threads=1)[0]
+            figures["seconds on one", lanes] = alone
+            figures["measured", lanes] = alone / shared
+            figures["separate solves", lanes] = lanes * alone / crowded
+            results += [found, single]
+        recorded = projection.projected(solve, lanes)
+        figures["seconds recorded", lanes] = recorded.alone
+        figures["projected", lanes] = recorded.alone / recorded.shared
+        results.append(recorded.result)
+    if len({(found.cost, found.lower_bound) for found in results}) > 1:
         raise SystemExit(f"{solve} depends on the number of threads")
-    seconds = {name: run[0] for name, run in runs.items()}
-    for lanes in real:
-        with _beside_copies(solve, lanes - 1):
-            seconds["separate solves", lanes] = timed(solve, threads=1)[0] / lanes
-    return seconds
+    return figures
 
 
-def _speed_ups(name: str, solve: Solve) -> list[dict[str, Any]]:
+def _speed_ups(name: str, solve: Solve) -> Iterator[dict[str, Any]]:
     cores = usable_cores()
     real = sorted({cores, *(lanes for lanes in _PROJECTED if lanes < cores)} - {1})
     counts = sorted({*real, *_PROJECTED})
     rounds = [_one_round(solve, real, counts) for _ in range(_ROUNDS)]
-    median = {kind: float(np.median([each[kind] for each in rounds])) for kind in rounds[0]}
-    alone = median["measured", 1]
-    return [
-        {"solve": name, "seconds on one": alone, "threads": lanes}
-        | {kind: alone / median[kind, lanes] for kind in _KINDS if (kind, lanes) in median}
-        for lanes in counts
-    ]
+    for lanes in counts:
+        own = [column for column, threads in rounds[0] if threads == lanes]
+        medians = {column: np.median([each[column, lanes] for each in rounds]) for column in own}
+        yield {"solve": name, "threads": lanes} | medians
 
 
 def _means(rows: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
@@ -122,12 +129,14 @@ def tables() -> Iterator[Table]:
         rows += _speed_ups(name, solve)
         parts += _largest_parts(name, solve)
     method = (
-        f"Speed-ups of whole calls over one thread, from medians of {_ROUNDS}. **A projection is no "
-        "measurement, and ignores memory bandwidth.** The solve runs on one thread, cut into the ranges "
-        "that so many would get. Each range is timed, and booked to the thread that would claim it. The time "
-        f"between kernels stays as it is, and each launch adds the {1e6 * projection.launch_seconds():.1f} "
-        "microseconds that an empty one took on two threads. *Separate solves* is what the machine's cores "
-        "give as many one-thread solves in processes of their own, which no speed-up can be expected to pass."
+        f"Speed-ups of whole calls over one thread; medians of {_ROUNDS}. *Separate solves* is the speed-up "
+        "of running that many one-thread solves in processes of their own, which shows what the cores can "
+        "give.\n\n**A projection is no measurement, and ignores memory bandwidth.** The solve is recorded on "
+        "one thread, cut into the ranges that so many threads would get. Each range is timed, and booked to "
+        "the thread that would claim it. The time between kernels stays as it is, and each launch adds the "
+        f"{1e6 * projection.launch_seconds():.1f} microseconds that an empty one took on two threads. The "
+        "projected speed-up is over the *seconds recorded*, which include any extra work that more "
+        "threads need."
     )
     plot = ("solve", "threads", "measured", "projected")
     yield Table("Typical solves", method, [*rows, *_means(rows)], plot)

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from fastfl.kernels.lists import alike, only_rows, triples
+from fastfl.kernels.alike import alike
+from fastfl.kernels.lists import only_rows, triples
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints, Mask, mask_of, union
 from fastfl.runtime.threads import poll

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfl.runtime.arrays import Array, Floats, Ints
-from fastfl.runtime.jit import helper, kernel, parallel
+from fastfl.runtime.jit import helper, parallel
 from fastfl.runtime.threads import lanes_for, reusable, run
 
 # The smallest page of memory holds this many values.
@@ -147,9 +147,8 @@ def transpose(rows: Lists, width: int, order: Ints | None = None, spare: float =
     cursors = np.empty((parts, width), np.uint32)
     sizes = np.zeros(width, np.int64)
     spread = total + int(spare * total)
-    columns = with_room(
-        sizes, sizes, spread + total
-    )  # the rest is untouched until `extend` needs it
+    room = spread + total  # the end is untouched until `extend` needs it
+    columns = with_room(sizes, sizes, room)
     run(_count_columns, parts, total, rows, cuts, cursors, spread, columns)
     run(_add_up_parts, width, cursors.size / 4, cursors, sizes)
     taken = sizes + (spare * sizes).astype(np.int64) if spare else sizes
@@ -252,45 +251,3 @@ def sort_rows(lo: int, hi: int, lane: int, rows: Lists) -> None:
     for j in range(lo, hi):
         targets, values = row_of(rows, j)
         sort_row(targets, values)
-
-
-@parallel
-def _hash_rows(lo: int, hi: int, lane: int, rows: Lists, keys: Ints, out: Ints) -> None:
-    for j in range(lo, hi):
-        total = 0
-        for i in row_of(rows, j)[0]:
-            total ^= keys[i]
-        out[j] = total
-
-
-@kernel
-def _number_kinds(hashes: Ints, table: Array, firsts: Ints, kind: Ints) -> int:
-    """Number the distinct `hashes` as they first appear, and count them.
-
-    `table` starts at zero, and has more places than there are hashes. Its size is a power of two.
-    """
-    count = 0
-    for j in range(len(hashes)):
-        at = hashes[j] & (len(table) - 1)
-        while table[at] and hashes[firsts[table[at] - 1]] != hashes[j]:
-            at = (at + 1) & (len(table) - 1)
-        if not table[at]:
-            firsts[count] = j
-            count += 1
-            table[at] = count
-        kind[j] = table[at] - 1
-    return count
-
-
-def alike(rows: Lists, width: int) -> tuple[Ints, Ints]:
-    """The first row with each set of columns, in order, and each row's place among those.
-
-    Rows are told apart by a hash of 63 bits, so no proof may rest on this.
-    """
-    keys = np.random.default_rng(0).integers(1 << 63, size=width)
-    hashes = np.empty(len(rows.start), np.int64)
-    run(_hash_rows, len(hashes), entries(rows), rows, keys, hashes)
-    table = np.zeros(2 << len(hashes).bit_length(), np.int32)
-    firsts = np.empty(len(hashes), np.int64)
-    kind = np.empty(len(hashes), np.int64)
-    return firsts[: _number_kinds(hashes, table, firsts, kind)], kind

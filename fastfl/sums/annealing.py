@@ -1,4 +1,4 @@
-"""Parallel chains of annealing on a core: rivals over all of it, or one in each region."""
+"""Parallel chains of annealing on a core: rivals over all of it, or a few in each region."""
 
 import numpy as np
 
@@ -80,7 +80,7 @@ class Annealing:
         self._soften(np.tile(self._walled, count), np.arange(count + 1) * len(self._walled))
 
     def by_region(self, order: Ints | None) -> None:
-        """One chain per neighbourhood of adjacent facilities, on a core in which none overlap."""
+        """Chains for each neighbourhood of adjacent facilities, on a core in which none overlap."""
         core = self.core
         m = len(core.opening)
         region = _neighbourhoods(self.best, core.columns.stop - core.columns.start, self.rng)

@@ -7,9 +7,9 @@ instance. Searches set the cap higher, so that they are not tempted to strand cl
 
 import numpy as np
 
+from fastfl.kernels.alike import alike
 from fastfl.kernels.lists import (
     Lists,
-    alike,
     entries,
     extend,
     keep_beyond,

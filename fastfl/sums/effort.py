@@ -58,7 +58,7 @@ COVERAGE_SHARES = (0.02, 0.02, 0.04, 0.08, 0.14, 0.25, 0.45)
 # Each chain gets this many offers for each pair of a site and a facility.
 _OFFERS_PER_SITE_AND_FACILITY = 6
 # It gets at most this many for each facility. On even demand, ten times as many find nothing better.
-_MOST_OFFERS_PER_FACILITY = 12_000
+_MOST_OFFERS_PER_FACILITY = 10_000
 # It gets at most this many in all.
 _MOST_OFFERS = 3e6
 # It gets all its offers if the gap is this share of the covered demand, and fewer in proportion below

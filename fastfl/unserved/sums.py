@@ -133,9 +133,12 @@ class _AtPrices:
         self.standing.offer(self.pricing.best)
 
     def _ascend(self, inner: Auto, steps: Steps) -> None:
-        """A cover's dual changes little with the price, so its ascent goes on from the best so far."""
+        """A cover's dual changes little with the price, so its ascent goes on from the best so far.
+
+        With many clients there are few prices, which lie too far apart for that.
+        """
         known = self.leading[0].bound if self.leading else None
-        if known is None or not (known.stages and inner.problem.is_flat):
+        if known is None or self.pricing.scale or not (known.stages and inner.problem.is_flat):
             steps.converge()
             return
         dual = np.minimum(known.dual, inner.problem.fines)
