@@ -28,7 +28,7 @@ def test_a_chain_knows_its_cost_and_keeps_to_the_rules(counts):
     listed = np.take_along_axis(differences, similar, axis=1)
     is_other = similar != np.arange(80)[:, None]
     assert (np.diff(listed)[is_other[:, 1:]] >= 0).all()
-    assert (listed[:, 1] == np.sort(differences)[:, 1]).mean() > 0.8
+    assert (listed[:, 0] == np.sort(differences)[:, 1]).mean() > 0.8
     chains = start_coverings(core, np.arange(6), 3)
     anneal_coverage(SOLO, 0, 3, core, maps, similar, chains, np.geomspace(3, 0.3, 40), 1)
     for plans, entry in ((chains.is_open, COST), (chains.best, LEAST_COST)):
