@@ -50,6 +50,10 @@ def _chart(table: dict[str, Any], path: Path) -> None:
         xscale="log" if wide else "linear",
         yscale="log" if y == "seconds" else "linear",
     )
+    if dashed:  # its few values are each named
+        ticks = sorted({row[x] for row in rows})
+        ax.set_xticks(ticks, map(str, ticks))
+        ax.minorticks_off()
     figure.legend(loc="outside right upper", fontsize=8)
     figure.savefig(path, dpi=90)
 

@@ -1,4 +1,4 @@
-"""Eight typical solves, each of about a second or more on one thread, on this machine's cores and on more."""
+"""Eight typical solves, each of 0.7 s or more on one thread, on this machine's cores and on more."""
 
 import contextlib
 import functools
