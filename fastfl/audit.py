@@ -84,6 +84,8 @@ def _audited_fines(task: Task, unserved: Flows) -> Floats:
     clients = unserved.client
     penalty = np.full(len(clients), np.inf) if limits.penalty is None else limits.penalty[clients]
     left_out = clients[_matters(task, clients) & (penalty == np.inf)]
+    if task.is_given:
+        left_out = left_out[:0]
     if limits.allowance is None:
         _require(len(left_out) == 0, "a client is not served")
     else:
@@ -141,6 +143,12 @@ def audit(task: Task, outcome: Outcome, flows: Flows, cost: float) -> None:
     travel = (
         np.zeros(len(served.client)) if plain.objective.covers else served.share * served.distance
     )
+    if (rates := task.limits.rates) is not None:
+        travel *= rates.rate[served.client]
+        inbound = rates.inbound[served.site]
+        _require(np.isfinite(inbound).all(), "a site that no supplier reaches serves a client")
+        supply = rates.supply_rate[served.client] * inbound
+        travel += served.share * (rates.handling[served.site] + supply)
     if not plain.unweighted:
         travel *= plain.weights[served.client]
     rest = float(fines.sum() + plain.opening[sites].sum())

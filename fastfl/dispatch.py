@@ -1,7 +1,8 @@
 """One solve in memory: prepare the task, and run its method's driver."""
 
+import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -44,13 +45,14 @@ _PAPER_EPS = 0.1
 _DOMINATOR_WORK = 2e7  # pairs up to which the paper's k-center start is quick
 
 
-class _Run(NamedTuple):
+class Run(NamedTuple):
     """What a driver is called with."""
 
     task: Task
     settings: Settings
     rng: np.random.Generator
     monitor: Monitor
+    threads: int
 
     @property
     def problem(self) -> Problem:
@@ -75,18 +77,18 @@ _SEARCHES: dict[Certificate, tuple[Callable[..., Outcome], ...]] = {
 }
 
 
-def _certified(r: _Run) -> Outcome:
+def _certified(r: Run) -> Outcome:
     driver = _SEARCHES[r.problem.objective.certificate][r.problem.allowance is not None]
     return driver(r.problem, r.task.start, r.wanted, r.rng, r.monitor)
 
 
-def _local_search(r: _Run) -> Outcome:
+def _local_search(r: Run) -> Outcome:
     if r.problem.allowance is not None:
         return search_with_allowance(r.problem, r.task.start, r.rng, r.monitor)
     return local_search(r.problem, r.task.start, r.settings.eps, r.rng, r.monitor)
 
 
-def _lp_rounding(r: _Run) -> Outcome:
+def _lp_rounding(r: Run) -> Outcome:
     fractional = r.task.fractional
     if fractional is None:
         best = search(r.problem, None, None, r.rng, Monitor()).best
@@ -94,15 +96,15 @@ def _lp_rounding(r: _Run) -> Outcome:
     return lp_rounding(r.problem, fractional, r.eps, r.rng, r.monitor)
 
 
-def _farthest_first(r: _Run) -> Outcome:
+def _farthest_first(r: Run) -> Outcome:
     return farthest_first(r.problem, r.rng, r.monitor)
 
 
-def _dominator(r: _Run) -> Outcome:
+def _dominator(r: Run) -> Outcome:
     return dominator(r.problem, r.problem.cost_of(_farthest_first(r).sites), r.rng, r.monitor)
 
 
-_DRIVERS: dict[str, Callable[[_Run], Outcome]] = {
+_DRIVERS: dict[str, Callable[[Run], Outcome]] = {
     "auto": _certified,
     "exact": _certified,
     "local_search": _local_search,
@@ -114,21 +116,21 @@ _DRIVERS: dict[str, Callable[[_Run], Outcome]] = {
 }
 
 
-def _starting_at(r: _Run, start: Ints) -> _Run:
+def _starting_at(r: Run, start: Ints) -> Run:
     return r._replace(task=r.task._replace(start=start))
 
 
-def _on(r: _Run, problem: Problem) -> _Run:
+def _on(r: Run, problem: Problem) -> Run:
     return r._replace(task=r.task._replace(problem=problem))
 
 
-def _center_start(r: _Run) -> Ints:
+def _center_start(r: Run) -> Ints:
     """The paper's start; farthest-first has the same guarantee where its graph would be large."""
     driver = _dominator if r.task.plain.costs.work <= _DOMINATOR_WORK else _farthest_first
     return driver(_on(r, replace(r.task.plain, objective=K_CENTER))).sites
 
 
-def _drive(r: _Run) -> Outcome:
+def _drive(r: Run) -> Outcome:
     """The method's outcome, repaired if forbidden pairs have left a client unserved."""
     driver = _DRIVERS[r.settings.method.name]
     outcome = driver(r)
@@ -142,7 +144,7 @@ def _drive(r: _Run) -> Outcome:
 
 
 def _unless_binding(
-    r: _Run, loose: Problem, obeys: Callable[[Ints], bool], in_full: Callable[[_Run, Ints], Outcome]
+    r: Run, loose: Problem, obeys: Callable[[Ints], bool], in_full: Callable[[Run, Ints], Outcome]
 ) -> Outcome:
     """While answers to the `loose` problem happen to obey the rest, solve only that: it is much quicker."""
     monitor = Inner(r.monitor, true_bounds=True)
@@ -165,7 +167,7 @@ def _unless_binding(
     return outcome
 
 
-def _uncapacitated(r: _Run) -> Outcome:
+def _uncapacitated(r: Run) -> Outcome:
     problem = r.problem
     if problem.costs.unrestricted is problem.costs or problem.objective.minimax:
         return _drive(r)
@@ -178,7 +180,7 @@ def _uncapacitated(r: _Run) -> Outcome:
     )
 
 
-def _under_capacities(r: _Run, sites: Ints) -> Outcome:
+def _under_capacities(r: Run, sites: Ints) -> Outcome:
     given = r.task.start
     start = (sites, False) if given is None else (given, True)
     if not r.settings.method.tight:
@@ -186,7 +188,7 @@ def _under_capacities(r: _Run, sites: Ints) -> Outcome:
     return solve_capacitated(r.problem, *start, r.wanted, r.rng, r.monitor)
 
 
-def _capacitated(r: _Run) -> Outcome:
+def _capacitated(r: Run) -> Outcome:
     active = ActiveRows(r.problem)
     problem = active.problem
     r = _on(r, problem)
@@ -204,7 +206,7 @@ def _capacitated(r: _Run) -> Outcome:
     return active.for_whole(outcome, flows)
 
 
-def _covering(r: _Run) -> Outcome:
+def _covering(r: Run) -> Outcome:
     r.monitor.reserve = _TRAVEL_SHARE * (r.monitor.limit or 0.0)
     outcome = _drive(r)
     with r.monitor.using_reserve():
@@ -226,7 +228,8 @@ def _with_no_site(problem: Problem, outcome: Outcome) -> Outcome:
     return replace(outcome, sites=outcome.sites[:0], flows=flows)
 
 
-def _outcome(r: _Run) -> Outcome:
+def outcome_of(r: Run) -> Outcome:
+    """What the drivers that suit the problem and the method find."""
     problem = r.problem
     if problem.costs.may_forbid and not problem.costs.symmetric:
         refuse_unreachable(problem, problem.unserved_by(None))
@@ -271,17 +274,28 @@ def _explained(
     return error
 
 
-def solve(arguments: Arguments, settings: Settings) -> Solution:
-    """Solve an instance whose `arguments` and `settings` have passed `check`."""
+@contextlib.contextmanager
+def started(arguments: Arguments, settings: Settings) -> Iterator[Run]:
+    """A block with the clock, the threads and the task, for arguments that have passed `check`."""
     with (
         monitoring(settings.time_limit, settings.progress) as monitor,
         using_threads(settings.threads, monitor) as threads,
     ):
         rng = np.random.default_rng(int(settings.seed))
-        task = prepare(arguments, settings, monitor)
-        try:
-            outcome = _outcome(_Run(task, settings, rng, monitor))
-        except NoPlanError as failure:
-            raise _explained(failure, task.problem, arguments, settings) from None
-        outcome.stats["threads"] = threads
-        return solution_of(task, outcome, settings, monitor)
+        yield Run(prepare(arguments, settings, monitor), settings, rng, monitor, threads)
+
+
+def answer(r: Run, arguments: Arguments) -> Solution:
+    """The best plan that the method finds."""
+    try:
+        outcome = outcome_of(r)
+    except NoPlanError as failure:
+        raise _explained(failure, r.task.problem, arguments, r.settings) from None
+    outcome.stats["threads"] = r.threads
+    return solution_of(r.task, outcome, r.settings, r.monitor)
+
+
+def solve(arguments: Arguments, settings: Settings) -> Solution:
+    """Solve an instance whose `arguments` and `settings` have passed `check`."""
+    with started(arguments, settings) as r:
+        return answer(r, arguments)

@@ -7,11 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from fastfl.facility_figures import statuses
 from fastfl.inputs.frames import DEFAULT_METRIC
+from fastfl.model.methods import EVALUATE
 from fastfl.model.objectives import OBJECTIVES
 from fastfl.outputs import proofs
+from fastfl.outputs.numbers import rounded
+from fastfl.outputs.question import Question
+from fastfl.pictures import coasts
 from fastfl.pictures.given import problem_of, radii_of, recorded_problem, require_one_sweep
-from fastfl.pictures.scene import COLOURS, ROAD_COLOUR, UNSERVED, Scene, scene_of
+from fastfl.pictures.scene import COLOURS, ROAD_COLOUR, UNSERVED, Ground, Scene, ground_of, scene_of
 from fastfl.reading.dataset import Dataset
 from fastfl.reading.text import printable
 from fastfl.runtime.arrays import Floats
@@ -23,7 +28,10 @@ need("matplotlib")
 
 _CAPTION_SIZE = 8  # points
 _CAPTION_WIDTH = 90  # characters, which fit over the smallest usual figure
+_CREDIT_WIDTH = 36  # characters, which fit over the legend
 _MOST_NAMES = 60
+_MOST_NAMED_STEPS = 25  # of a curve
+_SITES_PER_STEP = 3  # that are named
 _MOST_UNUSED = 2000  # sites that are marked
 _POINTS_PER_TICK = 75  # which the longest coordinates need
 _LARGE_NUMBERS = ((1e15, "quadrillion"), (1e12, "trillion"), (1e9, "billion"))
@@ -69,7 +77,7 @@ def solution(
         )
     ax = ax or need("matplotlib.pyplot").subplots(figsize=(14, 8.5))[1]
     caption = "" if result._record is None else proofs.caption(question, found)
-    return draw(result, found, question.fixed, caption, ax)
+    return draw(result, found, question, caption, ax)
 
 
 def _add_caption(ax: Any, caption: str) -> None:
@@ -80,34 +88,31 @@ def _add_caption(ax: Any, caption: str) -> None:
     ax.set_title(ax.get_title(), pad=_CAPTION_SIZE * (1 + 1.25 * len(lines)))
 
 
-def draw(result: Solution, data: Dataset, fixed: list[int], caption: str, ax: Any) -> Any:
+def draw(result: Solution, data: Dataset, question: Question, caption: str, ax: Any) -> Any:
     """`solution` on checked data, of which either set of coordinates may be missing."""
     scene = scene_of(result, data)
     opened = result.facilities
     size = float(np.clip(4000 / max(len(opened), 1), 12, 130))
-    legend = _draw_clients(ax, scene) | _draw_sites(ax, scene, result, fixed, size)
+    legend = _draw_clients(ax, scene) | _draw_sites(ax, scene, result, question, size)
     ax.autoscale_view()
-    if scene.roads is not None:
-        legend["roads"] = {"color": ROAD_COLOUR, "linestyle": "-"}
-        ax.plot(*scene.roads.T, c=ROAD_COLOUR, linewidth=0.5, zorder=0, scalex=False, scaley=False)
-        ax.set_autoscale_on(False)
+    ground = ground_of(scene, data)
+    legend |= _draw_ground(ax, ground)
     _set_axes(ax, scene, data.geographic)
     line = need("matplotlib.lines").Line2D
     handles = [
         line([], [], label=label, **{"linestyle": ""} | style) for label, style in legend.items()
     ]
-    credit = data.network.credit if data.network else None
     ax.legend(
         handles=handles,
         loc="upper left",
         bbox_to_anchor=(1.01, 1),
         frameon=False,
-        title=credit,
+        title=textwrap.fill(ground.credit, _CREDIT_WIDTH) or None,
         title_fontsize=8,
     )
     if scene.sites is not None:
         names = data.site_names or data.site_ids
-        busiest = opened[scene.busiest[: 3 * _MOST_NAMES]]
+        busiest = np.append(opened[scene.busiest], scene.closed)[: 3 * _MOST_NAMES]
         _name_sites(
             ax, [(scene.sites[site], names[site]) for site in busiest], scene.sites[opened], size
         )
@@ -115,6 +120,29 @@ def draw(result: Solution, data: Dataset, fixed: list[int], caption: str, ax: An
     if caption:
         _add_caption(ax, caption)
     return ax
+
+
+def _draw_ground(ax: Any, ground: Ground) -> dict[str, dict[str, Any]]:
+    """Under the places, and without widening the view. Returns the legend's entries."""
+    ax.set_autoscale_on(ground.roads is None and ground.coasts is None)
+    if ground.coasts is not None:
+        collections = need("matplotlib.collections")
+        ax.set_facecolor(coasts.SEA_COLOUR)
+        fills = (coasts.LAND_COLOUR, coasts.SEA_COLOUR, coasts.LAND_COLOUR)
+        for shores, fill in zip(ground.coasts.shores, fills, strict=True):
+            ax.add_collection(collections.PolyCollection(_pieces(shores), color=fill, zorder=0))
+        borders = _pieces(ground.coasts.borders)
+        style = {"color": coasts.BORDER_COLOUR, "linewidth": 0.6, "zorder": 0}
+        ax.add_collection(collections.LineCollection(borders, **style))
+    if ground.roads is None:
+        return {}
+    ax.plot(*ground.roads.T, c=ROAD_COLOUR, linewidth=0.5, zorder=0)
+    return {"roads": {"color": ROAD_COLOUR, "linestyle": "-"}}
+
+
+def _pieces(line: Floats) -> list[Floats]:
+    parts = np.split(line, np.flatnonzero(np.isnan(line[:, 0])))
+    return [part[1:] for part in parts if len(part) > 1]
 
 
 def _set_axes(ax: Any, scene: Scene, geographic: bool) -> None:
@@ -147,7 +175,8 @@ def _title(result: Solution) -> str:
     count = (
         "1 facility" if len(result.facilities) == 1 else f"{len(result.facilities):,} facilities"
     )
-    return f"{count}{served}, cost {_in_words(result.cost)}, proved gap {result.gap:.2%}"
+    gap = "" if result.method == EVALUATE else f", proved gap {result.gap:.2%}"
+    return f"{count}{served}, cost {_in_words(result.cost)}{gap}"
 
 
 def _draw_clients(ax: Any, scene: Scene) -> dict[str, dict[str, Any]]:
@@ -173,13 +202,19 @@ def _draw_clients(ax: Any, scene: Scene) -> dict[str, dict[str, Any]]:
 
 
 def _draw_sites(
-    ax: Any, scene: Scene, result: Solution, fixed: list[int], size: float
+    ax: Any, scene: Scene, result: Solution, question: Question, size: float
 ) -> dict[str, dict[str, Any]]:
     legend: dict[str, dict[str, Any]] = {}
     if scene.sites is None:
         return legend
-    is_fixed = np.isin(result.facilities, fixed)
-    for label, marker, mine in (("facility", "^", ~is_fixed), ("fixed facility", "s", is_fixed)):
+    status = np.array(statuses(result.facilities, question.pinned, question.existing), str)
+    kinds = (
+        ("facility", "^", "new"),
+        ("kept facility", "o", "kept"),
+        ("fixed facility", "s", "fixed"),
+    )
+    for label, marker, kind in kinds:
+        mine = status == kind
         if mine.any():
             colours = COLOURS[scene.colours[:-1][mine]]
             style = {"marker": marker, "edgecolors": "black", "linewidths": 0.8, "zorder": 4}
@@ -190,6 +225,16 @@ def _draw_sites(
                 "markerfacecolor": COLOURS[0],
                 "markersize": 9,
             }
+    others = (
+        ("closed site", "X", "#b2182b", scene.sites[scene.closed]),
+        ("supplier", "D", "black", scene.suppliers),
+    )
+    for label, marker, colour, places in others:
+        if places is not None and len(places):
+            ax.scatter(
+                *places.T, s=0.7 * size, marker=marker, c=colour, edgecolors="white", zorder=3
+            )
+            legend[label] = {"marker": marker, "color": colour}
     if 0 < len(scene.unused) <= _MOST_UNUSED:
         ax.scatter(*scene.sites[scene.unused].T, s=18, marker="x", c="0.45", linewidths=0.8)
         legend["unused site"] = {"marker": "x", "color": "0.45"}
@@ -248,11 +293,38 @@ def curve(
     if known := recorded_problem(results[0]):
         found, question = known
         caption = proofs.caption(question, found, "k", *varied)
-    return draw_curve(results, radii, caption, ax or need("matplotlib.pyplot").subplots()[1])
+    names = results[0].site_labels
+    return draw_curve(results, radii, names, caption, ax or need("matplotlib.pyplot").subplots()[1])
+
+
+def _name_steps(ax: Any, steps: list[tuple[float, Solution]], names: Sequence[Any] | None) -> None:
+    """Write at each point what it gains, and which sites it opens and closes, beside the one before."""
+
+    def listed(sign: str, sites: Any) -> list[str]:
+        called = [f"{sign} {printable(names[s] if names else s)[:30]}" for s in sites]
+        more = len(called) - _SITES_PER_STEP
+        return called[:_SITES_PER_STEP] + [f"{sign} {more} more"] * (more > 0)
+
+    before = steps[0][1].baseline
+    for x, result in steps:
+        earlier = () if before is None else before.facilities
+        lines = listed("+", np.setdiff1d(result.facilities, earlier))
+        lines += listed("\u2212", np.setdiff1d(earlier, result.facilities).astype(np.int64))
+        if before is not None and (before.method != EVALUATE or before.served_share == 1):
+            lines.append(f"gain {rounded(before.cost - result.cost)}")
+        style = {"fontsize": 7, "parse_math": False, "usetex": False, "ha": "center", "va": "top"}
+        ax.annotate(
+            "\n".join(lines), (x, result.cost), (0, -9), textcoords="offset points", **style
+        )
+        before = result
 
 
 def draw_curve(
-    results: Sequence[Solution], radii: Sequence[float] | None, caption: str, ax: Any
+    results: Sequence[Solution],
+    radii: Sequence[float] | None,
+    names: Sequence[Any] | None,
+    caption: str,
+    ax: Any,
 ) -> Any:
     """`curve` of results that are known to be of one sweep."""
     places = [len(result.facilities) for result in results] if radii is None else radii
@@ -268,6 +340,12 @@ def draw_curve(
     if radii is None:
         ax.set_xlabel("facilities (k)")
         ax.xaxis.get_major_locator().set_params(integer=True)
+    if len(results) <= _MOST_NAMED_STEPS:
+        steps = sorted(zip(places, results, strict=True), key=lambda step: step[0])
+        today = results[0].baseline
+        is_closing = radii is None and today is not None and steps[-1][0] <= len(today.facilities)
+        _name_steps(ax, steps[::-1] if is_closing else steps, names)
+        ax.margins(x=0.1)
     ax.grid(alpha=0.3)
     ax.legend()
     if caption:

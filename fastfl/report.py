@@ -10,7 +10,8 @@ from fastfl.inputs import checks
 from fastfl.inputs.terms import Terms
 from fastfl.model.objectives import OBJECTIVES
 from fastfl.outputs.question import Question
-from fastfl.outputs.summary import summary
+from fastfl.outputs.summary import summary, with_closures
+from fastfl.outputs.sweep import Step, Sweep
 from fastfl.outputs.writers import atomically
 from fastfl.pictures.given import problem_of, radii_of, require_one_sweep
 from fastfl.reading.dataset import Dataset
@@ -20,7 +21,7 @@ from fastfl.solution import Solution
 __all__ = ["Report", "curve", "solution"]
 need("bokeh")
 
-from fastfl.pictures.content import Sweep, html_of, tiles_for  # noqa: E402
+from fastfl.pictures.content import of_plan, of_sweep, tiles_for  # noqa: E402
 
 _FRAME_HEIGHT = 900
 
@@ -71,7 +72,8 @@ def solution(
     True
     """
     found, question = _asked(result, data, arguments)
-    return Report(html_of(result, found, question, tiles_for(background, found)))
+    figures = with_closures(summary(result, found, question), found, question)
+    return Report(of_plan(result, figures, found, question, tiles_for(background, found)))
 
 
 def curve(
@@ -82,20 +84,26 @@ def curve(
     background: bool | str = False,
     **arguments: Any,
 ) -> Report:
-    """As `solution` for the last of `results`, after cost and bound against k, or their `radii`."""
+    """Cost and bound against k or the `radii`, and then as `solution` for the plan that the reader picks."""
     radii = radii_of(results, radii)
     objective = OBJECTIVES[results[0].problem]
-    if radii is None and objective.has_opening_costs:
+    if radii is None and objective.has_opening_costs and objective.covers:
         raise ValueError(f"{objective.name} has no k, so a curve of it needs radii")
     require_one_sweep(results, () if radii is None else ("radius",))
     sizes = {len(result.facilities) for result in results}
     if radii is not None and not objective.has_opening_costs and len(sizes) > 1:
         raise ValueError("the results of a curve must differ in k or in the radius, not in both")
     varied = "k" if radii is None else "radius"
-    rows = []
+    steps = []
     for at, result in enumerate(results):
         own: dict[str, Any] = {} if radii is None else {varied: radii[at]}
         found, question = _asked(result, data, arguments | own)
-        rows.append(own | summary(result, found, question))
-    sweep = Sweep(varied, sorted(rows, key=lambda row: row[varied]))
-    return Report(html_of(result, found, question, tiles_for(background, found), sweep))
+        if radii is None and question.k != len(result.facilities):
+            raise ValueError(
+                f"a curve of {objective.name} needs results that each had one number as k"
+            )
+        steps.append(Step(own.get(varied, len(result.facilities)), question, result))
+    if len({step.question.existing for step in steps}) > 1:
+        raise ValueError("the results of a curve must be of one problem, but differ in existing")
+    sweep = Sweep(varied, sorted(steps, key=lambda step: step.value), found)
+    return Report(of_sweep(sweep, found, tiles_for(background, found)))

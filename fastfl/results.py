@@ -17,14 +17,14 @@ from fastfl.model.proof import Leaf, renumbered
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor, relative_gap
 from fastfl.runtime.threads import run
-from fastfl.solution import Solution
+from fastfl.solution import Solution, sparse_flows
 
 _CLOSED_GAP = 1e-9  # up to which the reported bound itself shows an answer to be optimal
 _FULL = 1e-10  # of a load, by which a sum of very many shares can be off
 
 
 class Served(NamedTuple):
-    """Each client's site and distance, and what the whole costs."""
+    """Each client's site and its distance with any charges, and what the whole costs."""
 
     assignment: Ints
     distances: Floats
@@ -38,26 +38,54 @@ def _nearest(problem: Problem, sites: Ints) -> tuple[Ints, Floats]:
     return np.append(sites, -1)[found.first], found.near
 
 
+def _cost_at(task: Task, sites: Ints, distances: Floats) -> float:
+    """The objective. In a plan that was given, a client who cannot be served adds nothing to it."""
+    problem = task.problem
+    if task.is_given:
+        paid = problem.paid_at(distances)
+        return problem.total(sites, np.where(paid < np.inf, paid, 0.0))
+    return problem.cost_at(sites, distances)
+
+
+def _shared_out(task: Task, sites: Ints, flows: Flows) -> Served:
+    problem = task.problem
+    main = flows._replace(share=np.where(flows.site < 0, 0.0, flows.share)).main(problem.n)
+    if task.is_given:
+        flows = flows.where((flows.site >= 0) | ~problem.must_be_served[flows.client])
+    return Served(main.site, main.distance, problem.cost_of_flows(sites, flows))
+
+
 def served(task: Task, outcome: Outcome) -> Served:
     """Who is served, and where. Without terms, the assignment is kept in `outcome`."""
     problem = task.problem
     sites = outcome.sites
     if outcome.flows is not None:
-        preferring_served = np.where(outcome.flows.site < 0, 0.0, outcome.flows.share)
-        main = outcome.flows._replace(share=preferring_served).main(problem.n)
-        return Served(main.site, main.distance, problem.cost_of_flows(sites, outcome.flows))
+        return _shared_out(task, sites, outcome.flows)
     if problem is task.plain:
         outcome.served = outcome.served or _nearest(problem, sites)
-        return Served(*outcome.served, problem.cost_at(sites, outcome.served[1]))
-    assignment, near = _nearest(task.plain, sites)
-    near[near >= task.radius] = np.inf
-    if problem.objective.covers:
-        cost = problem.cost_at(sites, np.where(near < np.inf, 0.0, np.inf))
+        return Served(*outcome.served, _cost_at(task, sites, outcome.served[1]))
+    if task.has_charges:
+        assignment, near = _nearest(problem, sites)
     else:
-        cost = problem.cost_at(sites, near)
+        assignment, near = _nearest(task.plain, sites)
+        near[near >= task.radius] = np.inf
+    if problem.objective.covers:
+        cost = _cost_at(task, sites, np.where(near < np.inf, 0.0, np.inf))
+    else:
+        cost = _cost_at(task, sites, near)
         near[problem.left_out(near)] = np.inf
         near[near > problem.capped(near)] = np.inf
     return Served(np.where(near < np.inf, assignment, -1), near, cost)
+
+
+def _without_charges(task: Task, flows: Flows) -> Flows:
+    """The `flows` with the distance of each, where they have what the searches charged for it."""
+    if not task.has_charges:
+        return flows
+    is_served = flows.site >= 0
+    distance = np.full(len(is_served), np.inf)
+    distance[is_served] = task.plain.costs.paired(flows.client[is_served], flows.site[is_served])
+    return flows._replace(distance=distance)
 
 
 def _without_unused_sites(task: Task, outcome: Outcome) -> tuple[Outcome, Served]:
@@ -121,13 +149,14 @@ def _proof(problem: Problem, outcome: Outcome) -> tuple[Leaf, ...] | None:
     return renumbered(outcome.proof, problem.site_ids, problem.client_ids, problem.n)
 
 
-def _as_stated(task: Task, distances: Floats) -> Floats:
+def _as_stated(task: Task, clients: Ints | slice, distances: Floats) -> Floats:
     """Plain distances. One that passes its limit by the rounding that counts as at it is reported so."""
     distances = np.sqrt(distances) if task.plain.objective.squared else distances
-    stated, reach = task.limits[:2]
-    if stated is None or reach is None:
+    if task.limits.stated is None or task.limits.reach is None:
         return distances
-    return np.where((stated < distances) & (distances <= reach), stated, distances)
+    stated = task.limits.stated[clients]
+    is_at_limit = (stated < distances) & (distances <= task.limits.reach[clients])
+    return np.where(is_at_limit, stated, distances)
 
 
 def _in_callers_order(problem: Problem, *inner: Any) -> tuple[Any, ...]:
@@ -172,17 +201,24 @@ def _loads(task: Task, outcome: Outcome, assignment: Ints) -> tuple[Floats, floa
     return loads, float(sums[1:].sum() / sums.sum()) if sums[0] else 1.0
 
 
-def _shares(problem: Problem, flows: Flows | None) -> Any:
-    """If clients may be split, the sparse array of their shares, in the caller's numbering."""
-    if flows is None or problem.capacities is None or not problem.capacities.split:
-        return None
-    from scipy import sparse
-
-    client, site, share, _ = flows.where(flows.site >= 0)
+def _shares(task: Task, flows: Flows) -> tuple[Any, Floats | None]:
+    """If clients may be split: the sparse array of their shares, and the distance of each entry."""
+    problem = task.problem
+    if problem.capacities is None or not problem.capacities.split:
+        return None, None
+    client, site, share, distance = flows.where(flows.site >= 0)
+    distance = _as_stated(task, client, distance)
     if problem.client_ids is not None and problem.site_ids is not None:
         client = problem.client_ids[client]
         site = problem.site_ids[site]
-    return sparse.csr_array((share, (client, site)), (problem.n, problem.m))
+    return sparse_flows(client, site, share, distance, (problem.n, problem.m))
+
+
+def _supply(task: Task, sites: Ints, names: Ints) -> tuple[list[Any], Floats] | None:
+    """The supplier of each of `sites`, which the caller numbers as `names`, and its distance."""
+    if task.supplier_labels is None or task.limits.rates is None:
+        return None
+    return [task.supplier_labels[site] for site in names], task.limits.rates.inbound[sites]
 
 
 def solution_of(task: Task, outcome: Outcome, settings: Settings, monitor: Monitor) -> Solution:
@@ -190,13 +226,19 @@ def solution_of(task: Task, outcome: Outcome, settings: Settings, monitor: Monit
     problem = task.problem
     method = settings.method
     outcome, (assignment, distances, cost) = _without_unused_sites(task, outcome)
-    outcome = _with_proof_if_wanted(_with_trivial_bound(problem, outcome), settings, cost, problem)
-    flows = outcome.flows or Flows(np.arange(problem.n), assignment, np.ones(problem.n), distances)
+    if not task.is_given:
+        outcome = _with_trivial_bound(problem, outcome)
+    outcome = _with_proof_if_wanted(outcome, settings, cost, problem)
+    main = _without_charges(
+        task, Flows(np.arange(problem.n), assignment, np.ones(problem.n), distances)
+    )
+    flows = main if outcome.flows is None else _without_charges(task, outcome.flows)
     audit(task, outcome, flows, cost)
     bounds = _bounds(problem, outcome, method, cost)
     certified = bounds.get("proof_bound", bounds["dual_bound"])
     lower = bounds["search_bound"] if method.branches else certified
-    distances = _as_stated(task, distances)
+    distances = _as_stated(task, slice(None), main.distance)
+    shares, flow_distances = _shares(task, flows)
     loads, share = _loads(task, outcome, assignment)
     sites = outcome.sites if problem.site_ids is None else problem.site_ids[outcome.sites]
     order = np.argsort(sites)
@@ -222,7 +264,9 @@ def solution_of(task: Task, outcome: Outcome, settings: Settings, monitor: Monit
         site_labels=None if labels.sites is None else tuple(labels.sites.tolist()),
         served_share=share,
         loads=loads[order],
-        flows=_shares(problem, outcome.flows),
+        flows=shares,
         proof=_proof(problem, outcome),
         _record=task.record,
+        _flow_distances=flow_distances,
+        _supply=_supply(task, outcome.sites[order], sites[order]),
     )

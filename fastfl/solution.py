@@ -1,10 +1,15 @@
 """What every solver returns."""
 
 from dataclasses import dataclass, field
+from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fastfl import facility_figures
+from fastfl.model.methods import EVALUATE
+from fastfl.model.objectives import OBJECTIVES
+from fastfl.model.problem import Flows
 from fastfl.model.proof import Leaf
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.extras import need
@@ -14,6 +19,19 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from fastfl.inputs.record import Record
+
+_ROWS_SHOWN = 12  # facilities in a notebook's table
+
+
+def sparse_flows(
+    clients: Ints, sites: Ints, shares: Floats, distances: Floats, shape: tuple[int, int]
+) -> tuple[Any, Floats]:
+    """The `shares` as a sparse array, and their `distances` in the order of its entries."""
+    from scipy import sparse
+
+    order = np.lexsort((sites, clients))
+    pointers = np.searchsorted(clients[order], np.arange(shape[0] + 1))
+    return sparse.csr_array((shares[order], sites[order], pointers), shape), distances[order]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,17 +44,19 @@ class Solution:
         The open sites, sorted.
     assignment : ndarray of int
         Per client, its nearest open site; -1 for one that is unserved, left out or uncovered.
-        Under capacities, the site that serves it, or the largest share of it.
+        With handling costs or suppliers it is the cheapest site. Under capacities it is the site
+        that serves the client, or the largest share of it.
     distances : ndarray of float
         Per client, the unweighted distance to that site, or infinity.
     cost : float
-        The objective, over all clients.
+        The objective, over all clients. In a plan that was given, those that it cannot serve add
+        nothing, unless they have a penalty.
     lower_bound : float
-        No solution costs less.
+        No solution costs less. It is 0 for a plan that was given.
     dual : ndarray of float
         The certificate, one number per client; `fastfl.verify` checks it.
     method : str
-        The method that ran.
+        The method that ran; "evaluate" for a plan that was given.
     stats : dict
         Always `rounds`, `moves`, `seconds`, `threads`, `stopped`, `dual_bound`, the bound that
         `dual` proves, and `search_bound`, which also counts a search that leaves no certificate.
@@ -54,6 +74,8 @@ class Solution:
     proof : tuple or None
         After branching, the leaves of a tree that covers all plans. Each has the `counts` that it assumes
         and a `dual`. The least of their bounds is ``stats["proof_bound"]``.
+    baseline : Solution or None
+        The `existing` sites, priced by the same objective and terms.
 
     For Dask input the three per-client fields are lazy Dask arrays.
     """
@@ -73,6 +95,11 @@ class Solution:
     loads: Floats | None = field(default=None, kw_only=True)
     flows: Any = field(default=None, kw_only=True)
     proof: tuple[Leaf, ...] | None = field(default=None, kw_only=True)
+    baseline: "Solution | None" = field(default=None, kw_only=True)
+    # With `flows`, the distance of each of its entries.
+    _flow_distances: Floats | None = field(default=None, kw_only=True)
+    # With suppliers, the label of each facility's nearest one, and the distance from there.
+    _supply: tuple[list[Any], Floats] | None = field(default=None, kw_only=True)
     # The problem, unless the solution was stored without it.
     _record: "Record | None" = field(default=None, kw_only=True)
 
@@ -97,6 +124,11 @@ class Solution:
         shown = ", ".join(map(str, self.facilities[:8]))
         if len(self.facilities) > 8:
             shown += ", ..."
+        if self.method == EVALUATE:
+            return (
+                f"Solution({self.problem}, {len(self.facilities)} given facilities [{shown}], "
+                f"cost={self.cost:.10g}, served_share={self.served_share:.6g})"
+            )
         is_searched = self.stats.get("search_bound") == self.cost > self.lower_bound
         searched = ", optimal by a search that leaves no certificate" if is_searched else ""
         return (
@@ -136,3 +168,79 @@ class Solution:
             facility = [names[site] for site in self.assignment.tolist()]
         index = None if self.client_labels is None else pandas.Index(list(self.client_labels))
         return pandas.DataFrame({"facility": facility, "distance": self.distances}, index=index)
+
+    def _service(self) -> facility_figures.Service:
+        """Each part of a client that is served. Where its own distance was not kept, the client's."""
+        distances = np.asarray(self.distances)
+        if self.flows is None:
+            assignment = np.asarray(self.assignment)
+            clients = np.flatnonzero(assignment >= 0)
+            flows = Flows(clients, assignment[clients], np.ones(len(clients)), distances[clients])
+        else:
+            stored = self.flows.tocoo()
+            own = distances[stored.row] if self._flow_distances is None else self._flow_distances
+            flows = Flows(stored.row, stored.col, stored.data, own)
+        return facility_figures.Service(self.facilities, flows, self._supply and self._supply[1])
+
+    def _figures(self) -> dict[str, Any]:
+        """Those that depend on the weights are NaN, if the solution was stored without them."""
+        objective = OBJECTIVES[self.problem]
+        keywords = dict(self._record["keywords"]) if self._record else {"opening_costs": np.nan}
+        if self._record is None or isinstance(keywords.get("weights"), str):
+            keywords["weights"] = np.nan
+        with np.errstate(invalid="ignore"):
+            columns = facility_figures.figures(self._service(), objective, keywords)
+        if self.loads is not None:
+            columns["load"] = self.loads
+            if "demand" not in keywords and np.isnan(columns["demand"]).any():
+                columns["demand"] = self.loads
+        if self._supply is not None:
+            columns["supplier"], columns["supply_distance"] = self._supply  # type: ignore[assignment]
+        today: Any = () if self.baseline is None else self.baseline.facilities
+        if self.baseline is None and self.method == EVALUATE:
+            today = self.facilities
+        status = facility_figures.statuses(self.facilities, keywords.get("fixed", ()), today)
+        return columns | {"status": status}
+
+    def facility_frame(self) -> "pd.DataFrame":
+        """One row per facility, indexed by its label, or by its position if sites have no labels.
+
+        The columns are `demand` (the weight served), `clients`, `mean_distance`, `worst_distance`,
+        `load`, `opening_cost`, `travel_cost`, `handling_cost`, `supply_cost`, their sum `cost`, and
+        `status`, which is "fixed", "kept" or "new". With suppliers, `supplier` and `supply_distance`
+        say where goods come from.
+
+        Examples
+        --------
+        >>> import fastfl, pandas as pd
+        >>> towns = pd.DataFrame({"x": [0.0, 1.0, 9.0], "people": [3, 1, 2]}, ["Ash", "Elm", "Oak"])
+        >>> plan = fastfl.k_median(towns, 2, weights="people", existing=["Ash"])
+        >>> plan.facility_frame()[["demand", "mean_distance", "status"]]
+             demand  mean_distance status
+        Ash     4.0           0.25   kept
+        Oak     2.0           0.00    new
+        """
+        pandas = need("pandas")
+        index = self.facilities.tolist()
+        if self.site_labels is not None:
+            index = [self.site_labels[site] for site in index]
+        return pandas.DataFrame(self._figures(), pandas.Index(index))
+
+    def _repr_html_(self) -> str | None:
+        """For a notebook. A solution on Dask has none, since it would take a pass over the data."""
+        if not isinstance(self.assignment, np.ndarray):
+            return None
+        said = f"{self.problem}: {len(self.facilities):,} facilities, cost {self.cost:,.6g}"
+        if self.method != EVALUATE:
+            said += f", proved gap {self.gap:.3%}"
+        if self.served_share < 1:
+            said += f", serving {self.served_share:.2%} of the demand"
+        if self.baseline is not None:
+            said += f"; today's sites cost {self.baseline.cost:,.6g}"
+            if self.baseline.served_share < 1:
+                said += f" and serve {self.baseline.served_share:.2%}"
+        shown = ["demand", "clients", "mean_distance", "worst_distance", "cost", "status"]
+        table = self.facility_frame()[shown].to_html(
+            max_rows=_ROWS_SHOWN, float_format=lambda x: f"{x:,.0f}" if x >= 1000 else f"{x:.4g}"
+        )
+        return f"<p>{escape(said)}</p>{table}"

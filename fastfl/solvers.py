@@ -1,14 +1,16 @@
-"""The solver functions."""
+"""The solver functions, and `evaluate`."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
-from fastfl import dispatch
-from fastfl.inputs import checks, geometry
+import numpy as np
+
+from fastfl import given_plans
+from fastfl.inputs import checks
 from fastfl.inputs.arguments import DEFAULT_GAP, Arguments, MetricLike, Settings, check
 from fastfl.inputs.frames import DEFAULT_METRIC
 from fastfl.inputs.terms import Terms
+from fastfl.inputs.unpacking import unpacked
 from fastfl.model.objectives import (
     FACILITY_LOCATION,
     K_CENTER,
@@ -16,103 +18,89 @@ from fastfl.model.objectives import (
     K_MEDIAN,
     MAX_COVERAGE,
     SET_COVER,
+    Objective,
 )
-from fastfl.model.permitted import Size
+from fastfl.parameters import described
 from fastfl.runtime.monitor import Progress
 from fastfl.solution import Solution
 
+_Integer = int | np.integer[Any]
+_Real = float | np.floating[Any] | np.integer[Any]
+_Search = Literal["auto", "exact", "local_search"]
+_NOT_OFFERED = ("None", "Not offered here; leave it out.")
 
-def _solve(arguments: Arguments, settings: Settings) -> Solution:
+
+def stated(objective: Objective, call: dict[str, Any]) -> tuple[Arguments, Settings]:
+    """What a `call` asks, from its arguments by name. Any that is missing has its default."""
+    data, sites, metric, given, columns = unpacked(
+        call["data"], call.get("sites"), call["metric"], call
+    )
+    arguments = Arguments(
+        objective,
+        data,
+        metric,
+        sites,
+        given.get("weights"),
+        given.get("fixed"),
+        given.get("init"),
+        given.get("lp_solution"),
+        given.get("k"),
+        given.get("opening_costs", 0.0),
+        Terms.among(given),
+        existing=given.get("existing"),
+        columns=tuple(columns),
+    )
+    settings = Settings(
+        given.get("method", "auto"),
+        given.get("eps"),
+        given.get("gap", DEFAULT_GAP),
+        given.get("time_limit"),
+        given.get("seed", 0),
+        given.get("threads"),
+        given.get("progress", False),
+        given.get("branch", False),
+    )
     check(arguments, settings)
-    data, sites, metric = geometry.located(arguments.data, arguments.sites, arguments.metric)
-    arguments = replace(arguments, data=checks.native(data), sites=sites, metric=metric)
+    return arguments, settings
+
+
+def _solve(objective: Objective, call: dict[str, Any]) -> Solution:
+    arguments, settings = stated(objective, call)
     if checks.is_lazy(arguments.data):
         from fastfl.partitioned.collections import solve
 
         return solve(arguments, settings)
-    return dispatch.solve(arguments, settings)
+    return given_plans.solve(arguments, settings)
 
 
+@described(lp_solution=_NOT_OFFERED)
 def k_median(
     data: Any,
-    k: int,
+    k: _Integer,
     *,
     metric: MetricLike = DEFAULT_METRIC,
     sites: Any = None,
     weights: Any = None,
     fixed: Any = None,
+    existing: Any = None,
     max_distance: Any = None,
     penalty: Any = None,
-    outliers: int | None = None,
+    outliers: _Integer | None = None,
     capacities: Any = None,
     demand: Any = None,
     split: bool = False,
-    method: str = "auto",
-    eps: float | None = None,
+    method: _Search = "auto",
+    eps: _Real | None = None,
     init: Any = None,
     lp_solution: Any = None,
-    gap: float = DEFAULT_GAP,
+    gap: _Real = DEFAULT_GAP,
     branch: bool = False,
-    time_limit: float | None = None,
-    seed: int = 0,
-    threads: int | None = None,
+    time_limit: _Real | None = None,
+    seed: _Integer = 0,
+    threads: _Integer | None = None,
     progress: bool | Callable[[Progress], object] = False,
 ) -> Solution:
     """Open `k` sites to minimise the weighted sum of distances (p-median, k-medoids).
-
-    Parameters
-    ----------
-    data : array, DataFrame, GeoDataFrame, SciPy sparse matrix, or Dask array or DataFrame
-        One row per client: its coordinates or, with ``metric="precomputed"``, its distance to each
-        site. There `inf`, or an entry missing from a sparse matrix, forbids the pair.
-    k : int
-        How many sites to open.
-    metric : str, callable or Network
-        "precomputed", "euclidean", "manhattan", "chebyshev", "cosine", "great_circle" (latitude and
-        longitude in degrees, kilometres), "haversine" (radians, unit sphere), or, through a matrix,
-        any other SciPy metric or a function of two points. On a `Network`, `data` and `sites` are
-        node ids, or latitudes and longitudes.
-    sites : array, optional
-        Candidate points; by default the clients.
-    weights : array, optional
-        Each client's demand, >= 0. A Series is aligned by label with a DataFrame.
-    fixed : indices, labels or boolean mask, optional
-        Sites that must be open. They count towards `k`.
-    max_distance : float or array, optional
-        One number, or one per client. Pairs beyond it are forbidden.
-    penalty : float or array, optional
-        One number, or one per client. A client may go unserved, at its weight times this.
-    outliers : int, optional
-        Up to so many clients, the dearest, are left out. Not with `penalty` or `capacities`.
-    capacities : float or array, optional
-        The most demand that a site may serve: one number, or one per site; `inf` for no limit.
-    demand : float or array, optional
-        The load that each client puts on its site; by default its weight.
-    split : bool
-        Whether a client's demand may be shared among sites.
-    method : {"auto", "exact", "local_search"}
-        The best answer and a tight bound in bounded effort; a proved optimum; or the fastest good
-        answer, with a loose bound.
-    eps : float, optional
-        The paper's slack. With it, "local_search" stops by the paper's rule.
-    init : indices, labels or "k_center", optional
-        Starting sites for the search.
-    lp_solution : (x, y), optional
-        For `facility_location` with "lp_rounding" only.
-    gap : float
-        "auto" stops once it has proved this relative gap.
-    branch : bool
-        Whether "auto" goes on to branch, for a bounded amount of work. `lower_bound` is then proved by
-        the result's `proof`, and no longer by its `dual` alone.
-    time_limit : float, optional
-        Seconds after which the best answer so far is returned. "auto" uses them all unless it
-        proves `gap` first.
-    seed : int
-        The same input and seed give the same result at any thread count.
-    threads : int, optional
-        By default all usable cores.
-    progress : bool or callable
-        True for a progress bar, or a function that receives a `Progress`.
 
     Returns
     -------
@@ -129,44 +117,49 @@ def k_median(
     >>> best.facilities.tolist(), best.cost, best.gap <= 1e-4
     ([1, 4], 4.0, True)
     """
-    terms = Terms.among(locals())
-    arguments = Arguments(
-        K_MEDIAN, data, metric, sites, weights, fixed, init, lp_solution, k, terms=terms
-    )
-    return _solve(
-        arguments, Settings(method, eps, gap, time_limit, seed, threads, progress, branch)
-    )
+    return _solve(K_MEDIAN, locals())
 
 
+@described(lp_solution=_NOT_OFFERED)
 def k_means(
     data: Any,
-    k: int,
+    k: _Integer,
     *,
     metric: MetricLike = DEFAULT_METRIC,
     sites: Any = None,
     weights: Any = None,
     fixed: Any = None,
+    existing: Any = None,
     max_distance: Any = None,
     penalty: Any = None,
-    outliers: int | None = None,
+    outliers: _Integer | None = None,
     capacities: Any = None,
     demand: Any = None,
     split: bool = False,
-    method: str = "auto",
-    eps: float | None = None,
+    method: _Search = "auto",
+    eps: _Real | None = None,
     init: Any = None,
     lp_solution: Any = None,
-    gap: float = DEFAULT_GAP,
+    gap: _Real = DEFAULT_GAP,
     branch: bool = False,
-    time_limit: float | None = None,
-    seed: int = 0,
-    threads: int | None = None,
+    time_limit: _Real | None = None,
+    seed: _Integer = 0,
+    threads: _Integer | None = None,
     progress: bool | Callable[[Progress], object] = False,
 ) -> Solution:
     """Open `k` sites to minimise the weighted sum of squared distances.
 
-    Centres are sites, not free points. Arguments are those of `k_median`; a precomputed matrix holds
-    plain distances, and so does the result's `distances`.
+    Centres are sites, not free points. A precomputed matrix holds plain distances, and so does the
+    result's `distances`.
+
+    Returns
+    -------
+    Solution
+
+    Raises
+    ------
+    InfeasibleError
+        If forbidden pairs leave a client with demand unserved, or the capacities cannot hold it.
 
     Examples
     --------
@@ -174,44 +167,55 @@ def k_means(
     >>> best.facilities.tolist(), best.cost
     ([3], 135.0)
     """
-    terms = Terms.among(locals())
-    arguments = Arguments(
-        K_MEANS, data, metric, sites, weights, fixed, init, lp_solution, k, terms=terms
-    )
-    return _solve(
-        arguments, Settings(method, eps, gap, time_limit, seed, threads, progress, branch)
-    )
+    return _solve(K_MEANS, locals())
 
 
+@described(
+    method=(
+        "str",
+        '"auto" gives the best answer and a tight bound in bounded effort, and "exact" a proved optimum. '
+        '"dominator" (the paper\'s binary search) and "farthest_first" (Gonzalez) are within a factor 2.',
+    ),
+    **dict.fromkeys(
+        ("penalty", "capacities", "demand", "split", "eps", "lp_solution", "branch"), _NOT_OFFERED
+    ),
+)
 def k_center(
     data: Any,
-    k: int,
+    k: _Integer,
     *,
     metric: MetricLike = DEFAULT_METRIC,
     sites: Any = None,
     weights: Any = None,
     fixed: Any = None,
+    existing: Any = None,
     max_distance: Any = None,
     penalty: Any = None,
-    outliers: int | None = None,
+    outliers: _Integer | None = None,
     capacities: Any = None,
     demand: Any = None,
     split: bool = False,
-    method: str = "auto",
-    eps: float | None = None,
+    method: Literal["auto", "exact", "dominator", "farthest_first"] = "auto",
+    eps: _Real | None = None,
     init: Any = None,
     lp_solution: Any = None,
-    gap: float = DEFAULT_GAP,
+    gap: _Real = DEFAULT_GAP,
     branch: bool = False,
-    time_limit: float | None = None,
-    seed: int = 0,
-    threads: int | None = None,
+    time_limit: _Real | None = None,
+    seed: _Integer = 0,
+    threads: _Integer | None = None,
     progress: bool | Callable[[Progress], object] = False,
 ) -> Solution:
     """Open `k` sites to minimise the greatest weighted distance (p-center).
 
-    Arguments are those of `k_median`, but for `penalty`, `capacities` and `branch`. `method` is "auto",
-    "exact", "dominator" (the paper's binary search) or "farthest_first" (Gonzalez).
+    Returns
+    -------
+    Solution
+
+    Raises
+    ------
+    InfeasibleError
+        If forbidden pairs leave a client with demand unserved.
 
     Examples
     --------
@@ -219,48 +223,66 @@ def k_center(
     >>> best.cost
     3.0
     """
-    terms = Terms.among(locals())
-    arguments = Arguments(
-        K_CENTER, data, metric, sites, weights, fixed, init, lp_solution, k, terms=terms
-    )
-    return _solve(
-        arguments, Settings(method, eps, gap, time_limit, seed, threads, progress, branch)
-    )
+    return _solve(K_CENTER, locals())
 
 
+@described(
+    k=(
+        "int or (least, most), optional",
+        "The number of sites, or its limits as in `(2, 5)` or `(None, 5)`; by default any number.",
+    ),
+    method=(
+        "str",
+        '"auto" gives the best answer and a tight bound in bounded effort, "exact" a proved optimum, and '
+        '"local_search" the fastest good answer. Without `k` there are also the paper\'s "greedy", '
+        '"primal_dual" and "lp_rounding", for which `eps` defaults to 0.1.',
+    ),
+)
 def facility_location(
     data: Any,
     opening_costs: Any,
     *,
-    k: Size = None,
+    k: _Integer | tuple[_Integer | None, _Integer | None] | None = None,
     metric: MetricLike = DEFAULT_METRIC,
     sites: Any = None,
     weights: Any = None,
     fixed: Any = None,
+    existing: Any = None,
     max_distance: Any = None,
     penalty: Any = None,
-    outliers: int | None = None,
+    outliers: _Integer | None = None,
     capacities: Any = None,
     demand: Any = None,
     split: bool = False,
-    method: str = "auto",
-    eps: float | None = None,
+    rate: Any = None,
+    handling_costs: Any = None,
+    suppliers: Any = None,
+    supply_rate: Any = None,
+    method: _Search | Literal["greedy", "primal_dual", "lp_rounding"] = "auto",
+    eps: _Real | None = None,
     init: Any = None,
     lp_solution: Any = None,
-    gap: float = DEFAULT_GAP,
+    gap: _Real = DEFAULT_GAP,
     branch: bool = False,
-    time_limit: float | None = None,
-    seed: int = 0,
-    threads: int | None = None,
+    time_limit: _Real | None = None,
+    seed: _Integer = 0,
+    threads: _Integer | None = None,
     progress: bool | Callable[[Progress], object] = False,
 ) -> Solution:
-    """Open sites to minimise opening costs plus the weighted sum of distances.
+    """Open sites to minimise their opening costs plus the cost of serving the clients.
 
-    `opening_costs` is one number or one per site; fixed sites pay theirs. Any number of sites may open,
-    unless `k` gives their number, or the least and the most as in `(2, 5)` or `(None, 5)`. The other
-    arguments are those of `k_median`. Without `k`, `method` may also be one of the paper's "greedy",
-    "primal_dual" and "lp_rounding", for which `eps` defaults to 0.1. "lp_rounding" rounds `lp_solution`,
-    a pair of `x` (clients x sites) and `y`, or else a solution from HiGHS.
+    Client `j` costs ``weights[j] * (rate * d[j, i] + handling_costs[i] + supply_rate * s[i])`` at site
+    `i`, where ``s[i]`` is the distance from the nearest supplier. It goes to its cheapest site.
+    `max_distance` and the result's `distances` are plain distances, and `penalty` is money.
+
+    Returns
+    -------
+    Solution
+
+    Raises
+    ------
+    InfeasibleError
+        If forbidden pairs leave a client with demand unserved, or the capacities cannot hold it.
 
     Examples
     --------
@@ -270,46 +292,36 @@ def facility_location(
     >>> facility_location([[0], [1], [2], [10], [11], [12]], 5, k=(3, None)).cost
     18.0
     """
-    arguments = Arguments(
-        FACILITY_LOCATION,
-        data,
-        metric,
-        sites,
-        weights,
-        fixed,
-        init,
-        lp_solution,
-        k,
-        opening_costs,
-        terms=Terms.among(locals()),
-    )
-    return _solve(
-        arguments, Settings(method, eps, gap, time_limit, seed, threads, progress, branch)
-    )
+    return _solve(FACILITY_LOCATION, locals())
 
 
+@described()
 def max_coverage(
     data: Any,
-    k: int,
+    k: _Integer,
     radius: Any,
     *,
     metric: MetricLike = DEFAULT_METRIC,
     sites: Any = None,
     weights: Any = None,
     fixed: Any = None,
-    method: str = "auto",
+    existing: Any = None,
+    method: _Search = "auto",
     init: Any = None,
-    gap: float = DEFAULT_GAP,
+    gap: _Real = DEFAULT_GAP,
     branch: bool = False,
-    time_limit: float | None = None,
-    seed: int = 0,
-    threads: int | None = None,
+    time_limit: _Real | None = None,
+    seed: _Integer = 0,
+    threads: _Integer | None = None,
     progress: bool | Callable[[Progress], object] = False,
 ) -> Solution:
     """Open `k` sites to leave the least demand with no site within `radius` (maximal covering).
 
-    `radius` is one number or one per client, and a client at exactly that distance is covered. The
-    `cost` is the demand left uncovered. The other arguments are those of `k_median`.
+    The `cost` is the demand left uncovered.
+
+    Returns
+    -------
+    Solution
 
     Examples
     --------
@@ -317,38 +329,42 @@ def max_coverage(
     >>> best.facilities.tolist(), best.cost, best.served_share
     ([1], 3.0, 0.5)
     """
-    terms = Terms.among(locals())
-    arguments = Arguments(
-        MAX_COVERAGE, data, metric, sites, weights, fixed, init, None, k, terms=terms
-    )
-    return _solve(
-        arguments, Settings(method, None, gap, time_limit, seed, threads, progress, branch)
-    )
+    return _solve(MAX_COVERAGE, locals())
 
 
+@described()
 def set_cover(
     data: Any,
     radius: Any,
     *,
     opening_costs: Any = 1,
-    share: float = 1,
+    share: _Real = 1,
     metric: MetricLike = DEFAULT_METRIC,
     sites: Any = None,
     weights: Any = None,
     fixed: Any = None,
-    method: str = "auto",
+    existing: Any = None,
+    method: _Search = "auto",
     init: Any = None,
-    gap: float = DEFAULT_GAP,
+    gap: _Real = DEFAULT_GAP,
     branch: bool = False,
-    time_limit: float | None = None,
-    seed: int = 0,
-    threads: int | None = None,
+    time_limit: _Real | None = None,
+    seed: _Integer = 0,
+    threads: _Integer | None = None,
     progress: bool | Callable[[Progress], object] = False,
 ) -> Solution:
     """Open the cheapest sites that have a `share` of the demand within `radius` (set covering).
 
-    `radius` is as in `max_coverage`, and `opening_costs` as in `facility_location`; by default the
-    `cost` is the number of sites. The other arguments are those of `k_median`.
+    By default the `cost` is the number of sites.
+
+    Returns
+    -------
+    Solution
+
+    Raises
+    ------
+    InfeasibleError
+        If all the sites together cover less than the `share`.
 
     Examples
     --------
@@ -358,21 +374,67 @@ def set_cover(
     >>> set_cover(points, 2, share=0.8).assignment.tolist()
     [1, 1, 1, 4, 4, 4, -1]
     """
-    arguments = Arguments(
-        SET_COVER,
-        data,
-        metric,
-        sites,
-        weights,
-        fixed,
-        init,
-        None,
-        opening_costs=opening_costs,
-        terms=Terms.among(locals()),
-    )
-    return _solve(
-        arguments, Settings(method, None, gap, time_limit, seed, threads, progress, branch)
-    )
+    return _solve(SET_COVER, locals())
+
+
+@described(
+    radius=(
+        "float, array or str, optional",
+        "With it, the plan is judged as by `max_coverage`: the `cost` is the demand that has no site "
+        "within this distance. Not with the other terms.",
+    ),
+    method=(
+        "str",
+        'Under capacities, how clients are assigned: "auto" in bounded effort, or "exact".',
+    ),
+)
+def evaluate(
+    data: Any,
+    facilities: Any = None,
+    *,
+    metric: MetricLike = DEFAULT_METRIC,
+    sites: Any = None,
+    weights: Any = None,
+    existing: Any = None,
+    max_distance: Any = None,
+    penalty: Any = None,
+    outliers: _Integer | None = None,
+    capacities: Any = None,
+    demand: Any = None,
+    split: bool = False,
+    radius: Any = None,
+    method: Literal["auto", "exact"] = "auto",
+    time_limit: _Real | None = None,
+    seed: _Integer = 0,
+    threads: _Integer | None = None,
+    progress: bool | Callable[[Progress], object] = False,
+) -> Solution:
+    """How well given sites serve the clients, priced as by `k_median`.
+
+    A client that the plan cannot reach or hold is reported as unserved, and adds nothing to the `cost`
+    unless it has a penalty. So read `served_share` beside it. Nothing is claimed about other sites, and
+    `lower_bound` is 0.
+
+    Returns
+    -------
+    Solution
+
+    Examples
+    --------
+    >>> today = evaluate([[0], [1], [2], [10], [30]], sites=[[1], [12]], max_distance=5)
+    >>> today.assignment.tolist(), today.cost, today.served_share
+    ([0, 0, 0, 1, -1], 4.0, 0.8)
+    """
+    call = locals() | {"k": 1}  # the number of sites is known only once the data is read
+    if checks.is_lazy(checks.native(data)):
+        raise ValueError("evaluate cannot be used with Dask; load the points first")
+    if method not in ("auto", "exact"):
+        raise ValueError(f"method={method!r} is not one of evaluate's: auto, exact")
+    others = [name for name in Terms.among(call).given if name != "radius"]
+    if radius is not None and others:
+        raise ValueError(f"evaluate cannot use radius with {others[0]}; pass one of the two")
+    objective = K_MEDIAN if radius is None else MAX_COVERAGE
+    return given_plans.evaluate(*stated(objective, call), facilities)
 
 
 _ALL = (k_median, k_means, k_center, facility_location, max_coverage, set_cover)

@@ -52,8 +52,8 @@ FAULTS = {
 @pytest.mark.parametrize("words", FAULTS)
 def test_a_false_answer_raises(words, monkeypatch):
     terms, spoil = FAULTS[words]
-    true_outcome = dispatch._outcome
-    monkeypatch.setattr(dispatch, "_outcome", lambda run: spoil(true_outcome(run)))
+    trueoutcome_of = dispatch._outcome
+    monkeypatch.setattr(dispatch, "outcome_of", lambda run: spoil(true_outcome(run)))
     with pytest.raises(InternalError, match=f"failed its last check: .*{words}"):
         fastfl.k_median(LINE, 2, **terms)
 

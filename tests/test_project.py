@@ -36,11 +36,12 @@ LAYERS = [
     "sum_problems",
     "unserved capacities",
     "inputs",
+    "facility_figures parameters",
     "solution",
     "audit",
     "results",
     "dispatch graphs verification",
-    "partitioned",
+    "partitioned given_plans",
     "solvers",
     "reading",
     "outputs",
@@ -52,7 +53,7 @@ LAYERS = [
 ]
 DRIVERS = (
     "model bounds paper center sums covering branching controller sum_problems unserved capacities "
-    "inputs audit results dispatch graphs partitioned"
+    "inputs audit results dispatch graphs partitioned given_plans"
 ).split()
 
 
@@ -113,6 +114,7 @@ def test_no_driver_names_a_kind_of_source():
 
 def test_verify_uses_no_solver_and_no_kernel():
     allowed = ("fastfl.inputs", "fastfl.model", "fastfl.runtime.arrays", "fastfl.solution")
+    allowed += ("fastfl.parameters",)
     for _, _, tree in modules("verification"):
         own = (name for name in imported(tree) if name.startswith("fastfl"))
         assert all(name.startswith((*allowed, "fastfl.verification")) for name in own)
@@ -140,8 +142,8 @@ def test_the_architecture_page_names_code_that_exists():
 
 def test_the_public_names():
     assert " ".join(fastfl.__all__) == (
-        "InfeasibleError Network Progress Solution VerificationError facility_location k_center k_means "
-        "k_median max_coverage max_dominator_set max_u_dominator_set set_cover verify"
+        "InfeasibleError Network Progress Solution VerificationError evaluate facility_location k_center "
+        "k_means k_median max_coverage max_dominator_set max_u_dominator_set set_cover verify"
     )
 
 

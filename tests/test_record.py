@@ -82,7 +82,7 @@ def test_the_results_of_a_curve_are_of_one_problem():
     with pytest.raises(ValueError, match="differ in fixed"):
         fastfl.plot.curve(results, ax=fastfl.plot.new_axes())
     covers = [fastfl.max_coverage(POINTS, 1, radius) for radius in (1, 5)]
-    assert "From radius = 1 to 5" in text_of(fastfl.report.curve(covers, POINTS))
+    assert "Widening the radius from 1 to 5" in text_of(fastfl.report.curve(covers, POINTS))
     with pytest.raises(ValueError, match="found for the radii"):
         fastfl.report.curve(covers, POINTS, radii=[1, 6])
 

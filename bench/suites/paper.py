@@ -58,7 +58,7 @@ def _by_eps(families: tuple[str, ...]) -> list[dict[str, Any]]:
     return rows
 
 
-def _parallel(matrix: Array, opening: float, method: str, seed: int) -> Array:
+def _parallel(matrix: Array, opening: float, method: Any, seed: int) -> Array:
     return fastfl.facility_location(
         matrix, opening, metric="precomputed", method=method, seed=seed
     ).facilities

@@ -1,28 +1,27 @@
 """The commands and their options."""
 
 import argparse
-import csv
-import math
-import re
-from decimal import Decimal
 from typing import Any, NoReturn
 
 import fastfl
-from fastfl.inputs.arguments import DEFAULT_GAP, counts_of
-from fastfl.model.objectives import OBJECTIVES, Objective
-from fastfl.model.permitted import Size, size_of
+from fastfl.cli import values
+from fastfl.inputs.arguments import DEFAULT_GAP
+from fastfl.model.methods import EVALUATE
+from fastfl.model.objectives import K_MEDIAN, OBJECTIVES, Objective
 from fastfl.model.terms import TERMS, Kind, Term
-from fastfl.reading import measures
-from fastfl.reading.dataset import CHOICES, SIDE_FILES, flag
+from fastfl.reading.dataset import CHOICES, SIDE_FILES, SITE_LISTS, flag
 
 _EXAMPLES = """examples:
   fastfl {command} towns.csv {size} --weight people --plot map.png
   fastfl {command} people.csv --network city.osm.pbf {size} --report plan.html
   fastfl {command} homes.csv --sites clinics.geojson {size} --fixed "St Mary"
+  fastfl {command} homes.csv --existing clinics.csv {size} --report plan.html
   fastfl {command} times.csv --demand patients.csv {size} --output plan.json
   fastfl {command} routes.csv.gz --columns from_id,to_id,minutes {size}
 """
-_MOST_RADII = 200
+_EVALUATE_EXAMPLE = (
+    "  fastfl evaluate homes.csv --sites clinics.csv --weight people --within 5,10\n"
+)
 _CHECK_EXAMPLE = "  fastfl verify plan.json times.csv\n"
 
 
@@ -53,76 +52,6 @@ class _NotOffered(argparse.Action):
         parser.error(f"this command cannot use {self.option_strings[0]}")
 
 
-def _names(text: str) -> list[str]:
-    cells = next(csv.reader([text.replace("\n", " ")], skipinitialspace=True))
-    return [name.strip() for name in cells]
-
-
-def _sizes(text: str) -> int | range:
-    found = re.fullmatch(r"(\d+)(?::(\d+)(?::([1-9]\d*))?)?", text)
-    if not found or not 1 <= int(found[1]) <= int(found[2] or found[1]):
-        complaint = f"{text!r} is not a number from 1, or a range such as 2:20"
-        raise argparse.ArgumentTypeError(complaint)
-    if found[2] is None:
-        return int(found[1])
-    return range(int(found[1]), int(found[2]) + 1, int(found[3] or 1))
-
-
-def _sizes_or_limits(text: str) -> Size | range:
-    found = re.fullmatch(r"(\d*)\.\.(\d*)", text)
-    if not found:
-        return _sizes(text)
-    try:
-        return size_of(counts_of([int(end) if end else None for end in found.groups()]))
-    except ValueError as failure:
-        raise argparse.ArgumentTypeError(str(failure)) from None
-
-
-def _column_or_number(text: str) -> str | float:
-    try:
-        return float(text)
-    except ValueError:
-        return text
-
-
-def _limit(text: str) -> str | float:
-    """A column, or a number that JSON can hold."""
-    value = _column_or_number(text)
-    if isinstance(value, float) and not 0 <= value < math.inf:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a finite number of at least 0")
-    if (found := re.fullmatch(r"[\d.]*,[\d.,]+\s*([A-Za-z]*)", text)) and (
-        not found[1] or measures.unit_called(found[1])
-    ):
-        raise argparse.ArgumentTypeError(f"the comma in {text!r} is unclear; write 1500 or 1.5")
-    return value
-
-
-def _radii(text: str) -> str | float | list[float] | list[str]:
-    """One radius or a range. A range with a unit gives texts, which are converted once the data is read."""
-    part = rf"({measures.NUMBER})\s*([A-Za-z]*)"
-    found = re.fullmatch(f"{part}:{part}(?::{part})?", text)
-    units = (
-        {measures.unit_called(word) for word in found.groups()[1::2] if word} if found else {None}
-    )
-    if found is None or None in units:
-        return _limit(text)
-    if len(units) > 1:
-        raise argparse.ArgumentTypeError(f"{text!r} mixes units; write a range such as 5:30:5min")
-    first, last, step = (Decimal(part or 1) for part in found.groups()[::2])
-    if first > last or not step or (last - first) / step >= _MOST_RADII:
-        complaint = f"{text!r} is not a rising range of at most {_MOST_RADII} radii, such as 5:30:5"
-        raise argparse.ArgumentTypeError(complaint)
-    radii = [first + step * at for at in range(int((last - first) / step) + 1)]
-    return [f"{radius:f} {unit}" for unit in units for radius in radii] or list(map(float, radii))
-
-
-def _fraction(text: str) -> float:
-    try:
-        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a fraction or a percentage") from None
-
-
 def _add_input(command: argparse.ArgumentParser, objective: Objective) -> None:
     add = command.add_argument_group("input").add_argument
     demand = "each client's demand, or 'none' if the --demand file has no weights"
@@ -135,19 +64,13 @@ def _add_input(command: argparse.ArgumentParser, objective: Objective) -> None:
         help="candidate points, or 'junctions'; for a matrix, details of its sites",
     )
     add("--demand", metavar="FILE", help="a table of demand, joined on id")
-    add(
-        "--fixed",
-        type=_names,
-        metavar="ID,ID",
-        help="sites that must be open",
-        action="extend",
-        default=[],
-    )
+    unit = "to report distances in, such as miles or min; or that of a matrix which states none"
+    add("--unit", help=unit)
 
     add = command.add_argument_group("if a file is not understood").add_argument
     add("--format", choices=CHOICES["format"], help="detected where that is clear")
     columns = "coordinates; a matrix's sites; or CLIENT,SITE,DISTANCE for pairs"
-    add("--columns", type=_names, metavar="A,B", help=columns)
+    add("--columns", type=values.names, metavar="A,B", help=columns)
     add("--id", metavar="COLUMN", help="the column of ids, or '#' to number the rows")
     add("--rows", choices=CHOICES["rows"], help="what the rows of a matrix are")
     add("--header", choices=CHOICES["header"], help="whether the first row names the columns")
@@ -164,13 +87,17 @@ def _add_input(command: argparse.ArgumentParser, objective: Objective) -> None:
         )
         add(f"--{side}-id", metavar="COLUMN", help=f"--id for the {side} file")
         add(f"--{side}-crs", metavar="SYSTEM", help=f"--crs for the {side} file")
+    for side in (*SITE_LISTS, *["suppliers"] * ("suppliers" in objective.terms)):
+        add(
+            f"--{side}-sheet", f"--{side}-layer", metavar="SHEET", help=f"--sheet for --{side} FILE"
+        )
     add("--demand-repeats", choices=CHOICES["demand_repeats"], help="add up the rows of one client")
     add(
         "--demand-surplus",
         choices=CHOICES["demand_surplus"],
         help="leave out rows that name no client",
     )
-    add("--sites-columns", type=_names, metavar="A,B", help="--columns for the sites file")
+    add("--sites-columns", type=values.names, metavar="A,B", help="--columns for the sites file")
     add("--encoding", help="such as cp1251, if it is guessed wrongly")
     add(
         "--decimal", choices=CHOICES["decimal"], metavar="MARK", help="the decimal mark, '.' or ','"
@@ -197,7 +124,7 @@ def _add_network(command: argparse.ArgumentParser) -> None:
     add("--direction", choices=CHOICES["direction"], help="of each journey; to-site by default")
     add(
         "--max-snap",
-        type=_column_or_number,
+        type=values.column_or_number,
         metavar="METRES",
         help="a place further from a road cannot be reached",
     )
@@ -208,7 +135,9 @@ def _add_network(command: argparse.ArgumentParser) -> None:
         help="whether each row or line of the network is one-way",
     )
     add("--network-sheet", "--network-layer", metavar="SHEET", help="--sheet for the network")
-    add("--network-columns", type=_names, metavar="FROM,TO,LENGTH", help="of a table of edges")
+    add(
+        "--network-columns", type=values.names, metavar="FROM,TO,LENGTH", help="of a table of edges"
+    )
     add("--network-nodes", metavar="FILE", help="the coordinates of its nodes")
 
 
@@ -219,43 +148,72 @@ def _parsing_of(term: Term) -> dict[str, Any]:
     if term.kind is Kind.COUNT:
         return {"type": int, "metavar": "N"}
     if term.kind is Kind.FRACTION:
-        return {"type": _fraction}
+        return {"type": values.fraction}
+    if term.kind is Kind.PLACES:
+        return {"metavar": "FILE"}
     if term.only_by_column:
         return {"metavar": "COLUMN"}
-    return {"metavar": "COLUMN_OR_NUMBER", "type": _radii if term.name == "radius" else _limit}
+    return {
+        "metavar": "COLUMN_OR_NUMBER",
+        "type": values.radii if term.name == "radius" else values.limit,
+    }
 
 
-def _add_terms(command: argparse.ArgumentParser, objective: Objective) -> None:
+def _add_terms(command: argparse.ArgumentParser, offered: tuple[str, ...]) -> None:
     group = command.add_argument_group("who is served where")
     for name, term in TERMS.items():
-        if name in objective.terms:
+        if name in offered:
             group.add_argument(flag(name), help=term.help.replace("%", "%%"), **_parsing_of(term))
         else:
             command.add_argument(flag(name), action=_NotOffered, nargs="?", help=argparse.SUPPRESS)
 
 
-def _add_solver(command: argparse.ArgumentParser, objective: Objective) -> None:
+def _add_file(command: argparse.ArgumentParser) -> None:
     kinds = "CSV, a workbook, a GIS file, Parquet, .npy or a benchmark file; - for standard input"
     command.add_argument("file", metavar="FILE", help=kinds)
+
+
+def _add_site_list(group: Any, option: str, meaning: str) -> None:
+    words = f"{meaning}: ids or names, a yes/no column of the sites, or a file of sites"
+    group.add_argument(option, type=values.site_words, metavar="SITES", action="extend", help=words)
+
+
+def _add_solver(command: argparse.ArgumentParser, objective: Objective) -> None:
+    _add_file(command)
     if objective.has_opening_costs:
         words = "a column, or one cost for all sites; OR-Library and UflLib files have their own"
         command.add_argument(
-            "--opening-cost", type=_column_or_number, metavar="COLUMN_OR_NUMBER", help=words
+            "--opening-cost", type=values.column_or_number, metavar="COLUMN_OR_NUMBER", help=words
         )
     words = "how many sites; 2:20 or 10:100:10 compares a range"
     if not objective.has_opening_costs:
-        command.add_argument("-k", type=_sizes, help=words)
+        command.add_argument("-k", type=values.sizes, help=words)
     elif not objective.covers:
         words += "; 2..5, 2.. or ..5 finds the best number within those limits"
-        command.add_argument("-k", type=_sizes_or_limits, help=words)
-    _add_terms(command, objective)
+        command.add_argument("-k", type=values.sizes_or_limits, help=words)
+    group = command.add_argument_group("today's sites")
+    _add_site_list(group, "--existing", "the sites that are open today, to compare the plan with")
+    _add_site_list(group, "--fixed", "sites that must be open")
+    if not (objective.covers and objective.has_opening_costs):
+        for option, words in (
+            ("--add", "keep them all, and add N"),
+            ("--close", "close N of them"),
+        ):
+            words = f"in place of -k: {words}; 1:3 compares a range"
+            group.add_argument(option, type=values.changes, metavar="N", help=words)
+    _add_terms(command, objective.terms)
     _add_input(command, objective)
     _add_network(command)
 
     add = command.add_argument_group("solver").add_argument
     add("--method", choices=objective.methods, default="auto")
     add("--metric", help="great_circle for latitude and longitude, otherwise euclidean")
-    add("--gap", type=_fraction, default=DEFAULT_GAP, help="stop at this proved gap: 0.01, or 1%%")
+    add(
+        "--gap",
+        type=values.fraction,
+        default=DEFAULT_GAP,
+        help="stop at this proved gap: 0.01, or 1%%",
+    )
     if not objective.covers:
         add("--eps", type=float, help="the slack of the paper's methods")
     add(
@@ -263,11 +221,34 @@ def _add_solver(command: argparse.ArgumentParser, objective: Objective) -> None:
         action="store_true",
         help="do not branch: quicker, but with a wider proved gap",
     )
+    _add_effort(add)
+    _add_output(command)
+
+
+def _add_evaluation(command: argparse.ArgumentParser) -> None:
+    _add_file(command)
+    _add_site_list(command, "--existing", "the sites to evaluate, if not all of --sites")
+    _add_terms(command, (*K_MEDIAN.terms, "radius"))
+    _add_input(command, K_MEDIAN)
+    _add_network(command)
+    add = command.add_argument_group("solver").add_argument
+    words = "how clients are assigned under capacities"
+    add("--method", choices=("auto", "exact"), default="auto", help=words)
+    add("--metric", help="great_circle for latitude and longitude, otherwise euclidean")
+    _add_effort(add)
+    _add_output(command)
+
+
+def _add_effort(add: Any) -> None:
     add("--time-limit", type=float, metavar="SECONDS", help="for each solve")
     add("--seed", type=int, default=0)
     add("--threads", type=int, help="all usable cores by default")
 
+
+def _add_output(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("output").add_argument
+    words = "the distances within which the share of demand is given, as 5,10 or 800m,2km"
+    add("--within", type=values.distances, metavar="A,B", help=words)
     add("--json", action="store_true", help="print the result as JSON")
     add(
         "--output",
@@ -291,7 +272,9 @@ def _add_solver(command: argparse.ArgumentParser, objective: Objective) -> None:
 def parser() -> argparse.ArgumentParser:
     """The parser of the whole command line."""
     style: dict = {"allow_abbrev": False, "formatter_class": argparse.RawDescriptionHelpFormatter}
-    examples = _EXAMPLES.format(command="k-median", size="-k 3") + _CHECK_EXAMPLE
+    examples = (
+        _EXAMPLES.format(command="k-median", size="-k 3") + _EVALUATE_EXAMPLE + _CHECK_EXAMPLE
+    )
     top = _Parser(prog="fastfl", description=fastfl.__doc__, epilog=examples, **style)
     top.add_argument("--version", action="version", version=f"fastfl {fastfl.__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -308,6 +291,11 @@ def parser() -> argparse.ArgumentParser:
         examples = _EXAMPLES.format(command=name, size=size)
         command = commands.add_parser(name, help=goal, description=goal, epilog=examples, **style)
         _add_solver(command, objective)
+    goal = "say how well given sites serve the demand, and what closing each would cost"
+    examples = f"examples:\n{_EVALUATE_EXAMPLE}"
+    _add_evaluation(
+        commands.add_parser(EVALUATE, help=goal, description=goal, epilog=examples, **style)
+    )
     goal = "recheck a saved solution's cost and bound in plain NumPy"
     examples = f"examples:\n{_CHECK_EXAMPLE}"
     check = commands.add_parser("verify", help=goal, description=goal, epilog=examples, **style)
@@ -316,6 +304,10 @@ def parser() -> argparse.ArgumentParser:
     for side in SIDE_FILES:
         check.add_argument(
             "--" + side.replace("_", "-"), metavar="FILE", help="if that file has moved"
+        )
+    for option in SITE_LISTS:
+        check.add_argument(
+            f"--{option}", metavar="FILE", action="append", help="if that file has moved"
         )
     goal = "fill the cache of kernels now, so that no solve waits for the compiler"
     commands.add_parser("compile", help=goal, description=goal, **style)

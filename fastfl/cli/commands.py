@@ -6,6 +6,7 @@ import dataclasses
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,83 +15,151 @@ import fastfl
 from fastfl.cli import outputs, report
 from fastfl.formats import read
 from fastfl.model.infeasible import explained, origin_of
-from fastfl.model.methods import METHODS
-from fastfl.model.objectives import OBJECTIVES
+from fastfl.model.methods import EVALUATE, METHODS
+from fastfl.model.objectives import K_MEDIAN, MAX_COVERAGE, OBJECTIVES, Objective
 from fastfl.model.permitted import Size
 from fastfl.model.terms import TERMS
 from fastfl.outputs import proofs, saved, writers
 from fastfl.outputs.question import Question
-from fastfl.outputs.summary import heading, summary
+from fastfl.outputs.summary import heading, summary, with_closures
+from fastfl.outputs.sweep import Step, Sweep
 from fastfl.reading import measures
-from fastfl.reading.dataset import CLIENT_TERMS, SIDE_FILES, Request, flag, option
-from fastfl.reading.tables.cells import spaced
-from fastfl.reading.text import error, quoted
+from fastfl.reading.dataset import CLIENT_TERMS, SIDE_FILES, SITE_LISTS, Request, flag, option
+from fastfl.reading.text import counted, error, quoted
 from fastfl.runtime.monitoring import WithBar
+
+# Each of these says how many sites open, so a command takes only one of them.
+_SIZES = ("k", "add", "close")
+
+
+def _flag_of_size(name: str) -> str:
+    return "-k" if name == "k" else flag(name)
+
+
+def _size_option(given: argparse.Namespace) -> str:
+    """Which of them the command has; "k" if it has none."""
+    named = [name for name in _SIZES if getattr(given, name, None) is not None]
+    if len(named) > 1:
+        first, second = map(_flag_of_size, named[:2])
+        raise ValueError(f"{first} and {second} both say how many sites open; give one of them")
+    if named not in ([], ["k"]) and not given.existing:
+        raise ValueError(f"{flag(named[0])} needs --existing, to say which sites are open today")
+    return named[0] if named else "k"
+
+
+def _objective_of(given: argparse.Namespace) -> Objective:
+    if given.command == EVALUATE:
+        return K_MEDIAN if given.radius is None else MAX_COVERAGE
+    return OBJECTIVES[given.command.replace("-", "_")]
 
 
 class _Run:
     """One invocation: its data, and solves that Ctrl-C ends with the best answer so far."""
 
-    def __init__(self, given: argparse.Namespace, is_range: bool) -> None:
+    def __init__(self, given: argparse.Namespace, size_option: str, is_range: bool) -> None:
         self.given = given
         self.path = Path(given.file)
         self.interrupted = False
+        self.size_option = size_option
+        self.objective = _objective_of(given)
+        self.evaluates = given.command == EVALUATE
         fields = dataclasses.fields(Request)
         options: dict[str, Any] = {field.name: getattr(given, field.name, None) for field in fields}
         options |= {
             name: None for name in map(option, CLIENT_TERMS) if not isinstance(options[name], str)
         }
+        is_only_today = self.evaluates or size_option == "close"
+        options["only_existing"] = True if given.existing and is_only_today else None
+        options["keeps_columns"] = outputs.repeats_columns(given)
         self.request = Request(**options)
-        self.problem = given.command.replace("-", "_")
         outputs.check_names(given, self.request, is_range)
         self.data = read(self.path, **options)
-        self._take_typed_distances()
+        self._take_typed_amounts()
         outputs.check_data(given, self.data, is_range)
-        self.fixed = [self._site(spaced(name)) for name in given.fixed]
+        self._warn_of_money_without_rate()
+        if self.evaluates and self.data.sites is None and self.data.metric != "precomputed":
+            raise ValueError("evaluate needs the sites: pass --sites FILE, or --existing")
 
-    def _take_typed_distances(self) -> None:
-        """Put numbers in the data's unit in place of distances such as "150m"."""
+    def _take_typed_amounts(self) -> None:
+        """Put numbers in the data's unit in place of amounts such as "150m" or "$2/km"."""
         given = self.given
-        for name in (name for name, term in TERMS.items() if term.is_distance):
-            value = getattr(given, name, None)
+        data = self.data
+        for name in (name for name, term in TERMS.items() if term.is_distance or term.is_money):
+            value = getattr(given, option(name), None)
             if isinstance(value, list) and isinstance(value[0], str):
-                numbers = [measures.in_unit(text, self.data.unit, flag(name)) for text in value]
+                numbers = [measures.in_unit(text, data.unit, flag(name)) for text in value]
                 setattr(given, name, numbers)
-            elif isinstance(value, str) and name not in self.data.term_columns:
-                setattr(given, name, self.data.terms.pop(name))
-                unset: dict[str, Any] = {name: None}
+            elif isinstance(value, str) and name not in data.term_columns:
+                setattr(given, option(name), data.terms.pop(name))
+                unset: dict[str, Any] = {option(name): None}
                 self.request = dataclasses.replace(self.request, **unset)
+        given.within = [
+            measures.in_unit(each, data.unit, "--within") if isinstance(each, str) else each
+            for each in given.within or ()
+        ]
 
-    def question(self, k: Size, radius: float | None) -> Question:
-        """What is asked, at this point of any range."""
-        objective = OBJECTIVES[self.problem]
-        values = {name: getattr(self.given, option(name)) for name in objective.terms} | {
+    def _warn_of_money_without_rate(self) -> None:
+        data = self.data
+        if "rate" in self.objective.terms and data.currency and self.given.rate is None:
+            paid = f"weight x {data.unit or 'distance'}"
+            said = (
+                f"costs are written in {data.currency}, but there is no --rate, so each unit of {paid} "
+                f"counts as 1 of that; give --rate, such as --rate {data.currency}0.50"
+            )
+            data.warnings.append(said)
+            warnings.warn(said, stacklevel=2)
+
+    def _terms(self, radius: float | None) -> dict[str, Any]:
+        """Those that were given as one number."""
+        values = {name: getattr(self.given, option(name), None) for name in TERMS} | {
             "radius": radius
         }
         terms = {name: value for name, value in values.items() if isinstance(value, int | float)}
         terms = {name: value for name, value in terms.items() if value is not False}
-        for name in terms:
-            if (needed := TERMS[name].needs) and needed not in terms | self.data.terms:
+        every = terms | self.data.terms
+        for name in every:
+            if (needed := TERMS[name].needs) and needed not in every:
                 raise ValueError(f"{flag(name)} needs {flag(needed)}")
-        question = Question(self.problem, k, self.fixed, terms)
-        if objective.has_opening_costs and question.opening_costs(self.data) is None:
+            if self.evaluates and name not in self.objective.terms:
+                raise ValueError(f"{flag(name)} cannot be used with --radius; try --within instead")
+        return terms
+
+    def _number_of_sites(self, size: Size) -> Size:
+        """The k that this value of -k, --add or --close stands for."""
+        today = len(self.data.existing)
+        if self.size_option == "k":
+            return (
+                size if size or self.objective.has_opening_costs else self.data.k or today or None
+            )
+        assert isinstance(size, int)
+        others = len(self.data.site_ids) - today
+        if self.size_option == "add" and size > others:
+            raise error(self.path, f"--add goes up to {size}, but there are {others} other sites")
+        if self.size_option == "close" and size >= today:
+            raise ValueError(f"--close {size} leaves none of today's {counted(today, 'site')}")
+        return today + size if self.size_option == "add" else today - size
+
+    def question(self, size: Size, radius: float | None) -> Question:
+        """What is asked, at this point of any range."""
+        objective = self.objective
+        data = self.data
+        terms = self._terms(radius)
+        within = tuple(dict.fromkeys(self.given.within))
+        if self.evaluates:
+            every = tuple(range(len(data.site_ids)))
+            return Question(objective.name, len(every), [], terms, (), every, within)
+        k = self._number_of_sites(size)
+        kept = data.existing if self.size_option == "add" else []
+        fixed = data.positions_of(list(dict.fromkeys(kept + data.fixed)))
+        existing = tuple(sorted(data.positions_of(data.existing)))
+        question = Question(objective.name, k, fixed, terms, existing, (), within)
+        if objective.has_opening_costs and question.opening_costs(data) is None:
             raise ValueError("--opening-cost is required")
         if not objective.has_opening_costs and k is None:
             raise ValueError("-k is required")
         if objective.covers and radius is None:
             raise ValueError("--radius is required")
         return question
-
-    def _site(self, name: str) -> int:
-        """The site with this id or, failing that, the only one with this name."""
-        given = self.given
-        data = self.data
-        times = [spaced(each) for each in given.fixed].count(name)
-        fault = "is given twice" if times > 1 else "is not the id of a site"
-        for labels in (data.site_ids, data.site_names or []):
-            if labels.count(name) == 1 and times == 1:
-                return labels.index(name)
-        raise error(Path(given.sites or given.file), f"--fixed {quoted(name)} {fault}")
 
     @contextlib.contextmanager
     def catching_ctrl_c(self) -> Iterator[None]:
@@ -119,7 +188,8 @@ class _Run:
         names = ("method", "gap", "eps", "time_limit", "seed", "threads")
         options = {name: getattr(given, name) for name in names if name in given}
         may_branch = "branch" in METHODS[given.method].takes and not question.objective.minimax
-        options["branch"] = may_branch and not given.no_branch
+        if not self.evaluates:
+            options["branch"] = may_branch and not given.no_branch
         stopping = WithBar(lambda: self.interrupted)
         options["progress"] = stopping if sys.stderr.isatty() else lambda _: self.interrupted
         try:
@@ -139,48 +209,51 @@ def _as_flag(name: str, value: str = "") -> str:
 
 
 def solve(given: argparse.Namespace) -> None:
-    """One of the solving commands."""
-    k = getattr(given, "k", None)
-    radius = getattr(given, "radius", None)
-    if isinstance(k, range) and isinstance(radius, list):
-        raise ValueError("-k and --radius are both ranges; give one number for one of them")
-    run = _Run(given, isinstance(k, range) or isinstance(radius, list))
-    radius = getattr(given, "radius", None)
-    if not OBJECTIVES[run.problem].has_opening_costs:
-        k = k or run.data.k
-    if OBJECTIVES[run.problem].covers and radius is None:
+    """One of the solving commands, or `evaluate`."""
+    name = _size_option(given)
+    size = getattr(given, name, None)
+    has_radii = isinstance(given.radius, list)
+    if isinstance(size, range) and has_radii:
+        both = f"{_flag_of_size(name)} and --radius"
+        raise ValueError(f"{both} are both ranges; give one number for one of them")
+    if has_radii and given.command == EVALUATE:
+        raise ValueError("evaluate takes one --radius; for several distances use --within")
+    run = _Run(given, name, isinstance(size, range) or has_radii)
+    radius = given.radius
+    if run.objective.covers and radius is None:
         radius = run.data.radius
     with run.catching_ctrl_c():
-        if isinstance(k, range):
-            if k[-1] > (sites := len(run.data.site_ids)):
-                raise error(run.path, f"-k goes up to {k[-1]}, but there are {sites} sites")
-            _curve(run, "k", {each: run.question(each, radius) for each in k})
-        elif isinstance(radius, list):
-            _curve(run, "radius", {each: run.question(k, each) for each in radius})
+        if isinstance(size, range):
+            if name == "k" and size[-1] > (sites := len(run.data.site_ids)):
+                raise error(run.path, f"-k goes up to {size[-1]}, but there are {sites} sites")
+            _curve(run, name, {each: run.question(each, radius) for each in size})
+        elif has_radii:
+            _curve(run, "radius", {each: run.question(size, each) for each in radius})
         else:
-            _single(run, run.question(k, radius))
+            _single(run, run.question(size, radius))
 
 
 def _single(run: _Run, question: Question) -> None:
     given = run.given
     data = run.data
     solution = run.solve(question)
-    figures = summary(solution, data, question)
+    figures = with_closures(summary(solution, data, question), data, question)
     files = outputs.Attempts()
     for name in given.output:
         with files:
-            outputs.plan(name, solution, data, run.request, question)
+            outputs.plan(name, solution, figures, data, run.request, question)
     for name in given.plot:
         from fastfl import plot
 
         caption = proofs.caption(question, data)
         with files:
-            outputs.picture(
-                name, plot.draw(solution, data, question.fixed, caption, plot.new_axes())
-            )
+            outputs.picture(name, plot.draw(solution, data, question, caption, plot.new_axes()))
     if given.report:
+        from fastfl.pictures import content
+
         with files:
-            outputs.page(given, solution, data, question)
+            tiles = content.tiles_for(given.background, data)
+            outputs.page(given.report, content.of_plan(solution, figures, data, question, tiles))
     if given.json:  # after the files, since a reader such as `head` may end the run
         sys.stdout.write(writers.to_json(figures))
     else:
@@ -188,52 +261,59 @@ def _single(run: _Run, question: Question) -> None:
     files.raise_failures()
 
 
-def _curve(run: _Run, varied: str, questions: dict[Any, Question]) -> None:
-    """Solve for each value of k or of the radius."""
-    given = run.given
-    data = run.data
-    rows = list[dict[str, Any]]()
-    found = dict[float, fastfl.Solution]()
+def _steps(run: _Run, questions: dict[Any, Question]) -> Iterator[Step]:
+    """The plan for each value. If none has one, the error of the last is raised."""
+    has_plan = False
     for value, question in questions.items():
         try:
-            found[value] = run.solve(question)
+            yield Step(value, question, run.solve(question))
+            has_plan = True
         except fastfl.InfeasibleError as failure:
-            if value == max(questions) and not found:
+            if value == max(questions) and not has_plan:
                 raise
-            proof = "proved" if failure.proved else "not proved"
-            rows.append({varied: value, "cost": None, "infeasible": proof})
-        else:
-            rows.append({varied: value} | summary(found[value], data, question))
+            yield Step(value, question, None, "proved" if failure.proved else "not proved")
         if run.interrupted:
-            break
-    whole = heading(question, data) | {"curve": rows}
-    columns = [varied, "cost", "lower_bound", "gap", "mean_distance", "worst_distance"]
-    if whole.pop("terms", None):
-        columns.append("served_share")
+            return
+
+
+def _curve(run: _Run, varied: str, questions: dict[Any, Question]) -> None:
+    """Solve for each number of sites, or for each radius."""
+    given = run.given
+    data = run.data
+    sweep = Sweep(varied, list(_steps(run, questions)), data)
+    whole = heading(sweep.question, data) | {"curve": sweep.rows}
+    whole.pop("terms", None)
+    if sweep.found and "baseline" in sweep.found[0] and varied != "radius":
+        whole["baseline"] = sweep.found[0]["baseline"]
     files = outputs.Attempts()
     for name in given.output:
         with files:
-            outputs.curve(name, whole, columns)
-    for name in given.plot if found else ():
+            outputs.curve(name, whole, sweep, data)
+    for name in given.plot if sweep.plans else ():
         from fastfl import plot
 
-        radii = list(found) if varied == "radius" else None
-        caption = proofs.caption(question, data, varied)
+        radii = [step.value for step in sweep.plans] if varied == "radius" else None
+        caption = proofs.caption(sweep.question, data, "k" if radii is None else varied)
+        names = data.site_names or data.site_ids
         with files:
             outputs.picture(
-                name, plot.draw_curve(list(found.values()), radii, caption, plot.new_axes())
+                name, plot.draw_curve(sweep.solutions, radii, names, caption, plot.new_axes())
             )
-    if given.report and found:
+    if given.report and sweep.plans:
+        from fastfl.pictures import content
+
         with files:
-            outputs.page(given, found[max(found)], data, questions[max(found)], varied, rows)
+            tiles = content.tiles_for(given.background, data)
+            outputs.page(given.report, content.of_sweep(sweep, data, tiles))
     if given.json:
         sys.stdout.write(writers.to_json(whole))
     else:
-        report.curve(varied, rows, question, data)
+        report.curve(sweep, data)
     files.raise_failures()
 
 
 def verify(given: argparse.Namespace) -> None:
     """The verify command."""
-    moved = {name: getattr(given, name) for name in SIDE_FILES if getattr(given, name)}
+    options = (*SIDE_FILES, *SITE_LISTS)
+    moved = {name: getattr(given, name) for name in options if getattr(given, name)}
     report.verified(saved.check(Path(given.solution), Path(given.file), moved))

@@ -5,9 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from fastfl.outputs import saved, writers
+from fastfl.inputs.systems import WGS84
+from fastfl.outputs import records, saved, writers
 from fastfl.outputs.question import Question
-from fastfl.reading.dataset import Dataset, Request
+from fastfl.outputs.sweep import Sweep
+from fastfl.reading.dataset import SITE_LISTS, Dataset, Request
+from fastfl.reading.site_files import is_a_file
 from fastfl.reading.text import FileError, error
 from fastfl.runtime.extras import need
 from fastfl.solution import Solution
@@ -43,9 +46,16 @@ def _suffixes(given: argparse.Namespace) -> dict[str, Path]:
     return {Path(name).suffix.lower(): Path(name) for name in given.output}
 
 
+def repeats_columns(given: argparse.Namespace) -> bool:
+    """Whether some output carries the user's own columns."""
+    return not _suffixes(given).keys().isdisjoint((".xlsx", ".gpkg"))
+
+
 def check_names(given: argparse.Namespace, request: Request, is_range: bool) -> None:
     """Refuse what could not be written, whatever the data."""
     taken = [Path(name) for name in (given.file, *request.side_files.values())]
+    words = [word for name in SITE_LISTS for word in getattr(request, name) or ()]
+    taken += [Path(word) for word in words if is_a_file(word)]
     targets: list[tuple[str, Sequence[str]]] = []
     targets += [(name, _OF_A_RANGE if is_range else _OF_A_PLAN) for name in given.output]
     targets += [(name, _PICTURES) for name in given.plot]
@@ -91,36 +101,73 @@ def _write(name: str, content: Any) -> None:
         file.write(content if isinstance(content, bytes) else writers.to_json(content).encode())
 
 
+def _workbook(
+    solution: Solution, figures: dict[str, Any], data: Dataset, question: Question
+) -> bytes:
+    sheets = {
+        "facilities": records.sites(figures["served"], data, with_axes=True),
+        "assignments": records.with_client_columns(records.table(solution, data, figures), data),
+        "summary": records.totals(figures, data, question),
+    }
+    if closed := records.closed_sites(figures):
+        sheets["closed"] = records.sites(closed, data, with_axes=True)
+    return writers.to_workbook(sheets)
+
+
+def _geopackage(
+    solution: Solution, figures: dict[str, Any], data: Dataset, question: Question
+) -> bytes:
+    def layer(served: list[dict[str, Any]]) -> tuple[list[dict[str, Any]], Any]:
+        rows = data.positions_of([site["id"] for site in served])
+        xy = None if data.site_xy is None else data.site_xy[rows]
+        return records.sites(served, data, with_axes=False), xy
+
+    clients = records.with_client_columns(records.clients(solution, data), data)
+    layers = {"facilities": layer(figures["served"]), "clients": (clients, data.client_xy)}
+    if closed := records.closed_sites(figures):
+        layers["closed"] = layer(closed)
+    tables = {"summary": records.totals(figures, data, question)}
+    return writers.to_geopackage(layers, tables, WGS84 if data.geographic else data.system or None)
+
+
 def plan(
-    name: str, solution: Solution, data: Dataset, request: Request, question: Question
+    name: str,
+    solution: Solution,
+    figures: dict[str, Any],
+    data: Dataset,
+    request: Request,
+    question: Question,
 ) -> None:
-    """`--output`, by its ending."""
+    """`--output`, by its ending, of a solution whose summary is `figures`."""
     content: Any
     match Path(name).suffix.lower():
         case ".json":
-            content = saved.document(solution, data, request, question, Path(name).parent)
+            content = saved.document(solution, figures, data, request, Path(name).parent)
         case ".csv":
-            content = writers.to_csv(writers.table(solution, data, question))
+            content = writers.to_csv(records.table(solution, data, figures))
         case ".xlsx":
-            facilities = writers.placed_facilities(solution, data, question)
-            content = writers.to_workbook(
-                {"facilities": facilities, "assignments": writers.table(solution, data, question)}
-            )
+            content = _workbook(solution, figures, data, question)
         case ".gpkg":
-            content = writers.to_geopackage(solution, data, question)
+            content = _geopackage(solution, figures, data, question)
         case _:
-            content = writers.to_geojson(solution, data, question)
+            content = records.to_geojson(solution, data, figures)
     _write(name, content)
 
 
-def curve(name: str, whole: dict[str, Any], columns: Sequence[str]) -> None:
-    """`--output` of a range. A table has only these `columns`."""
-    table = [{column: row.get(column) for column in columns} for row in whole["curve"]]
+def curve(name: str, whole: dict[str, Any], sweep: Sweep, data: Dataset) -> None:
+    """`--output` of a range, whose JSON is `whole`."""
     match Path(name).suffix.lower():
         case ".csv":
-            _write(name, writers.to_csv(table))
+            _write(name, writers.to_csv(records.sweep_rows(sweep)))
         case ".xlsx":
-            _write(name, writers.to_workbook({"curve": table}))
+            varied = sweep.varied
+            served = [{varied: row[varied]} | site for row in sweep.found for site in row["served"]]
+            sheets = {
+                "curve": records.sweep_rows(sweep),
+                "facilities": records.sites(served, data, with_axes=True),
+                "summary": records.sweep_totals(sweep, data),
+            }
+            _write(name, writers.to_workbook(sheets))
         case _:
             _write(name, whole)
 
@@ -133,14 +180,6 @@ def picture(name: str, axes: Any) -> None:
         )
 
 
-def page(
-    given: argparse.Namespace, solution: Solution, data: Dataset, question: Question, *sweep: Any
-) -> None:
-    """`--report`; of a `sweep`, if what was varied and its rows follow."""
-    from fastfl.pictures.content import Sweep, html_of, tiles_for
-
-    tiles = tiles_for(given.background, data)
-    _write(
-        given.report,
-        html_of(solution, data, question, tiles, Sweep(*sweep) if sweep else None).encode(),
-    )
+def page(name: str, html: str) -> None:
+    """`--report`."""
+    _write(name, html.encode())

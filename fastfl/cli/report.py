@@ -4,14 +4,17 @@ import sys
 from typing import Any
 
 from rich.console import Console
-from rich.table import Table
+from rich.table import Table as RichTable
 from rich.text import Text
 
 from fastfl.inputs.record import NETWORK
 from fastfl.outputs import proofs, statement
+from fastfl.outputs.headlines import Headlines
 from fastfl.outputs.question import Question
 from fastfl.outputs.saved import Checked
 from fastfl.outputs.statement import cost_unit, figure, percent, with_unit
+from fastfl.outputs.sweep import Sweep
+from fastfl.outputs.tables import PART_NAMES, Table, Tables
 from fastfl.reading.dataset import Dataset
 from fastfl.reading.text import counted, printable, quoted
 from fastfl.runtime.monitor import relative_gap
@@ -25,18 +28,26 @@ _CUT_SHORT = {
     "solver_error": "HiGHS failed; this is the best answer so far.",
 }
 _BAR = 24  # characters
+_BAR_TITLE = "# bound, + gap"
 
 
-def _table(header: list[str], rows: list[list[str]], words: set[int]) -> None:
-    table = Table(box=None, padding=(0, 2, 0, 0))
-    for at, name in enumerate(header):
-        table.add_column(name, justify="left" if at in words else "right", overflow="fold")
-    for row in rows:
+def _print_table(shown: Table, after_table: bool = False) -> None:
+    table = RichTable(box=None, padding=(0, 2, 0, 0))
+    for name in shown.header:
+        is_words = name in shown.words
+        side: Any = "left" if is_words else "right"
+        table.add_column(Text(printable(name)), justify=side, overflow="fold", no_wrap=not is_words)
+    for row in shown.rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
     console = Console(width=None if sys.stdout.isatty() else 10_000)
     with console.capture() as captured:
         console.print(table)
-    print("", *(line.rstrip() for line in captured.get().splitlines()), "", sep="\n")
+    print(
+        *[""] * (not after_table),
+        *(line.rstrip() for line in captured.get().splitlines()),
+        "",
+        sep="\n",
+    )
 
 
 def _print_input(data: Dataset) -> None:
@@ -67,62 +78,87 @@ def _print_service(summary: dict[str, Any], question: Question, data: Dataset) -
     print(f"Worst distance  {worst}{whose}")
 
 
-def _print_costs(summary: dict[str, Any], question: Question, data: Dataset) -> None:
+def _print_costs(summary: dict[str, Any], tables: Tables) -> None:
+    question, data, _ = tables
     unit = cost_unit(question, data)
-    objective = question.objective
-    if not objective.covers and (objective.has_opening_costs or summary["unserved_cost"]):
-        if objective.has_opening_costs:
-            print(f"Opening cost    {figure(summary['opening_cost'])}")
-        print(f"Travel cost     {with_unit(summary['travel_cost'], unit)}")
-        if summary["unserved_cost"]:
-            print(f"Penalties       {with_unit(summary['unserved_cost'], unit)}")
+    parts = tables.parts(summary)
+    for part in parts if len(parts) > 1 else ():
+        title = "Penalties" if part == "unserved_cost" else f"{PART_NAMES[part].title()} cost"
+        is_in_own_unit = part == "opening_cost" and not question.has_rates(data)
+        print(f"{title:16}{with_unit(summary[part], data.currency if is_in_own_unit else unit)}")
     print(f"Cost            {with_unit(summary['cost'], unit)}")
-    print(f"Lower bound     {with_unit(summary['lower_bound'], unit)}")
-    print(f"Proved gap      {summary['gap']:.4%}")
+
+
+def _print_changes(summary: dict[str, Any]) -> None:
+    called = {
+        site["id"]: site["name"] for site in (*summary["baseline"]["served"], *summary["served"])
+    }
+    for title, key in (("Opens", "opened"), ("Closes", "closed")):
+        if summary[key]:
+            print(f"{title:16}{statement.some_of([called[site] for site in summary[key]])}")
+    for title, plan in (("Unserved today", summary["baseline"]), ("Unserved", summary)):
+        if plan["unserved"]:
+            print(f"{title:16}{statement.unserved(plan)}")
 
 
 def solution(summary: dict[str, Any], question: Question, data: Dataset) -> None:
     """Print the problem, the chosen sites and the figures."""
     _print_input(data)
     print(*statement.problem(question, data), sep="\n")
-    named = data.site_names is not None
-    _table(*statement.facility_table(summary, named), {0, int(named)})
-    _print_service(summary, question, data)
-    _print_costs(summary, question, data)
+    tables = Tables(question, data, with_unit)
+    is_study = bool(question.given or question.existing)
+    _print_table(tables.facilities(summary, with_distances=is_study))
+    if question.has_rates(data):
+        _print_table(tables.facility_costs(summary), after_table=True)
+    if closures := tables.closures(summary):
+        print("If one site were closed:")
+        _print_table(closures)
+    if "baseline" in summary:
+        _print_table(tables.key_figures(summary), after_table=True)
+        _print_changes(summary)
+    else:
+        _print_service(summary, question, data)
+        _print_costs(summary, tables)
+    if not question.given:
+        print(f"Lower bound     {with_unit(summary['lower_bound'], cost_unit(question, data))}")
+        print(f"Proved gap      {summary['gap']:.4%}")
+    if "baseline" in summary:
+        headlines = Headlines(question, data)
+        print(headlines.plan(summary), headlines.who_gains(summary), sep="\n")
     print(proofs.proof(summary, question, data))
     if words := _CUT_SHORT.get(summary["stats"]["stopped"]):
         print(words)
 
 
-def curve(varied: str, rows: list[dict[str, Any]], question: Question, data: Dataset) -> None:
-    """Print cost and bound for each value of k or of the radius, with a bar for each."""
+def _bar(row: dict[str, Any], most: float) -> str:
+    proved = round(_BAR * row["lower_bound"] / most)
+    return "#" * proved + "+" * (round(_BAR * row["cost"] / most) - proved)
+
+
+def curve(sweep: Sweep, data: Dataset) -> None:
+    """Print each plan of a range: its cost, its gain, a bar and its sites."""
     _print_input(data)
-    sizes = f"{rows[0]['k']:,} to {rows[-1]['k']:,}" if varied == "k" else None
-    print(*statement.problem(question, data, sizes, varied), sep="\n")
+    question = sweep.question
+    rows = sweep.rows
+    sizes = None
+    if sweep.varied != "radius":
+        sizes = "{:,} to {:,}".format(*sweep.sizes)
+    print(*statement.problem(question, data, sizes, sweep.varied), sep="\n")
     if unit := cost_unit(question, data):
         print(printable(f"  costs are in {unit}"))
-    most = max((row["cost"] or 0 for row in rows), default=0) or 1.0
-    header = [varied, "cost", "lower bound", "gap", "mean", "worst"]
-    has_terms = bool(question.terms or data.term_columns)
-    if has_terms:
-        header += ["sites", "served"]
-    lines = []
-    for row in rows:
-        cells = [f"{row[varied]:.10g}"]
-        if row["cost"] is None:
-            lines.append([*cells, *["-"] * (len(header) - 1), f"infeasible ({row['infeasible']})"])
-            continue
-        cells += [figure(row["cost"]), figure(row["lower_bound"]), f"{row['gap']:.3%}"]
-        cells += [figure(row["mean_distance"]), figure(row["worst_distance"])]
-        if has_terms:
-            cells += [f"{len(row['facilities']):,}", percent(row["served_share"])]
-        proved = round(_BAR * row["lower_bound"] / most)
-        lines.append([*cells, "#" * proved + "+" * (round(_BAR * row["cost"] / most) - proved)])
-    _table([*header, "# bound, + gap"], lines, {len(header)})
+    most = max((row["cost"] for row in sweep.found), default=0) or 1.0
+    header, lines, words = Tables(question, data, with_unit).sweep(sweep)
+    for line, row in zip(lines, rows, strict=True):
+        has_plan = row["cost"] is not None
+        line.insert(2, figure(row["lower_bound"]) if has_plan else "-")
+        line.insert(-1, _bar(row, most) if has_plan else "")
+    header = [*header[:2], "lower bound", *header[2:-1], _BAR_TITLE, header[-1]]
+    _print_table(Table(header, lines, words | {_BAR_TITLE}))
     if note := statement.sweep_note(rows, question):
         print(note)
-    if any(row["cost"] is not None for row in rows):
-        print(proofs.sweep_proof(varied, rows, question, data))
+    if sweep.found:
+        print(Headlines(question, data).sweep(sweep))
+        print(proofs.sweep_proof(sweep.varied, rows, question, data))
 
 
 def verified(checked: Checked) -> None:
@@ -131,16 +167,21 @@ def verified(checked: Checked) -> None:
     cost, lower = verified
     unit = cost_unit(question, data)
     rivals = proofs.plans(question) + " that keeps the fixed ones open" * bool(question.fixed)
-    print(
-        f"Verified: the cost is {with_unit(cost, unit)}, and the certificate proves that no "
-        f"{rivals} costs less than {with_unit(lower, unit)} (gap {relative_gap(cost, lower):.4%}), "
-        f"{proofs.conditions(question, data)}."
-    )
+    said = f"Verified: the cost is {with_unit(cost, unit)}"
+    if not question.given:
+        said += (
+            f", and the certificate proves that no {rivals} costs less than {with_unit(lower, unit)} "
+            f"(gap {relative_gap(cost, lower):.4%}), {proofs.conditions(question, data)}"
+        )
+    print(f"{said}.")
+    if "baseline" in summary:
+        print(f"Verified: today's sites cost {with_unit(summary['baseline']['cost'], unit)}.")
     if question.objective.covers:
         print(proofs.coverage(summary, lower, question, data))
     elif forced := proofs.no_choice(question, data):
         print(forced)
     for claim in verified.unchecked:
-        print(f"Not checked: {claim}; a fresh search found nothing below it.")
+        was_searched = claim.startswith("that no plan")
+        print(f"Not checked: {claim}{'; a fresh search found nothing below it' * was_searched}.")
     print(*statement.problem(question, data), sep="\n")
     _print_input(data)

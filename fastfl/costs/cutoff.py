@@ -24,6 +24,12 @@ def open_radius(limit: Floats, squared: bool) -> Floats:
     return radius
 
 
+def is_worth_listing(costs: Costs, reach: Floats) -> bool:
+    """Whether the pairs within `reach` are few, or slow to find again."""
+    most = _PAIRS_ALL_LISTED if costs.is_pruned else costs.list_budget
+    return costs.is_listed or costs.has_fewer(reach, most)
+
+
 class Cutoff(Costs):
     """Pairs not nearer than `reach` are forbidden. If `flat`, all the others cost nothing."""
 
@@ -54,10 +60,7 @@ class Cutoff(Costs):
         return all_listed(self).by_site
 
     def fastest(self, seconds: float = np.inf) -> Costs:
-        """Lists, if the pairs are few, or slow to find again."""
-        most = _PAIRS_ALL_LISTED if self.is_pruned else self.list_budget
-        is_worth_listing = self.base.is_listed or self.base.has_fewer(self.reach, most)
-        return all_listed(self) if is_worth_listing else self
+        return all_listed(self) if is_worth_listing(self.base, self.reach) else self
 
     def greatest(self) -> Floats:
         return np.zeros(self.n) if self.flat else np.minimum(self.base.greatest(), self.reach)

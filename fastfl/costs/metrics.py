@@ -8,6 +8,14 @@ from fastfl.kernels.metrics import ARC, MAXIMUM, PLAIN, ROOT, SQUARES, SUM, Metr
 from fastfl.runtime.arrays import Floats, first
 
 EARTH_RADIUS_KM = 6371.0088
+GREAT_CIRCLES = {
+    "great_circle": EARTH_RADIUS_KM,
+    "great_circle_m": EARTH_RADIUS_KM * 1000,
+    "great_circle_miles": EARTH_RADIUS_KM / 1.609344,
+    "great_circle_ft": EARTH_RADIUS_KM / 0.0003048,
+}
+"""The metrics that take degrees, with the Earth's radius in the unit of each."""
+SPHERICAL = (*GREAT_CIRCLES, "haversine")
 _UNDERFLOW = 1e-140  # a length below which squares lose digits
 _METRICS = {
     "euclidean": (SQUARES, ROOT, 1.0),
@@ -15,7 +23,7 @@ _METRICS = {
     "manhattan": (SUM, PLAIN, 1.0),
     "chebyshev": (MAXIMUM, PLAIN, 1.0),
     "cosine": (SQUARES, PLAIN, 0.5),  # 1 - cos is half the squared chord between unit vectors
-    "great_circle": (SQUARES, ARC, EARTH_RADIUS_KM),
+    **{name: (SQUARES, ARC, radius) for name, radius in GREAT_CIRCLES.items()},
     "haversine": (SQUARES, ARC, 1.0),
 }
 _ALIASES = {"l2": "euclidean", "l1": "manhattan", "cityblock": "manhattan"}
@@ -54,11 +62,11 @@ def drawn_in(metric: Metric, distances: Floats, by: float) -> Floats:
 
 def rounding_of(name: str) -> float:
     """How far, relatively, other formulas for this metric may stray from ours."""
-    return 1e-9 if name in ("cosine", "great_circle", "haversine") else 1e-12
+    return 1e-9 if name in ("cosine", *SPHERICAL) else 1e-12
 
 
 def _on_sphere(points: Floats, metric: str, name: str) -> Floats:
-    degrees = metric == "great_circle"
+    degrees = metric in GREAT_CIRCLES
     unit, quarter = ("degrees", 90.0) if degrees else ("radians", np.pi / 2 + 1e-6)
     order = f'metric="{metric}" takes two columns in the order latitude, longitude, in {unit}'
     if points.shape[1] != 2:
@@ -73,7 +81,7 @@ def _on_sphere(points: Floats, metric: str, name: str) -> Floats:
 
 def embed(points: Floats, metric: str, name: str) -> Floats:
     """Finite `points` as kernels want them: in the metric's space, with axes in threes."""
-    if metric in ("great_circle", "haversine"):
+    if metric in SPHERICAL:
         return _on_sphere(points, metric, name)
     axes = points.shape[1]
     if metric != "cosine" and axes % 3 == 0:

@@ -64,6 +64,10 @@ class Arguments:
     terms: Terms = NO_TERMS
     is_summary: bool = False
     """Whether the data stands in for a Dask input, so that advice must suit that."""
+    existing: SiteList = None
+    """The sites that are open today."""
+    columns: tuple[str, ...] = ()
+    """Those of the caller's tables that keywords named, and that have been taken out."""
 
     @property
     def counts(self) -> Counts:
@@ -118,6 +122,7 @@ def options_of(arguments: Arguments, settings: Settings) -> frozenset[str]:
     options = {
         "k": arguments.keywords.get("k") is not None,
         "branch": bool(settings.branch),
+        "existing": arguments.existing is not None,
         "eps": settings.eps is not None,
         "init": arguments.init is not None,
         "lp_solution": arguments.lp_solution is not None,

@@ -11,6 +11,7 @@ from fastfl.inputs.advice import warn
 from fastfl.roads.bends import along_shapes
 from fastfl.roads.edges import Layout, id_array, numbered_arcs
 from fastfl.roads.frontage import is_through
+from fastfl.roads.street_names import StreetNames
 from fastfl.roads.streets import Streets
 from fastfl.runtime.arrays import Array, Floats
 
@@ -111,6 +112,17 @@ def _streets(
     return Streets(arcs, xy, bool(system), through=through[edge])
 
 
+def _street_name(edge: Edge) -> str:
+    """OSMnx gives a merged edge a list of names, which GraphML stores as text. The first will do."""
+    name = edge.attributes.get("name")
+    if isinstance(name, list) and name:
+        name = name[0]
+    if not isinstance(name, str):
+        return ""
+    listed = re.match(r"""\[(['"])(.+?)\1[,\]]""", name)
+    return listed[2] if listed else name
+
+
 def layout_of(
     nodes: Mapping[Any, Attributes],
     edges: list[Edge],
@@ -143,6 +155,12 @@ def layout_of(
     layout = numbered_arcs(tails, heads, lengths, id_array(list(nodes)))
     attributes = [nodes[node] for node in layout.nodes.tolist()]
     layout = layout._replace(streets=_streets(layout, attributes, edges, whole.get("crs")))
+    called = list(map(_street_name, edges))
+    layout = layout._replace(
+        street_names=StreetNames.along(
+            layout.arcs, len(layout.nodes), np.arange(len(edges)), called
+        )
+    )
     if is_from_osm:
         return layout._replace(unit=unit or _OSMNX_UNITS.get(str(name), ""), credit=OSM_CREDIT)
     return layout

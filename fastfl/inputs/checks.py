@@ -183,6 +183,8 @@ def one_or_each(
     given = numeric(aligned(value, labels, name, kind), name)
     if given.ndim == 0 and most == math.inf:
         real_number(given.item(), name, 0, most, "at least 0")
+    elif given.ndim == 0:
+        real_number(float(given), name, 0, most, "finite and not negative")
     return amounts(given if given.ndim else np.full(size, given), name, size, kind, most=most)
 
 

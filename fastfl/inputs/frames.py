@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from fastfl.costs.metrics import SPHERICAL
 from fastfl.inputs import checks, names
 from fastfl.inputs.advice import warn
-
-SPHERICAL = ("great_circle", "haversine")
 
 
 class _Unstated(str):

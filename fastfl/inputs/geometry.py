@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from fastfl.costs.metrics import SPHERICAL
 from fastfl.inputs import checks, systems
 from fastfl.inputs.advice import warn
-from fastfl.inputs.frames import DEFAULT_METRIC, SPHERICAL
+from fastfl.inputs.frames import DEFAULT_METRIC
 from fastfl.inputs.roads import Roads
 from fastfl.runtime.arrays import Array, Floats, first
 from fastfl.runtime.extras import need
@@ -85,10 +86,20 @@ def _table(layer: Any, name: str, metric: Any, plane: Any) -> Any:
     return pd.DataFrame(angles[:, ::-1], layer.index, ["latitude", "longitude"])
 
 
-def located(data: Any, sites: Any, metric: Any) -> tuple[Any, Any, Any]:
-    """The three with layers as tables. One with a coordinate system is measured on the globe by default."""
-    layers = [each for each in (data, sites) if is_layer(each)]
+def located(tables: list[Any], metric: Any) -> tuple[list[Any], Any]:
+    """The data, sites and suppliers with layers as tables, and the metric.
+
+    A layer with a coordinate system is measured on the globe by default.
+    """
+    layers = [each for each in tables if is_layer(each)]
+    if not layers:
+        return tables, metric
     plane = next((layer.crs for layer in layers if layer.crs is not None), None)
     if plane is not None and metric is DEFAULT_METRIC:
+        if not any(map(is_layer, tables[:2])):
+            raise ValueError(
+                "suppliers has a coordinate system, and data has none; name the metric"
+            )
         metric = "great_circle"
-    return _table(data, "data", metric, plane), _table(sites, "sites", metric, plane), metric
+    names = ("data", "sites", "suppliers")
+    return [_table(*pair, metric, plane) for pair in zip(tables, names, strict=False)], metric

@@ -20,7 +20,7 @@ def _are_ids(value: Any, roads: Roads) -> bool:
     return np.ndim(head) == 0
 
 
-def _places(value: Any, name: str, roads: Roads) -> tuple[Array, Any]:
+def places_on(value: Any, name: str, roads: Roads) -> tuple[Array, Any]:
     """Ids or coordinates, and their labels: a pandas index, or else the ids."""
     import pandas as pd
 
@@ -50,6 +50,6 @@ def _places(value: Any, name: str, roads: Roads) -> tuple[Array, Any]:
 
 def on_roads(data: Any, sites: Any, roads: Roads) -> tuple[Array, Array | None, Labels, Routes]:
     """The places, their labels, and the graph that joins them."""
-    data, clients = _places(data, "data", roads)
-    sites, labels = (None, clients) if sites is None else _places(sites, "sites", roads)
+    data, clients = places_on(data, "data", roads)
+    sites, labels = (None, clients) if sites is None else places_on(sites, "sites", roads)
     return data, sites, Labels(clients, labels), roads.routes(data, sites)

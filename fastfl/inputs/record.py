@@ -3,7 +3,7 @@
 A record is a dictionary of plain values and arrays, so that a stored solution names none of our classes.
 """
 
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
@@ -45,6 +45,10 @@ class Record(TypedDict):
     fingerprints: list[Fingerprint]
     keywords: dict[str, Any]
     titles: dict[str, str]
+    columns: NotRequired[list[str]]
+    """The columns of the caller's tables that keywords named, and that so are no coordinates."""
+    suppliers: NotRequired[list[Any]]
+    """The labels of the suppliers."""
 
 
 def metric_name(metric: Any) -> str:
@@ -64,6 +68,8 @@ def checked(keywords: dict[str, Any], labels: Labels, n: int, m: int) -> dict[st
             values[name] = site_numbers(value, name, m, labels.sites)
         elif name == "k":
             values[name] = size_of(counts_of(value))
+        elif name in of_kind(Kind.PLACES):
+            values[name] = value
         elif np.ndim(value) == 0:
             values[name] = _TYPES.get(name, float)(value)
         elif name in _PER_SITE:
@@ -82,6 +88,8 @@ def titles_of(keywords: dict[str, Any]) -> dict[str, str]:
 def _value(name: str, keywords: dict[str, Any]) -> Any:
     if name == "demand" and name not in keywords:
         return _value("weights", keywords)
+    if name == "supply_rate" and name not in keywords:
+        return _value("rate", keywords)
     return keywords.get(name, _IF_LEFT_OUT[name])
 
 
@@ -93,8 +101,18 @@ def _agree(ours: Any, theirs: Any) -> bool:
     return bool(np.allclose(ours, theirs, rtol=_AGREEMENT, atol=0.0))
 
 
+def _are_same_places(ours: Any, theirs: Any) -> bool:
+    if ours is None or theirs is None:
+        return ours is theirs
+    if ours.shape != theirs.shape:
+        return False
+    return np.array_equal(ours, theirs) if ours.ndim == 1 else _agree(ours, theirs)
+
+
 def _is_same(name: str, ours: dict[str, Any], theirs: dict[str, Any]) -> bool:
     values = _value(name, ours), _value(name, theirs)
+    if name in of_kind(Kind.PLACES):
+        return _are_same_places(*values)
     return bool(values[0] == values[1]) if name == "k" else _agree(*values)
 
 
@@ -118,11 +136,17 @@ def completed(record: Record | None, keywords: dict[str, Any]) -> dict[str, Any]
     return whole
 
 
+def named_columns(record: Record | None) -> list[str]:
+    """The columns that the solver took out of its tables."""
+    return record.get("columns", []) if record else []
+
+
 def completed_metric(record: Record | None, metric: Any, data: Any) -> Any:
     """The `metric`; or if that was left out, the record's, where a name is enough to state it."""
     if record is None or metric is not DEFAULT_METRIC or record["metric"] in (NETWORK, FUNCTION):
         return metric
-    if record["metric"] == "precomputed" and np.shape(data)[1:] not in ((record["sites"],), ()):
+    widths = ((record["sites"],), (record["sites"] + len(named_columns(record)),), ())
+    if record["metric"] == "precomputed" and np.shape(data)[1:] not in widths:
         return metric  # these are the points that the matrix was made from
     return record["metric"]
 

@@ -11,7 +11,8 @@ from fastfl.roads.arcs import Arcs
 from fastfl.roads.edges import Layout
 from fastfl.roads.graph import Graph
 from fastfl.roads.restrictions import Passages
-from fastfl.roads.streets import Feet
+from fastfl.roads.street_names import StreetNames
+from fastfl.roads.streets import Feet, Streets
 from fastfl.runtime.arrays import Array, Floats, Ints, Mask, first
 
 _NEARBY_METRES = 2000  # from the roads, beside their own extent, within which some place must lie
@@ -44,7 +45,9 @@ def _graph_of(passages: Passages) -> Graph:
 class Roads:
     """`fastfl.Network`, without the ways to make one."""
 
-    assumptions = ""  # as in a network that was pickled without them
+    # These are the values in a network that was pickled without them.
+    assumptions = ""
+    street_names: StreetNames | None = None
 
     def __init__(self, layout: Layout, max_snap: float | None = None) -> None:
         layout.nodes.flags.writeable = False
@@ -54,6 +57,7 @@ class Roads:
         self.unit = layout.unit
         self.credit = layout.credit
         self.assumptions = layout.assumptions
+        self.street_names = layout.street_names
         self.max_snap = np.inf
         if max_snap is not None:
             self.max_snap = checks.real_number(max_snap, "max_snap", 0, np.inf, "at least 0")
@@ -64,15 +68,31 @@ class Roads:
         unit = f", in {self.unit}" if self.unit else ""
         return f"Network({len(self.nodes):,} nodes, {len(self.arcs.tail):,} arcs{unit})"
 
-    def reversed(self) -> Self:
-        """The network in which every journey is from the site to the client."""
+    def _with(self, arcs: Arcs, streets: Streets | None) -> Self:
         other = copy.copy(self)
         for cached in ("_graph", "_between_nodes"):
             vars(other).pop(cached, None)
         other._last = None
-        other.arcs = self.arcs.turned()
-        other.streets = self.streets and self.streets.reversed()
+        other.arcs = arcs
+        other.streets = streets
         return other
+
+    def reversed(self) -> Self:
+        """The network in which every journey is from the site to the client."""
+        return self._with(self.arcs.turned(), self.streets and self.streets.reversed())
+
+    def scaled(self, factor: float) -> Self:
+        """The network in which every journey is `factor` times as long."""
+        arcs = self.arcs._replace(length=self.arcs.length * factor)
+        return self._with(arcs, self.streets and self.streets.scaled(factor))
+
+    def names_of(self, ids: Array) -> list[str] | None:
+        """What these nodes are called by their streets, or else their ids; None if no street has a name."""
+        if self.street_names is None:
+            return None
+        xy = None if self.streets is None else self.streets.xy
+        names = self.street_names.at(self.numbers(ids, "sites"), xy)
+        return [name or str(node) for name, node in zip(names, ids.tolist(), strict=True)]
 
     @cached_property
     def junctions(self) -> Array:

@@ -1,4 +1,4 @@
-"""`fixed` and `init`: sites by position, by label or by mask."""
+"""`fixed`, `existing`, `facilities` and `init`: sites by position, by label or by mask."""
 
 import numbers
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastfl.inputs import checks
-from fastfl.inputs.advice import warn
+from fastfl.inputs.advice import nearest_names, warn
 from fastfl.runtime.arrays import Array, Ints
 
 
@@ -41,7 +41,8 @@ def _from_labels(items: list[Any], name: str, labels: Any) -> Array:
         places = np.arange(len(labels))[labels.get_loc(item)] if hashable and item in labels else []
         if np.size(places) != 1:
             fault = "several sites have" if np.size(places) else "no site has"
-            raise ValueError(f"{name} names {item!r}, but {fault} that label")
+            advice = "" if np.size(places) else nearest_names(item, labels.tolist())
+            raise ValueError(f"{name} names {item!r}, but {fault} that label{advice}")
         found.append(int(np.ravel(places)[0]))
     return np.array(found)
 

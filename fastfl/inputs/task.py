@@ -1,12 +1,12 @@
 """The one trip from a solver's arguments to a checked `Problem`."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastfl.costs.cutoff import all_listed, cut_off, open_radius
-from fastfl.inputs import checks, tables
+from fastfl.inputs import checks, suppliers, tables
 from fastfl.inputs.arguments import Arguments, Settings, SiteList
 from fastfl.inputs.distances import source_of
 from fastfl.inputs.fingerprint import fingerprints
@@ -21,6 +21,8 @@ from fastfl.kernels.counts import Counts
 from fastfl.model.methods import Method
 from fastfl.model.permitted import size_of
 from fastfl.model.problem import Fractional, Labels, Problem
+from fastfl.model.rates import Rates
+from fastfl.model.terms import RATE_TERMS
 from fastfl.runtime.arrays import Array, Floats, Ints, Mask, mask_of
 from fastfl.runtime.machine import require_memory
 from fastfl.runtime.monitor import Monitor
@@ -44,6 +46,15 @@ class Task(NamedTuple):
     from_centers: bool
     fractional: Fractional | None
     record: Record
+    supplier_labels: list[Any] | None
+    """Each site's nearest supplier, in the caller's order of sites."""
+    is_given: bool = False
+    """Whether the plan's sites were given, so that it may fail to serve clients who must be."""
+
+    @property
+    def has_charges(self) -> bool:
+        """Whether the costs of `problem` are other than distances."""
+        return self.limits.rates is not None and self.limits.rates.has_charges
 
     @property
     def radius(self) -> Floats:
@@ -80,6 +91,11 @@ def _renumbered(values: Array, ids: Ints | None) -> Array:
 def _record(arguments: Arguments, given: Tables, weights: Floats, fixed: Mask) -> Record:
     """What the solution will keep of the problem. `weights` and `fixed` have been checked already."""
     keywords = arguments.keywords
+    labels: list[Any] = []
+    if "suppliers" in keywords:
+        keywords["suppliers"], labels = suppliers.understood(
+            keywords["suppliers"], given, arguments.metric
+        )
     others = keywords | {"weights": None, "fixed": None}
     values = checked(others, given.labels, len(weights), len(fixed))
     if arguments.weights is not None:
@@ -94,24 +110,36 @@ def _record(arguments: Arguments, given: Tables, weights: Floats, fixed: Mask) -
         fingerprints=fingerprints(given, arguments.metric),
         keywords=values,
         titles=titles_of(keywords),
+        columns=list(arguments.columns),
+        suppliers=labels,
     )
 
 
-def _problem(
-    arguments: Arguments, settings: Settings, monitor: Monitor
-) -> tuple[Problem, Limits, Record]:
+def _supply(arguments: Arguments, given: Tables, m: int) -> tuple[list[Any] | None, Floats]:
+    """Each site's nearest supplier, if there are any, and its distance from there."""
+    if (value := arguments.terms.given.get("suppliers")) is None:
+        return None, np.zeros(m)
+    places = suppliers.understood(value, given, arguments.metric)
+    return suppliers.nearest_to_sites(places, given, arguments.metric)
+
+
+def _as_stated(arguments: Arguments, settings: Settings, monitor: Monitor) -> Task:
+    """The task with its terms checked, but not yet applied."""
     given = tables.understood(arguments.data, arguments.metric, arguments.sites)
     tables.warn_of_doubts(given, arguments.metric)
     objective = arguments.objective
     few_queries = settings.method.few_passes and arguments.counts.most < _FEW_QUERIES
-    clock = monitor if settings.method.stoppable else Monitor()
+    # A network that is not prepared in time is searched directly, which has no way to add charges.
+    may_stop = settings.method.stoppable and arguments.terms.given.keys().isdisjoint(RATE_TERMS)
+    clock = monitor if may_stop else Monitor()
     costs, client_ids, site_ids = source_of(
         given, arguments.metric, objective.squared, few_queries, clock
     )
     weights = checks.demand(arguments.weights, costs.n, given.labels.clients)
     opening, fixed_sites = site_terms(arguments, costs.m, given.labels)
     fixed = mask_of(fixed_sites, costs.m)
-    limits = arguments.terms.limits(objective, given, arguments.metric, weights, costs.m)
+    supplier_labels, inbound = _supply(arguments, given, costs.m)
+    limits = arguments.terms.limits(objective, given, arguments.metric, weights, inbound)
     if given.routes is not None and isinstance(arguments.metric, Roads):
         loads = 0.0 if limits.capacities is None else limits.capacities.demand
         warn_of_legs(given.routes, given.labels, weights + loads > 0, arguments.metric)
@@ -135,7 +163,8 @@ def _problem(
         given.labels,
         is_on_roads=given.routes is not None,
     )
-    return plain, limits.reordered(client_ids, site_ids), record
+    limits = limits.reordered(client_ids, site_ids)
+    return Task(plain, plain, limits, None, False, None, record, supplier_labels)
 
 
 def _would_rather_go_unserved(problem: Problem, radius: Floats) -> bool:
@@ -149,6 +178,23 @@ def _would_rather_go_unserved(problem: Problem, radius: Floats) -> bool:
     return bool((problem.penalty < radius).all())
 
 
+def _in_money(problem: Problem, rates: Rates) -> Problem:
+    """The problem with each client's rate moved into its weight."""
+    scale = rates.scale
+    with np.errstate(over="ignore"):  # costs that are too large are refused later
+        weights = problem.weights * scale
+        penalty = None if problem.penalty is None else problem.penalty / scale
+    return replace(problem, weights=weights, penalty=penalty, has_rates=True)
+
+
+def _with_charges(problem: Problem, rates: Rates, reach: Floats | None, method: Method) -> Problem:
+    radius = np.full(problem.n, np.inf) if reach is None else open_radius(reach, squared=False)
+    costs = rates.charged(problem.costs, radius).fastest()
+    if reach is not None and not method.stoppable:
+        costs = all_listed(costs)
+    return replace(problem, costs=costs, has_cutoff=reach is not None)
+
+
 def _under(limits: Limits, plain: Problem, method: Method) -> Problem:
     """The problem with its terms."""
     objective = plain.objective
@@ -159,6 +205,10 @@ def _under(limits: Limits, plain: Problem, method: Method) -> Problem:
     )
     if objective.covers and objective.has_opening_costs:  # weights only count towards the share
         problem = replace(problem, weights=(plain.weights > 0).astype(np.float64))
+    if limits.rates is not None:
+        problem = _in_money(problem, limits.rates)
+        if limits.rates.has_charges:
+            return _with_charges(problem, limits.rates, limits.reach, method)
     if limits.reach is None:
         return problem
     radius = open_radius(limits.reach, objective.squared)
@@ -170,10 +220,15 @@ def _under(limits: Limits, plain: Problem, method: Method) -> Problem:
     )
 
 
+def named_sites(problem: Problem, value: SiteList, name: str) -> Mask:
+    """The sites that the argument `name` lists, in the problem's numbering."""
+    given = mask_of(site_numbers(value, name, problem.m, problem.labels.sites), problem.m)
+    return _renumbered(given, problem.site_ids)
+
+
 def _start(problem: Problem, init: SiteList) -> Ints:
     """The starting sites, with the fixed ones, in the problem's numbering."""
-    given = mask_of(site_numbers(init, "init", problem.m, problem.labels.sites), problem.m)
-    sites = np.flatnonzero(_renumbered(given, problem.site_ids) | problem.fixed)
+    sites = np.flatnonzero(named_sites(problem, init, "init") | problem.fixed)
     if len(sites) == 0 or not problem.permitted.allows(len(sites)):
         wanted = (
             f"k={size_of(problem.counts)}" if problem.counts.least or len(sites) else "at least one"
@@ -191,7 +246,7 @@ def _refuse_large_program(problem: Problem) -> None:
 
 
 def _refuse_overflow(problem: Problem) -> None:
-    if problem.costs.is_computed and problem.penalty is None:
+    if problem.costs.is_computed and problem.penalty is None and not problem.has_rates:
         return  # its distances are known to be moderate, or checked as they come
     with np.errstate(over="ignore"):
         if not problem.big_m < _GREATEST_SUM:
@@ -211,7 +266,8 @@ def _at_its_fastest(problem: Problem, settings: Settings) -> Problem:
 
 def prepare(arguments: Arguments, settings: Settings, monitor: Monitor) -> Task:
     """Check everything that depends on the data, and choose the quickest source for the method."""
-    problem, limits, record = _problem(arguments, settings, monitor)
+    task = _as_stated(arguments, settings, monitor)
+    problem = task.plain
     if "lp_solution" in settings.method.takes and arguments.lp_solution is None:
         _refuse_large_program(problem)
     from_centers = isinstance(arguments.init, str)
@@ -219,9 +275,11 @@ def prepare(arguments: Arguments, settings: Settings, monitor: Monitor) -> Task:
     if arguments.init is not None and not from_centers:
         start = _start(problem, arguments.init)
     plain = _at_its_fastest(problem, settings)
-    problem = _under(limits, plain, settings.method)
+    problem = _under(task.limits, plain, settings.method)
     _refuse_overflow(problem)
     fractional = None
     if arguments.lp_solution is not None:
         fractional = fractional_of(problem, arguments.lp_solution)
-    return Task(problem, plain, limits, start, from_centers, fractional, record)
+    return task._replace(
+        problem=problem, plain=plain, start=start, from_centers=from_centers, fractional=fractional
+    )

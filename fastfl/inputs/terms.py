@@ -10,7 +10,8 @@ from fastfl.inputs import checks
 from fastfl.inputs.tables import Tables
 from fastfl.model.objectives import Objective
 from fastfl.model.problem import Allowance, Capacities, Labels, for_clients
-from fastfl.model.terms import TERMS, Kind, of_kind
+from fastfl.model.rates import Rates
+from fastfl.model.terms import RATE_TERMS, TERMS, Kind, of_kind
 from fastfl.runtime.arrays import Floats, Ints
 
 _COMPUTED_TOLERANCE = 1e-9  # the share by which another formula may differ for a pair at the limit
@@ -29,6 +30,7 @@ class Limits(NamedTuple):
     penalty: Floats | None
     allowance: Allowance | None
     capacities: Capacities | None
+    rates: Rates | None
 
     @property
     def may_leave_out(self) -> bool:
@@ -41,7 +43,8 @@ class Limits(NamedTuple):
             return self
         limits = Limits._make(for_clients(part, client_ids) for part in self)
         return limits._replace(
-            capacities=limits.capacities and limits.capacities.for_sites(site_ids)
+            capacities=limits.capacities and limits.capacities.for_sites(site_ids),
+            rates=limits.rates and limits.rates.for_sites(site_ids),
         )
 
 
@@ -98,10 +101,14 @@ class Terms:
                 raise ValueError(f"{name} cannot be used without {term.needs}")
 
     def limits(
-        self, objective: Objective, tables: Tables, metric: Any, weights: Floats, m: int
+        self, objective: Objective, tables: Tables, metric: Any, weights: Floats, inbound: Floats
     ) -> Limits:
-        """Checked against the data, which has `m` sites, and in the form that the drivers take."""
+        """Checked against the data, and in the form that the drivers take.
+
+        `inbound` is each site's distance from its nearest supplier, or 0 if there are none.
+        """
         n = len(weights)
+        m = len(inbound)
         values = {
             name: _checked_value(name, value, tables.labels, n, m)
             for name, value in self.given.items()
@@ -111,9 +118,9 @@ class Terms:
         penalty = values.get("penalty")
         if objective.covers and not objective.has_opening_costs:
             penalty = np.ones(n)
-        return Limits(
-            stated, reach, penalty, _allowance(values, weights), _capacities(values, weights)
-        )
+        allowance = _allowance(values, weights)
+        capacities = _capacities(values, weights)
+        return Limits(stated, reach, penalty, allowance, capacities, _rates(values, n, inbound))
 
 
 NO_TERMS = Terms()
@@ -128,6 +135,14 @@ def _capacities(values: dict[str, Any], weights: Floats) -> Capacities | None:
             f"a demand is above {_MOST_DEMAND:g}; rescale the demand and the capacities"
         )
     return Capacities(np.minimum(values["capacities"], 2 * demand.sum()), demand, "split" in values)
+
+
+def _rates(values: dict[str, Any], n: int, inbound: Floats) -> Rates | None:
+    if values.keys().isdisjoint(RATE_TERMS):
+        return None
+    rate = values.get("rate", np.ones(n))
+    handling = values.get("handling_costs", np.zeros(len(inbound)))
+    return Rates(rate, values.get("supply_rate", rate), handling, inbound)
 
 
 def _allowance(values: dict[str, Any], weights: Floats) -> Allowance | None:

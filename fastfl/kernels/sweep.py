@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastfl.kernels.charged_source import ChargedRows
 from fastfl.kernels.hub_tiles import HubSweep, HubTile, lay_out_tile, tile_clients
 from fastfl.kernels.lists import Lists, row_of
 from fastfl.kernels.matrix_source import Matrix
@@ -197,8 +198,24 @@ def _as_it_is(source: Any, first: int, width: int, lane: int) -> Any:
     return source
 
 
-_tile_of = by_source({HubSweep: lay_out_tile}, otherwise=_as_it_is)
-_clients_near = by_source({PointTree: near_clients, HubTile: tile_clients}, otherwise=_all_clients)
+@helper
+def _charged_tile(source: ChargedRows, first: int, width: int, lane: int) -> ChargedRows:
+    tile = _tile_of(source.base, first, width, lane)
+    return ChargedRows(tile, source.rows, source.columns, source.placed, source.least)
+
+
+@helper
+def _charged_clients(
+    tile: ChargedRows, rows: Ints, reach: Reach, first: int, span: int, out: Ints
+) -> int:
+    return _clients_near(tile.base, rows, reach, first, span, out)
+
+
+_tile_of = by_source({HubSweep: lay_out_tile, ChargedRows: _charged_tile}, otherwise=_as_it_is)
+_clients_near = by_source(
+    {PointTree: near_clients, HubTile: tile_clients, ChargedRows: _charged_clients},
+    otherwise=_all_clients,
+)
 _add = by_source({Matrix: _add_in_place}, otherwise=_add_read)
 
 

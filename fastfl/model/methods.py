@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 from fastfl.model.terms import TERMS
 
+EVALUATE = "evaluate"
+"""The method of a solution whose sites were given, and not chosen."""
+
 
 @dataclass(frozen=True)
 class Method:
@@ -39,6 +42,7 @@ _ALL = (
     Method("lp_rounding", ("eps", "lp_solution")),
     Method("dominator"),
     Method("farthest_first", partitioned=True, few_passes=True),
+    Method(EVALUATE),
 )
 METHODS = {method.name: method for method in _ALL}
 

@@ -141,6 +141,8 @@ class Problem:
     """Whether the caller's limit on distance is what forbids pairs, for the wording of errors."""
     is_on_roads: bool = False
     """Whether a lack of paths forbids pairs, for the wording of errors."""
+    has_rates: bool = False
+    """Whether weights and costs were scaled by rates, so that whole ones may be so only by rounding."""
 
     @property
     def n(self) -> int:
@@ -239,7 +241,7 @@ class Problem:
     @cached_property
     def integral(self) -> bool:
         """Whether every solution's cost is a whole number."""
-        if self.capacities is not None and self.capacities.split:
+        if self.has_rates or (self.capacities is not None and self.capacities.split):
             return False
         parts = [self.opening] if self.is_flat else [self.weights, self.opening]
         if self.penalty is not None:
@@ -330,7 +332,10 @@ class Problem:
 
     def cost_at(self, sites: Ints, distances: Floats) -> float:
         """The cost of opening `sites` with the clients at these distances."""
-        paid = self.paid_at(distances)
+        return self.total(sites, self.paid_at(distances))
+
+    def total(self, sites: Ints, paid: Floats) -> float:
+        """The cost of opening `sites`, if this is what each client pays."""
         if self.objective.minimax:
             return float(paid.max())
         return float(paid.sum() + self.opening[sites].sum())

@@ -18,6 +18,7 @@ class Kind(enum.Enum):
     FRACTION = "a number from 0 to 1"
     COUNT = "a whole number"
     SWITCH = "True or False"
+    PLACES = "points, or with a matrix their distances to the sites"
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,10 @@ class Term:
     """What the readers and the command line call it, if not by its name."""
     is_distance: bool = False
     """Whether it is in the unit of the distances."""
+    is_money: bool = False
+    """Whether it is an amount of money, which may be written with its currency."""
+    is_per_distance: bool = False
+    """Whether it is paid for each unit of distance."""
     may_be_infinite: bool = True
     only_by_column: bool = False
     """Whether the command line takes only a column for it, and no single number."""
@@ -100,6 +105,7 @@ _DECLARED = (
         statement="a client may go unserved, at {} for each unit of its weight",
         condition="a penalty of {}",
         condition_by_column="each client's penalty",
+        is_money=True,
         needs_search=True,
         works_on_dask=True,
     ),
@@ -148,8 +154,60 @@ _DECLARED = (
         condition="clients that may be shared",
         needs="capacities",
     ),
+    Term(
+        "rate",
+        Kind.PER_CLIENT,
+        ("facility_location",),
+        1.0,
+        help="money for each unit of weight and of distance: 2.5, or '$2.50/mile'",
+        statement="carrying a unit of weight to a client costs {}",
+        condition="a rate of {}",
+        condition_by_column="each client's rate",
+        is_money=True,
+        is_per_distance=True,
+        may_be_infinite=False,
+    ),
+    Term(
+        "handling_costs",
+        Kind.PER_SITE,
+        ("facility_location",),
+        0.0,
+        help="money for each unit of weight that a site serves",
+        statement="a site pays {} for each unit of weight that it serves",
+        condition="a handling cost of {}",
+        condition_by_column="their handling costs",
+        renamed="handling_cost",
+        is_money=True,
+        may_be_infinite=False,
+    ),
+    Term(
+        "suppliers",
+        Kind.PLACES,
+        ("facility_location",),
+        None,
+        help="where goods come from: points, or for a matrix their distances to the sites",
+        statement="each site is supplied from the nearest of {}",
+        condition="{}",
+        condition_by_column="the suppliers",
+    ),
+    Term(
+        "supply_rate",
+        Kind.PER_CLIENT,
+        ("facility_location",),
+        None,  # it is then the rate
+        help="as --rate, from a supplier to a site; by default the same",
+        statement="carrying a unit of weight from a supplier costs {}",
+        condition="a supply rate of {}",
+        condition_by_column="each client's supply rate",
+        is_money=True,
+        is_per_distance=True,
+        may_be_infinite=False,
+        needs="suppliers",
+    ),
 )
 TERMS = {term.name: term for term in _DECLARED}
+RATE_TERMS = ("rate", "handling_costs", "suppliers", "supply_rate")
+"""The terms with which a client's cost is money, and no longer its weight times a distance."""
 
 
 def of_kind(kind: Kind) -> tuple[str, ...]:

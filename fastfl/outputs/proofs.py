@@ -4,13 +4,15 @@ import math
 from typing import Any
 
 from fastfl.model.terms import TERMS, Kind
+from fastfl.outputs.numbers import amount
 from fastfl.outputs.question import Question
-from fastfl.outputs.statement import cost_unit, figure, percent, some_of, terms_in_words, with_unit
+from fastfl.outputs.statement import cost_unit, percent, some_of, terms_in_words, with_unit
 from fastfl.outputs.summary import weights_of
 from fastfl.reading.dataset import Dataset
-from fastfl.reading.text import counted, printable
+from fastfl.reading.text import counted
+from fastfl.runtime.monitor import relative_gap
 
-_TIMES = ("min", "s", "h")
+NO_CLAIM = "These sites were given, so nothing is claimed about any others."
 _LEAST_SHOWN = 1e-4  # a share, which `percent` does not round to 0
 _ROUNDING = 1e-9  # the share by which a bound that meets the cost may still differ from it
 # A proof names the sites' own terms first, as they follow on from "the candidate sites".
@@ -24,6 +26,8 @@ def conditions(question: Question, data: Dataset, *unsaid: str) -> str:
     """Such as "given the 40 candidate sites and a capacity of 9", without the `unsaid` terms."""
     values = terms_in_words(question, data)
     parts = [f"the {counted(len(data.site_ids), 'candidate site')}"]
+    if len(question.existing) == len(data.site_ids):
+        parts = [f"today's {counted(len(data.site_ids), 'site')} to choose from"]
     for term in _CONDITIONS:
         name = term.name
         if name in values and name not in unsaid:
@@ -39,6 +43,8 @@ def keeping(question: Question, data: Dataset) -> str:
     """Such as " that keeps the fixed site 'D' open", or nothing."""
     if not question.fixed:
         return ""
+    if set(question.fixed) == set(question.existing):
+        return f" that keeps today's {counted(len(question.fixed), 'site')} open"
     names = data.site_names or data.site_ids
     noun = "site" if len(question.fixed) == 1 else "sites"
     return f" that keeps the fixed {noun} {some_of([names[site] for site in question.fixed])} open"
@@ -53,6 +59,8 @@ def plans(question: Question) -> str:
 def no_choice(question: Question, data: Dataset) -> str:
     """A sentence, if the problem leaves only one set of sites."""
     candidates = len(data.site_ids)
+    if question.given:
+        return NO_CLAIM
     if question.k == candidates:
         return f"There was no choice of sites: k = {candidates:,} opens every candidate."
     if len(question.fixed) in (question.k, candidates):
@@ -94,7 +102,7 @@ def coverage(summary: dict[str, Any], lower: float, question: Question, data: Da
     if question.k is None:
         cost = question.opening_costs(data)
         rivals = "such cover"
-        claim = f"costs less than {figure(lower)}"
+        claim = f"costs less than {with_unit(lower, data.currency)}"
         if isinstance(cost, float) and cost:
             claim = f"has fewer than {counted(math.ceil(round(lower / cost, 6)), 'site')}"
     given = conditions(question, data, "radius")
@@ -107,7 +115,10 @@ def proof(summary: dict[str, Any], question: Question, data: Dataset) -> str:
     forced = no_choice(question, data)
     if question.objective.covers:
         return coverage(summary, lower, question, data) + _by_search(summary, lower) * (not forced)
-    if forced and "capacities" not in question.arguments(data):
+    if question.given and (bound := summary["stats"].get("assignment_bound")):
+        gap = percent(max(relative_gap(summary["cost"], bound), _LEAST_SHOWN), up=True)
+        return f"{forced} No other assignment to them saves more than {gap} of the cost."
+    if forced and (question.given or "capacities" not in question.arguments(data)):
         return forced
     rivals = "other assignment to them" if forced else plans(question) + keeping(question, data)
     claim = "costs less"
@@ -117,33 +128,12 @@ def proof(summary: dict[str, Any], question: Question, data: Dataset) -> str:
     return f"{forced} {sentence}".lstrip() + _by_search(summary, lower)
 
 
-def _rounded(value: float, unit: str) -> str:
-    """To three digits, for a sentence."""
-    digits = f"{value:,.0f}" if 100 <= value < 1e15 else f"{value:.3g}"
-    return printable(f"{digits} {unit}".rstrip())
-
-
-def headline(summary: dict[str, Any], question: Question, data: Dataset) -> str:
-    """The result and its proof, in plain words."""
-    if question.objective.covers:
-        return proof(summary, question, data)
-    mean = _rounded(summary["mean_distance"], data.unit)
-    worst = _rounded(summary["worst_distance"], data.unit)
-    journey = "journey" if data.unit in _TIMES else "distance"
-    result = f"the mean {journey} is {mean} and the longest {worst}"
-    if summary["unserved"]:
-        served = f"{percent(summary['served_share'])} of the demand is served"
-        result = f"{served}; for those served, {result}" if summary["served_share"] else served
-    sites = counted(len(summary["facilities"]), "site")
-    return f"With {sites}, {result}. {proof(summary, question, data)}"
-
-
 def bound_in_full(cost: float, lower: float, question: Question, data: Dataset) -> str:
     """The cost and the bound as figures."""
     unit = cost_unit(question, data)
     rivals = plans(question) + keeping(question, data)
-    claim = f"no {rivals} costs less than {with_unit(lower, unit)}"
-    return f"The plan costs {with_unit(cost, unit)}, and {claim}, {conditions(question, data)}"
+    claim = f"no {rivals} costs less than {amount(lower, unit, down=True)}"
+    return f"The plan costs {amount(cost, unit)}, and {claim}, {conditions(question, data)}"
 
 
 def sweep_proof(varied: str, rows: list[dict[str, Any]], question: Question, data: Dataset) -> str:
@@ -151,22 +141,8 @@ def sweep_proof(varied: str, rows: list[dict[str, Any]], question: Question, dat
     gap = max(row["gap"] for row in rows if row["cost"] is not None)
     best = f"within {percent(max(gap, _LEAST_SHOWN), up=True)} of the best" if gap else "the best"
     given = conditions(question, data, varied)
-    return (
-        f"Each plan is proved to be {best}{keeping(question, data)}, for its {varied} and {given}."
-    )
-
-
-def sweep_headline(
-    varied: str, rows: list[dict[str, Any]], question: Question, data: Dataset
-) -> str:
-    """The result of a sweep and its proof."""
-    found = [row for row in rows if row["cost"] is not None]
-    first, last = found[0], found[-1]
-    unit = cost_unit(question, data)
-    change = f"from {_rounded(first['cost'], '')} to {_rounded(last['cost'], unit)}"
-    what = question.objective.total if question.objective.covers else "cost"
-    span = f"From {varied} = {first[varied]:.10g} to {last[varied]:.10g}"
-    return f"{span}, the {what} goes {change}. {sweep_proof(varied, rows, question, data)}"
+    own = "number of sites" if varied in ("add", "close") else varied
+    return f"Each plan is proved to be {best}{keeping(question, data)}, for its {own} and {given}."
 
 
 def caption(question: Question, data: Dataset, *unsaid: str) -> str:

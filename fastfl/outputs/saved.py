@@ -1,7 +1,6 @@
 """A solution saved with its certificate, and the check of one against its input."""
 
 import contextlib
-import math
 import os
 import warnings
 from dataclasses import asdict, replace
@@ -12,18 +11,20 @@ import numpy as np
 
 from fastfl.inputs.arguments import counts_of
 from fastfl.inputs.roads import are_alike
+from fastfl.model.methods import EVALUATE
 from fastfl.model.objectives import OBJECTIVES
 from fastfl.model.permitted import size_of
 from fastfl.model.terms import Kind, of_kind
-from fastfl.outputs import saved_proof, upgrade
+from fastfl.outputs import saved_figures, saved_plan, upgrade
 from fastfl.outputs.question import Question
-from fastfl.outputs.summary import FORMAT_VERSIONS, flows_of, share_within, summary
+from fastfl.outputs.summary import FORMAT_VERSIONS, summary, with_closures
 from fastfl.reading.containers.encoding import to_utf8
 from fastfl.reading.containers.geojson import parse_json
 from fastfl.reading.containers.raw import read_bytes
-from fastfl.reading.dataset import JUNCTIONS, ROAD_RULES, Dataset, Request, option
+from fastfl.reading.dataset import JUNCTIONS, ROAD_RULES, SITE_LISTS, Dataset, Request, option
 from fastfl.reading.ground import read_roads
 from fastfl.reading.reader import read, read_quietly
+from fastfl.reading.site_files import is_a_file
 from fastfl.reading.text import STANDARD_INPUT, FileError, Remarks, error, quoted
 from fastfl.solution import Solution
 from fastfl.verification import VerificationError, Verified, searched_bound, verify
@@ -43,6 +44,8 @@ _OPTION_KINDS: dict[str, Any] = {
     "max_snap": float | int | str,
     "slowdown": float | int,
     "road_rules": int,
+    "only_existing": bool,
+    **dict.fromkeys(SITE_LISTS, list),
     "opening_cost": str | float | int,
     **dict.fromkeys(map(option, of_kind(Kind.PER_SITE)), str | float | int),
 }
@@ -68,33 +71,32 @@ def _seen_from(folder: Path, name: str) -> str:
     return whole.as_posix() if relative in (str(STANDARD_INPUT), JUNCTIONS) else relative
 
 
-def document(
-    solution: Solution, data: Dataset, request: Request, question: Question, folder: Path
-) -> dict[str, Any]:
-    """The whole solution. Side files are named relative to the `folder` that it is saved in."""
+def _input(data: Dataset, request: Request, folder: Path) -> dict[str, Any]:
+    """How the files were read. Side files are named relative to the `folder`."""
     how = {name: value for name, value in asdict(request).items() if value is not None}
+    how.pop("keeps_columns", None)
     for name in request.side_files:
         how[name] = _seen_from(folder, how[name])
+    for name in SITE_LISTS:
+        words = how.pop(name, [])
+        if request.only_existing or not data.list_sources.keys().isdisjoint(words):
+            how[name] = [
+                _seen_from(folder, word) if data.list_sources.get(word) == "file" else word
+                for word in words
+            ]
     if request.network:
         how.setdefault("road_rules", ROAD_RULES[-1])
-    sites = [*data.site_ids, None]
-    optional: dict[str, Any] = {}
-    if solution.proof is not None:
-        optional["proof"] = saved_proof.as_document(solution.proof, data.site_ids)
-    if solution.flows is not None:
-        parts = zip(*(part.tolist() for part in flows_of(solution)), strict=True)
-        optional["flows"] = [[data.client_ids[j], sites[i], share] for j, i, share in parts]
-    return (
-        summary(solution, data, question)
-        | {
-            "input": how | {"format": data.format},
-            "clients": data.client_ids,
-            "assignment": [sites[site] for site in solution.assignment.tolist()],
-            "distances": [d if d < math.inf else None for d in solution.distances.tolist()],
-            "dual": solution.dual.tolist(),
-        }
-        | optional
-    )
+    return how | {"format": data.format}
+
+
+def document(
+    solution: Solution, figures: dict[str, Any], data: Dataset, request: Request, folder: Path
+) -> dict[str, Any]:
+    """The whole solution, whose summary is `figures`, as it is saved in this `folder`."""
+    whole = figures | {"input": _input(data, request, folder), "clients": data.client_ids}
+    if solution.baseline is not None:
+        whole["baseline"] = figures["baseline"] | saved_plan.as_document(solution.baseline, data)
+    return whole | saved_plan.as_document(solution, data)
 
 
 def _is_term(name: str, value: Any, offered: tuple[str, ...]) -> bool:
@@ -119,7 +121,7 @@ def load(path: Path) -> dict[str, Any]:
             advice = "save solutions with --output FILE.json"
             raise error(path, f"{name!r} is missing or damaged; {advice}")
     objective = OBJECTIVES.get(saved["problem"])
-    if objective is None or saved["method"] not in objective.methods:
+    if objective is None or saved["method"] not in (*objective.methods, EVALUATE):
         raise error(path, "'problem' or 'method' is damaged")
     terms = saved.get("terms", {})
     are_terms = isinstance(terms, dict) and bool(terms) == (version == FORMAT_VERSIONS[1])
@@ -135,104 +137,32 @@ def load(path: Path) -> dict[str, Any]:
     return upgrade.with_plain_spaces(saved) if upgrade.is_needed(saved) else saved
 
 
-def _flows(entries: list[Any], data: Dataset, site: dict[str, int]) -> Any:
-    from scipy import sparse
-
-    row = {name: at for at, name in enumerate(data.client_ids)}
-    places = np.array([(row[client], site[name]) for client, name, _ in entries], np.int64).reshape(
-        -1, 2
-    )
-    shares = np.array([float(share) for *_, share in entries])
-    return sparse.csr_array((shares, tuple(places.T)), (len(row), len(site)))
-
-
-def _bounds(stats: dict[str, Any]) -> dict[str, float]:
-    certified = float(stats["dual_bound"])
-    others = {name: float(stats[name]) for name in ("proof_bound", "search_bound") if name in stats}
-    return {"dual_bound": certified, "search_bound": certified} | others
-
-
 def restore(saved: dict[str, Any], data: Dataset) -> tuple[Solution, Question]:
     """The `Solution` and what was asked, matched to `data` by id and not by row order."""
-    site = {name: at for at, name in enumerate(data.site_ids)}
     try:
-        row = {name: at for at, name in enumerate(saved["clients"])}
-        sizes = {len(saved[name]) for name in ("clients", "assignment", "distances", "dual")}
-        if sizes != {len(data.client_ids)}:
-            count = len(data.client_ids)
-            raise VerificationError(f"the solution is not for these {count:,} clients")
-        order = [row[name] for name in data.client_ids]
-        solution = Solution(
-            np.array(sorted(site[name] for name in saved["facilities"]), np.int64),
-            np.array([-1 if name is None else site[name] for name in saved["assignment"]])[order],
-            np.array([math.inf if d is None else float(d) for d in saved["distances"]])[order],
-            float(saved["cost"]),
-            float(saved["lower_bound"]),
-            np.array([float(u) for u in saved["dual"]])[order],
-            saved["method"],
-            saved["stats"] | _bounds(saved["stats"]),
-            saved["problem"],
-            client_labels=tuple(data.client_ids),
-            site_labels=tuple(data.site_ids),
-            flows=_flows(saved["flows"], data, site) if "flows" in saved else None,
-            proof=saved_proof.restored(saved["proof"], site, order) if "proof" in saved else None,
-        )
-        fixed = sorted({site[name] for name in saved["fixed"]})
+        solution = saved_plan.restored(saved, saved["clients"], data)
+        if saved.get("baseline") is not None:
+            baseline = saved_plan.restored(saved["baseline"], saved["clients"], data)
+            solution = replace(solution, baseline=baseline)
         terms = {
             name: value
             for name, value in saved.get("terms", {}).items()
             if not isinstance(value, str)
         }
-        k = size_of(counts_of(saved["k"]))
-        return solution, Question(saved["problem"], k, fixed, terms)
+        question = Question(
+            saved["problem"],
+            size_of(counts_of(saved["k"])),
+            sorted(set(data.positions_of(saved["fixed"]))),
+            terms,
+            () if solution.baseline is None else tuple(solution.baseline.facilities.tolist()),
+            tuple(solution.facilities.tolist()) if solution.method == EVALUATE else (),
+        )
+        return solution, question
     except KeyError as missing:
         name = quoted(missing.args[0])
         raise VerificationError(f"{name} is in only one of the two files") from None
-    except (TypeError, ValueError, OverflowError) as failure:
+    except (TypeError, ValueError, OverflowError, AttributeError) as failure:
         raise VerificationError(f"the solution is damaged: {failure}") from None
-
-
-def _agree(a: Any, b: Any) -> bool:
-    if isinstance(b, float):
-        real = isinstance(a, int | float) and abs(a) < 1e308
-        return real and math.isclose(a, b, rel_tol=1e-9, abs_tol=1e-12)
-    return bool(a == b)
-
-
-def _check_summary(saved: dict[str, Any], truth: dict[str, Any]) -> None:
-    figures = ["gap", "mean_distance", "worst_distance", "metric"]
-    details = ["id", "demand", "clients"]
-    if not upgrade.is_needed(saved):
-        figures += ["opening_cost", "travel_cost"]
-        details += ["name", "fixed"]
-    if "within" in saved or "terms" in saved:
-        figures += ["terms", "unserved_cost", "served_share", "unserved_demand"]
-    for name in figures:
-        if not _agree(saved.get(name), truth.get(name)):
-            raise VerificationError(f"{name} is {truth.get(name)!r}, not {quoted(saved.get(name))}")
-    if truth["served"] and "load" in truth["served"][0]:
-        details += ["load", "capacity", "utilisation"]
-    served = saved.get("served")
-    entries = served if isinstance(served, list) else []
-    listed = {str(entry.get("id")): entry for entry in entries if isinstance(entry, dict)}
-    if len(listed) != len(truth["served"]):
-        raise VerificationError("the demand that the facilities serve is misstated")
-    for entry in truth["served"]:
-        if not all(_agree(listed.get(entry["id"], {}).get(name), entry[name]) for name in details):
-            raise VerificationError(f"what {quoted(entry['id'])} serves is misstated")
-
-
-def _check_service(
-    saved: dict[str, Any], truth: dict[str, Any], found: Solution, data: Dataset
-) -> None:
-    try:
-        if sorted(saved.get("unserved", truth["unserved"])) != sorted(truth["unserved"]):
-            raise VerificationError("the unserved clients are misstated")
-        for step in saved.get("within", []):
-            if not _agree(step["share"], share_within(found, data, float(step["distance"]))):
-                raise VerificationError(f"the share within {quoted(step['distance'])} is misstated")
-    except (TypeError, KeyError, OverflowError):
-        raise VerificationError("'unserved' or 'within' is damaged") from None
 
 
 def _same_numbers(a: Any, b: Any) -> bool:
@@ -261,6 +191,9 @@ def _input_of(saved: dict[str, Any], folder: Path, path: Path, options: dict[str
     how = dict(saved["input"])
     for name in Request(**how).side_files:
         how[name] = how[name] if Path(how[name]) == STANDARD_INPUT else str(folder / how[name])
+    for name in how.keys() & SITE_LISTS:
+        paths = [str(folder / word) for word in how[name]]
+        how[name] = [p if is_a_file(p) else word for p, word in zip(paths, how[name], strict=True)]
     pinned = upgrade.options_of(saved) if upgrade.is_needed(saved) else {}
     # It may have been solved on a projection that is now converted.
     on_its_plane = how.get("format") == "points" and saved.get("metric") == "euclidean"
@@ -290,6 +223,13 @@ def check(solution: Path, path: Path, options: dict[str, Any]) -> Checked:
     data = _input_of(saved, solution.parent, path, options)
     saved = upgrade.with_true_names(saved, data)
     found, question = restore(saved, data)
+    if isinstance(
+        currency := saved.get("currency"), str
+    ):  # typed amounts are saved as plain numbers
+        data.currency = data.currency or currency
+    today = sorted(data.positions_of(data.existing))
+    if today and today != list(question.existing or question.given):
+        raise VerificationError("the sites that are open today are not those of the solution")
     if (
         question.opening_costs(data) if question.objective.has_opening_costs else question.k
     ) is None:
@@ -297,10 +237,10 @@ def check(solution: Path, path: Path, options: dict[str, Any]) -> Checked:
     arguments = question.arguments(data)
     arguments["k" if question.objective.has_opening_costs else "k_or_opening_costs"] = question.k
     verified = verify(found, data.data, **arguments)
-    truth = summary(found, data, question)
-    _check_summary(saved, truth)
-    _check_service(saved, truth, found, data)
-    if verified.unchecked:  # a search's bound has no certificate, but one cheaper answer refutes it
+    truth = with_closures(summary(found, data, question), data, question)
+    saved_figures.check(saved, truth, found, data)
+    # A search's bound has no certificate, but one cheaper answer refutes it.
+    if verified.unchecked and not question.given:
         rival = question.solve(data)
         if rival.cost < searched_bound(found) * (1 - _SEARCH_ROUNDING):
             complaint = f"a solution costs {rival.cost!r}, which is below the lower bound"

@@ -4,21 +4,23 @@ import math
 from typing import Any
 
 from fastfl.model.terms import TERMS, Kind
+from fastfl.outputs.numbers import labelled
 from fastfl.outputs.question import Question
 from fastfl.reading.dataset import Dataset
 from fastfl.reading.text import counted, printable, quoted
 
 _NAMED = 10  # sites or clients in one line
+_SINGULARS = {"miles": "mile", "min": "minute", "h": "hour", "s": "second"}
 
 
 def figure(value: float) -> str:
     """A number for people."""
-    return f"{value:,.2f}".removesuffix(".00") if 100 <= value < 1e15 else f"{value:.6g}"
+    return f"{value:,.2f}".removesuffix(".00") if 100 <= abs(value) < 1e15 else f"{value:.6g}"
 
 
 def with_unit(value: float, unit: str) -> str:
     """A number, and its unit if that is known."""
-    return printable(f"{figure(value)} {unit}".rstrip())
+    return labelled(figure(value), unit)
 
 
 def percent(share: float, up: bool = False) -> str:
@@ -34,10 +36,12 @@ def some_of(names: list[str]) -> str:
 
 
 def cost_unit(question: Question, data: Dataset) -> str:
-    """Such as "km" or "people x km"."""
+    """Such as "km", "people x km" or "$"."""
     objective = question.objective
+    if question.has_rates(data) or (objective.covers and objective.has_opening_costs):
+        return data.currency
     if objective.covers:
-        return "" if objective.has_opening_costs else data.weight_name or "clients"
+        return data.weight_name or "clients"
     unit = data.unit
     if objective.power != 1 and unit:
         unit += f"^{objective.power}"
@@ -51,9 +55,14 @@ def terms_in_words(question: Question, data: Dataset) -> dict[str, str]:
     said = {name: f"its {quoted(column)}" for name, column in data.term_columns.items()}
     numbers = {name: value for name, value in data.terms.items() if isinstance(value, float)}
     for name, value in (numbers | question.terms).items():
-        said[name] = with_unit(value, data.unit if TERMS[name].is_distance else "")
-        if TERMS[name].kind is Kind.FRACTION:
+        term = TERMS[name]
+        said[name] = with_unit(value, data.unit * term.is_distance or data.currency * term.is_money)
+        if term.is_per_distance:
+            said[name] += f" per {_SINGULARS.get(data.unit, data.unit) or 'unit of distance'}"
+        if term.kind is Kind.FRACTION:
             said[name] = f"{100 * value:g}%"
+    if "suppliers" in said:
+        said["suppliers"] = counted(len(data.supplier_ids), "supplier")
     return said
 
 
@@ -69,12 +78,18 @@ def problem(
 ) -> list[str]:
     """What is minimised, and over which plans. In a sweep, k has these `sizes` or a term is `varied`."""
     goal = question.objective.in_words(weighted=data.weights is not None)
+    if question.has_rates(data):
+        goal = "the least total cost"
     choice = "any number of sites"
     if question.k is not None:
         choice = f"k = {sizes or question.k_in_words} of the sites"
     lines = _terms(question, data, varied)
-    if question.fixed:
-        named = some_of([data.site_ids[site] for site in question.fixed])
+    if question.existing:
+        names = data.site_names or data.site_ids
+        kept = ", and in every plan" * question.keeps_existing
+        lines.append(f"open today{kept}: {some_of([names[site] for site in question.existing])}")
+    if question.pinned:
+        named = some_of([data.site_ids[site] for site in question.pinned])
         lines.append(f"fixed, and so open in every plan: {named}")
     if data.weights is None:
         lines.append("every client has weight 1")
@@ -84,8 +99,13 @@ def problem(
         )
     cost = question.opening_costs(data)
     if question.objective.has_opening_costs and isinstance(cost, float):
-        lines.append(f"each site costs {figure(cost)} to open")
-    return [f"Problem: open {choice} for {goal}.", *(printable(f"  {line}") for line in lines)]
+        lines.append(f"each site costs {with_unit(cost, data.currency)} to open")
+    task = f"open {choice} for {goal}"
+    if question.given:
+        task = (
+            f"price {counted(len(question.given), 'given site')} by {goal.replace('least ', '', 1)}"
+        )
+    return [f"Problem: {task}.", *(printable(f"  {line}") for line in lines)]
 
 
 def of_those_served(summary: dict[str, Any], question: Question) -> str:
@@ -108,20 +128,3 @@ def unserved(summary: dict[str, Any]) -> str:
     share = percent(1 - summary["served_share"], up=True)
     clients = summary["unserved"]
     return f"{share} of the demand, {counted(len(clients), 'client')}: {some_of(clients)}"
-
-
-def facility_table(summary: dict[str, Any], named: bool) -> tuple[list[str], list[list[str]]]:
-    """A header, and a row for each facility; with its id beside its name if it is `named`."""
-    total = sum(site["demand"] for site in summary["served"]) + summary["unserved_demand"] or 1.0
-    rows = []
-    for site in summary["served"]:
-        labels = [site["name"], site["id"]] if named else [site["id"]]
-        share = f"{site['demand'] / total:.1%}"
-        mark = "fixed" if site["fixed"] else ""
-        use = []
-        if "load" in site:
-            limit = "-" if site["capacity"] is None else figure(site["capacity"])
-            use = [figure(site["load"]), limit, f"{site['utilisation']:.1%}"]
-        rows.append([*labels, figure(site["demand"]), share, f"{site['clients']:,}", *use, mark])
-    uses = ["load", "capacity", "used"] * any("load" in site for site in summary["served"])
-    return ["site", *["id"] * named, "demand", "share", "clients", *uses, ""], rows

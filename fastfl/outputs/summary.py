@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from fastfl import facility_figures
 from fastfl.outputs.question import Question
 from fastfl.reading.dataset import Dataset
 from fastfl.results import reported_loads
-from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.arrays import Array, Floats, Ints
 from fastfl.solution import Solution
 
 FORMAT_VERSIONS = (1, 2)
 """Without `terms` and with them, which a reader of the first would overlook."""
 _WHOLE = 1e-12  # by which shares may add up to less than 1
+_SAME_DISTANCE = 1e-9  # the share by which two distances may differ and count as no change
 _STEPS = 4  # distances at which the share of demand is given
 _ROUND = (1, 2, 2.5, 5, 10)
 _MOST_DEMAND = 0.95  # the last step takes in at least this much of what is served
@@ -24,62 +26,63 @@ def weights_of(data: Dataset) -> Floats:
     return np.ones(len(data.client_ids)) if data.weights is None else data.weights
 
 
-def flows_of(solution: Solution) -> tuple[Ints, Ints, Floats]:
-    """The client, site and share of each part of a client that is served."""
-    if solution.flows is not None:
-        stored = solution.flows.tocoo()
-        return stored.row, stored.col, stored.data
-    clients = np.flatnonzero(solution.assignment >= 0)
-    return clients, solution.assignment[clients], np.ones(len(clients))
+def _figures(solution: Solution, data: Dataset, question: Question) -> dict[str, Array]:
+    keywords = data.terms | question.terms | {"weights": data.weights}
+    keywords["opening_costs"] = question.opening_costs(data)
+    return facility_figures.figures(solution._service(), question.objective, keywords)
 
 
-def _use(solution: Solution, data: Dataset, question: Question) -> list[dict[str, Any]]:
-    """Each facility's load beside its capacity, if there are capacities."""
-    given = question.arguments(data)
-    if "capacities" not in given:
-        return [{}] * len(solution.facilities)
-    clients, sites, shares = flows_of(solution)
-    size = len(data.site_ids)
-    limits = np.broadcast_to(given["capacities"], size)[solution.facilities]
-    carried = shares * given.get("demand", weights_of(data))[clients]
-    by_site = np.bincount(sites, carried, size).astype(np.float64)
-    loads = reported_loads(by_site[solution.facilities], limits)
-    return [
-        {
-            "load": load,
-            "capacity": limit if limit < math.inf else None,
-            "utilisation": load / (limit or 1.0),
-        }
-        for load, limit in zip(loads.tolist(), limits.tolist(), strict=True)
-    ]
+def cost_parts(data: Dataset, question: Question) -> list[str]:
+    """The parts of a facility's cost that this problem has."""
+    terms = data.terms | question.terms
+    has = {
+        "opening_cost": question.objective.has_opening_costs,
+        "travel_cost": not question.objective.covers,
+        "handling_cost": "handling_costs" in terms,
+        "supply_cost": "suppliers" in terms,
+    }
+    return [part for part in facility_figures.COST_PARTS if has[part]]
+
+
+def _use(loads: Floats, limits: Floats) -> dict[str, list[Any]]:
+    """Each facility's load beside its capacity."""
+    loads = reported_loads(loads, limits)
+    return {
+        "load": loads.tolist(),
+        "capacity": [limit if limit < math.inf else None for limit in limits.tolist()],
+        "utilisation": (loads / np.where(limits > 0, limits, 1.0)).tolist(),
+    }
 
 
 def facilities(solution: Solution, data: Dataset, question: Question) -> list[dict[str, Any]]:
     """A record per open site."""
-    clients, sites, shares = flows_of(solution)
-    size = len(data.site_ids)
-    demand = np.bincount(sites, shares * weights_of(data)[clients], size)
-    counts = np.bincount(sites, minlength=size)
+    sites = solution.facilities
+    figures = _figures(solution, data, question)
     names = data.site_names or data.site_ids
-    pinned = set(question.fixed)
-    return [
-        {
-            "id": data.site_ids[site],
-            "name": names[site],
-            "demand": float(demand[site]),
-            "clients": int(counts[site]),
-            "fixed": site in pinned,
-        }
-        | use
-        for site, use in zip(
-            solution.facilities.tolist(), _use(solution, data, question), strict=True
-        )
-    ]
+    columns: dict[str, Any] = {
+        "id": [data.site_ids[site] for site in sites],
+        "name": [names[site] for site in sites],
+        "demand": figures["demand"].tolist(),
+        "clients": figures["clients"].tolist(),
+        "fixed": np.isin(sites, question.fixed).tolist(),
+    }
+    if (capacities := (data.terms | question.terms).get("capacities")) is not None:
+        columns |= _use(figures["load"], np.broadcast_to(capacities, len(data.site_ids))[sites])
+    parts = cost_parts(data, question)
+    for name in ("mean_distance", "worst_distance", *parts * (len(parts) > 1), "cost"):
+        columns[name] = figures[name].tolist()
+    if solution._supply is not None:
+        labels, distances = solution._supply
+        columns["supplier"] = [None if label is None else str(label) for label in labels]
+        columns["supply_distance"] = [d if d < math.inf else None for d in distances.tolist()]
+    if question.existing:
+        columns["status"] = facility_figures.statuses(sites, question.pinned, question.existing)
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def served_parts(solution: Solution) -> Floats:
     """The share of each client that is served."""
-    clients, _, shares = flows_of(solution)
+    clients, _, shares, _ = solution._service().flows
     parts = np.bincount(clients, shares, len(solution.assignment))
     return np.where(parts > 1 - _WHOLE, 1.0, parts)
 
@@ -108,38 +111,53 @@ def share_within(solution: Solution, data: Dataset, distance: float) -> float:
 
 
 def _costs(solution: Solution, data: Dataset, question: Question) -> dict[str, float]:
-    """The three parts of the cost."""
+    """The parts of the cost."""
     objective = question.objective
-    weights = weights_of(data)
-    served = solution.assignment >= 0
-    opening = unserved = 0.0
-    if objective.has_opening_costs:
-        costs = np.broadcast_to(np.asarray(question.opening_costs(data)), len(data.site_ids))
-        opening = float(costs[solution.facilities].sum())
-    if (penalty := question.arguments(data).get("penalty")) is not None:
-        lost = weights * (1 - served_parts(solution))
-        unserved = float(lost[lost > 0] @ np.broadcast_to(penalty, len(weights))[lost > 0])
-    travel = solution.cost
-    if objective.covers:
-        travel = 0.0
-        unserved = 0.0 if objective.has_opening_costs else solution.cost
-    elif solution.flows is not None:
-        travel = max(solution.cost - opening - unserved, 0.0)
-    elif opening or unserved:
-        travel = float(weights[served] @ solution.distances[served] ** objective.power)
-    return {"opening_cost": opening, "travel_cost": travel, "unserved_cost": unserved}
+    figures = _figures(solution, data, question)
+    named = {"opening_cost", "travel_cost", *cost_parts(data, question)}
+    parts = {
+        name: float(figures[name].sum()) for name in facility_figures.COST_PARTS if name in named
+    }
+    unserved = solution.cost if objective.covers and not objective.has_opening_costs else 0.0
+    if (penalty := (data.terms | question.terms).get("penalty")) is not None:
+        lost = weights_of(data) * (1 - served_parts(solution))
+        penalty = np.broadcast_to(penalty, len(lost))
+        is_fined = (lost > 0) & (penalty < math.inf)
+        unserved = float(lost[is_fined] @ penalty[is_fined])
+    others = sum(parts.values()) - parts["travel_cost"]
+    # Where only one client counts, or the distances of shares were not kept, travel is what is left.
+    is_the_rest = solution.flows is not None and solution._flow_distances is None
+    if not objective.covers and (is_the_rest or not (others or unserved)):
+        parts["travel_cost"] = max(solution.cost - parts["opening_cost"] - unserved, 0.0)
+    return parts | {"unserved_cost": unserved}
 
 
-def _service(solution: Solution, data: Dataset, question: Question) -> dict[str, Any]:
+def _served(solution: Solution, data: Dataset) -> tuple[Ints, Floats]:
+    """The clients with demand that are served, and how much of each is."""
+    weights = weights_of(data) * served_parts(solution)
+    live = np.flatnonzero((weights_of(data) > 0) & (solution.assignment >= 0))
+    return live, weights[live]
+
+
+def thresholds(solution: Solution, data: Dataset, question: Question) -> list[float]:
+    """The distances at which shares are given. They suit both a plan and its baseline."""
+    if question.within:
+        return list(question.within)
+    plans = [plan for plan in (solution, solution.baseline) if plan is not None]
+    served = [_served(plan, data) for plan in plans]
+    weights = np.concatenate([weights for _, weights in served])
+    distances = [plan.distances[live] for plan, (live, _) in zip(plans, served, strict=True)]
+    limit = question.terms.get("radius", question.terms.get("max_distance", math.inf))
+    return _steps(np.concatenate(distances), weights, limit) if len(weights) else []
+
+
+def _service(solution: Solution, data: Dataset, steps: list[float]) -> dict[str, Any]:
     """How far the clients with demand go, and how many do not."""
     every = weights_of(data)
-    live = np.flatnonzero((every > 0) & (solution.assignment >= 0))
+    live, weights = _served(solution, data)
     lacking = every * (1 - served_parts(solution))
     lost = np.flatnonzero(lacking)
-    weights = (every - lacking)[live]
     distances = solution.distances[live]
-    limit = question.terms.get("radius", question.terms.get("max_distance", math.inf))
-    steps = _steps(distances, weights, limit) if len(live) else []
     return {
         "mean_distance": float(np.average(distances, weights=weights)) if len(live) else 0.0,
         "worst_distance": float(distances.max(initial=0.0)),
@@ -148,6 +166,39 @@ def _service(solution: Solution, data: Dataset, question: Question) -> dict[str,
         "unserved_demand": float(lacking.sum()),
         "unserved": [data.client_ids[j] for j in lost[np.argsort(-lacking[lost], kind="stable")]],
         "within": [{"distance": d, "share": share_within(solution, data, d)} for d in steps],
+    }
+
+
+def changes_in_distance(solution: Solution, baseline: Solution) -> Floats:
+    """For each client, how much further it goes than today; infinite if only one plan serves it."""
+    is_same = np.isclose(solution.distances, baseline.distances, rtol=_SAME_DISTANCE, atol=0.0)
+    return np.subtract(
+        solution.distances, baseline.distances, out=np.zeros(len(is_same)), where=~is_same
+    )
+
+
+def _comparison(solution: Solution, data: Dataset, question: Question) -> dict[str, Any]:
+    """Today's summary, the sites that change, and the demand that gains and loses."""
+    baseline = solution.baseline
+    if baseline is None:
+        return {}
+    today = question._replace(
+        k=len(baseline.facilities),
+        fixed=[],
+        existing=(),
+        given=question.existing,
+        within=tuple(thresholds(solution, data, question)),
+    )
+    change = changes_in_distance(solution, baseline)
+    weights = weights_of(data)
+    opened = np.setdiff1d(solution.facilities, baseline.facilities)
+    closed = np.setdiff1d(baseline.facilities, solution.facilities)
+    return {
+        "baseline": summary(baseline, data, today),
+        "opened": [data.site_ids[site] for site in opened],
+        "closed": [data.site_ids[site] for site in closed],
+        "better_off": float(weights[change < 0].sum()),
+        "worse_off": float(weights[change > 0].sum()),
     }
 
 
@@ -173,12 +224,26 @@ def summary(solution: Solution, data: Dataset, question: Question) -> dict[str, 
         **_costs(solution, data, question),
         "lower_bound": solution.lower_bound,
         "gap": solution.gap,
-        **_service(solution, data, question),
+        **_service(solution, data, thresholds(solution, data, question)),
         "metric": data.metric,
         "unit": data.unit,
+        **({"currency": data.currency} if data.currency else {}),
         "weight": None if data.weights is None else data.weight_name,
         "served": facilities(solution, data, question),
+        **_comparison(solution, data, question),
         "stats": stats,
         "notes": data.notes,
         "warnings": data.warnings,
     }
+
+
+def with_closures(figures: dict[str, Any], data: Dataset, question: Question) -> dict[str, Any]:
+    """The summary of a plan that was given, with what closing each of its sites would do."""
+    closures = question.closures(data) if question.given else None
+    if closures is None:
+        return figures
+    served = [
+        site | {"closing_cost": cost, "closing_unserved": unserved}
+        for site, (cost, unserved) in zip(figures["served"], closures, strict=True)
+    ]
+    return figures | {"served": served}

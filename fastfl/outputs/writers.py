@@ -1,4 +1,4 @@
-"""Results as JSON, CSV, GeoJSON, a workbook or a GeoPackage, written whole or not at all."""
+"""Records as JSON, CSV, a workbook or a GeoPackage, written whole or not at all."""
 
 import contextlib
 import csv
@@ -17,16 +17,14 @@ from typing import Any
 
 import numpy as np
 
-from fastfl.inputs.systems import WGS84
-from fastfl.outputs.question import Question
-from fastfl.outputs.summary import facilities, flows_of, served_parts, weights_of
 from fastfl.reading.containers.sidecars import journals
-from fastfl.reading.dataset import Dataset
 from fastfl.reading.text import error
+from fastfl.runtime.arrays import Floats
 from fastfl.runtime.extras import need
-from fastfl.solution import Solution
 
 _SHEET_ROWS = 1 << 20
+_WIDTHS = (12, 60)  # of a sheet's columns, in characters, so that names and numbers show whole
+_ROWS_MEASURED = 200  # for those widths
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -75,55 +73,6 @@ def atomically(path: Path) -> Iterator[io.BufferedWriter]:
         draft.unlink(missing_ok=True)
 
 
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
-
-
-def assignments(solution: Solution, data: Dataset) -> list[dict[str, Any]]:
-    """A record per client, with its main facility."""
-    sites = [*data.site_ids, None]
-    columns = (solution.assignment.tolist(), solution.distances.tolist(), weights_of(data).tolist())
-    return [
-        {"client": client, "facility": sites[site], "distance": _finite(distance), "weight": weight}
-        for client, site, distance, weight in zip(data.client_ids, *columns, strict=True)
-    ]
-
-
-def _shares(solution: Solution, data: Dataset) -> list[dict[str | None, float]]:
-    """For each client, its share at each facility, and at None that which is not served."""
-    shares: list[dict[str | None, float]] = [{} for _ in data.client_ids]
-    for j, i, share in zip(*(part.tolist() for part in flows_of(solution)), strict=True):
-        shares[j][data.site_ids[i]] = share
-    for own, part in zip(shares, served_parts(solution).tolist(), strict=True):
-        if part < 1:
-            own[None] = 1 - part
-    return shares
-
-
-def table(solution: Solution, data: Dataset, question: Question) -> list[dict[str, Any]]:
-    """`assignments`; a row for each share of a split client, and under capacities the facility's use."""
-    rows = assignments(solution, data)
-    if solution.flows is not None:
-        rows = [
-            row
-            | {
-                "facility": site,
-                "distance": row["distance"] if site == row["facility"] else None,
-                "share": share,
-            }
-            for row, own in zip(rows, _shares(solution, data), strict=True)
-            for site, share in own.items()
-        ]
-    if "capacities" not in question.arguments(data):
-        return rows
-    use = {site["id"]: site for site in facilities(solution, data, question)}
-    names = ("load", "capacity", "utilisation")
-    return [
-        row | {f"facility_{name}": use.get(row["facility"], {}).get(name) for name in names}
-        for row in rows
-    ]
-
-
 def to_json(document: Any) -> str:
     """Strict JSON, in ASCII."""
     return json.dumps(document, allow_nan=False) + "\n"
@@ -145,32 +94,11 @@ def to_csv(records: list[dict[str, Any]]) -> bytes:
     )
 
 
-def _clients(solution: Solution, data: Dataset) -> list[dict[str, Any]]:
-    records = assignments(solution, data)
-    if solution.flows is not None:
-        for record, own in zip(records, _shares(solution, data), strict=True):
-            record["shares"] = [{"facility": site, "share": share} for site, share in own.items()]
-    return records
-
-
-def to_geojson(solution: Solution, data: Dataset, question: Question) -> dict[str, Any]:
-    """A point for each client and each facility; `role` tells them apart."""
-
-    def feature(xy: Any, at: int, role: str, properties: dict[str, Any]) -> dict[str, Any]:
-        point = None if xy is None else {"type": "Point", "coordinates": xy[at].tolist()}
-        return {"type": "Feature", "geometry": point, "properties": {"role": role} | properties}
-
-    clients = enumerate(_clients(solution, data))
-    sites = zip(solution.facilities, facilities(solution, data, question), strict=True)
-    features = [feature(data.client_xy, at, "client", record) for at, record in clients]
-    features += [feature(data.site_xy, at, "facility", record) for at, record in sites]
-    return {"type": "FeatureCollection", "features": features}
-
-
 def to_workbook(sheets: dict[str, list[dict[str, Any]]]) -> bytes:
     """An xlsx file in which text is never a formula. Characters that XML cannot hold are spelled out."""
     import openpyxl
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
 
     def cell(sheet: Any, value: Any) -> Any:
         if not isinstance(value, str):
@@ -184,7 +112,13 @@ def to_workbook(sheets: dict[str, list[dict[str, Any]]]) -> bytes:
         require_rows(len(records))
         sheet = book.create_sheet(title)
         sheet.freeze_panes = "A2"
-        sheet.append(list(records[0]) if records else ["id"])
+        titles = list(records[0]) if records else ["id"]
+        for at, title in enumerate(titles, 1):
+            sample = [title, *(record[title] for record in records[:_ROWS_MEASURED])]
+            longest = max(len(text) for text in sample if isinstance(text, str))
+            width = min(max(longest + 2, _WIDTHS[0]), _WIDTHS[1])
+            sheet.column_dimensions[get_column_letter(at)].width = width
+        sheet.append([cell(sheet, title) for title in titles])
         for record in records:
             sheet.append([cell(sheet, value) for value in record.values()])
     book.save(out := io.BytesIO())
@@ -197,42 +131,35 @@ def require_rows(count: int) -> None:
         raise ValueError(f"a workbook cannot hold {count:,} rows; write .csv or .gpkg instead")
 
 
-def placed_facilities(
-    solution: Solution, data: Dataset, question: Question
-) -> list[dict[str, Any]]:
-    """`facilities`, with their coordinates if those are known."""
-    records = facilities(solution, data, question)
-    if data.site_xy is not None:
-        axes = ("longitude", "latitude") if data.geographic else ("x", "y")
-        for record, place in zip(records, data.site_xy[solution.facilities].tolist(), strict=True):
-            record.update(zip(axes, place, strict=True))
-    return records
-
-
 def _field(values: list[Any]) -> Any:
     if any(isinstance(value, list | str) for value in values):
-        return np.array([json.dumps(v) if isinstance(v, list) else v for v in values], object)
+        texts = [json.dumps(v) if isinstance(v, list | float) else v for v in values]
+        return np.array(texts, object)
     return np.array([math.nan if value is None else value for value in values])
 
 
-def to_geopackage(solution: Solution, data: Dataset, question: Question) -> bytes:
-    """A layer of facilities and one of clients. Where places are not known, features have no shape."""
+def to_geopackage(
+    layers: dict[str, tuple[list[dict[str, Any]], Floats | None]],
+    tables: dict[str, list[dict[str, Any]]],
+    system: str | None,
+) -> bytes:
+    """Layers of points, and `tables` with no shapes. Where places are not known, features have none."""
     shapely = need("shapely")
-    site_xy = None if data.site_xy is None else data.site_xy[solution.facilities]
-    layers = {
-        "facilities": (facilities(solution, data, question), site_xy),
-        "clients": (_clients(solution, data), data.client_xy),
-    }
-    system = WGS84 if data.geographic else data.system or None
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         file = Path(folder) / "plan.gpkg"
+
+        def write(name: str, records: list[dict[str, Any]], shapes: Any, **how: Any) -> None:
+            titles = list(records[0]) if records else []
+            fields = [_field([record[title] for record in records]) for title in titles]
+            raw = need("pyogrio.raw")
+            raw.write(str(file), shapes, fields, titles, layer=name, driver="GPKG", **how)
+
         for name, (records, xy) in layers.items():
             shapes = (
                 np.full(len(records), None) if xy is None else shapely.to_wkb(shapely.points(xy))
             )
-            titles = list(records[0]) if records else []
-            fields = [_field([record[title] for record in records]) for title in titles]
-            how = {"layer": name, "driver": "GPKG", "geometry_type": "Point", "crs": system}
-            need("pyogrio.raw").write(str(file), shapes, fields, titles, **how)
+            write(name, records, shapes, geometry_type="Point", crs=system)
+        for name, records in tables.items():
+            write(name, records, None)
         return file.read_bytes()

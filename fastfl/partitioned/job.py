@@ -172,6 +172,7 @@ class Job:
             fingerprints=[],
             keywords=keywords,
             titles={},
+            columns=list(arguments.columns),
         )
 
     def consider_none(self) -> None:

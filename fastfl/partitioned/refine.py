@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastfl.costs.metrics import GREAT_CIRCLES, SPHERICAL
 from fastfl.kernels.select import shortlist
 from fastfl.partitioned.passes import Block
 from fastfl.partitioned.service import FULL, Service
 from fastfl.partitioned.sketch import Sketch
 from fastfl.runtime.arrays import Array, Floats, Ints
-
-_SPHERES = ("great_circle", "haversine")
 
 
 class Survey(NamedTuple):
@@ -34,7 +33,7 @@ def survey(block: Block, sites: Floats, targets: Floats, service: Service) -> Su
     force = block.weights * service.is_served(near)
     if not block.space.squared and block.space.metric not in ("cosine", "sqeuclidean"):
         force = np.divide(force, near, out=np.zeros(len(near)), where=near > 0)
-    by_direction = block.space.metric in (*_SPHERES, "cosine")
+    by_direction = block.space.metric in (*SPHERICAL, "cosine")
     points = block.space.embedded(block.points) if by_direction else block.points
     axes = [*points.T, 1.0]
     pull = np.column_stack([np.bincount(owner, force * axis, count) for axis in axes])
@@ -65,10 +64,10 @@ def moved(targets: Floats, pull: Floats, metric: str, free: Ints) -> Floats:
     free = free[(pull[free, -1] > 0) & pull[free, :-1].any(axis=1)]
     centres = pull[free, :-1] / pull[free, -1:]
     out = targets.copy()
-    if metric in _SPHERES:
+    if metric in SPHERICAL:
         x, y, z = centres.T
         centres = np.column_stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
-        centres = np.degrees(centres) if metric == "great_circle" else centres
+        centres = np.degrees(centres) if metric in GREAT_CIRCLES else centres
     out[free] = centres[:, : targets.shape[1]]
     return out
 

@@ -27,7 +27,9 @@ class Service(NamedTuple):
             if np.ndim(value):
                 raise ValueError(f"with Dask, {name} must be one number for all clients")
         tables = Tables(None, None, Labels())
-        limits = terms.limits(arguments.objective, tables, arguments.metric, np.ones(1), 1)
+        limits = terms.limits(
+            arguments.objective, tables, arguments.metric, np.ones(1), np.zeros(1)
+        )
         service = cls() if limits.penalty is None else cls(penalty=float(limits.penalty[0]))
         if limits.stated is None or limits.reach is None:
             return service

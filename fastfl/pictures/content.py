@@ -1,15 +1,22 @@
 """What a report says, in order."""
 
 import re
+from collections.abc import Callable
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from fastfl.inputs.attributes import OSM_CREDIT
 from fastfl.outputs import proofs, statement
+from fastfl.outputs.headlines import Headlines
+from fastfl.outputs.numbers import amount, rounded
 from fastfl.outputs.question import Question
-from fastfl.outputs.statement import cost_unit, figure, percent, with_unit
-from fastfl.outputs.summary import summary
+from fastfl.outputs.statement import cost_unit, percent
+from fastfl.outputs.sweep import Sweep
+from fastfl.outputs.tables import PART_NAMES, Table, Tables
 from fastfl.pictures import charts
-from fastfl.pictures.map import map_of
+from fastfl.pictures.layers import by_falling_demand
+from fastfl.pictures.map import Map
 from fastfl.pictures.page import Page
 from fastfl.pictures.scene import COLOURS
 from fastfl.reading.dataset import Dataset
@@ -17,19 +24,22 @@ from fastfl.reading.text import counted, quoted
 from fastfl.solution import Solution
 
 _OSM_TILES = "https://tile.openstreetmap.org/{Z}/{X}/{Y}.png"
+_OSM_LICENCE = "openstreetmap.org/copyright"
 _MISSING_BACKGROUND = (
     "If it is missing, or says that access is blocked, either you are offline or its server refuses a "
     "page that is opened from a file. Then run 'python -m http.server' in this file's folder, and open "
     "the page from there."
 )
 _MOST_ROWS = 5000  # in the table of facilities
+_MOST_PLANS = (
+    50  # of a sweep that the reader can pick; each adds a colour for every client to the file
+)
 
 
-class Sweep(NamedTuple):
-    """A row of figures for each value of what was `varied`: k, or the radius."""
-
-    varied: str
-    rows: list[dict[str, Any]]
+class _Plan(NamedTuple):
+    solution: Solution
+    figures: dict[str, Any]
+    question: Question
 
 
 def tiles_for(background: bool | str, data: Dataset) -> str | None:
@@ -52,118 +62,201 @@ def tiles_for(background: bool | str, data: Dataset) -> str | None:
     return tiles
 
 
-def _add_sweep(page: Page, sweep: Sweep, question: Question, data: Dataset) -> None:
-    page.heading(f"Cost against {sweep.varied}")
-    page.figure(charts.curve(sweep.varied, sweep.rows, cost_unit(question, data)))
-    header = [
-        sweep.varied,
-        "cost",
-        "lower bound",
-        "proved gap",
-        "mean distance",
-        "worst distance",
-        "sites",
-        "served",
-    ]
-    rows = []
-    for row in sweep.rows:
-        cells = [f"{row[sweep.varied]:.10g}"]
-        if row["cost"] is None:
-            cells += [f"infeasible ({row['infeasible']})", *"-" * (len(header) - 2)]
+class _Report:
+    """The parts that each of the `plans` has, of which one is `shown` at first."""
+
+    def __init__(
+        self, page: Page, plans: list[_Plan], shown: int, data: Dataset, tiles: str | None
+    ) -> None:
+        self.page = page
+        self.plans = plans
+        self.shown = shown
+        self.data = data
+        self.tiles = tiles
+        self.pairs = [(plan.solution, plan.figures) for plan in plans]
+        self.map: Map | None = None
+        if data.client_xy is not None or data.site_xy is not None:
+            self.map = Map(self.pairs, shown, data, tiles)
+
+    def for_each_plan(self, add: Callable[[int, _Plan], None]) -> None:
+        for at, plan in enumerate(self.plans):
+            with self.page.of_plan(at, at == self.shown):
+                add(at, plan)
+
+    def _tables(self, plan: _Plan) -> Tables:
+        return Tables(plan.question, self.data, amount)
+
+    def add_result(self, _: int, plan: _Plan) -> None:
+        self.page.paragraph(Headlines(plan.question, self.data).plan(plan.figures), "lead")
+        self.page.paragraph(proofs.proof(plan.figures, plan.question, self.data))
+
+    def _add_key_figures(self, _: int, plan: _Plan) -> None:
+        table = self._tables(plan).key_figures(plan.figures)
+        if "baseline" in plan.figures:
+            self.page.table(table)
+            self.page.paragraph(Headlines(plan.question, self.data).who_gains(plan.figures))
         else:
-            cells += [figure(row["cost"]), figure(row["lower_bound"]), f"{row['gap']:.3%}"]
-            cells += [
-                with_unit(row[name], data.unit) for name in ("mean_distance", "worst_distance")
+            self.page.tiles(table.rows)
+
+    def _add_map(self) -> None:
+        page = self.page
+        if self.map is None:
+            page.paragraph("There is no map, since the places have no coordinates.", "quiet")
+            return
+        has_changes = self.map.has_baseline and self.data.client_xy is not None
+        page.map(self.map.figure, self.map.legend, has_changes)
+        said = "Drag to pan, scroll to zoom, and point for details."
+        if self.data.client_xy is not None and self.map.named < len(self.data.client_ids):
+            said += f" Only the {self.map.named:,} heaviest clients have details and lines."
+        page.paragraph(said, "quiet screen")
+        roads, _, credit = self.map.ground
+        said = credit and (f"{credit}." if roads is None else f"Roads: {credit}, {_OSM_LICENCE}.")
+        if self.tiles:
+            source = OSM_CREDIT if self.tiles == _OSM_TILES else self.tiles.split("/")[2]
+            said += f" Background: {source}. {_MISSING_BACKGROUND}"
+        page.paragraph(said, "quiet")
+
+    def _numbered(self, table: Table, order: list[int], first: int) -> Table:
+        """These rows, each with the number that stands for it on a crowded map."""
+        rows = [table.rows[at] for at in order[:_MOST_ROWS]]
+        if self.map is not None:
+            rows = [
+                [f"{number}. {name}", *rest] for number, (name, *rest) in enumerate(rows, first)
             ]
-            cells += [f"{len(row['facilities']):,}", percent(row["served_share"])]
-        rows.append(cells)
-    page.table(header, rows)
-    if note := statement.sweep_note(sweep.rows, question):
-        page.paragraph(note, quiet=True)
+        return table._replace(rows=rows)
 
+    def _add_facilities(self, at: int, plan: _Plan) -> None:
+        page = self.page
+        figures = plan.figures
+        tables = self._tables(plan)
+        order = by_falling_demand(figures)
+        page.heading("The sites that open and stay" if "baseline" in figures else "The sites")
+        table = tables.facilities(figures, with_distances=True)
+        colours = [] if self.map is None else COLOURS[self.map.scenes[at].colours[order]].tolist()
+        page.table(self._numbered(table, order, 1), colours)
+        if len(order) > _MOST_ROWS:
+            page.paragraph(f"These are the busiest {_MOST_ROWS:,} of {len(order):,}.", "quiet")
+        if closed := set(figures.get("closed", ())):
+            page.heading("The sites that close, and what they serve today")
+            today = figures["baseline"]
+            rows = [row for row, site in enumerate(today["facilities"]) if site in closed]
+            page.table(self._numbered(tables.facilities(today, True), rows, len(order) + 1))
+        if closures := tables.closures(figures):
+            page.heading("What closing one site would cost")
+            unit = cost_unit(plan.question, self.data)
+            said = "The site that would be missed least comes first."
+            page.paragraph(said + (unit and f" Costs are in {unit}."))
+            page.table(closures._replace(rows=closures.rows[:_MOST_ROWS]))
 
-def _add_map(
-    page: Page, result: Solution, data: Dataset, figures: dict[str, Any], tiles: str | None
-) -> list[str]:
-    """Returns each facility's colour."""
-    if data.client_xy is None and data.site_xy is None:
-        page.paragraph("There is no map, since the places have no coordinates.", quiet=True)
-        return []
-    plot, scene = map_of(result, data, figures["served"], tiles)
-    page.figure(plot, has_scale=True)
-    said = "Drag to pan, scroll to zoom, point for details, and click the legend to hide a layer."
-    if data.network is not None and data.network.credit:
-        said += f" Roads: {data.network.credit}, openstreetmap.org/copyright."
-    if tiles:
-        said += f" Background: {OSM_CREDIT if tiles == _OSM_TILES else tiles.split('/')[2]}."
-        said += f" {_MISSING_BACKGROUND}"
-    page.paragraph(said, quiet=True)
-    return COLOURS[scene.colours[:-1]].tolist()
+    def _add_costs(self, _: int, plan: _Plan) -> None:
+        figures = plan.figures
+        tables = self._tables(plan)
+        parts = tables.parts(figures)
+        if len(parts) < 2 or not figures["cost"]:
+            return
+        self.page.heading("Where the cost goes")
+        shares = [figures[part] / figures["cost"] for part in parts]
+        words = [f"{PART_NAMES[p]} {rounded(100 * s)}%" for p, s in zip(parts, shares, strict=True)]
+        self.page.bar(list(zip(words, shares, COLOURS.tolist(), strict=False)))
+        if plan.question.objective.has_opening_costs:
+            table = tables.facility_costs(figures)
+            self.page.table(self._numbered(table, by_falling_demand(figures), 1))
 
+    def _add_shares(self, _: int, plan: _Plan) -> None:
+        figures = plan.figures
+        plans = {"Today": figures["baseline"], "The plan": figures} if "baseline" in figures else {}
+        for title, own in (plans or {"": figures}).items():
+            steps = "; ".join(
+                f"{percent(step['share'])} within {amount(step['distance'], self.data.unit)}"
+                for step in own["within"]
+            )
+            unserved = f" Unserved: {statement.unserved(own)}." if own["unserved"] else ""
+            self.page.paragraph(f"{title and title + ': '}{steps and steps + '.'}{unserved}")
 
-def _add_facilities(page: Page, figures: dict[str, Any], named: bool, colours: list[str]) -> None:
-    page.heading("Facilities")
-    header, rows = statement.facility_table(figures, named)
-    served = figures["served"]
-    shown = sorted(range(len(rows)), key=lambda at: -served[at]["demand"])[:_MOST_ROWS]
-    page.table(header, [rows[at] for at in shown], colours and [colours[at] for at in shown])
-    if len(shown) < len(rows):
-        page.paragraph(f"These are the busiest {len(shown):,} of {len(rows):,}.", quiet=True)
+    def _add_problem(self, _: int, plan: _Plan) -> None:
+        solution, figures, question = plan
+        problem, *terms = statement.problem(question, self.data)
+        self.page.paragraph(problem)
+        self.page.items(terms)
+        if not question.given:
+            bound = proofs.bound_in_full(solution.cost, solution.lower_bound, question, self.data)
+            self.page.paragraph(f"{bound}: a proved gap of {rounded(100 * figures['gap'])}%.")
 
-
-def _add_service(page: Page, result: Solution, data: Dataset, figures: dict[str, Any]) -> None:
-    page.heading("Demand by distance")
-    if figures["within"]:
-        steps = (
-            f"{percent(s['share'])} within {with_unit(s['distance'], data.unit)}"
-            for s in figures["within"]
+    def _add_input(self) -> None:
+        data = self.data
+        self.page.heading("What was read and assumed")
+        size = (
+            f"{counted(len(data.client_ids), 'client')}, and {counted(len(data.site_ids), 'site')}"
         )
-        page.paragraph(f"{'; '.join(steps)}.")
-        page.figure(charts.demand_by_distance(result, data))
-    if figures["unserved"]:
-        page.paragraph(f"Unserved: {statement.unserved(figures)}.")
+        assumptions = (
+            [f"{data.network.assumptions}."] if data.network and data.network.assumptions else []
+        )
+        self.page.items(dict.fromkeys([size, *assumptions, *data.notes]))
+        method = self.plans[self.shown].solution.method
+        said = f"Made by fastfl's method {method!r}. fastfl verify rechecks a saved solution."
+        self.page.paragraph(said, "quiet")
+
+    def html(self) -> str:
+        page = self.page
+        self.for_each_plan(self._add_key_figures)
+        if self.data.warnings:
+            page.paragraph("Some of the input needs a check; see the end of this page.", "quiet")
+        self._add_map()
+        self.for_each_plan(self._add_facilities)
+        self.for_each_plan(self._add_costs)
+        page.heading("Demand by distance")
+        self.for_each_plan(self._add_shares)
+        if any(plan.figures["within"] for plan in self.plans):
+            page.figure(charts.demand_by_distance(self.pairs, self.shown, self.data))
+        page.heading(
+            "The problem" if self.plans[0].question.given else "The problem, and the proof"
+        )
+        self.for_each_plan(self._add_problem)
+        self._add_input()
+        if self.data.warnings:
+            page.heading("What to check")
+            page.items(self.data.warnings)
+        return page.html()
 
 
-def html_of(
-    result: Solution,
-    data: Dataset,
-    question: Question,
-    tiles: str | None,
-    sweep: Sweep | None = None,
+def of_plan(
+    result: Solution, figures: dict[str, Any], data: Dataset, question: Question, tiles: str | None
 ) -> str:
-    """The report of a plan; or of a `sweep`, and then of that one of its plans."""
-    figures = summary(result, data, question)
-    headline = proofs.headline(figures, question, data)
-    page = Page(headline if sweep is None else proofs.sweep_headline(*sweep, question, data), tiles)
-    assumptions = (
-        f"{data.network.assumptions}." if data.network and data.network.assumptions else ""
+    """The report of a plan whose summary is `figures`."""
+    page = Page(
+        Headlines(question, data).plan(figures), proofs.proof(figures, question, data), tiles
     )
-    if assumptions:
-        page.paragraph(assumptions)
-    for warning in data.warnings:
-        page.paragraph(f"Check: {warning}.")
-    if sweep is not None:
-        _add_sweep(page, sweep, question, data)
-        value = question.k if sweep.varied == "k" else question.terms[sweep.varied]
-        page.heading(f"The plan for {sweep.varied} = {value:.10g}")
-        page.paragraph(headline)
-    colours = _add_map(page, result, data, figures, tiles)
-    _add_facilities(page, figures, data.site_names is not None, colours)
-    _add_service(page, result, data, figures)
-    page.heading("The problem, and the proof")
-    problem, *terms = statement.problem(question, data)
-    page.paragraph(problem)
-    page.items(
-        [
-            *terms,
-            f"{counted(len(data.client_ids), 'client')}, and {counted(len(data.site_ids), 'candidate site')}",
-            *(note for note in data.notes if note != assumptions),
-        ]
-    )
-    bound = proofs.bound_in_full(result.cost, result.lower_bound, question, data)
-    page.paragraph(f"{bound}: a proved gap of {figures['gap']:.4%}.")
-    page.paragraph(
-        f"Found by fastfl's method {result.method!r}. fastfl verify rechecks a saved solution's certificate.",
-        quiet=True,
-    )
-    return page.html()
+    return _Report(page, [_Plan(result, figures, question)], 0, data, tiles).html()
+
+
+def _choice(sweep: Sweep, row: dict[str, Any], data: Dataset) -> str:
+    value = row[sweep.varied]
+    if sweep.varied == "radius":
+        return f"for a radius of {amount(value, data.unit)}"
+    verb = {"k": "with", "add": "that adds", "close": "that closes"}[sweep.varied]
+    return f"{verb} {counted(value, 'site')}"
+
+
+def of_sweep(sweep: Sweep, data: Dataset, tiles: str | None) -> str:
+    """The report of a sweep that has some plan: their costs, and then whichever the reader picks."""
+    question = sweep.question
+    proof = proofs.sweep_proof(sweep.varied, sweep.rows, question, data)
+    page = Page(Headlines(question, data).sweep(sweep), proof, tiles)
+    unit = cost_unit(question, data)
+    page.heading("The plans")
+    page.table(Tables(question, data, amount).sweep(sweep))
+    said = "A gain is the saving over the row above"
+    said += ", or in the first row over today." if question.existing else "."
+    said += unit and f" Costs are in {unit}."
+    page.paragraph(f"{said} {statement.sweep_note(sweep.rows, question)}", "quiet")
+    page.figure(charts.curve(sweep, unit))
+    rows = sweep.found
+    kept = np.union1d(np.linspace(0, len(rows) - 1, _MOST_PLANS).round().astype(int), sweep.leading)
+    plans = [_Plan(sweep.solutions[at], rows[at], sweep.plans[at].question) for at in kept]
+    shown = kept.tolist().index(sweep.leading)
+    page.picker([_choice(sweep, plan.figures, data) for plan in plans], shown)
+    if len(plans) < len(rows):
+        page.paragraph(f"To keep this file small, {len(plans)} of the plans can be shown.", "quiet")
+    report = _Report(page, plans, shown, data, tiles)
+    report.for_each_plan(report.add_result)
+    return report.html()

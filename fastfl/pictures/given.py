@@ -5,10 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from fastfl.inputs import checks, geometry, record, tables
+from fastfl.costs.metrics import GREAT_CIRCLES, SPHERICAL
+from fastfl.inputs import checks, record, suppliers, tables
 from fastfl.inputs.fingerprint import are_other_data
-from fastfl.inputs.frames import DEFAULT_METRIC, SPHERICAL
+from fastfl.inputs.frames import DEFAULT_METRIC
 from fastfl.inputs.roads import Roads
+from fastfl.inputs.site_lists import site_numbers
+from fastfl.inputs.unpacking import unpacked
+from fastfl.model.methods import EVALUATE
 from fastfl.model.objectives import OBJECTIVES
 from fastfl.model.terms import TERMS
 from fastfl.outputs.question import Question
@@ -52,7 +56,6 @@ def _places(
 ) -> tuple[Dataset, tables.Tables]:
     """The places, which must be the solution's, and those arguments as the solver understood them."""
     own = result._record
-    data, sites, metric = geometry.located(data, sites, metric)
     given = tables.understood(data, metric, sites)
     client_xy = _drawn(given.data, "data", metric)
     site_xy = client_xy if given.sites is None else _drawn(given.sites, "sites", metric)
@@ -63,11 +66,15 @@ def _places(
     if names is not None and len(names := list(names)) != m:
         raise ValueError(f"names must hold one name per candidate site ({m})")
     roads = metric if isinstance(metric, Roads) else None
+    places = given.data if given.sites is None else given.sites
+    if names is None and roads is not None and np.array_equal(given.labels.sites, places):
+        names = roads.names_of(places)
     measured_by = record.metric_name(metric)
+    can_measure = own is not None and own["metric"] == measured_by != record.FUNCTION
     if own is not None and own["metric"] != measured_by:  # the places are only there to be drawn
         measured_by = "precomputed"
     found = Dataset(
-        given.data,
+        given.data if can_measure else None,
         measured_by,
         _texts(result.client_labels or given.labels.clients, n),
         _texts(result.site_labels or given.labels.sites, m),
@@ -78,7 +85,14 @@ def _places(
         geographic=roads.is_geographic if roads else metric in SPHERICAL,
         network=roads,
     )
+    if measured_by in GREAT_CIRCLES:
+        found.metric = "great_circle"
+        found.globe_unit = measured_by.removeprefix("great_circle").lstrip("_") or "km"
     return found, given
+
+
+def _existing(result: Solution) -> tuple[int, ...]:
+    return () if result.baseline is None else tuple(result.baseline.facilities.tolist())
 
 
 def _question(
@@ -101,12 +115,22 @@ def _question(
         if OBJECTIVES[result.problem].has_opening_costs
         else len(result.facilities)
     )
-    return Question(result.problem, k, list(keywords.get("fixed", ())), single)
+    if result._record is not None:
+        found.supplier_ids = list(map(str, result._record.get("suppliers", ())))
+    fixed = list(keywords.get("fixed", ()))
+    given = tuple(result.facilities.tolist()) if result.method == EVALUATE else ()
+    return Question(result.problem, k, fixed, single, _existing(result), given)
 
 
 def _refuse_unknown(result: Solution, keywords: dict[str, Any]) -> None:
     objective = OBJECTIVES[result.problem]
-    known = {"weights", "fixed", *TERMS, *["opening_costs", "k"] * objective.has_opening_costs}
+    known = {
+        "weights",
+        "fixed",
+        "existing",
+        *TERMS,
+        *["opening_costs", "k"] * objective.has_opening_costs,
+    }
     if unknown := sorted(keywords.keys() - known):
         raise TypeError(f"a report has no use for {unknown[0]}; pass what states the problem")
 
@@ -124,8 +148,17 @@ def problem_of(
     own = result._record
     keywords = record.completed(None, keywords)
     _refuse_unknown(result, keywords)
-    found, given = _places(result, data, sites, record.completed_metric(own, metric, data), names)
+    metric = record.completed_metric(own, metric, data)
+    data, sites, metric, keywords, _ = unpacked(
+        data, sites, metric, keywords, record.named_columns(own)
+    )
+    found, given = _places(result, data, sites, metric, names)
+    if (existing := keywords.pop("existing", None)) is not None:
+        today = site_numbers(existing, "existing", len(found.site_ids), given.labels.sites)
+        if not np.array_equal(today, _existing(result)):
+            raise ValueError("the solution was found with another value of existing")
     titles = record.titles_of(keywords)
+    keywords = suppliers.with_plain_suppliers(keywords, given, metric)
     keywords = record.checked(keywords, given.labels, len(found.client_ids), len(found.site_ids))
     if own is None:
         found.warnings.append(_NO_RECORD)
@@ -133,6 +166,8 @@ def problem_of(
         keywords = own["keywords"] | keywords
         titles = own["titles"] | titles
         _refuse(record.other_terms(own, keywords))
+    if "suppliers" in keywords and found.metric != "precomputed":
+        found.supplier_xy = _drawn(keywords["suppliers"], "suppliers", metric)
     return found, _question(result, found, keywords, titles)
 
 

@@ -1,54 +1,71 @@
 """The report's map."""
 
-from typing import Any
+from importlib import resources
+from typing import Any, NamedTuple
 
 import numpy as np
 from bokeh import models, plotting
+from bokeh.core.properties import value
 from bokeh.transform import linear_cmap
 
 from fastfl.inputs.systems import MERCATOR_RADIUS
-from fastfl.outputs.statement import figure
-from fastfl.pictures.scene import COLOURS, ROAD_COLOUR, UNSERVED, Scene, scene_of
+from fastfl.pictures import coasts
+from fastfl.pictures.layers import CHANGE_COLOURS, FACILITY_LAYERS, Layers, on_the_map
+from fastfl.pictures.scene import COLOURS, ROAD_COLOUR, Ground, ground_of
+from fastfl.pictures.switching import sources_of
 from fastfl.reading.dataset import Dataset
 from fastfl.reading.text import printable
-from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.arrays import Floats
 from fastfl.solution import Solution
 
+CLIENTS = "client, in its facility's colour"
+LINES = "lines from clients to their sites"
 _HEIGHT = 620
 _LAST_ZOOM = 18  # OpenStreetMap's tiles end at 19, and Bokeh fetches one zoom ahead
-_POLE = 85.0  # degrees, at which Web Mercator ends
-# So many of the heaviest clients answer to the pointer; the others' names would fill the file.
+# So many of the heaviest clients answer to the pointer and have lines; the others' would fill the file.
+# The plans of a sweep share that number, but each has at least the second.
 _NAMED_CLIENTS = 20_000
-_NAMED_SITES = 5000
+_LEAST_NAMED_CLIENTS = 2000
 _BOLD_SITES = 500  # more unused ones are drawn faintly
-_LABELS = 30  # facilities, up to which their names stand on the map
-_LABEL_LENGTH = 24
-_LETTER = (0.013, 0.025)  # of the map's extent at the first zoom, across and up
 _MANY_POINTS = 20_000  # from which the graphics card draws them
-_SCALE = """
-if (plot.properties.inner_width.is_unset) return
-const metres = Math.abs(x.end - x.start) / plot.inner_width
-    / (radius ? Math.cosh((y.start + y.end) / 2 / radius) : 1)
-if (!(metres > 0 && metres < Infinity)) return
-const power = 10 ** Math.floor(Math.log10(130 * metres))
-const length = [5, 2, 1].find((step) => step * power <= 130 * metres) * power
-const [value, name] = radius && length >= 1000 ? [length / 1000, "km"] : [length, unit]
-const bar = document.getElementById("scale")
-bar.style.width = `${length / metres}px`
-bar.textContent = `${value.toLocaleString("en", {maximumSignificantDigits: 1})} ${name}`
-"""
+_PADDING = 0.12  # of the places' extent, which leaves room for a label at the edge
+_PALETTE = [*COLOURS.tolist(), *CHANGE_COLOURS.values()]
+# For each layer of facilities: its marker, that marker's relative size, and its sign in the legend.
+_MARKERS = {
+    "facility": ("triangle", 1.1, "\u25b2"),
+    "kept facility": ("circle", 0.9, "\u25cf"),
+    "fixed facility": ("square", 0.8, "\u25a0"),
+}
 
 
-class _Map:
-    """One Bokeh figure, as its layers are added from the bottom."""
+class Key(NamedTuple):
+    """A line of the legend, which shows and hides the `layer`."""
 
-    def __init__(self, result: Solution, data: Dataset) -> None:
-        self.result = result
+    layer: str
+    words: str
+    sign: str
+    colour: str
+    is_shown: bool = True
+
+
+class Map:
+    """One Bokeh `figure` of some `plans`, each a solution and its summary; and its `legend`."""
+
+    def __init__(
+        self,
+        plans: list[tuple[Solution, dict[str, Any]]],
+        shown: int,
+        data: Dataset,
+        tiles: str | None,
+    ) -> None:
         self.data = data
-        self.scene: Scene = scene_of(result, data)
-        self.names = data.site_names or data.site_ids
-        self.legend: list[Any] = []
-        self.bounded: list[Any] = []
+        self.named = max(_NAMED_CLIENTS // len(plans), _LEAST_NAMED_CLIENTS)
+        layers = [Layers(*plan, data, self.named) for plan in plans]
+        self.scenes = [each.scene for each in layers]
+        self.scene = self.scenes[shown]
+        self.has_baseline = plans[shown][0].baseline is not None
+        self.frames = [each.frame() for each in layers]
+        self.legend: list[Key] = []
         self.figure: Any = plotting.figure(
             name="map",
             height=_HEIGHT,
@@ -62,212 +79,175 @@ class _Map:
                 "reset",
                 "save",
             ],
+            toolbar_location="above",
+            min_border=0,
             output_backend="webgl" if len(self.scene.places) >= _MANY_POINTS else "canvas",
         )
+        self.sources = sources_of(self.figure, self.frames, shown)
+        self.ground = Ground() if tiles and data.network is None else ground_of(self.scene, data)
+        if tiles:
+            self.figure.add_tile(models.WMTSTileSource(url=tiles, max_zoom=_LAST_ZOOM), alpha=0.6)
+        self._add_ground()
+        self._add_lines()
+        self._add_unused()
+        self._add_clients()
+        self._add_suppliers()
+        self._add_facilities()
+        self._finish()
 
-    def _columns(self, xy: Floats) -> dict[str, Any]:
-        if not self.data.geographic:
-            return {"x": xy[:, 0].copy(), "y": xy[:, 1].copy()}
-        east, north = np.radians(xy.clip((-np.inf, -_POLE), (np.inf, _POLE))).T
-        plane = (MERCATOR_RADIUS * east, MERCATOR_RADIUS * np.arctanh(np.sin(north)))
-        return {name: axis.astype(np.float32) for name, axis in zip("xy", plane, strict=True)}
+    def _at(self, xy: Floats) -> dict[str, Any]:
+        return on_the_map(xy, self.data.geographic)
 
-    def _dots(
-        self, label: str, columns: dict[str, Any], tips: list[tuple[str, str]], **style: Any
-    ) -> Any:
-        """One layer of points. Those with the same `label` share a line of the legend."""
-        if len(columns["x"]) == 0:
-            return None
-        dots = self.figure.scatter(
-            "x", "y", source=models.ColumnDataSource(columns), name=label, **style
-        )
-        self.bounded.append(dots)
-        item = next((item for item in self.legend if item.name == label), None)
-        if item is None:
-            self.legend.append(
-                models.LegendItem(label={"value": label}, renderers=[dots], name=label)
-            )
-        else:
-            item.renderers.append(dots)
+    def _has(self, layer: str) -> bool:
+        """Whether some plan has a point in it."""
+        return any(len(frame[layer]["x"]) for frame in self.frames if layer in frame)
+
+    @staticmethod
+    def _by_colour() -> Any:
+        """A client that is unserved has a number below the palette's, and so no fill."""
+        return linear_cmap("colour", _PALETTE, -0.5, len(_PALETTE) - 0.5, low_color="#ffffff00")
+
+    def _dots(self, name: str, source: Any, tips: list[tuple[str, str]], **style: Any) -> None:
+        dots = self.figure.scatter("x", "y", source=source, name=name, **style)
         if tips:
-            self.figure.add_tools(
-                models.HoverTool(
-                    renderers=[dots],
-                    tooltips=tips,
-                    visible=False,
-                    limit=1,
-                    attachment="above" if "load" in columns else "below",
+            side = "below" if name == CLIENTS else "above"
+            hover = models.HoverTool(
+                renderers=[dots], tooltips=tips, visible=False, limit=1, attachment=side
+            )
+            self.figure.add_tools(hover)
+
+    def _add_ground(self) -> None:
+        roads, found, _ = self.ground
+        if roads is not None and len(roads):
+            self.figure.line(**self._at(roads), color=ROAD_COLOUR, line_width=0.8, name="roads")
+            self.legend.append(Key("roads", "roads", "\u2014", "#999999"))
+        if found is not None:
+            self.figure.background_fill_color = coasts.SEA_COLOUR
+            fills = (coasts.LAND_COLOUR, coasts.SEA_COLOUR, coasts.LAND_COLOUR)
+            for shores, fill in zip(found.shores, fills, strict=True):
+                self.figure.patch(
+                    **self._at(shores), fill_color=fill, line_color=None, name="coasts"
                 )
-            )
-        return dots
+            self.figure.line(**self._at(found.borders), color=coasts.BORDER_COLOUR, name="borders")
 
-    def add_roads(self) -> None:
-        if self.scene.roads is not None and len(self.scene.roads):
-            line = self.figure.line(
-                **self._columns(self.scene.roads), color=ROAD_COLOUR, line_width=0.8, name="roads"
-            )
-            self.legend.append(models.LegendItem(label={"value": "roads"}, renderers=[line]))
+    def _add_lines(self) -> None:
+        if self._has("lines"):
+            ends = ("x", "y", "to_x", "to_y")
+            style = {"line_color": self._by_colour(), "line_alpha": 0.45, "visible": False}
+            self.figure.segment(*ends, source=self.sources["lines"], name=LINES, **style)
+            self.legend.append(Key(LINES, LINES, "\u2571", COLOURS[0], is_shown=False))
 
-    def _details(self, rows: Ints) -> tuple[dict[str, Any], list[tuple[str, str]]]:
-        names = [*self.names, "none"]
-        columns = {
-            "name": [printable(self.data.client_ids[j]) for j in rows],
-            "facility": [
-                printable(names[site]) for site in np.asarray(self.result.assignment)[rows]
-            ],
-            "distance": [
-                f"{figure(d)} {self.data.unit}" if d < np.inf else "-"
-                for d in np.asarray(self.result.distances)[rows].tolist()
-            ],
-            "demand": list(map(figure, self.scene.weights[rows].tolist())),
-        }
-        if self.data.sites is None and self.data.metric != "precomputed":
-            columns["name"] = [printable(self.names[j]) for j in rows]
-        return columns, [("client", "@name"), *((name, f"@{name}") for name in list(columns)[1:])]
-
-    def add_clients(self) -> None:
+    def _add_unused(self) -> None:
         scene = self.scene
-        if scene.clients is None:
+        if scene.sites is None or not any(len(each.unused) for each in self.scenes):
             return
-        usual = float(np.clip(170 / np.sqrt(len(scene.clients)), 1.5, 9))
-        size = usual * np.clip(
-            (scene.weights / (scene.weights.mean() or 1.0)) ** 0.25, 0.5, 2 + 4 / usual
-        )
-        colour = scene.colours[scene.slot]
-        is_named = np.zeros(len(size), bool)
-        is_named[np.argsort(-scene.weights, kind="stable")[:_NAMED_CLIENTS]] = True
-        by_facility = linear_cmap("colour", COLOURS.tolist(), -0.5, len(COLOURS) - 0.5)
-        kinds: list[tuple[str, Any, dict[str, Any]]] = [
-            (
-                "client, in its facility's colour",
-                colour != UNSERVED,
-                {"fill_color": by_facility, "fill_alpha": 0.7, "line_color": None},
-            ),
-            (
-                "unserved",
-                colour == UNSERVED,
-                {"fill_color": None, "line_color": "black", "line_width": min(usual / 5, 1)},
-            ),
-        ]
-        for label, is_kind, style in kinds:
-            for named in (False, True):
-                rows = np.flatnonzero(is_kind & (is_named == named))
-                details, tips = self._details(rows) if named else ({}, [])
-                looks = {
-                    "colour": colour[rows].astype(np.int8),
-                    "size": size[rows].round(1).astype(np.float32),
-                }
-                self._dots(
-                    label,
-                    self._columns(scene.clients[rows]) | looks | details,
-                    tips,
-                    size="size",
-                    **style,
-                )
+        tips = [("unused site", "@name")]
+        source = self.sources.get("unused site")
+        if source is None:
+            tips = []
+            unused = np.unique(np.concatenate([each.unused for each in self.scenes]))
+            source = models.ColumnDataSource(self._at(scene.sites[unused]))
+        style = {"size": 7} if len(scene.unused) <= _BOLD_SITES else {"size": 2.5, "alpha": 0.3}
+        self._dots("unused site", source, tips, marker="x", color="#707070", **style)
+        self.legend.append(Key("unused site", "unused site", "\u00d7", "#707070"))
 
-    def add_unused(self) -> None:
-        scene = self.scene
-        if scene.sites is not None:
-            columns = self._columns(scene.sites[scene.unused])
-            is_few = len(scene.unused) <= _NAMED_SITES
-            if is_few:
-                columns["name"] = [printable(self.names[site]) for site in scene.unused]
-            tips = [("unused site", "@name")] * is_few
-            style = {"size": 7} if len(scene.unused) <= _BOLD_SITES else {"size": 2.5, "alpha": 0.3}
-            self._dots("unused site", columns, tips, marker="x", color="#707070", **style)
-
-    def add_facilities(self, served: list[dict[str, Any]]) -> None:
-        scene = self.scene
-        if scene.sites is None:
+    def _add_clients(self) -> None:
+        if self.scene.clients is None:
             return
-        xy = scene.sites[self.result.facilities]
-        if 0 < len(xy) <= _LABELS:
-            self._add_labels(xy, served)
-        size = float(np.clip(110 / np.sqrt(max(len(xy), 1)), 6, 18))
-        for label, marker, is_fixed in (
-            ("facility", "triangle", False),
-            ("fixed facility", "square", True),
-        ):
-            slots = [at for at, site in enumerate(served) if site["fixed"] == is_fixed]
-            columns = self._columns(xy[slots]) | {
-                "colour": COLOURS[scene.colours[slots]].tolist(),
-                "name": [printable(served[at]["name"]) for at in slots],
-                "load": [figure(served[at]["demand"]) for at in slots],
-                "clients": [f"{served[at]['clients']:,}" for at in slots],
-            }
-            tips = [(label, "@name"), ("demand", "@load"), ("clients", "@clients")]
-            self._dots(
-                label,
-                columns,
-                tips,
-                marker=marker,
-                size=size * (0.8 if is_fixed else 1),
-                fill_color="colour",
-                line_color="black",
-                line_width=1.3,
-            )
-
-    def _add_labels(self, xy: Floats, served: list[dict[str, Any]]) -> None:
-        """Name the busiest first, and none that would run into an earlier one at the first zoom."""
-        letter = np.ptp(self.scene.places, axis=0).max() * np.array(_LETTER)
-        names = [printable(site["name"])[:_LABEL_LENGTH] for site in served]
-        ends = xy + letter * [(len(name) + 2, 1) for name in names]
-        slots: list[int] = []
-        for at in self.scene.busiest.tolist():
-            if not ((xy[slots] < ends[at]) & (ends[slots] > xy[at])).all(axis=1).any():
-                slots.append(at)
-        texts = [names[at] for at in slots]
-        source = models.ColumnDataSource(self._columns(xy[slots]) | {"text": texts})
+        tips = [("client", "@name"), ("demand", "@demand"), ("journey", "@journey")]
+        tips += [("today", "@today")] * self.has_baseline
         style = {
-            "text_font_size": "12px",
-            "background_fill_color": "white",
-            "background_fill_alpha": 0.85,
-            "padding": (1, 2),
+            "size": "size",
+            "fill_color": self._by_colour(),
+            "fill_alpha": 0.7,
+            "line_color": None,
         }
-        self.figure.text(
-            "x", "y", "text", source=source, x_offset=11, y_offset=-6, text_color="black", **style
+        self._dots(CLIENTS, self.sources["other clients"], [], **style)
+        self._dots(CLIENTS, self.sources["named clients"], tips, **style)
+        self.legend.append(
+            Key(CLIENTS, "client" if self.has_baseline else CLIENTS, "\u2022", COLOURS[0])
         )
+        if self._has("unserved"):
+            width = 1 if len(self.scene.clients) < _MANY_POINTS else 0.3
+            style = {"size": "size", "fill_color": None, "line_color": "black", "line_width": width}
+            self._dots("unserved", self.sources["unserved"], [], **style)
+            self.legend.append(Key("unserved", "unserved", "\u25cb", "black"))
 
-    def finish(self) -> Any:
+    def _add_suppliers(self) -> None:
+        if self.scene.suppliers is not None:
+            names = {"name": list(map(printable, self.data.supplier_ids))}
+            source = models.ColumnDataSource(self._at(self.scene.suppliers) | names)
+            self.sources["supplier"] = source
+            style = {"marker": "diamond", "size": 19, "fill_color": "black", "line_color": "white"}
+            self._dots("supplier", source, [("supplier", "@name")], **style)
+            self.legend.append(Key("supplier", "supplier", "\u25c6", "black"))
+
+    def _add_facilities(self) -> None:
+        if self._has("closed site"):
+            style = {
+                "marker": "circle_x",
+                "size": 16,
+                "fill_color": "white",
+                "line_color": "#b2182b",
+            }
+            tips = [("closes", "@name")]
+            self._dots("closed site", self.sources["closed site"], tips, line_width=2, **style)
+            self.legend.append(Key("closed site", "closes", "\u2297", "#b2182b"))
+        size = float(np.clip(110 / np.sqrt(max(len(self.scene.colours) - 1, 1)), 6, 18))
+        beside_today = {"facility": "opens", "kept facility": "stays"} if self.has_baseline else {}
+        for layer in filter(self._has, FACILITY_LAYERS.values()):
+            marker, scale, sign = _MARKERS[layer]
+            words = beside_today.get(layer, layer)
+            tips = [(words, "@name"), ("demand", "@load"), ("clients", "@clients")]
+            style = {"fill_color": self._by_colour(), "line_color": "black", "line_width": 1.3}
+            self._dots(layer, self.sources[layer], tips, marker=marker, size=size * scale, **style)
+            self.legend.append(Key(layer, words, sign, "#333333"))
+
+    def _add_labels(self) -> Any:
+        """Returns the source in which the page's script places them, at each zoom."""
+        placed = models.ColumnDataSource(
+            {name: [] for name in ("x", "y", "from_x", "from_y", "text")}
+        )
+        self.figure.segment(
+            "from_x", "from_y", "x", "y", source=placed, color="#333333", name="leaders"
+        )
+        style = {"text_font_size": "12px", "text_font": value("sans-serif"), "text_color": "black"}
+        style |= {
+            "background_fill_color": "white",
+            "border_line_color": "#cccccc",
+            "anchor": "center",
+        }
+        self.figure.text("x", "y", "text", source=placed, name="labels", padding=(1, 3), **style)
+        return placed
+
+    def _finish(self) -> None:
         plot = self.figure
         plot.grid.visible = False
         plot.axis.visible = False
         plot.toolbar.logo = None
         plot.toolbar.active_scroll = plot.select_one(models.WheelZoomTool)
-        plot.x_range.renderers = plot.y_range.renderers = self.bounded
-        plot.add_layout(
-            models.Legend(
-                items=self.legend,
-                click_policy="hide",
-                orientation="horizontal",
-                border_line_color=None,
-                spacing=14,
-                margin=2,
-                location="center_left",
-            ),
-            "below",
+        places = self.scene.places
+        extent = plot.scatter(
+            **self._at(np.array([places.min(axis=0), places.max(axis=0)])), alpha=0
         )
-        terms = {"plot": plot, "x": plot.x_range, "y": plot.y_range}
-        terms |= (
-            {"radius": MERCATOR_RADIUS, "unit": "m"}
-            if self.data.geographic
-            else {"radius": 0, "unit": self.data.stated_unit or "units"}
-        )
-        rescale = models.CustomJS(args=terms, code=_SCALE, module=False)
-        for model, change in ((plot.x_range, "end"), (plot.y_range, "end"), (plot, "inner_width")):
-            model.js_on_change(change, rescale)
-        return plot
-
-
-def map_of(
-    result: Solution, data: Dataset, served: list[dict[str, Any]], tiles: str | None
-) -> tuple[Any, Scene]:
-    """The figure, for the `served` records of a summary, over any `tiles`; and what it shows."""
-    drawn = _Map(result, data)
-    if tiles:
-        drawn.figure.add_tile(models.WMTSTileSource(url=tiles, max_zoom=_LAST_ZOOM), alpha=0.6)
-    drawn.add_roads()
-    drawn.add_unused()
-    drawn.add_clients()
-    drawn.add_facilities(served)
-    return drawn.finish(), drawn.scene
+        for axis in (plot.x_range, plot.y_range):
+            axis.renderers = [extent]
+            axis.range_padding = _PADDING
+        data = self.data
+        unit = data.xy_unit or data.stated_unit
+        terms = {
+            "plot": plot,
+            "labels": self.sources.get("labels"),
+            "suppliers": self.sources.get("supplier"),
+            "placed": self._add_labels(),
+            "radius": MERCATOR_RADIUS if data.geographic else 0,
+            "unit": data.unit
+            if data.geographic
+            else unit * (data.metric != "precomputed") or "units",
+        }
+        script = resources.files(__package__).joinpath("map.js").read_text()
+        redraw = models.CustomJS(args=terms, code=script, module=False)
+        for axis in (plot.x_range, plot.y_range):
+            axis.js_on_change("end", redraw)
+        for change in ("inner_width", "inner_height", "tags"):
+            plot.js_on_change(change, redraw)

@@ -1,55 +1,65 @@
 """One HTML file with all that it needs inside. Users' text is only ever text in it."""
 
+import contextlib
 import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
+from importlib import resources
 from typing import Any
 
 from bokeh.embed import json_item
 from bokeh.resources import Resources
 
+from fastfl.outputs.tables import Table
+from fastfl.pictures.layers import CHANGE_COLOURS
+from fastfl.pictures.map import Key
 from fastfl.reading.text import printable
 
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2530; background: white; max-width: 1080px;
-       margin: 0 auto; padding: 16px 20px 40px }
-h1 { font-size: 21px; line-height: 1.35; font-weight: 600; margin: 8px 0 }
-h2 { font-size: 17px; margin: 30px 0 8px }
-p { margin: 6px 0 }
-li, h1, td { overflow-wrap: anywhere }
-.quiet { color: #5b6672; font-size: 13px }
-.map { position: relative; margin-top: 12px }
-#scale { position: absolute; left: 18px; bottom: 66px; border: solid #1c2530; border-width: 0 1px 2px;
-         background: #fffc; font-size: 12px; text-align: center; white-space: nowrap; pointer-events: none }
-.rows { max-height: 440px; overflow: auto }
-table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
-th, td { padding: 4px 10px; text-align: right; border-bottom: 1px solid #e3e7eb }
-th { position: sticky; top: 0; background: #f3f5f7 }
-th:first-child, td:first-child { text-align: left }
-i { display: inline-block; width: 11px; height: 11px; margin-right: 8px; border-radius: 2px }
-@media print { .rows { max-height: none } }
-"""
+_NARROW_COLUMNS = 3  # up to which a table fits a phone as it is
+_WITH_UNIT = re.compile(
+    r"(?<!\S)[^\s&;]{0,3}\d[\d,.]{0,15} (?:[mb]illion|trillion|k?m|miles|ft|min|minutes|seconds|hours)\b"
+)
+_LONG_WORD = (
+    24  # characters, beyond which a word in a table may be broken rather than widen the page
+)
 # The browser itself then refuses to fetch anything, but for any tiles that are added at the end.
 _POLICY = (
     "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; "
     "img-src data: blob:"
 )
-_START = """
-for (const item of JSON.parse(document.getElementById("figures").textContent)) Bokeh.embed.embed_item(item);
-"""
 
 
 def _text(words: object) -> str:
     return escape(printable(words))
 
 
+def _prose(words: object) -> str:
+    """As `_text`, with no break between a number and its "million" or its unit."""
+    return _WITH_UNIT.sub(r'<span class="whole">\g<0></span>', _text(words))
+
+
+def _asset(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text()
+
+
+def _patch(colour: str) -> str:
+    return f'<i style="background:{colour}"></i>'
+
+
+def _cell(words: str, title: str, is_words: bool, before: str) -> str:
+    is_long = max(map(len, words.split()), default=0) > _LONG_WORD
+    kinds = " ".join(["words"] * is_words + ["long"] * is_long)
+    titled = f' data-title="{_text(title)}"' if title else ""
+    return f'<td class="{kinds}"{titled}>{before}{_prose(words)}</td>'
+
+
 class Page:
     """Parts are added from the top down."""
 
-    def __init__(self, headline: str, tiles: str | None) -> None:
+    def __init__(self, headline: str, proof: str, tiles: str | None) -> None:
         self._title = _text(headline)
-        self._parts = [f"<h1>{self._title}</h1>"]
+        self._parts = [f"<h1>{_prose(headline)} <small>{_prose(proof)}</small></h1>"]
         self._figures: list[Any] = []
         host = re.match(r"https?://[\w.:-]+", tiles or "")
         self._policy = f"{_POLICY} {host[0]}" if host else _POLICY
@@ -58,31 +68,84 @@ class Page:
         """Begin a section."""
         self._parts.append(f"<h2>{_text(words)}</h2>")
 
-    def paragraph(self, words: str, quiet: bool = False) -> None:
-        """In small print if `quiet`."""
-        self._parts.append(f'<p class="{"quiet" * quiet}">{_text(words)}</p>')
+    def paragraph(self, words: str, kind: str = "") -> None:
+        """The `kind` may be "lead", "quiet" for small print, or "quiet screen" for what is not printed."""
+        self._parts.append(f'<p class="{kind}">{_prose(words)}</p>')
 
     def items(self, lines: Iterable[str]) -> None:
         """A list."""
-        self._parts.append(f"<ul>{''.join(f'<li>{_text(line)}</li>' for line in lines)}</ul>")
+        self._parts.append(f"<ul>{''.join(f'<li>{_prose(line)}</li>' for line in lines)}</ul>")
 
-    def table(
-        self, header: Sequence[str], rows: Sequence[Sequence[str]], colours: Sequence[str] = ()
-    ) -> None:
+    def tiles(self, figures: Iterable[Sequence[str]]) -> None:
+        """Large figures, each after its title."""
+        tiles = (f"<div><b>{_text(value)}</b>{_text(title)}</div>" for title, value in figures)
+        self._parts.append(f'<div class="tiles">{"".join(tiles)}</div>')
+
+    def bar(self, parts: Sequence[tuple[str, float, str]]) -> None:
+        """One bar, and its legend, of parts that each have words, a share and a colour."""
+        spans = (f'<span style="flex:{share:.6f};background:{c}"></span>' for _, share, c in parts)
+        keys = (f"<label>{_patch(colour)}{_text(words)}</label>" for words, _, colour in parts)
+        self._parts.append(f'<div class="parts">{"".join(spans)}</div>')
+        self._parts.append(f'<div class="legend">{"".join(keys)}</div>')
+
+    def table(self, table: Table, colours: Sequence[str] = ()) -> None:
         """Each row may begin with a patch of colour."""
-        lines = ["<tr>" + "".join(f"<th>{_text(name)}</th>" for name in header) + "</tr>"]
-        for at, row in enumerate(rows):
-            patch = f'<i style="background:{colours[at]}"></i>' if len(colours) else ""
-            lines.append(f"<tr><td>{patch}{'</td><td>'.join(map(_text, row))}</td></tr>")
-        self._parts.append(f'<div class="rows"><table>{"".join(lines)}</table></div>')
+        header = table.header
+        are_words = [title in table.words for title in header]
+        # On a phone a figure stands after its column's title. The name that heads a row needs none.
+        titles = ["" if are_words[0] else header[0], *header[1:]]
+        head = "".join(
+            f'<th class="{"words" * is_words}">{_text(title)}</th>'
+            for title, is_words in zip(header, are_words, strict=True)
+        )
+        lines = []
+        for at, row in enumerate(table.rows):
+            before = [_patch(colours[at]) if len(colours) else "", *[""] * len(row)]
+            lines.append(f"<tr>{''.join(map(_cell, row, titles, are_words, before))}</tr>")
+        kind = "narrow" if len(header) <= _NARROW_COLUMNS else "wide"
+        body = f"<thead><tr>{head}</tr></thead><tbody>{''.join(lines)}</tbody>"
+        self._parts.append(f'<table class="{kind}">{body}</table>')
 
-    def figure(self, plot: Any, has_scale: bool = False) -> None:
+    def picker(self, choices: Sequence[str], shown: int) -> None:
+        """The control with which the reader picks a plan."""
+        options = "".join(
+            f'<option value="{at}"{" selected" * (at == shown)}>{_text(words)}</option>'
+            for at, words in enumerate(choices)
+        )
+        control = f'<select id="plan" autocomplete="off">{options}</select>'
+        self._parts.append(f'<div class="picker"><label>Show the plan {control}</label></div>')
+
+    @contextlib.contextmanager
+    def of_plan(self, at: int, is_shown: bool) -> Iterator[None]:
+        """A block whose parts are seen only while this plan is picked."""
+        self._parts.append(f'<div data-plan="{at}"{" hidden" * (not is_shown)}>')
+        yield
+        self._parts.append("</div>")
+
+    def figure(self, plot: Any, below: str = "") -> None:
         """A Bokeh figure, in an element that has its name."""
         self._figures.append(json_item(plot, plot.name))
-        place = f'<div id="{plot.name}"></div>'
-        self._parts.append(
-            f'<div class="map">{place}<div id="scale"></div></div>' if has_scale else place
+        self._parts.append(f'<div class="figure"><div id="{plot.name}"></div>{below}</div>')
+
+    def map(self, plot: Any, legend: Sequence[Key], has_changes: bool) -> None:
+        """A figure with a scale, and a legend that shows and hides its layers."""
+        keys = [
+            f'<label><input type="checkbox" autocomplete="off" data-layer="{_text(key.layer)}"'
+            f'{" checked" * key.is_shown}> <span style="color:{key.colour}">{key.sign}</span> '
+            f"{_text(key.words)}</label>"
+            for key in reversed(legend)
+        ]
+        below = (
+            f'<div class="legend"><div id="scale"></div>{"".join(keys)}<b id="crowded"></b></div>'
         )
+        if has_changes:
+            changes = " ".join(_patch(colour) + words for words, colour in CHANGE_COLOURS.items())
+            choice = '<label><input type="radio" name="colouring" autocomplete="off" value='
+            below += (
+                f'<div class="legend">Colour of a client: {choice}"by_change" checked> {changes}</label>'
+                f'{choice}"by_site"> that of its site</label></div>'
+            )
+        self.figure(plot, below)
 
     def html(self) -> str:
         """The whole file."""
@@ -93,10 +156,12 @@ class Page:
         head = (
             '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
             f'<meta http-equiv="Content-Security-Policy" content="{self._policy}">'
-            f'<link rel="icon" href="data:,"><title>{self._title}</title><style>{_STYLE}</style>'
+            f'<link rel="icon" href="data:,"><title>{self._title}</title>'
+            f"<style>{_asset('page.css')}</style>"
         )
         data = f'<script type="application/json" id="figures">{figures}</script>'
-        body = "\n".join([*self._parts, library, data, f"<script>{_START}</script>"])
+        script = f"<script>{{{_asset('page.js')}}}</script>"
+        body = "\n".join(["<main>", *self._parts, "</main>", library, data, script])
         return (
             f'<!doctype html>\n<html lang="en"><head>{head}</head>\n<body>\n{body}</body></html>\n'
         )

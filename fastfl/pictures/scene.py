@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfl.outputs.summary import weights_of
+from fastfl.pictures import coasts
+from fastfl.pictures.coasts import Coasts
 from fastfl.reading.dataset import Dataset
 from fastfl.roads.streets import Streets
 from fastfl.runtime.arrays import Floats, Ints
@@ -28,8 +30,6 @@ class Scene(NamedTuple):
 
     clients: Floats | None
     sites: Floats | None
-    roads: Floats | None
-    """One line through all of them, broken by NaN."""
     weights: Floats
     slot: Ints
     """Each client's place among the facilities, or one past the last if it has none."""
@@ -39,11 +39,15 @@ class Scene(NamedTuple):
     """The closed sites, unless they are the clients."""
     wraps: bool
     """Whether longitudes run from 0 to 360, to keep a region on the date line in one piece."""
+    suppliers: Floats | None
+    closed: Ints
+    """Today's sites that the plan closes."""
 
     @property
     def places(self) -> Floats:
         """All that are known."""
-        return np.concatenate([xy for xy in (self.clients, self.sites) if xy is not None])
+        known = (self.clients, self.sites, self.suppliers)
+        return np.concatenate([xy for xy in known if xy is not None])
 
     @property
     def busiest(self) -> Ints:
@@ -92,6 +96,10 @@ def _road_line(streets: Streets, xy: Floats, places: Floats) -> Floats:
     return np.vstack([xy, (np.nan, np.nan)])[stops[wanted]]
 
 
+def _placed(xy: Floats, wraps: bool) -> Floats:
+    return np.column_stack([xy[:, 0] % 360, xy[:, 1]]) if wraps else xy
+
+
 def scene_of(result: Solution, data: Dataset) -> Scene:
     """For data of which some coordinates are known."""
     opened = result.facilities
@@ -100,19 +108,35 @@ def scene_of(result: Solution, data: Dataset) -> Scene:
     east = np.concatenate([xy[:, 0] for xy in (data.client_xy, data.site_xy) if xy is not None])
     wraps = bool(data.geographic and np.ptp(east % 360) < min(np.ptp(east), 180) - 1e-9)
 
-    def placed(xy: Floats) -> Floats:
-        return np.column_stack([xy[:, 0] % 360, xy[:, 1]]) if wraps else xy
-
-    clients, sites = (None if xy is None else placed(xy) for xy in (data.client_xy, data.site_xy))
+    clients, sites, suppliers = (
+        None if xy is None else _placed(xy, wraps)
+        for xy in (data.client_xy, data.site_xy, data.supplier_xy)
+    )
     colours = np.arange(len(opened)) % len(COLOURS)
     if sites is not None and len(opened):
         colours = _colour_classes(sites[opened])
+    closed = np.setdiff1d(opened if result.baseline is None else result.baseline.facilities, opened)
     unused = opened[:0]
-    if sites is not None and (clients is None or not np.array_equal(clients, sites)):
-        unused = np.delete(np.arange(len(sites)), opened)
-    scene = Scene(
-        clients, sites, None, weights_of(data), slot, np.append(colours, UNSERVED), unused, wraps
-    )
-    if streets := data.network and data.network.streets:
-        return scene._replace(roads=_road_line(streets, placed(streets.xy), scene.places))
-    return scene
+    if sites is not None:
+        count = 0 if clients is None else len(clients)
+        first = count if clients is not None and np.array_equal(clients, sites[:count]) else 0
+        unused = np.setdiff1d(np.arange(first, len(sites)), np.append(opened, closed))
+    colours = np.append(colours, UNSERVED)
+    return Scene(clients, sites, weights_of(data), slot, colours, unused, wraps, suppliers, closed)
+
+
+class Ground(NamedTuple):
+    """What lies under the places: one line through all the `roads`, broken by NaN; or else `coasts`."""
+
+    roads: Floats | None = None
+    coasts: Coasts | None = None
+    credit: str = ""
+
+
+def ground_of(scene: Scene, data: Dataset) -> Ground:
+    """For the places of this `scene`."""
+    if data.network is not None and (streets := data.network.streets):
+        roads = _road_line(streets, _placed(streets.xy, scene.wraps), scene.places)
+        return Ground(roads, credit=data.network.credit)
+    found = coasts.around(scene.places) if data.geographic else None
+    return Ground(coasts=found, credit=coasts.CREDIT if found else "")

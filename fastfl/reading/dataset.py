@@ -1,11 +1,15 @@
 """What a reader is asked, and what it returns."""
 
+import os
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from fastfl.inputs.roads import Roads
 from fastfl.model.terms import TERMS, Kind, of_kind
-from fastfl.runtime.arrays import Floats
+from fastfl.runtime.arrays import Floats, Mask, mask_of
 
 _BENCHMARKS = (
     "pmed",
@@ -43,7 +47,9 @@ NO_WEIGHT = "none"
 """In place of a column of weights, for a file of demand that has none."""
 JUNCTIONS = "junctions"
 """In place of a file of sites, on a network."""
-SIDE_FILES = ("sites", "demand", "network", "network_nodes")
+SIDE_FILES = ("sites", "demand", "network", "network_nodes", "suppliers")
+SITE_LISTS = ("existing", "fixed")
+"""The options that name sites: by ids, by a column that says yes or no, or by a file."""
 NETWORK_OPTIONS = (
     *("travel", "cost", "speeds", "direction", "max_snap", "directed", "node"),
     *("network_sheet", "network_columns", "network_nodes", "slowdown", "road_rules"),
@@ -80,6 +86,10 @@ class Dataset:
         The roads, if `metric` is "network". `arguments` passes them on.
     system : str
         The coordinate system of planar points, if the file states one.
+    existing, fixed : list of str
+        The ids of the sites that those options name. `arguments` passes them on.
+    currency : str
+        That in which any amounts were written.
     """
 
     data: Any
@@ -104,18 +114,57 @@ class Dataset:
     term_columns: dict[str, str] = field(default_factory=dict)
     network: Roads | None = None
     system: str = ""
+    existing: list[str] = field(default_factory=list)
+    fixed: list[str] = field(default_factory=list)
+    currency: str = ""
+    supplier_ids: list[str] = field(default_factory=list)
+    supplier_xy: Floats | None = None
+    globe_unit: str = "km"
+    """The unit of great circles."""
+    xy_unit: str = ""
+    """That of planar positions, if distances are in another."""
+    list_sources: dict[str, str] = field(default_factory=dict)
+    """For each word in `existing` or `fixed` that was no id, whether it was a "column" or a "file"."""
+    own_client_columns: dict[str, list[Any]] = field(default_factory=dict)
+    """The user's columns beside the clients, if they were to be kept."""
+    own_site_columns: dict[str, list[Any]] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update({"terms": {}, "term_columns": {}} | state)
+        self.__dict__.update(vars(Dataset(None, "", [], [])) | state)
+
+    def positions_of(self, ids: list[str]) -> list[int]:
+        """The places of these sites among all."""
+        place = {name: at for at, name in enumerate(self.site_ids)} if ids else {}
+        return [place[name] for name in ids]
+
+    def site_mask(self, sites: Sequence[int]) -> Mask:
+        """These sites as a solver takes them beyond doubt, since on a network ids may be numbers too."""
+        return mask_of(np.array(sites, np.int64), len(self.site_ids))
 
     @property
     def arguments(self) -> dict[str, Any]:
         """The solver's keyword arguments."""
-        return {
-            "metric": self.network or self.metric,
-            "sites": self.sites,
-            "weights": self.weights,
-        } | self.terms
+        metric = self.network or self.metric
+        if metric == "great_circle" and self.globe_unit != "km":
+            metric = f"great_circle_{self.globe_unit}"
+        given = {"metric": metric, "sites": self.sites, "weights": self.weights} | self.terms
+        for name in SITE_LISTS:
+            if ids := getattr(self, name):
+                given[name] = self.site_mask(self.positions_of(ids))
+        if "suppliers" in given:
+            import pandas as pd
+
+            kind = pd.Series if given["suppliers"].ndim == 1 else pd.DataFrame
+            given["suppliers"] = kind(given["suppliers"], self.supplier_ids)
+        return given
+
+    def move_places(self, move: Callable[[Any], Any]) -> None:
+        """Apply `move` to the clients, and to any sites and suppliers."""
+        self.data = move(self.data)
+        if self.sites is not None:
+            self.sites = move(self.sites)
+        if "suppliers" in self.terms:
+            self.terms["suppliers"] = move(self.terms["suppliers"])
 
     @property
     def unit(self) -> str:
@@ -123,7 +172,7 @@ class Dataset:
         if self.network is not None:
             return self.network.unit
         if self.metric == "great_circle":
-            return "km"
+            return self.globe_unit
         lengths = ("precomputed", "euclidean", "manhattan", "chebyshev")
         return self.stated_unit if self.metric in lengths else ""
 
@@ -178,8 +227,27 @@ class Request:
     demand_crs: str | None = None
     demand_repeats: str | None = None
     demand_surplus: str | None = None
+    unit: str | None = None
+    rate: str | None = None
+    supply_rate: str | None = None
+    handling_cost: str | float | None = None
+    suppliers: str | None = None
+    suppliers_sheet: str | None = None
+    existing: list[str] | None = None
+    existing_sheet: str | None = None
+    fixed: list[str] | None = None
+    fixed_sheet: str | None = None
+    only_existing: bool | None = None
+    """Whether the other sites are no candidates, as when some are to close."""
+    keeps_columns: bool | None = None
+    """Whether the user's own columns are wanted, for an output that repeats them."""
 
     def __post_init__(self) -> None:
+        for name in SITE_LISTS:
+            words = getattr(self, name)
+            if words is not None:
+                listed = [words] if isinstance(words, str | os.PathLike) else words
+                object.__setattr__(self, name, [str(word) for word in listed])
         for name, known in CHOICES.items():
             if getattr(self, name) not in (None, *known):
                 raise ValueError(f"{name} must be one of {', '.join(map(repr, known))}")

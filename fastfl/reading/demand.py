@@ -9,7 +9,7 @@ from fastfl.reading.containers.workbooks import Choice
 from fastfl.reading.dataset import NO_WEIGHT, Request, flag, option
 from fastfl.reading.drawn import drawn_from, place_clients
 from fastfl.reading.sides import Main, id_column, joined, opened
-from fastfl.reading.tables import positions, quantities, term_columns
+from fastfl.reading.tables import own_columns, positions, quantities, term_columns
 from fastfl.reading.tables.identity import Join
 from fastfl.reading.tables.roles import Role, Roles, indices
 from fastfl.reading.text import Remarks, counted
@@ -83,3 +83,5 @@ def add_demand(main: Main, request: Request, remarks: Remarks) -> None:
         said += f"; dropped, for naming no client: {counted(int((~is_kept).sum()), 'row')}"
     table.note(said)
     term_columns.add(table, roles.client_terms, data, of_each_client)
+    if request.keeps_columns:
+        data.own_client_columns = own_columns.of(table, rows) | data.own_client_columns

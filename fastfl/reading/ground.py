@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfl.inputs import systems
+from fastfl.inputs import systems, units
 from fastfl.inputs.leg_warnings import complaints, snapped_places
 from fastfl.inputs.record import NETWORK
 from fastfl.inputs.roads import Roads
@@ -15,6 +15,7 @@ from fastfl.reading.networks import read_layout
 from fastfl.reading.networks.edge_tables import typed_ids, without_points
 from fastfl.reading.networks.options import Options
 from fastfl.reading.sides import Main
+from fastfl.reading.tables.positions import to_draw
 from fastfl.reading.tables.systems import could_be_degrees
 from fastfl.reading.text import Remarks, error, quoted, short_name
 from fastfl.roads.edges import id_array
@@ -22,12 +23,9 @@ from fastfl.runtime.arrays import Array
 
 
 def _in_degrees(data: Dataset, system: str) -> None:
-    data.client_xy = systems.on_the_globe(data.data, system)
-    data.data = data.client_xy[:, ::-1]
-    data.site_xy = data.client_xy
-    if data.sites is not None:
-        data.site_xy = systems.on_the_globe(data.sites, system)
-        data.sites = data.site_xy[:, ::-1]
+    data.move_places(lambda xy: systems.on_the_globe(xy, system)[:, ::-1])
+    data.client_xy = data.data[:, ::-1]
+    data.site_xy = data.client_xy if data.sites is None else data.sites[:, ::-1]
     data.geographic = True
     data.metric = "great_circle"
     data.system = ""
@@ -140,7 +138,9 @@ def describe_legs(main: Main, request: Request, remarks: Remarks) -> None:
     has_demand = weights + data.terms.get("demand", 0.0) > 0
     unit = " m" if data.geographic else ""
     for places in snapped_places(routes, (data.client_ids, data.site_ids), has_demand):
-        file = Path(str(request.sites)) if places.noun == "site" else main.path
+        file = (
+            Path(request.side_files.get("sites", main.path)) if places.noun == "site" else main.path
+        )
         legs = places.legs[places.matter]
         if len(legs):
             usual, worst = (
@@ -154,6 +154,36 @@ def describe_legs(main: Main, request: Request, remarks: Remarks) -> None:
             remarks.warn(file, complaint)
 
 
+def leave_sites_to_junctions(data: Dataset) -> None:
+    """The clients are no candidates, but the sites of a file may still join the junctions."""
+    data.sites = data.data[:0]
+    data.site_xy = None if data.client_xy is None else data.client_xy[:0]
+    data.site_ids = []
+    data.site_names = None
+    data.own_site_columns = {}
+
+
+def _add_junctions(main: Main, roads: Roads) -> None:
+    """Beside points from a file they are points too, since one list of sites cannot mix the two."""
+    data = main.data
+    junctions = roads.junctions
+    if len(data.site_ids) and data.sites.ndim == 1:
+        junctions = junctions[~np.isin(junctions, data.sites)]
+    ids = list(map(str, junctions.tolist()))
+    if not set(ids).isdisjoint(data.site_ids):
+        ids = [f"junction {name}" for name in ids]
+    names = roads.names_of(junctions)
+    if names or data.site_names:
+        data.site_names = [*(data.site_names or data.site_ids), *(names or ids)]
+    if len(data.site_ids) and data.sites.ndim == 2:
+        xy = np.asarray(roads.positions(junctions))
+        junctions = xy[:, ::-1] if roads.is_geographic else xy
+    data.sites = np.concatenate([data.sites, junctions]) if len(data.site_ids) else junctions
+    data.site_ids = [*data.site_ids, *ids]
+    own = data.own_site_columns
+    data.own_site_columns = {title: values + [None] * len(ids) for title, values in own.items()}
+
+
 def put_on_roads(main: Main, request: Request, remarks: Remarks) -> None:
     """Read the network, and let it be the metric."""
     data = main.data
@@ -164,13 +194,14 @@ def put_on_roads(main: Main, request: Request, remarks: Remarks) -> None:
     if data.data.ndim == 1:
         data.data = _as_nodes(data.data, roads, main.path)
         if data.sites is not None:
-            data.sites = _as_nodes(data.sites, roads, Path(str(request.sites)))
+            data.sites = _as_nodes(data.sites, roads, Path(request.side_files.get("sites", path)))
+        if "suppliers" in data.terms:
+            suppliers = _as_nodes(data.terms["suppliers"], roads, Path(str(request.suppliers)))
+            data.terms["suppliers"] = suppliers
     else:
         _on_its_ground(main, roads, short_name(path), remarks)
     if request.at_junctions:
-        data.sites = roads.junctions
-        data.site_ids = list(map(str, data.sites.tolist()))
-        data.site_names = None
+        _add_junctions(main, roads)
     data.geographic = roads.is_geographic
     data.client_xy = roads.positions(data.data)
     data.site_xy = data.client_xy if data.sites is None else roads.positions(data.sites)
@@ -180,3 +211,40 @@ def put_on_roads(main: Main, request: Request, remarks: Remarks) -> None:
     remarks.note(path, "each journey is from the {} to the {}".format(*ends))
     if roads.assumptions:
         remarks.notes.append(f"{roads.assumptions}.")
+
+
+def place_suppliers(data: Dataset) -> None:
+    """Give them positions to be drawn at, once their coordinates are final."""
+    places = data.terms["suppliers"]
+    if data.network is not None:
+        data.supplier_xy = data.network.positions(places)
+    elif data.metric != "precomputed":
+        data.supplier_xy = to_draw(places, data.geographic)
+
+
+def convert_unit(main: Main, word: str, remarks: Remarks) -> None:
+    """Bring the distances to the unit that `word` names. If theirs is not known, it is that one."""
+    data = main.data
+    wanted = measures.unit_called(word)
+    if wanted is None:
+        known = ", ".join([*units.METRES, *units.MINUTES])
+        raise ValueError(f"--unit must be one of {known}, not {quoted(word)}")
+    own = data.unit
+    factor = units.converted("1", own, wanted) if own else 1.0
+    if factor is None:
+        advice = "; for times along roads see --network and --cost" * (wanted in units.MINUTES)
+        raise error(main.path, f"its distances are in {own}, which cannot be {wanted}{advice}")
+    if data.network is not None:
+        data.network = data.network.scaled(factor)
+        data.network.unit = wanted
+    elif data.metric == "great_circle":
+        data.globe_unit = wanted
+    else:
+        if factor != 1:
+            data.move_places(lambda values: values * np.float64(factor))
+        data.xy_unit = own
+        data.stated_unit = wanted
+    if data.unit != wanted:
+        raise error(main.path, f"--unit does not apply to the metric {data.metric}")
+    if own and own != wanted:
+        remarks.note(main.path, f"distances are converted from {own} to {wanted}")

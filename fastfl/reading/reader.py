@@ -2,20 +2,20 @@
 
 import os
 import warnings
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fastfl.reading import demand, ground, measures, sides
+from fastfl.inputs import checks, suppliers, units
+from fastfl.reading import amounts, demand, ground, measures, sides, site_files, site_lists
 from fastfl.reading.benchmarks import catalogue
 from fastfl.reading.containers import npy
 from fastfl.reading.containers.opening import NPY, as_table, open_table
 from fastfl.reading.containers.raw import TooLargeError, read_bytes, require_size
 from fastfl.reading.containers.workbooks import Choice
-from fastfl.reading.dataset import NETWORK_OPTIONS, Dataset, Request, flag
+from fastfl.reading.dataset import NETWORK_OPTIONS, SITE_LISTS, Dataset, Request, flag
 from fastfl.reading.layouts import detection, matrix, pairs, points
 from fastfl.reading.sides import Main
-from fastfl.reading.tables import cells, positions, systems
+from fastfl.reading.tables import marks, positions, systems
 from fastfl.reading.tables.header import Hints
 from fastfl.reading.tables.roles import Roles
 from fastfl.reading.tables.table import Table
@@ -34,7 +34,7 @@ def read(path: str | os.PathLike[str], **options: Any) -> Dataset:
         CSV, a workbook, a GIS file, Parquet, .npy or a benchmark file; "-" is standard input.
     **options
         The command line's reading options, with underscores for dashes, such as `format`, `weight`
-        or `sites_sheet`. `columns` and `sites_columns` are lists.
+        or `sites_sheet`. `columns`, `sites_columns`, `existing` and `fixed` are lists.
 
     Raises
     ------
@@ -55,8 +55,8 @@ def read(path: str | os.PathLike[str], **options: Any) -> Dataset:
 
 def read_quietly(path: Path, request: Request) -> Dataset:
     """`read`, with the warnings only listed."""
-    request = _with_amount(request)
     remarks = Remarks()
+    request = amounts.with_opening_cost(request, remarks)
     _refuse_idle_options(path, request)
     try:
         main = _main_file(path, request, remarks)
@@ -79,20 +79,12 @@ def read_quietly(path: Path, request: Request) -> Dataset:
                 path, f"--metric {request.metric} does not apply to the {data.format} format"
             )
         data.metric = request.metric
-    if "sites" in request.side_files:
-        sides.add_sites(main, request, remarks)
-    ground.make_true(main, request, remarks)
-    if request.network:
-        ground.put_on_roads(main, request, remarks)
+    _add_places(main, request, remarks)
     if request.demand:
         demand.add_demand(main, request, remarks)
     if request.network:
         ground.describe_legs(main, request, remarks)
-    for name, text in request.client_columns.items():
-        if measures.is_typed(name, text) and name not in data.term_columns:
-            data.terms[name] = measures.in_unit(text, data.unit, flag(name))
-    if isinstance(request.opening_cost, int | float):
-        data.opening_costs = float(request.opening_cost)
+    amounts.add(data, request, remarks)
     _settle_capacities(path, data, request)
     _warn_of_idle_options(path, data, request, remarks)
     data.notes += sorted(remarks.notes, key=lambda note: " is not UTF-8; " in note)
@@ -100,12 +92,64 @@ def read_quietly(path: Path, request: Request) -> Dataset:
     return data
 
 
+def _add_places(main: Main, request: Request, remarks: Remarks) -> None:
+    """The sites and the suppliers, and the ground on which all places are measured."""
+    data = main.data
+    if "sites" in request.side_files:
+        sides.add_sites(main, request, remarks)
+    elif request.at_junctions and data.metric != "precomputed":
+        ground.leave_sites_to_junctions(data)
+    site_files.add_listed(main, request, remarks)
+    if request.suppliers and data.metric == "precomputed":
+        _add_supply_matrix(main, request, remarks)
+    elif request.suppliers:
+        site_files.add_suppliers(main, request, remarks)
+    ground.make_true(main, request, remarks)
+    if request.network:
+        ground.put_on_roads(main, request, remarks)
+    if request.suppliers:
+        data.term_columns["suppliers"] = "suppliers"
+        ground.place_suppliers(data)
+    if request.unit:
+        ground.convert_unit(main, request.unit, remarks)
+    site_lists.settle(main.path, data, request)
+    if request.only_existing:
+        site_lists.keep_only_existing(main.path, data)
+
+
+def _add_supply_matrix(main: Main, request: Request, remarks: Remarks) -> None:
+    """The distances from the suppliers to the sites of a matrix, as a matrix or as pairs."""
+    data = main.data
+    path = Path(str(request.suppliers))
+    spelling = {
+        name: getattr(request, name) for name in ("encoding", "decimal", "clock", "missing")
+    }
+    own = Request(sheet=request.suppliers_sheet, **spelling)
+    found = _main_file(path, own, remarks).data
+    if found.metric != "precomputed":
+        raise error(
+            path, "beside a matrix, --suppliers must hold distances from suppliers to sites"
+        )
+    values = found.data
+    if checks.is_sparse(values):
+        values = suppliers.with_missing_as_infinite(values)
+    names, columns = found.client_ids, found.site_ids
+    if not set(data.site_ids) <= set(columns) and set(data.site_ids) <= set(names):
+        names, columns, values = columns, names, values.T
+    place = {name: at for at, name in enumerate(columns)}
+    if lacking := [name for name in data.site_ids if name not in place]:
+        raise error(path, f"it has no distances to the site {quoted(lacking[0])}")
+    factor = units.converted("1", found.unit, data.unit) if found.unit and data.unit else 1.0
+    if factor is None:
+        raise error(path, f"its distances are in {found.unit}, and the clients' are in {data.unit}")
+    data.terms["suppliers"] = factor * values[:, [place[name] for name in data.site_ids]]
+    data.supplier_ids = names
+
+
 def _settle_capacities(path: Path, data: Dataset, request: Request) -> None:
-    """One number stands for any that the file has. Those of OR-Library's files apply only if asked for."""
-    if isinstance(request.capacity, int | float):
-        data.terms["capacities"] = float(request.capacity)
-        data.term_columns.pop("capacities", None)
-    elif data.format == "orlib" and not (request.capacity or request.load):
+    """Those of OR-Library's files apply only if asked for."""
+    is_asked = request.capacity is not None or request.load
+    if data.format == "orlib" and not is_asked:
         data.terms.pop("capacities", None)
         data.term_columns.pop("capacities", None)
         del data.terms["demand"], data.term_columns["demand"]
@@ -114,33 +158,28 @@ def _settle_capacities(path: Path, data: Dataset, request: Request) -> None:
         raise error(path, "this needs --capacity with a column or a number; the file gives none")
 
 
-def _with_amount(request: Request) -> Request:
-    """`request`, with an opening cost such as "50,000" or "$50,000" as a number."""
-    text = request.opening_cost
-    if not isinstance(text, str) or text.isdigit():
-        return request
-    amount = (cells.money(text) or [text])[0]
-    for mark in request.decimal or ".,":
-        if cells.fits(amount, mark):
-            return replace(request, opening_cost=cells.number(amount, mark))
-    return request
-
-
 def _refuse_idle_options(path: Path, request: Request) -> None:
     files = [path, *(Path(side) for side in request.side_files.values())]
     if files.count(STANDARD_INPUT) > 1:
         raise error(STANDARD_INPUT, "only one of the files can be read from it")
+    lists = [word for name in SITE_LISTS for word in getattr(request, name) or ()]
+    has_places = request.suppliers or any(map(site_files.is_a_file, lists))
     for name, value in vars(request).items():
         side, _, detail = name.partition("_")
-        if value and detail and side in ("sites", "demand") and not getattr(request, side):
+        is_of_a_side = detail and side in ("sites", "demand", "suppliers", *SITE_LISTS)
+        is_shared = side == "sites" and detail != "sheet" and has_places
+        if value and is_of_a_side and not getattr(request, side) and not is_shared:
             raise error(path, f"--{side}-{detail} needs --{side} FILE")
         if value is not None and name in NETWORK_OPTIONS and not request.network:
             raise error(path, f"{flag(name)} needs --network FILE")
-    if request.sites_crs and (request.at_junctions or request.node):
+    if request.sites_crs and ((request.at_junctions and not has_places) or request.node):
         raise error(path, "--sites-crs does not apply to sites that are nodes of the network")
     if request.network and request.metric:
         raise error(path, "--metric does not apply with --network, whose paths are the distances")
-    if request.at_junctions and (isinstance(request.opening_cost, str) or request.site_columns):
+    columns = [
+        name for name, text in request.site_columns.items() if not measures.is_typed(name, text)
+    ]
+    if request.at_junctions and (isinstance(request.opening_cost, str) or columns):
         raise error(
             path, "junctions have no columns; give one number for all, or a file of --sites"
         )
@@ -207,13 +246,18 @@ def _from_table(table: Table, request: Request) -> Main:
     table.stated_system = systems.stated("--crs", request.crs)
     roles = Roles(table, request)
     if request.node:
-        return Main(table.path, points.at_nodes(roles), table.sheet)
+        marked = [] if request.sites else marks.set_aside(roles, request)
+        main = Main(table.path, points.at_nodes(roles), table.sheet)
+        marks.add(table, marked, main.data)
+        return main
     if request.network and not (request.format or request.columns or positions.evident(roles)):
         advice = "name the coordinates with --columns, or a column of node ids with --node"
         raise table.fail(f"no columns are plainly places on the network; {advice}")
     layout = request.format or ("points" if request.network else detection.detect(roles))
     if layout == "points":
+        marked = [] if request.sites else marks.set_aside(roles, request)
         places = points.read(roles)
+        marks.add(table, marked, places.data)
         main = Main(table.path, places.data, table.sheet, places)
     else:
         read_costs = matrix.read if layout == "matrix" else pairs.read

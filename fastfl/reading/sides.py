@@ -1,5 +1,6 @@
 """Opening and joining a side file, and the side file of sites."""
 
+import functools
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,14 +15,14 @@ from fastfl.reading.dataset import ROW_NUMBERS, Dataset, Request, option
 from fastfl.reading.drawn import drawn_from, place_sites
 from fastfl.reading.layouts import points
 from fastfl.reading.layouts.points import Places
-from fastfl.reading.tables import identity, positions, quantities, term_columns
+from fastfl.reading.tables import identity, marks, own_columns, positions, quantities, term_columns
 from fastfl.reading.tables.header import Hints
 from fastfl.reading.tables.identity import Join
 from fastfl.reading.tables.roles import Roles, indices
 from fastfl.reading.tables.systems import stated as stated_system
 from fastfl.reading.tables.table import Table
 from fastfl.reading.text import STANDARD_INPUT, FileError, Remarks, short_name
-from fastfl.runtime.arrays import Ints
+from fastfl.runtime.arrays import Floats, Ints
 
 
 class Main(NamedTuple):
@@ -75,14 +76,16 @@ def joined(roles: Roles, main: Main, column: int | None, how: Join) -> tuple[Int
         raise FileError(f"{failure}; if that file is the other way round, see {remedy}") from None
 
 
-def _in_one_system(table: Table, main: Main, clients: Places, sites: Places) -> None:
+def _as_degrees(system: str, xy: Floats) -> Floats:
+    return systems.to_degrees(xy, system)[:, ::-1]
+
+
+def _in_one_system(table: Table, main: Main, sites: Places) -> None:
     """Bring points of two stated systems into latitude and longitude."""
     data = main.data
-    stated = []
-    for places in (clients, sites):
-        stated.append(
-            systems.WGS84 if places.position.geographic else places.position.system or None
-        )
+    stated = [
+        systems.WGS84 if each.geographic else each.system or None for each in (data, sites.data)
+    ]
     if stated[0] == stated[1] or not (all(stated) or systems.WGS84 in stated):
         return
     doubt = f"its coordinates are not of the same kind as those of {short_name(main.path)}"
@@ -92,15 +95,16 @@ def _in_one_system(table: Table, main: Main, clients: Places, sites: Places) -> 
         raise table.fail(f"{doubt}; {advice}")
     ours, theirs = (systems.title(str(system)) for system in stated)
     doubt = f"it is in {theirs}, and {short_name(main.path)} is in {ours}"
-    for places, system in zip((clients, sites), stated, strict=True):
+    for each, system in zip((data, sites.data), stated, strict=True):
         if system != systems.WGS84:
             try:
-                places.data.data = systems.to_degrees(places.data.data, str(system))[:, ::-1]
+                each.move_places(functools.partial(_as_degrees, str(system)))
             except ImportError as failure:
                 raise table.fail(f"{doubt}; export both in one system, or else {failure}") from None
-            if not np.isfinite(places.data.data).all():
+            if not np.isfinite(each.data).all():
                 raise table.fail(f"{doubt}, which cannot be converted; export both in one system")
-            places.data.client_xy = places.data.site_xy = positions.to_draw(places.data.data, True)
+            each.client_xy = positions.to_draw(each.data, True)
+            each.site_xy = each.client_xy if each.sites is None else each.sites[:, ::-1]
     data.system = sites.data.system = ""
     data.geographic = True
     data.metric = "great_circle"
@@ -126,7 +130,7 @@ def _points(roles: Roles, main: Main, request: Request) -> Dataset:
     sites = points.read(roles, position, side=True)
     found = sites.data
     if clients and request.metric in (None, "great_circle"):
-        _in_one_system(table, main, clients, sites)
+        _in_one_system(table, main, sites)
     elif len({data.system, found.system} - {""}) > 1:
         raise table.fail("its coordinate system is not the clients'; leave out --metric to convert")
     if bool(data.system) != bool(found.system) and not (data.geographic or found.geographic):
@@ -142,8 +146,8 @@ def _points(roles: Roles, main: Main, request: Request) -> Dataset:
     return found
 
 
-def _add_candidates(table: Table, main: Main, request: Request) -> None:
-    data = main.data
+def roles_of_sites(table: Table, request: Request) -> Roles:
+    """The columns of a table of sites, which has none of the clients' terms."""
     own_id = request.sites_id
     if (
         not own_id
@@ -154,8 +158,19 @@ def _add_candidates(table: Table, main: Main, request: Request) -> None:
         table.remarks.has_used_id = True
     own = replace(request, id=own_id, weight=None, sites=None, columns=request.sites_columns)
     of_clients: dict[str, Any] = dict.fromkeys(map(option, request.client_columns))
-    roles = Roles(table, replace(own, **of_clients))
-    found = points.at_nodes(roles, side=True) if request.node else _points(roles, main, request)
+    return Roles(table, replace(own, **of_clients))
+
+
+def places_in(roles: Roles, main: Main, request: Request) -> Dataset:
+    """The places of a side file, in the form that the clients have."""
+    return points.at_nodes(roles, side=True) if request.node else _points(roles, main, request)
+
+
+def _add_candidates(table: Table, main: Main, request: Request) -> None:
+    data = main.data
+    roles = roles_of_sites(table, request)
+    marked = marks.set_aside(roles, request)
+    found = places_in(roles, main, request)
     data.sites = found.data
     data.site_ids = found.site_ids
     data.site_xy = found.site_xy
@@ -165,6 +180,8 @@ def _add_candidates(table: Table, main: Main, request: Request) -> None:
         raise table.fail("the main file's capacities are not for these sites; pass --capacity")
     data.terms |= found.terms
     data.term_columns |= found.term_columns
+    data.own_site_columns = found.own_site_columns
+    marks.add(table, marked, data)
 
 
 def add_sites(main: Main, request: Request, remarks: Remarks) -> None:
@@ -175,7 +192,9 @@ def add_sites(main: Main, request: Request, remarks: Remarks) -> None:
     if data.metric != "precomputed":
         _add_candidates(table, main, request)
         return
-    roles = Roles(table, Request(opening_cost=request.opening_cost, capacity=request.capacity))
+    named: dict[str, Any] = {option(name): title for name, title in request.site_columns.items()}
+    roles = Roles(table, Request(opening_cost=request.opening_cost, **named))
+    marked = marks.set_aside(roles, request)
     column = id_column(table, request.sites_id, request.id, "--sites-id")
     rows, column, _ = joined(roles, main, column, Join("site", "--sites-id"))
     said = f"joined to the sites on {table.listed([column])}"
@@ -186,9 +205,10 @@ def add_sites(main: Main, request: Request, remarks: Remarks) -> None:
         texts = table.texts(called[0])
         data.site_names = [texts[row] for row in rows]
     if roles.opening is not None:
-        data.opening_costs = quantities.read(table, roles.opening, quantities.OPENING_COST).values[
-            rows
-        ]
+        data.opening_costs = quantities.opening_costs(table, roles.opening)[rows]
         said += f"; opening costs from {table.listed([roles.opening])}"
     table.note(said)
     term_columns.add(table, roles.site_terms, data, lambda _, values: values[rows])
+    marks.add(table, marked, data, rows)
+    if request.keeps_columns:
+        data.own_site_columns = own_columns.of(table, rows)

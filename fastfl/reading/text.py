@@ -52,6 +52,8 @@ class Remarks:
     warnings: list[str] = field(default_factory=list)
     has_used_id: bool = False
     """Whether one of the files has taken the option `id`, which may be meant for any of them."""
+    currencies: dict[str, str] = field(default_factory=dict)
+    """Each currency in which amounts were written, and the first option that had it."""
 
     def note(self, path: Path, text: str) -> None:
         """Add a routine note on a file."""

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfl.roads.arcs import Arcs
+from fastfl.roads.street_names import StreetNames
 from fastfl.roads.streets import Streets
 from fastfl.runtime.arrays import Array, Floats, first
 
@@ -22,6 +23,7 @@ class Layout(NamedTuple):
     """Whom a map of it must name."""
     assumptions: str = ""
     """A sentence on what its times take for granted."""
+    street_names: StreetNames | None = None
 
 
 def id_array(value: Any) -> Array:

@@ -188,6 +188,21 @@ class Monitor:
                 self._grace_ends = math.inf
 
     @contextlib.contextmanager
+    def aside(self, share: float) -> Iterator[None]:
+        """A block for another solve, which gets a `share` of the time left and reports nothing."""
+        kept = (self.limit, self.callback, self.cost, self.lower, self.reserve, self._steps)
+        if self.limit is not None:
+            self.limit = min(self.limit, self.spent + share * self.remaining)
+        self.callback = None
+        try:
+            yield
+        finally:
+            self.limit, self.callback, self.cost, self.lower, self.reserve, self._steps = kept
+            self._finished = False
+            if self.reason == "time_limit":
+                self.reason = None
+
+    @contextlib.contextmanager
     def using_reserve(self) -> Iterator[None]:
         """A block that may go on after the time for searching is up, for half of what was kept back."""
         reason = self.reason

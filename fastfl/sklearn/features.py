@@ -10,7 +10,7 @@ from sklearn.utils.validation import validate_data
 
 from fastfl.costs import bits
 from fastfl.costs.build import between
-from fastfl.costs.metrics import built_in
+from fastfl.costs.metrics import SPHERICAL, built_in
 from fastfl.inputs import checks, frames, matrices
 from fastfl.model.methods import METHODS
 from fastfl.runtime.arrays import Array
@@ -96,7 +96,7 @@ class Features:
         """Dense features, with latitude first if the metric and their names call for that."""
         points = np.asarray(dense(x), np.float64)
         titles = getattr(self, "feature_names_in_", ())
-        order = frames.latitude_first(list(titles)) if self.metric in frames.SPHERICAL else None
+        order = frames.latitude_first(list(titles)) if self.metric in SPHERICAL else None
         if order is None or (np.abs(points[:, order[0]]) > 90).any():
             return points
         return points[:, order]
@@ -152,7 +152,7 @@ class Features:
         if callable(metric) and is_quick:
             return self._by_number(x)
         if self._is_native(x, any_width=True):
-            return self._placed(x) if metric in frames.SPHERICAL else x, metric
+            return self._placed(x) if metric in SPHERICAL else x, metric
         is_scipys = isinstance(metric, str) and metric != "nan_euclidean" and not built_in(metric)
         if is_scipys and not self._metric_terms and (is_quick or metric in bits.METRICS):
             return x != 0 if metric in PAIRWISE_BOOLEAN_FUNCTIONS else x, metric

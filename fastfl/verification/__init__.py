@@ -4,14 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.inputs import checks, geometry, record, tables
+from fastfl.inputs import checks, record, suppliers, tables
 from fastfl.inputs.arguments import counts_of
 from fastfl.inputs.frames import DEFAULT_METRIC
+from fastfl.inputs.site_lists import site_numbers
 from fastfl.inputs.tables import Tables
 from fastfl.inputs.terms import Terms
-from fastfl.model.methods import METHODS
+from fastfl.inputs.unpacking import unpacked
+from fastfl.model.methods import EVALUATE, METHODS
 from fastfl.model.objectives import OBJECTIVES, Objective
 from fastfl.model.problem import Labels
+from fastfl.parameters import described
 from fastfl.solution import Solution
 from fastfl.verification.certificates import CHECKS
 from fastfl.verification.claims import TOLERANCE, Instance, VerificationError, require
@@ -19,6 +22,7 @@ from fastfl.verification.distances import Distances, distances_of
 from fastfl.verification.leaves import checked_leaves
 from fastfl.verification.paths import Paths
 from fastfl.verification.plan import checked_plan
+from fastfl.verification.prices import from_nearest
 
 __all__ = ["VerificationError", "Verified", "verify"]
 
@@ -58,6 +62,10 @@ def _stated(solution: Solution, keywords: dict[str, Any]) -> dict[str, Any]:
     return given
 
 
+def _distances_in(given: Tables, metric: Any) -> Distances:
+    return Paths(given.routes) if given.routes else distances_of(given.data, metric, given.sites)
+
+
 def _instance(
     objective: Objective,
     k: Any,
@@ -73,7 +81,11 @@ def _instance(
             raise TypeError(f"verify needs the opening_costs that {objective.name} had")
         opening = checks.opening_costs(keywords.get("opening_costs", 1), source.m, None)
     weights = checks.demand(keywords.get("weights"), source.n, None)
-    limits = Terms.among(keywords).limits(objective, given, metric, weights, source.m)
+    inbound = np.zeros(source.m)
+    if "suppliers" in keywords:
+        journeys = suppliers.as_clients(keywords["suppliers"], given, metric)
+        inbound = from_nearest(_distances_in(journeys, metric))
+    limits = Terms.among(keywords).limits(objective, given, metric, weights, inbound)
     pinned = keywords.get("fixed", np.empty(0, np.int64))
     least, most = counts_of(keywords.get("k")) if objective.has_opening_costs else (k, k)
     return Instance(objective, source, weights, opening, pinned, least, most, limits)
@@ -96,7 +108,45 @@ def _unchecked(solution: Solution, certified: float) -> tuple[str, ...]:
     )
 
 
+def _checked_as_given(instance: Instance, solution: Solution, labels: Labels) -> Verified:
+    """A plan whose sites were given. Under capacities its dual bounds the assignments to them."""
+    sites = np.asarray(solution.facilities)
+    instance = instance._replace(pinned=sites, least=len(sites), most=len(sites), is_given=True)
+    plan = checked_plan(instance, solution, labels)
+    require(solution.lower_bound == 0, "a plan that was given has no lower bound")
+    if claimed := solution.stats.get("assignment_bound"):
+        CHECKS[instance.objective.certificate](instance, plan, claimed)
+    verified = Verified(plan.cost, 0.0)
+    if instance.limits.capacities is not None and not claimed and plan.cost:
+        verified.unchecked = ("that no other assignment to the given sites is better",)
+    return verified
+
+
+def _unchecked_of_baseline(instance: Instance, solution: Solution, labels: Labels) -> list[str]:
+    """Check today's sites, by the same terms; and return any claims that have no certificate."""
+    if solution.baseline is None:
+        return []
+    try:
+        require(solution.baseline.problem == solution.problem, "the objective is another")
+        unchecked = _checked_as_given(instance, solution.baseline, labels).unchecked
+    except VerificationError as failure:
+        raise VerificationError(f"in the baseline, {failure}") from None
+    return [f"in the baseline, {claim}" for claim in unchecked]
+
+
+def _require_sites(
+    solution: Solution | None, value: Any, name: str, m: int, labels: Labels
+) -> None:
+    """If the call has a `value` for this list of sites, they must be those of the `solution`."""
+    if value is not None:
+        own = () if solution is None else solution.facilities
+        is_same = np.array_equal(site_numbers(value, name, m, labels.sites), own)
+        require(is_same, f"the solution was found with another value of {name}")
+
+
 def _checked(instance: Instance, solution: Solution, labels: Labels) -> Verified:
+    if solution.method == EVALUATE:
+        return _checked_as_given(instance, solution, labels)
     plan = checked_plan(instance, solution, labels)
     require(
         0 <= solution.lower_bound <= plan.cost + plan.room,
@@ -133,6 +183,39 @@ def _other_problem(
     return own and (record.other_terms(own, keywords) or record.other_places(own, given, metric))
 
 
+def _restated(
+    solution: Solution, data: Any, sites: Any, metric: Any, keywords: dict[str, Any]
+) -> tuple[Tables, Any, Distances, dict[str, Any]]:
+    """The tables, the metric, its distances and the checked keywords, completed from the solution."""
+    own = solution._record
+    metric = record.completed_metric(own, metric, data)
+    data, sites, metric, keywords, _ = unpacked(
+        data, sites, metric, keywords, record.named_columns(own)
+    )
+    keywords = _stated(solution, keywords)
+    Terms.among(keywords).check(OBJECTIVES[solution.problem])
+    if checks.is_lazy(data):
+        from fastfl.inputs.dask_frames import gathered
+
+        data, keywords["weights"] = gathered(
+            data, keywords.get("weights"), solution.stats.get("row_order")
+        )
+    given = tables.understood(data, metric, sites)
+    source = _distances_in(given, metric)
+    if own and (other := record.other_size(own, source.n, source.m)):
+        raise VerificationError(other)
+    keywords = suppliers.with_plain_suppliers(keywords, given, metric)
+    return given, metric, source, record.checked(keywords, given.labels, source.n, source.m)
+
+
+@described(
+    solution=("Solution", "What is to be checked, with its baseline."),
+    k_or_opening_costs=(
+        "optional",
+        "The solver's second argument: `k`, the `opening_costs`, or the `facilities` of `evaluate`.",
+    ),
+    k=("int or (least, most), optional", "That of `facility_location`."),
+)
 def verify(
     solution: Solution,
     data: Any,
@@ -144,7 +227,7 @@ def verify(
     fixed: Any = None,
     max_distance: Any = None,
     penalty: Any = None,
-    outliers: int | None = None,
+    outliers: int | np.integer[Any] | None = None,
     capacities: Any = None,
     demand: Any = None,
     split: bool = False,
@@ -152,6 +235,12 @@ def verify(
     share: float | None = None,
     opening_costs: Any = None,
     k: Any = None,
+    existing: Any = None,
+    facilities: Any = None,
+    rate: Any = None,
+    handling_costs: Any = None,
+    suppliers: Any = None,
+    supply_rate: Any = None,
 ) -> Verified:
     """Recompute a solution's assignment, cost and bound from the data.
 
@@ -162,6 +251,11 @@ def verify(
     If the solution has a `proof`, its leaves must cover every plan, and each must prove the bound.
     The bound of an `exact` solution may exceed what its certificate proves. So the certificate's own
     bound is checked and returned, and the result's `unchecked` says what is left.
+
+    Returns
+    -------
+    Verified
+        The recomputed `cost`, the certified `lower_bound`, and the `unchecked` claims.
 
     Raises
     ------
@@ -175,35 +269,25 @@ def verify(
     >>> verify(fastfl.k_median(points, 2), points, 2).cost
     4.0
     """
-    objective = OBJECTIVES[solution.problem]
     terms = Terms.among(locals())
+    objective = OBJECTIVES[solution.problem]
+    if solution.method == EVALUATE and not objective.has_opening_costs:
+        if np.ndim(k_or_opening_costs) and facilities is None:
+            facilities = k_or_opening_costs
+        k_or_opening_costs = None
     opening_costs = _opening_costs(objective, k_or_opening_costs, opening_costs)
-    others = {"weights": weights, "fixed": fixed, "opening_costs": opening_costs}
     if k is not None and (objective.covers or not objective.has_opening_costs):
         raise TypeError(f"only facility_location has k by name; {objective.name} does not")
-    others["k"] = k
-    keywords = _stated(solution, others | terms.given)
-    Terms.among(keywords).check(objective)
-    data, sites, metric = geometry.located(
-        data, sites, record.completed_metric(solution._record, metric, data)
-    )
-    data = checks.native(data)
-    if checks.is_lazy(data):
-        from fastfl.inputs.dask_frames import gathered
-
-        data, keywords["weights"] = gathered(
-            data, keywords.get("weights"), solution.stats.get("row_order")
-        )
-    given = tables.understood(data, metric, sites)
-    source = Paths(given.routes) if given.routes else distances_of(given.data, metric, given.sites)
-    if solution._record and (other := record.other_size(solution._record, source.n, source.m)):
-        raise VerificationError(other)
-    keywords = record.checked(keywords, given.labels, source.n, source.m)
+    others = {"weights": weights, "fixed": fixed, "opening_costs": opening_costs, "k": k}
+    given, metric, source, keywords = _restated(solution, data, sites, metric, others | terms.given)
+    _require_sites(solution, facilities, "facilities", source.m, given.labels)
+    _require_sites(solution.baseline, existing, "existing", source.m, given.labels)
     other = _other_problem(solution, given, metric, keywords)
     k = len(solution.facilities) if k_or_opening_costs is None else k_or_opening_costs
     instance = _instance(objective, k, given, metric, source, keywords)
     try:
         verified = _checked(instance, solution, given.labels)
+        verified.unchecked += (*_unchecked_of_baseline(instance, solution, given.labels),)
     except VerificationError as failure:
         if other:
             raise VerificationError(f"{other}; for the problem as given, {failure}") from None

@@ -18,6 +18,7 @@ from fastfl.verification.claims import (
 from fastfl.verification.distances import within
 from fastfl.verification.knapsacks import ever_closer
 from fastfl.verification.leaves import best_sites
+from fastfl.verification.prices import unit_costs
 
 _ROOTED = 1e-12  # by which a whole number may change when its root is squared again
 # The share of its sums by which a bound must pass a whole number to count as the next. That is more
@@ -27,7 +28,7 @@ _SURELY_ABOVE = 1e-14
 
 def _dual_sums(instance: Instance, u: Floats, plan: Plan, limit: float | None) -> Floats:
     """`rho`; with a `limit`, that of k-center."""
-    source = within(instance.source, instance.limits.reach, instance.objective.covers)
+    source = unit_costs(instance)
     w = instance.weights
     power = instance.objective.power
     rho = np.zeros(source.m)
@@ -74,6 +75,8 @@ def _unmet(instance: Instance, u: Floats, profit: Floats) -> float:
 
 def _is_whole(instance: Instance) -> bool:
     """Whether every cost is a whole number, but for the rounding of a root that was squared again."""
+    if instance.limits.rates is not None:
+        return False
     source = within(instance.source, instance.limits.reach, flat=False)
     if not all(
         (np.floor(amounts) == amounts).all() for amounts in (instance.opening, fines(instance))

@@ -30,6 +30,8 @@ class Instance(NamedTuple):
     limits: Limits
     counts: tuple[Count, ...] = ()
     """What a leaf of a proof assumes."""
+    is_given: bool = False
+    """Whether the plan's sites were given, so that it may fail to serve clients who must be."""
 
 
 class Plan(NamedTuple):

@@ -13,7 +13,13 @@ from fastfl.runtime.arrays import Array, Floats, Ints
 _BLOCK = 1 << 17  # distances in one temporary, which so stays in cache
 _NORMS = {"euclidean": 2, "sqeuclidean": 2, "cityblock": 1, "chebyshev": np.inf, "cosine": 2}
 _ALIASES = {"l2": "euclidean", "l1": "cityblock", "manhattan": "cityblock"}
-_RADII = {"great_circle": 6371.0088, "haversine": 1.0}
+_RADII = {
+    "great_circle": 6371.0088,
+    "great_circle_m": 6_371_008.8,
+    "great_circle_miles": 6_371_008.8 / 1609.344,
+    "great_circle_ft": 6_371_008.8 / 0.3048,
+    "haversine": 1.0,
+}
 # SciPy scales these by the points of each call, so they cannot be computed in blocks.
 _SCALED = ("seuclidean", "se", "s", "mahalanobis", "mahal", "mah")
 _FEW_AXES = 12  # in which a k-d tree finds the sites near a group
@@ -113,7 +119,7 @@ def _lengths(table: Any, norm: int) -> Floats:
 def _placed(table: Any, metric: str) -> Any:
     """Points whose straight lengths give the metric."""
     if metric in _RADII:
-        north, east = (np.radians(table) if metric == "great_circle" else table).T
+        north, east = (table if metric == "haversine" else np.radians(table)).T
         return np.c_[np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
     if metric != "cosine":
         return table

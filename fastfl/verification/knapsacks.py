@@ -7,8 +7,8 @@ import numpy as np
 from fastfl.model.problem import Capacities
 from fastfl.runtime.arrays import Array, Floats, Ints
 from fastfl.verification.claims import Instance
-from fastfl.verification.distances import within
 from fastfl.verification.leaves import best_sites
+from fastfl.verification.prices import unit_costs
 
 _MOST_STATES = 100_000  # of a whole knapsack, beyond which the best of their bounds has to do
 _FEW_SITES = 2000  # up to which they are chosen whole to hold the demand
@@ -59,7 +59,7 @@ class _Sites:
     def __init__(self, instance: Instance, u: Floats, assignment: Array) -> None:
         self.instance = instance
         self.u = u
-        self.source = within(instance.source, instance.limits.reach, flat=False)
+        self.source = unit_costs(instance)
         live = np.flatnonzero(u > 0)
         live = live[np.argsort(assignment[live], kind="stable")]
         reach = np.zeros(len(u))

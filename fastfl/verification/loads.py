@@ -16,6 +16,7 @@ from fastfl.verification.claims import (
     require_none,
 )
 from fastfl.verification.distances import within
+from fastfl.verification.prices import in_money
 
 
 def _flows(
@@ -73,8 +74,9 @@ def checked_service(
     opened = np.asarray(solution.facilities)
     clients, sites, shares = _flows(instance, solution, capacities.split, names[0])
     distances = _distances(instance, clients, sites)
+    costs = in_money(instance.limits.rates, clients, sites, distances**instance.objective.power)
     require_none(
-        clients[distances == np.inf],
+        clients[costs == np.inf],
         names[0],
         "client {} is assigned to a site that it may not use",
     )
@@ -90,11 +92,18 @@ def checked_service(
         np.flatnonzero(rest < -TOLERANCE), names[0], "the shares of client {} add up to more than 1"
     )
     must = must_be_served(instance)
-    require_none(np.flatnonzero(must & (rest > TOLERANCE)), names[0], "client {} is not served")
+    if not instance.is_given:
+        require_none(np.flatnonzero(must & (rest > TOLERANCE)), names[0], "client {} is not served")
     loads = np.bincount(sites, shares * capacities.demand[clients], source.m)
     over = np.flatnonzero(loads > capacities.limit * (1 + TOLERANCE))
     require_none(over, names[1], "site {} serves more than its capacity")
+    if solution._flow_distances is not None:
+        stated = solution._flow_distances
+        require(stated.shape == solution.flows.data.shape, "the flows and their distances differ")
+        stated = stated[solution.flows.data > 0]
+        right = np.isclose(stated, distances, rtol=2 * source.tolerance, atol=4 * source.noise)
+        require_none(clients[~right], names[0], "the distance of a share of client {} is misstated")
     unserved = np.flatnonzero(~must & (rest > 1e-14))
-    travel = (shares * w[clients]) @ distances**instance.objective.power
+    travel = (shares * w[clients]) @ costs
     cost = travel + rest[unserved] @ fines(instance)[unserved] + instance.opening[opened].sum()
     return float(cost), main, loads[opened].astype(np.float64), float(shares @ w[clients])

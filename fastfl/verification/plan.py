@@ -10,6 +10,7 @@ from fastfl.solution import Solution
 from fastfl.verification.claims import TOLERANCE, Instance, Plan, fines, require, require_none
 from fastfl.verification.distances import within
 from fastfl.verification.loads import checked_service
+from fastfl.verification.prices import in_money
 
 
 def _check_facilities(instance: Instance, opened: Ints, names: Any) -> None:
@@ -29,17 +30,23 @@ def _check_facilities(instance: Instance, opened: Ints, names: Any) -> None:
     require_none(np.setdiff1d(instance.pinned, opened), names, "the fixed site {} is not open")
 
 
-def _distances(instance: Instance, opened: Ints, assignment: Array) -> tuple[Floats, Floats]:
-    """Each client's distance to its nearest facility and to its own; infinite if that is not allowed."""
+def _distances(
+    instance: Instance, opened: Ints, assignment: Array
+) -> tuple[Floats, Floats, Floats]:
+    """What a unit of each client costs at its best facility and at its own, and how far its own is.
+
+    Without rates a cost is a distance. Each is infinite where the pair is not allowed.
+    """
     source = within(instance.source, instance.limits.reach, flat=False)
-    near = np.full(source.n, np.inf)
-    assigned = np.full(source.n, np.inf)
+    near, assigned, distances = np.full((3, source.n), np.inf)
     for rows, columns, block in source.blocks(np.arange(source.n), opened):
-        near[rows] = np.minimum(near[rows], block.min(1))
+        costs = in_money(instance.limits.rates, rows[:, None], columns, block)
+        near[rows] = np.minimum(near[rows], costs.min(1))
         at = np.searchsorted(columns[:-1], assignment[rows])
         here = np.flatnonzero(columns[at] == assignment[rows])
-        assigned[rows[here]] = block[here, at[here]]
-    return near, assigned
+        assigned[rows[here]] = costs[here, at[here]]
+        distances[rows[here]] = block[here, at[here]]
+    return near, assigned, distances
 
 
 def _paid(instance: Instance, distances: Floats) -> Floats:
@@ -56,11 +63,17 @@ def _total(instance: Instance, opened: Ints, paid: Floats) -> float:
     )
 
 
-def _as_assigned(instance: Instance, assigned: Floats, names: Any) -> Floats:
+def _as_assigned(instance: Instance, assigned: Floats, near: Floats, names: Any) -> Floats:
     """What each client pays under the solution's own assignment."""
     paid = np.where(assigned < np.inf, _paid(instance, assigned), fines(instance))
-    unserved = np.flatnonzero(paid == np.inf)
     allowance = instance.limits.allowance
+    if instance.is_given:  # those out of reach may go unserved, but use up the allowance first
+        is_stranded = (paid == np.inf) & (near == np.inf)
+        paid[is_stranded] = 0.0
+        if allowance is not None:
+            left = allowance.total - allowance.size[is_stranded].sum()
+            allowance = allowance._replace(total=max(left, 0.0))
+    unserved = np.flatnonzero(paid == np.inf)
     if allowance is None:
         require_none(unserved, names, "client {} is not served")
     else:
@@ -76,7 +89,13 @@ def _at_best(instance: Instance, near: Floats) -> Floats:
     if allowance is not None:
         dearest = len(paid) if instance.objective.covers else int(allowance.total)
         paid[np.argsort(-paid)[:dearest]] = 0.0
-    return paid
+    return np.where(paid < np.inf, paid, 0.0) if instance.is_given else paid
+
+
+def _steepest(instance: Instance) -> float:
+    """The most by which the cost of a unit of weight changes, if every distance changes by 1."""
+    rates = instance.limits.rates
+    return 1.0 if rates is None else float((rates.rate + rates.supply_rate).max())
 
 
 def _at_nearest(
@@ -87,15 +106,18 @@ def _at_nearest(
     opened = np.asarray(solution.facilities)
     assignment = np.asarray(solution.assignment)
     served = assignment >= 0
-    near, assigned = _distances(instance, opened, assignment)
+    near, assigned, distances = _distances(instance, opened, assignment)
     may_choose = not instance.objective.covers and instance.limits.may_leave_out
     due = np.where(~served & may_choose, np.inf, near)
-    for values, what in ((assigned, "site"), (np.asarray(solution.distances), "distance")):
-        right = np.isclose(values, due, rtol=2 * source.tolerance, atol=4 * source.noise)
-        require_none(np.flatnonzero(~right), names, f"the {what} of client {{}} is not its nearest")
+    best = "nearest" if instance.limits.rates is None else "cheapest"
+    noise = 4 * source.noise
+    right = np.isclose(assigned, due, rtol=2 * source.tolerance, atol=noise * _steepest(instance))
+    require_none(np.flatnonzero(~right), names, f"the site of client {{}} is not its {best}")
+    right = np.isclose(np.asarray(solution.distances), distances, rtol=2 * source.tolerance, atol=noise)
+    require_none(np.flatnonzero(~right), names, f"the distance of client {{}} is not its {best}")
     too_far = np.flatnonzero(served & (assigned == np.inf))
     require_none(too_far, names, "client {} is assigned to a site that it may not use")
-    own = _total(instance, opened, _as_assigned(instance, assigned, names))
+    own = _total(instance, opened, _as_assigned(instance, assigned, near, names))
     cost = _total(instance, opened, _at_best(instance, near))
     complaint = f"other clients should go unserved: these cost {own!r}, not {cost!r}"
     require(own <= cost + _rounding(instance, cost, due), complaint)
@@ -109,7 +131,7 @@ def _rounding(instance: Instance, cost: float, distances: Array) -> float:
     slope = w * np.where((w > 0) & (distances < np.inf), distances + 1, 0) ** (
         instance.objective.power - 1
     )
-    noise = 0.0 if instance.objective.covers else 4 * instance.source.noise
+    noise = 0.0 if instance.objective.covers else 4 * instance.source.noise * _steepest(instance)
     return TOLERANCE * cost + noise * float(slope.sum())
 
 
@@ -124,6 +146,15 @@ def _check_loads(instance: Instance, solution: Solution, loads: Floats, served: 
     require(
         abs(solution.served_share - share) <= TOLERANCE, f"the share that is served is {share!r}"
     )
+
+
+def _check_supply(instance: Instance, solution: Solution) -> None:
+    rates = instance.limits.rates
+    if rates is not None and solution._supply is not None:
+        source = instance.source
+        true = rates.inbound[solution.facilities]
+        is_right = np.allclose(solution._supply[1], true, 2 * source.tolerance, 4 * source.noise)
+        require(is_right, "a facility's distance from its supplier is misstated")
 
 
 def checked_plan(instance: Instance, solution: Solution, labels: Labels) -> Plan:
@@ -151,4 +182,5 @@ def checked_plan(instance: Instance, solution: Solution, labels: Labels) -> Plan
     room = _rounding(instance, cost, distances)
     require(abs(cost - solution.cost) <= room, f"the cost is {cost!r}, not {solution.cost!r}")
     _check_loads(instance, solution, loads, served)
+    _check_supply(instance, solution)
     return Plan(u, assignment, cost, room)

@@ -12,8 +12,8 @@ from tests.instances import METHODS, fixed_for
 
 SEARCHES = ["auto", "exact", "local_search"]
 PROBLEMS = [*METHODS, "max_coverage", "set_cover"]
-PER_CLIENT = ("weights", "demand", "penalty", "max_distance", "radius")
-PER_SITE = ("opening_costs", "capacities")
+PER_CLIENT = ("weights", "demand", "penalty", "max_distance", "radius", "rate", "supply_rate")
+PER_SITE = ("opening_costs", "capacities", "handling_costs")
 UNITS = {
     "weights": lambda weight, length, paid: weight,
     "demand": lambda weight, length, paid: weight,
@@ -21,6 +21,7 @@ UNITS = {
     "max_distance": lambda weight, length, paid: length,
     "radius": lambda weight, length, paid: length,
     "penalty": lambda weight, length, paid: paid,
+    "handling_costs": lambda weight, length, paid: paid,
     "opening_costs": lambda weight, length, paid: weight * paid,
 }
 """The factor on each term, from those on weights, on distances, and on what a unit of weight pays."""
@@ -36,6 +37,13 @@ class Case:
     options: dict
     is_large: bool
     """Whether the library's size thresholds are lowered, so that it takes the paths of large inputs."""
+
+    @property
+    def keywords(self):
+        """As the solver takes them. In `terms` a supplier is the client that it stands at."""
+        if "suppliers" not in self.terms:
+            return dict(self.terms)
+        return self.terms | {"suppliers": self.places.clients[self.terms["suppliers"]]}
 
     def in_other_units(self, rng):
         """The same problem, and the factor by which its costs are multiplied."""
@@ -148,6 +156,40 @@ def _terms(rng, problem, method, d, on_dask):
     return terms | {"opening_costs": np.mean(costs) if on_dask else costs}
 
 
+def _rates(rng, d):
+    """Some of the terms that make a cost money. A rate or a charge may be 0."""
+    n, m = d.shape
+
+    def rate():
+        each = rng.integers(0, 4, n) * rng.choice([1, 0.37])
+        return [2.0, 0.013, 0.0, each, each + 0.5][rng.choice(5, p=[0.3, 0.2, 0.05, 0.2, 0.25])]
+
+    usual = _a_distance(rng, d, 0.2, 1)
+    terms = {
+        "rate": rate(),
+        "handling_costs": [usual, usual * rng.random(m), rng.integers(0, 3, m) * 1.0][
+            rng.integers(3)
+        ],
+        "suppliers": rng.integers(n, size=rng.integers(1, 4)),
+    }
+    terms = {name: value for name, value in terms.items() if rng.random() < 0.6}
+    return terms | ({"supply_rate": rate()} if "suppliers" in terms and rng.random() < 0.5 else {})
+
+
+def _as_a_study(case, seed):
+    """With rates and today's sites. They are drawn apart, so that the rest of a seed's case stays."""
+    rng = np.random.default_rng([seed, 1])
+    d = case.places.matrix()
+    if case.places.kind == "dask":
+        return case
+    if case.problem == "facility_location" and rng.random() < 0.5:
+        case = replace(case, terms=case.terms | _rates(rng, d))
+    if rng.random() < 0.3:
+        existing = np.sort(rng.permutation(d.shape[1])[: rng.integers(1, 4)]).tolist()
+        case = replace(case, options=case.options | {"existing": existing})
+    return case
+
+
 def _limits_on_the_number(rng, fixed, m):
     least, most = sorted(rng.integers(max(fixed, 1), m + 1, 2).tolist())
     return [least, (least, most), (None, least), (most, None)][rng.integers(4)]
@@ -163,7 +205,7 @@ def _options(rng, method, terms, m):
     return options
 
 
-def draw(seed):
+def draw(seed, is_study=True):
     """One case. One in six is large enough for the paths of large inputs, and is sent down them."""
     rng = np.random.default_rng(seed)
     problem = PROBLEMS[rng.choice(6, p=[0.28, 0.2, 0.12, 0.14, 0.11, 0.15])]
@@ -192,4 +234,5 @@ def draw(seed):
         options.pop("init", None)
     if method in SEARCHES[:2] and problem != "k_center" and kind != "dask" and rng.random() < 0.5:
         options["branch"] = True
-    return Case(problem, places, terms, options, is_large)
+    case = Case(problem, places, terms, options, is_large)
+    return _as_a_study(case, seed) if is_study else case

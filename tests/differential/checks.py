@@ -2,6 +2,7 @@
 
 import contextlib
 import warnings
+from dataclasses import replace
 from unittest import mock
 
 import dask
@@ -36,6 +37,7 @@ THRESHOLDS = {
     "costs.banded.Banded": {"many_clients": 12, "matrix_bytes": 0},
     "costs.base": {"SMALL_LISTS": 0},
     "costs.build": {"TINY_PAIRS": 0},
+    "costs.charged": {"_PAIRS_WRITTEN_OUT": 0},
     "costs.contiguous": {"_PAIRS_SUMMED_BY_LISTS": 0},
     "costs.cutoff": {"_PAIRS_ALL_LISTED": 0},
     "roads.graph": {"_FEW_SEARCHES": 0, "_FEW_SETTLED": 0},
@@ -130,10 +132,29 @@ def _check_answer(case, found, truth, low, high):
         assert found.lower_bound >= 0.9 * truth.linear_program(low) - 1e-6 * low
 
 
+def _check_baseline(case, found):
+    """Today's sites cost what the best plan that has just those does, or else leave someone unserved."""
+    sites = case.options["existing"]
+    truth = _truth(replace(case, terms=case.terms | {"fixed": sites, "k": len(sites)}))
+    assert found.facilities.tolist() == sites and found.lower_bound == 0
+    dust = 1e-20 * truth.w.sum() + 1e-14 * truth.fines[truth.fines < np.inf].sum()
+    if not truth.has_capacities:
+        assert np.isclose(found.cost, truth.cost_of_those_served(sites), _ROUNDING, dust)
+        return
+    with contextlib.suppress(UnsettledError):
+        low, high = truth.optima()
+        parts = found.flows.sum(axis=1) if truth.split else found.assignment >= 0
+        serves_all = (parts[truth.fines == np.inf] > 1 - 1e-9).all()
+        assert found.stats.get("assignment_bound", 0) <= high * (1 + 1e-10) + dust
+        assert not serves_all or found.cost >= low * (1 - 1e-7) - dust
+        if case.options["method"] == "exact" and "time_limit" not in case.options and high < np.inf:
+            assert serves_all and found.cost <= high * (1 + _HIGHS_TOLERANCE) + dust
+
+
 def _outcome(case, truth, low, high):
     arguments = case.places.arguments()
     try:
-        found = getattr(fastfl, case.problem)(**arguments, **case.terms, **case.options)
+        found = getattr(fastfl, case.problem)(**arguments, **case.keywords, **case.options)
     except fastfl.InfeasibleError as failure:
         assert low == np.inf or not failure.proved
         is_sure = "time_limit" not in case.options and case.places.kind != "dask"
@@ -144,7 +165,9 @@ def _outcome(case, truth, low, high):
             return "proved infeasible"
         return "none found, and none exists" if low == np.inf else "none found, though one exists"
     _check_answer(case, found, truth, low, high)
-    keywords = dict(case.terms)
+    if found.baseline is not None:
+        _check_baseline(case, found.baseline)
+    keywords = case.keywords
     if case.problem != "facility_location":
         keywords.pop("k", None)
     fastfl.verify(found, **arguments, **keywords)
@@ -160,9 +183,9 @@ def _truth(case):
     return Reference(case.problem, case.places.matrix(), is_computed, **case.terms)
 
 
-def check(seed):
+def check(seed, is_study=True):
     """Solve this seed's case, and then its twin in other units or with idle rows. Returns both outcomes."""
-    case = draw(seed)
+    case = draw(seed, is_study)
     try:
         low, high = _truth(case).optima()
     except UnsettledError:

@@ -32,6 +32,8 @@ class Reference(Posed):
             terms[name] = terms[name] * (1 + 1e-9 * computed) + 1e-26 * computed
         super().__init__(problem, d, **terms)
         self.terms = terms
+        if terms.keys() & {"rate", "handling_costs", "suppliers"}:
+            self._charge(terms)
         self.split = terms.get("split", False)
         self.has_capacities = "capacities" in terms
         self.q = np.zeros(self.n) + terms.get("demand", self.w)
@@ -45,6 +47,30 @@ class Reference(Posed):
             self.fines = np.where(must, np.inf, self.fines)
             self.may_be_empty &= not self.q[must].any()
 
+    def _charge(self, terms):
+        """Put the costs in money. The suppliers are the numbers of the clients that they stand at."""
+        rate = np.zeros(self.n) + terms.get("rate", 1)
+        inbound = self.d[terms["suppliers"]].min(0) if "suppliers" in terms else np.zeros(self.m)
+        self.allowed = self.allowed & (inbound < np.inf)
+        supply = np.outer(
+            terms.get("supply_rate", rate) + 0 * rate, np.nan_to_num(inbound, posinf=0)
+        )
+        unit = (
+            rate[:, None] * np.where(self.allowed, self.d, 0)
+            + terms.get("handling_costs", 0)
+            + supply
+        )
+        self.c = np.where(self.allowed | (self.w == 0)[:, None], self.w[:, None] * unit, np.inf)
+        self.unit = np.where(self.allowed, unit, np.inf)
+
+    def cost_of_those_served(self, sites):
+        """Without capacities. A client that must be served, and cannot be, pays nothing."""
+        paid = np.sort(np.minimum(self.c[:, sites].min(1), self.fines))[: self.n - self.z]
+        paid = paid[paid < np.inf]
+        return (
+            paid.max(initial=0) if self.problem == "k_center" else paid.sum() + self.f[sites].sum()
+        )
+
     def optima(self):
         """The least cost if capacities may be passed by their allowance, and if they may not."""
         if not self.has_capacities:
@@ -54,7 +80,11 @@ class Reference(Posed):
             return low, low if high == np.inf else high
         if self.n <= _WHOLE_CLIENTS:
             return self._divided(), self._divided()
-        found = Textbook(self.problem, self.d, **self.terms).optimum()
+        terms = dict(self.terms)
+        if hasattr(self, "unit"):  # which has the limit on distance in it
+            for name in ("rate", "handling_costs", "suppliers", "supply_rate", "max_distance"):
+                terms.pop(name, None)
+        found = Textbook(self.problem, getattr(self, "unit", self.d), **terms).optimum()
         noise = 1e-6 * found + 1e-7 * (1 + self.fines[self.fines < np.inf].sum())
         return (found - noise, found + noise) if found < np.inf else (found, found)
 

@@ -43,4 +43,4 @@ def test_any_mix_of_terms_against_brute_force(first):
 
 @pytest.mark.parametrize("seed", ONCE_FAILED)
 def test_cases_that_once_failed(seed):
-    assert "none found, though one exists" not in check(seed)
+    assert "none found, though one exists" not in check(seed, is_study=False)

@@ -295,9 +295,7 @@ def _add_terms(roles: Roles, data: Dataset, turned: bool, row_ids: list[str]) ->
     if column is None:
         return []
     if turned:
-        data.opening_costs = arranged(
-            column, quantities.read(table, column, quantities.OPENING_COST).values
-        )
+        data.opening_costs = arranged(column, quantities.opening_costs(table, column))
         return [f"opening costs from {table.listed([column])}"]
     data.weights = arranged(column, quantities.weights(table, column))
     data.weight_name = table.names[column]

@@ -315,7 +315,7 @@ def read(roles: Roles) -> Dataset:
         position = {name: at for at, name in enumerate(given.sites)}
         columns = np.array([position[name] for name in sites])[columns]
     if roles.opening is not None:
-        opening = quantities.read(table, roles.opening, quantities.OPENING_COST).values
+        opening = quantities.opening_costs(table, roles.opening)
         data.opening_costs = _per_id(table, roles.opening, opening, columns, given.sites)
     term_columns.add(
         table,

@@ -8,7 +8,14 @@ from fastfl.inputs import names, vocabulary
 from fastfl.inputs.record import NETWORK
 from fastfl.reading.dataset import Dataset
 from fastfl.reading.layouts.evidence import Evidence
-from fastfl.reading.tables import identity, positions, quantities, stated_systems, term_columns
+from fastfl.reading.tables import (
+    identity,
+    own_columns,
+    positions,
+    quantities,
+    stated_systems,
+    term_columns,
+)
 from fastfl.reading.tables.cells import is_time
 from fastfl.reading.tables.positions import Position
 from fastfl.reading.tables.roles import Column, Role, Roles, indices, named_alike, named_as_features
@@ -224,7 +231,9 @@ def _add_amounts(roles: Roles, data: Dataset, where: str, id_columns: list[int])
         data.weight_name = table.names[roles.weight]
         said.append(f"weights from {table.listed([roles.weight])}")
     if roles.opening is not None:
-        data.opening_costs = quantities.read(table, roles.opening, quantities.OPENING_COST).values
+        data.opening_costs = quantities.opening_costs(table, roles.opening)
         said.append(f"opening costs from {table.listed([roles.opening])}")
     table.note("; ".join(said) + (" (no header row)" if table.header.absent else ""))
     term_columns.add(table, roles.client_terms | roles.site_terms, data)
+    if roles.request.keeps_columns:
+        data.own_client_columns = data.own_site_columns = own_columns.of(table)

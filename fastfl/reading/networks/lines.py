@@ -16,11 +16,13 @@ from fastfl.reading.networks.options import Options
 from fastfl.reading.networks.osm.ways import PATHS
 from fastfl.reading.networks.row_lengths import Lengths
 from fastfl.reading.networks.row_tags import through_rows
+from fastfl.reading.tables.cells import as_text
 from fastfl.reading.tables.table import Table
 from fastfl.reading.text import Remarks, counted, error, quoted
 from fastfl.roads.arcs import Arcs
 from fastfl.roads.edges import Layout, numbered_arcs
 from fastfl.roads.frontage import CLASS_KEYS
+from fastfl.roads.street_names import StreetNames
 from fastfl.roads.streets import Streets, apart, in_space, shares_of_line
 from fastfl.runtime.arrays import Array, Floats, Ints, Mask, first
 from fastfl.runtime.extras import need
@@ -28,6 +30,7 @@ from fastfl.runtime.extras import need
 _LINES = (1, 2, 5)  # Shapely's numbers for LineString, LinearRing and MultiLineString
 _MOST_TOUCH = (1.0, 1e-5)  # in a plane's units, and in degrees: about a metre
 _AGREEING = 0.9  # of the lines' ends, that must lie where the others with their id do
+_NAME_COLUMNS = ("name", "fullname", "street", "street_name", "st_name", "road_name", "name1")
 _OSM_COLUMNS = {"osmid", "osm_id", *CLASS_KEYS}
 
 
@@ -178,6 +181,15 @@ def _warn_of_paths(table: Table) -> None:
                 table.warn(f"{mixed}; for a car's rules, filter the layer or give the .osm.pbf")
 
 
+def _street_names(table: Table, pieces: Arcs, nodes: int, row: Ints) -> StreetNames | None:
+    titles = [title.casefold() for title in table.names]
+    column = next((titles.index(title) for title in _NAME_COLUMNS if title in titles), None)
+    if column is None:
+        return None
+    cells, codes = table.coded(column)
+    return StreetNames.along(pieces, nodes, codes[row], list(map(as_text, cells)))
+
+
 def read(path: Path, layer: Layer, options: Options, remarks: Remarks) -> Layout:
     """Lengths are true kilometres, unless a column gives them or the layer has no coordinate system."""
     options.allow(path, "a layer of lines", "cost", "directed", "layer", "speeds")
@@ -201,4 +213,5 @@ def read(path: Path, layer: Layer, options: Options, remarks: Remarks) -> Layout
     _warn_of_paths(table)
     credit = OSM_CREDIT if _OSM_COLUMNS & {name.casefold() for name in table.names} else ""
     streets = Streets(arcs, xy, bool(system), through=through)
-    return Layout(nodes, arcs, streets, lengths.unit, credit, lengths.assumptions)
+    called = _street_names(table, Arcs(len(xy), tail, head, ground), len(nodes), row)
+    return Layout(nodes, arcs, streets, lengths.unit, credit, lengths.assumptions, called)

@@ -1,6 +1,7 @@
 """A table's columns as numbers. Plain ones are parsed whole; others by their distinct cells."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from fastfl.runtime.arrays import Floats
 _HUGE = 1e70
 _FORBIDDING = " (an empty cell or inf forbids a pair)"
 _POINT_CURRENCIES = ("$", "£", "¥", "₹", "USD", "GBP")  # written with a decimal point
+_CURRENCY_IN_TITLE = re.compile(r"[$€£¥₹]|(?<![a-z])(?:usd|eur|gbp)(?![a-z])", re.IGNORECASE)
 
 
 class Quantity(NamedTuple):
@@ -37,6 +39,7 @@ LATITUDE = Quantity("a latitude", -90, 90, "from -90 to 90", "NS")
 LONGITUDE = Quantity("a longitude", -360, 360, "from -360 to 360", "EW")
 WEIGHT = Quantity("a weight", 0, _HUGE, "finite and >= 0")
 OPENING_COST = Quantity("an opening cost", 0, _HUGE, "finite and >= 0")
+PRICE = Quantity("a cost", 0, _HUGE, "finite and >= 0")
 LIMIT = Quantity("a number", 0, math.inf, "at least 0")
 DISTANCE = Quantity("a distance", 0, math.inf, "at least 0", is_distance=True, hint=_FORBIDDING)
 
@@ -199,6 +202,20 @@ def read(table: Table, column: int, quantity: Quantity) -> Amounts:
     if column not in table.plain:
         prefetch(table, [column])
     return _amounts(table, column, quantity)
+
+
+def money(table: Table, column: int, quantity: Quantity, option: str) -> Floats:
+    """One column of money, for `option`. A currency in its cells or its title is noted."""
+    values, currency = read(table, column, quantity)
+    titled = _CURRENCY_IN_TITLE.search(table.names[column])
+    if currency := currency or (titled[0].upper() if titled else ""):
+        table.remarks.currencies.setdefault(currency, option)
+    return values
+
+
+def opening_costs(table: Table, column: int) -> Floats:
+    """A column of them."""
+    return money(table, column, OPENING_COST, "--opening-cost")
 
 
 def read_all(table: Table, columns: Sequence[int], quantity: Quantity) -> Amounts:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from fastfl.model.terms import TERMS
 from fastfl.reading.dataset import Dataset, flag
 from fastfl.reading.tables import quantities
 from fastfl.reading.tables.table import Table
@@ -16,7 +17,11 @@ def add(
 ) -> None:
     """Read these `columns` into `data`, and say so."""
     for name, column in columns.items():
-        values = quantities.read(table, column, quantities.LIMIT).values
+        if TERMS[name].is_money:
+            quantity = quantities.LIMIT if TERMS[name].may_be_infinite else quantities.PRICE
+            values = quantities.money(table, column, quantity, flag(name))
+        else:
+            values = quantities.read(table, column, quantities.LIMIT).values
         data.terms[name] = values if arrange is None else arrange(column, values)
         data.term_columns[name] = table.names[column]
         table.note(f"{flag(name)} from {table.listed([column])}")

@@ -16,6 +16,7 @@ from fastfl.reading.networks.osm.steps import Steps
 from fastfl.reading.networks.osm.turns import banned_turns
 from fastfl.reading.text import Remarks, counted, error, quoted
 from fastfl.roads.edges import Layout
+from fastfl.roads.street_names import StreetNames
 from fastfl.roads.streets import Streets
 
 PBF = re.compile(OSM_PBF, re.DOTALL)
@@ -55,4 +56,5 @@ def read(path: Path, raw: bytes, kind: str, options: Options, remarks: Remarks) 
     assumptions = f"Times assume {rules.assumptions}" if is_timed else ""
     if is_timed and steps.of_way("minutes").any():
         assumptions += ", and no wait for a ferry"
-    return Layout(steps.ids, between_nodes, streets, _UNITS[cost], OSM_CREDIT, assumptions)
+    names = StreetNames.along(arcs, count, steps.way, extract.names)
+    return Layout(steps.ids, between_nodes, streets, _UNITS[cost], OSM_CREDIT, assumptions, names)

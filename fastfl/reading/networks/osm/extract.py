@@ -30,6 +30,8 @@ class Extract(NamedTuple):
     ids: Ints
     way: Ints
     xy: Floats
+    names: list[str]
+    """Of each way; "" if it has neither a name nor a number."""
     nodes: dict[int, Node]
     """By id, those that block or delay."""
     restrictions: list[Restriction]
@@ -81,13 +83,14 @@ class _Parser:
         for at in np.flatnonzero(ids < 0).tolist():
             xy[at] = places.get(int(ids[at]), np.nan)
 
-    def ways(self, struck_out: set[int]) -> tuple[list[Way], Ints, Ints, Ints, Floats]:
-        """The first five fields of an `Extract`."""
+    def ways(self, struck_out: set[int]) -> tuple[list[Way], Ints, Ints, Ints, Floats, list[str]]:
+        """The first six fields of an `Extract`."""
         filters = [self._with_any(*self.rules.way_keys)]
         if not self._has_places_in_ways():
             filters.append(self.locator)
         ways = []
         way_ids = []
+        names = []
         counts = []
         numbers = array("q")
         versions: dict[int, int] = {}
@@ -102,6 +105,7 @@ class _Parser:
                     numbers.extend((node.ref, node.x, node.y))
                 ways.append(found)
                 way_ids.append(way.id)
+                names.append(way.tags.get("name") or way.tags.get("ref") or "")
                 counts.append(len(way.nodes))
         table = np.array(numbers, np.int64).reshape(-1, 3)
         ids = table[:, 0]
@@ -109,7 +113,8 @@ class _Parser:
         xy[(np.abs(xy) > (180, 90)).any(axis=1)] = np.nan
         if (ids < 0).any():
             self._place_new_nodes(ids, xy)
-        return ways, np.array(way_ids, np.int64), ids, np.arange(len(ways)).repeat(counts), xy
+        way_of_node = np.arange(len(ways)).repeat(counts)
+        return ways, np.array(way_ids, np.int64), ids, way_of_node, xy, names
 
     def restrictions(self) -> list[Restriction]:
         """Those that bind this traveller."""
