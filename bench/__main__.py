@@ -22,6 +22,7 @@ SUITES = (
     "covering",
     "capacities",
     "roads",
+    "study",
     "time_limits",
     "paper",
     "scaling",

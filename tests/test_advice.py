@@ -26,7 +26,7 @@ def test_advice_is_never_refused(recwarn):
     for seed in range(0, 1800, 3):
         case = draw(seed)
         solver = getattr(fastfl, case.problem)
-        call = case.places.arguments() | case.terms | case.options
+        call = case.places.arguments() | case.keywords | case.options
         try:
             solver(**call)
         except fastfl.InfeasibleError as failure:

@@ -52,7 +52,7 @@ FAULTS = {
 @pytest.mark.parametrize("words", FAULTS)
 def test_a_false_answer_raises(words, monkeypatch):
     terms, spoil = FAULTS[words]
-    trueoutcome_of = dispatch._outcome
+    true_outcome = dispatch.outcome_of
     monkeypatch.setattr(dispatch, "outcome_of", lambda run: spoil(true_outcome(run)))
     with pytest.raises(InternalError, match=f"failed its last check: .*{words}"):
         fastfl.k_median(LINE, 2, **terms)

@@ -6,6 +6,7 @@ import graphlib
 import inspect
 import re
 import shlex
+import shutil
 import sys
 import tomllib
 
@@ -179,6 +180,8 @@ PAGES = [
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_in_the_docs(page, tmp_path, monkeypatch, cli):
     """A `csv NAME` block is saved, a `console` block is run and compared, and `pycon` is a doctest."""
+    shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     session = ""
     for kind, name, body in re.findall(
@@ -188,7 +191,7 @@ def test_examples_in_the_docs(page, tmp_path, monkeypatch, cli):
             (tmp_path / name).write_text(body)
         session += body + "\n" if kind == "pycon" else ""
         for step in body.split("$ fastfl ")[1:] if kind == "console" else ():
-            command, _, expected = step.partition("\n")
+            command, _, expected = step.replace("\\\n", "").partition("\n")
             code, out, err = cli(*shlex.split(command))
             assert code == 0, err
             assert doctest.OutputChecker().check_output(expected or "...", out, doctest.ELLIPSIS), (

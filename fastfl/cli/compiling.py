@@ -51,6 +51,12 @@ def _large_inputs(rng: np.random.Generator) -> Iterator[Any]:
     yield rng.integers(256, size=(_LARGE, 12))
 
 
+def _with_costs_at_sites(data: Any, metric: Any, rng: np.random.Generator) -> None:
+    handling = 0.1 * rng.random(data.shape[-1] if metric == "precomputed" else len(data))
+    rent = 0.01 * len(data)
+    fastfl.facility_location(data, rent, metric=metric, handling_costs=handling, gap=0.05)
+
+
 def _on_a_network(rng: np.random.Generator) -> None:
     node = np.arange(_GRID**2).reshape(_GRID, _GRID)
     tails = np.append(node[:-1], node[:, :-1])
@@ -62,6 +68,7 @@ def _on_a_network(rng: np.random.Generator) -> None:
     fastfl.k_median(places, 3, sites=places[:_K], metric=roads)
     fastfl.k_median(places, 4, capacities=_SMALL / 4 + 1, metric=roads, gap=0.05)
     fastfl.k_median(roads.nodes, 3, metric=roads, gap=1e-2)
+    _with_costs_at_sites(roads.nodes[:_MIDDLING], roads, rng)
 
 
 def compile_all() -> None:
@@ -88,6 +95,8 @@ def compile_all() -> None:
     fastfl.facility_location(points[:_K], 0.5, capacities=4)
     fastfl.k_median(points, 4, capacities=_MIDDLING / 4, time_limit=_NO_TIME)
     fastfl.k_median(points, 2, capacities=_MIDDLING / 2, gap=1e-3, branch=True)
+    _with_costs_at_sites(points, "euclidean", rng)
+    _with_costs_at_sites(rng.random((_MIDDLING, _SMALL)), "precomputed", rng)
     _on_a_network(rng)
     graph = sparse.csr_array(np.eye(_K, k=1) + np.eye(_K, k=-1))
     fastfl.max_dominator_set(graph)

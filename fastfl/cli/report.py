@@ -12,7 +12,7 @@ from fastfl.outputs import proofs, statement
 from fastfl.outputs.headlines import Headlines
 from fastfl.outputs.question import Question
 from fastfl.outputs.saved import Checked
-from fastfl.outputs.statement import cost_unit, figure, percent, with_unit
+from fastfl.outputs.statement import cost_unit, percent, with_unit
 from fastfl.outputs.sweep import Sweep
 from fastfl.outputs.tables import PART_NAMES, Table, Tables
 from fastfl.reading.dataset import Dataset
@@ -147,10 +147,11 @@ def curve(sweep: Sweep, data: Dataset) -> None:
     if unit := cost_unit(question, data):
         print(printable(f"  costs are in {unit}"))
     most = max((row["cost"] for row in sweep.found), default=0) or 1.0
-    header, lines, words = Tables(question, data, with_unit).sweep(sweep)
+    tables = Tables(question, data, with_unit)
+    header, lines, words = tables.sweep(sweep)
     for line, row in zip(lines, rows, strict=True):
         has_plan = row["cost"] is not None
-        line.insert(2, figure(row["lower_bound"]) if has_plan else "-")
+        line.insert(2, with_unit(row["lower_bound"], tables.money) if has_plan else "-")
         line.insert(-1, _bar(row, most) if has_plan else "")
     header = [*header[:2], "lower bound", *header[2:-1], _BAR_TITLE, header[-1]]
     _print_table(Table(header, lines, words | {_BAR_TITLE}))

@@ -195,3 +195,8 @@ class _ChargedShortcuts(Shortcuts):
     def centres(self, group: Ints, groups: int, near: Floats) -> Any:
         middles = self._plain.centres(group, groups, near)
         return middles and self._of_groups(middles, group)
+
+
+def with_charges(distances: Costs, rows: Side, columns: Side) -> Costs:
+    """The costs that these factors make of the `distances`, in the form that is quickest to search."""
+    return Charged(distances, rows, columns).fastest()

@@ -1,12 +1,14 @@
 """What was probably meant: warnings about valid input, and the names that are near a wrong one."""
 
+import contextlib
 import difflib
 import inspect
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
-_PACKAGE = str(Path(__file__).parent.parent / "_").removesuffix("_")
+# A frame of `contextlib` can stand between two of ours.
+_OUR_FILES = (str(Path(__file__).parent.parent / "_").removesuffix("_"), contextlib.__file__)
 _NAMES_OFFERED = 3
 # A name is offered if about this share of its letters match, which allows a word to be left out.
 _LEAST_LIKENESS = 0.5
@@ -16,7 +18,7 @@ def warn(message: str, kind: type[Warning] = UserWarning) -> None:
     """Warn, pointing at the caller's own line."""
     frame = inspect.currentframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_OUR_FILES):
         frame = frame.f_back
         level += 1
     warnings.warn(message, kind, stacklevel=level)

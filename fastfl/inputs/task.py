@@ -189,7 +189,7 @@ def _in_money(problem: Problem, rates: Rates) -> Problem:
 
 def _with_charges(problem: Problem, rates: Rates, reach: Floats | None, method: Method) -> Problem:
     radius = np.full(problem.n, np.inf) if reach is None else open_radius(reach, squared=False)
-    costs = rates.charged(problem.costs, radius).fastest()
+    costs = rates.charged(problem.costs, radius)
     if reach is not None and not method.stoppable:
         costs = all_listed(costs)
     return replace(problem, costs=costs, has_cutoff=reach is not None)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfl.costs.base import Costs
-from fastfl.costs.charged import Charged
+from fastfl.costs.charged import with_charges
 from fastfl.kernels.charged_source import Side
 from fastfl.runtime.arrays import Floats, Ints
 
@@ -48,4 +48,4 @@ class Rates(NamedTuple):
         scale = self.scale
         rows = Side(self.rate / scale, 1 / scale, self.supply_rate / scale, reach)
         columns = Side(np.ones(distances.m), handling, inbound, np.full(distances.m, np.inf))
-        return Charged(distances, rows, columns)
+        return with_charges(distances, rows, columns)

@@ -148,7 +148,9 @@ class Headlines(NamedTuple):
         called = {site["id"]: site["name"] for site in (*today["served"], *figures["served"])}
         opened, closed = ([called[site] for site in figures[key]] for key in ("opened", "closed"))
         if len(opened) == len(closed) > _MOST_NAMED:
-            action = f"Moving {len(opened):,} of today's {counted(len(today['facilities']), 'site')}"
+            action = (
+                f"Moving {len(opened):,} of today's {counted(len(today['facilities']), 'site')}"
+            )
         elif opened and closed:
             action = f"Opening {_listed(opened)} in place of {_listed(closed)}"
         else:

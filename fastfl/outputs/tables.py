@@ -42,7 +42,7 @@ class Tables(NamedTuple):
     write: Write
 
     @property
-    def _money(self) -> str:
+    def money(self) -> str:
         """The currency of costs. Any other unit of theirs is too long for every cell."""
         currency = self.data.currency
         return currency if cost_unit(self.question, self.data) == currency else ""
@@ -84,7 +84,7 @@ class Tables(NamedTuple):
         columns = {"site": [site["name"] for site in sites]}
         titles = {part: PART_NAMES[part] for part in cost_parts(self.data, self.question)}
         for key, title in (titles | {"cost": "total"}).items():
-            columns[title] = [self.write(site[key], self._money) for site in sites]
+            columns[title] = [self.write(site[key], self.money) for site in sites]
         if any("supplier" in site for site in sites):
             columns["supplied from"] = [site["supplier"] or "-" for site in sites]
         return Table.of(columns, "site", "supplied from")
@@ -103,7 +103,7 @@ class Tables(NamedTuple):
         is_anyone_unserved = any(plan["unserved"] for plan in plans.values())
         whose = ", of those served" * is_anyone_unserved
         parts = self.parts(figures)
-        money = self._money
+        money = self.money
         whole = "" if money else cost_unit(self.question, self.data)
 
         def cells(plan: dict[str, Any]) -> dict[str, str]:
@@ -137,7 +137,7 @@ class Tables(NamedTuple):
         sites.sort(key=lambda s: (0 if is_priced else s["closing_unserved"], s["closing_cost"]))
         cost = figures["cost"]
         columns = self._names(sites) | {
-            "added cost": [self.write(site["closing_cost"], self._money) for site in sites],
+            "added cost": [self.write(site["closing_cost"], self.money) for site in sites],
             "rise": [f"{site['closing_cost'] / cost:.1%}" if cost else "-" for site in sites],
         }
         if any(site["closing_unserved"] for site in sites):
@@ -151,7 +151,7 @@ class Tables(NamedTuple):
         def column(cell: Callable[[dict[str, Any]], str]) -> list[str]:
             return ["-" if row["cost"] is None else cell(row) for row in sweep.rows]
 
-        money = self._money
+        money = self.money
         columns = {
             sweep.varied: [f"{row[sweep.varied]:.10g}" for row in sweep.rows],
             "cost": column(lambda row: self.write(row["cost"], money)),

@@ -17,9 +17,6 @@ from fastfl.pictures.map import Key
 from fastfl.reading.text import printable
 
 _NARROW_COLUMNS = 3  # up to which a table fits a phone as it is
-_WITH_UNIT = re.compile(
-    r"(?<!\S)[^\s&;]{0,3}\d[\d,.]{0,15} (?:[mb]illion|trillion|k?m|miles|ft|min|minutes|seconds|hours)\b"
-)
 _LONG_WORD = (
     24  # characters, beyond which a word in a table may be broken rather than widen the page
 )
@@ -34,11 +31,6 @@ def _text(words: object) -> str:
     return escape(printable(words))
 
 
-def _prose(words: object) -> str:
-    """As `_text`, with no break between a number and its "million" or its unit."""
-    return _WITH_UNIT.sub(r'<span class="whole">\g<0></span>', _text(words))
-
-
 def _asset(name: str) -> str:
     return resources.files(__package__).joinpath(name).read_text()
 
@@ -51,7 +43,7 @@ def _cell(words: str, title: str, is_words: bool, before: str) -> str:
     is_long = max(map(len, words.split()), default=0) > _LONG_WORD
     kinds = " ".join(["words"] * is_words + ["long"] * is_long)
     titled = f' data-title="{_text(title)}"' if title else ""
-    return f'<td class="{kinds}"{titled}>{before}{_prose(words)}</td>'
+    return f'<td class="{kinds}"{titled}>{before}{_text(words)}</td>'
 
 
 class Page:
@@ -59,7 +51,7 @@ class Page:
 
     def __init__(self, headline: str, proof: str, tiles: str | None) -> None:
         self._title = _text(headline)
-        self._parts = [f"<h1>{_prose(headline)} <small>{_prose(proof)}</small></h1>"]
+        self._parts = [f"<h1>{self._title} <small>{_text(proof)}</small></h1>"]
         self._figures: list[Any] = []
         host = re.match(r"https?://[\w.:-]+", tiles or "")
         self._policy = f"{_POLICY} {host[0]}" if host else _POLICY
@@ -70,11 +62,11 @@ class Page:
 
     def paragraph(self, words: str, kind: str = "") -> None:
         """The `kind` may be "lead", "quiet" for small print, or "quiet screen" for what is not printed."""
-        self._parts.append(f'<p class="{kind}">{_prose(words)}</p>')
+        self._parts.append(f'<p class="{kind}">{_text(words)}</p>')
 
     def items(self, lines: Iterable[str]) -> None:
         """A list."""
-        self._parts.append(f"<ul>{''.join(f'<li>{_prose(line)}</li>' for line in lines)}</ul>")
+        self._parts.append(f"<ul>{''.join(f'<li>{_text(line)}</li>' for line in lines)}</ul>")
 
     def tiles(self, figures: Iterable[Sequence[str]]) -> None:
         """Large figures, each after its title."""

@@ -95,6 +95,10 @@ _SUMMARY_FLOOR = 5e-4
 FINE_STAGES = 5
 # The search restarts after the one of those stages that has this number.
 FINE_RESTART = 1
+# From this many clients, one of its stages takes about a third as long as all else.
+_CLIENTS_FOR_DEAR_STAGES = 500_000
+# It then ends at this multiple of the summary's own gap, since later stages gain little.
+_CAUGHT_UP_FACTOR = 1.5
 # That ascent ends after this many idle stages.
 IDLE_FINE_STAGES = 2
 
@@ -253,6 +257,12 @@ def correction_has_settled(stages: int, gained: float, gap: float, cost: float) 
 def is_worth_all_clients(gap: float, summary_gap: float) -> bool:
     """Whether the gap is mostly the summary's fault, so that an ascent on all clients can close it."""
     return gap > 3 * summary_gap or gap > _WIDE_GAP
+
+
+def has_caught_up(gap: float, summary_gap: float, clients: int) -> bool:
+    """Whether a dear ascent on all clients has won back nearly all that the summary lost."""
+    is_near = gap <= min(_CAUGHT_UP_FACTOR * summary_gap, _WIDE_GAP / 2)
+    return is_near and clients >= _CLIENTS_FOR_DEAR_STAGES
 
 
 def guiding_clients(clients: int, facilities: int) -> int:

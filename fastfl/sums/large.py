@@ -116,7 +116,7 @@ class OnStandIns:
         self.auto.bound.resume(dual, problem.weights * (ascent.scale / fine.demand)[fine.owner], y)
         self.auto.offer()
         if effort.is_worth_all_clients(self.auto.gap_left, inner.gap_left):
-            self._on_all_clients()
+            self._on_all_clients(inner.gap_left)
 
     def _trial(self, ascent: CorrectedAscent, owner: Ints, parallel: bool, levels: Floats) -> Trial:
         """A close guess at what `levels` prove, from the site in each group that seems to earn most."""
@@ -159,10 +159,12 @@ class OnStandIns:
             summary = self.problem.shortcuts.summary(size) or summary
         return summary
 
-    def _on_all_clients(self) -> None:
+    def _on_all_clients(self, summary_gap: float = 0.0) -> None:
         idle = 0
         for stage in range(effort.FINE_STAGES):
             idle = 0 if self.auto.raise_bound() else idle + 1
+            if effort.has_caught_up(self.auto.gap_left, summary_gap, self.problem.n):
+                break
             if stage == effort.FINE_RESTART:
                 self.auto.improver.restart(1)
             self.monitor.advance(0.7 + 0.3 * (stage + 1) / effort.FINE_STAGES)

@@ -113,7 +113,9 @@ def _at_nearest(
     noise = 4 * source.noise
     right = np.isclose(assigned, due, rtol=2 * source.tolerance, atol=noise * _steepest(instance))
     require_none(np.flatnonzero(~right), names, f"the site of client {{}} is not its {best}")
-    right = np.isclose(np.asarray(solution.distances), distances, rtol=2 * source.tolerance, atol=noise)
+    right = np.isclose(
+        np.asarray(solution.distances), distances, rtol=2 * source.tolerance, atol=noise
+    )
     require_none(np.flatnonzero(~right), names, f"the distance of client {{}} is not its {best}")
     too_far = np.flatnonzero(served & (assigned == np.inf))
     require_none(too_far, names, "client {} is assigned to a site that it may not use")

@@ -204,15 +204,15 @@ def test_geodataframes_are_clients_and_sites():
         fastfl.k_median(towns, 1, sites=gpd.GeoSeries([shapely.Point(0, 0)]))
 
 
-def test_a_workbook_has_two_sheets_and_no_formula(solved):
+def test_a_workbook_has_three_sheets_and_no_formula(solved):
     TOWNS.assign(name=["a\x07b", *NAMES[1:]]).to_file("t.gpkg")
     solved(
         "t.gpkg", "--output", "p.xlsx", "--max-distance", 18, "--penalty", 99, "--fixed", "a\x07b"
     )
     book = openpyxl.load_workbook("p.xlsx")
-    assert book.sheetnames == ["facilities", "assignments"]
+    assert book.sheetnames == ["facilities", "assignments", "summary"]
     assert not any(cell.data_type == "f" for sheet in book for row in sheet for cell in row)
-    facilities, clients = pd.read_excel("p.xlsx", None, engine="openpyxl").values()
+    facilities, clients, _ = pd.read_excel("p.xlsx", None, engine="openpyxl").values()
     assert facilities[["id", "demand", "latitude"]].values.tolist() == [["a\\x07b", 6, NORTH[0]]]
     assert clients["client"].tolist()[1:] == NAMES[1:] and clients["facility"].isna().tolist() == [
         False,

@@ -20,8 +20,8 @@ _PLACE = """([layer, at]) => {
 class Opened:
     """A local file in the browser. Every other request is blocked, and recorded."""
 
-    def __init__(self, browser, path, awaits_tiles):
-        self.page = page = browser.new_page(viewport={"width": 1120, "height": 900})
+    def __init__(self, browser, path, awaits_tiles, width):
+        self.page = page = browser.new_page(viewport={"width": width, "height": 900})
         self.requests, self.faults = [], []
 
         def route(asked):
@@ -35,8 +35,9 @@ class Opened:
         page.on("pageerror", lambda failure: self.faults.append(str(failure)))
         page.on("dialog", lambda dialog: (self.faults.append(dialog.message), dialog.dismiss()))
         page.goto(path.as_uri())
+        page.wait_for_function("() => !window.map || scale.textContent")
+        page.evaluate("() => window.map?.scrollIntoView()")
         if awaits_tiles:  # which never come, so Bokeh never rests
-            page.wait_for_function("() => scale.textContent")
             return
         page.wait_for_function(
             "() => window.Bokeh?.documents.length == JSON.parse(figures.textContent).length"
@@ -70,8 +71,8 @@ def browser():
 def opened(browser):
     pages = []
     yield (
-        lambda path, awaits_tiles=False: (
-            pages.append(Opened(browser, path, awaits_tiles)) or pages[-1]
+        lambda path, awaits_tiles=False, width=1120: (
+            pages.append(Opened(browser, path, awaits_tiles, width)) or pages[-1]
         )
     )
     for each in pages:

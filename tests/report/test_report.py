@@ -117,8 +117,8 @@ def test_the_scale_is_true_as_the_map_is_zoomed_and_moved(opened, tmp_path):
         ("facility-location --opening-cost 1e9 --penalty 1", "With 0 sites, 0% of"),
         ("max-coverage -k 1 --radius 3", "covers more than"),
         ("set-cover --radius 3 --share 50%", "no such cover"),
-        ("k-median -k 1:3", "From k = 1 to 3"),
-        ("set-cover --radius 1:21:10", "From radius = 11 to 21"),
+        ("k-median -k 1:3", "Going from 1 to 3 sites cuts the mean journey"),
+        ("set-cover --radius 1:21:10", "Widening the radius from 11 to 21 minutes"),
     ],
 )
 def test_every_problem_and_sweep_has_a_report(words, headline, village, cli, opened, tmp_path):
@@ -234,7 +234,10 @@ def test_a_background_stays_within_its_zooms_and_the_page_says_what_times_assume
     report = opened(tmp_path / "p.html", awaits_tiles=True)
     report.page.evaluate("""() => {
         const map = Bokeh.documents.map((each) => each.get_model_by_name("map")).find(Boolean)
-        for (const range of [map.x_range, map.y_range]) range.setv({start: 100, end: 110})
+        for (const range of [map.x_range, map.y_range]) {
+            range.have_updated_interactively = true
+            range.setv({start: 100, end: 110})
+        }
     }""")
     report.page.wait_for_timeout(1500)
     assert all(url.startswith("https://a.tiles.invalid/") for url in report.requests)
