@@ -76,6 +76,8 @@ class Allocation:
     @classmethod
     def nearest(cls, problem: Problem, sites: Ints) -> "Allocation":
         """Each client at its nearest site, or paying its penalty, whatever the loads."""
+        if len(sites) == 0:
+            return cls(problem, sites, Flows.unserved(problem.n), np.zeros(0))
         found = problem.costs.nearest(sites)
         is_served = found.near <= problem.capped(found.near)
         site = np.where(is_served, np.append(sites, -1)[found.first], -1)

@@ -1,224 +1,34 @@
 """What the commands do."""
 
 import argparse
-import contextlib
-import dataclasses
-import signal
 import sys
-import threading
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import fastfl
 from fastfl.cli import outputs, report
-from fastfl.formats import read
-from fastfl.model.infeasible import explained, origin_of
-from fastfl.model.methods import EVALUATE, METHODS
-from fastfl.model.objectives import K_MEDIAN, MAX_COVERAGE, OBJECTIVES, Objective
-from fastfl.model.permitted import Size
-from fastfl.model.terms import TERMS
+from fastfl.cli.invocation import Invocation, flag_of_size, size_option_of
+from fastfl.model.methods import EVALUATE
 from fastfl.outputs import proofs, saved, writers
 from fastfl.outputs.question import Question
 from fastfl.outputs.summary import heading, summary, with_closures
 from fastfl.outputs.sweep import Step, Sweep
-from fastfl.reading import measures
-from fastfl.reading.dataset import CLIENT_TERMS, SIDE_FILES, SITE_LISTS, Request, flag, option
-from fastfl.reading.text import counted, error, quoted
-from fastfl.runtime.monitoring import WithBar
-
-# Each of these says how many sites open, so a command takes only one of them.
-_SIZES = ("k", "add", "close")
-
-
-def _flag_of_size(name: str) -> str:
-    return "-k" if name == "k" else flag(name)
-
-
-def _size_option(given: argparse.Namespace) -> str:
-    """Which of them the command has; "k" if it has none."""
-    named = [name for name in _SIZES if getattr(given, name, None) is not None]
-    if len(named) > 1:
-        first, second = map(_flag_of_size, named[:2])
-        raise ValueError(f"{first} and {second} both say how many sites open; give one of them")
-    if named not in ([], ["k"]) and not given.existing:
-        raise ValueError(f"{flag(named[0])} needs --existing, to say which sites are open today")
-    return named[0] if named else "k"
-
-
-def _objective_of(given: argparse.Namespace) -> Objective:
-    if given.command == EVALUATE:
-        return K_MEDIAN if given.radius is None else MAX_COVERAGE
-    return OBJECTIVES[given.command.replace("-", "_")]
-
-
-class _Run:
-    """One invocation: its data, and solves that Ctrl-C ends with the best answer so far."""
-
-    def __init__(self, given: argparse.Namespace, size_option: str, is_range: bool) -> None:
-        self.given = given
-        self.path = Path(given.file)
-        self.interrupted = False
-        self.size_option = size_option
-        self.objective = _objective_of(given)
-        self.evaluates = given.command == EVALUATE
-        fields = dataclasses.fields(Request)
-        options: dict[str, Any] = {field.name: getattr(given, field.name, None) for field in fields}
-        options |= {
-            name: None for name in map(option, CLIENT_TERMS) if not isinstance(options[name], str)
-        }
-        is_only_today = self.evaluates or size_option == "close"
-        options["only_existing"] = True if given.existing and is_only_today else None
-        options["keeps_columns"] = outputs.repeats_columns(given)
-        self.request = Request(**options)
-        outputs.check_names(given, self.request, is_range)
-        self.data = read(self.path, **options)
-        self._take_typed_amounts()
-        outputs.check_data(given, self.data, is_range)
-        self._warn_of_money_without_rate()
-        if self.evaluates and self.data.sites is None and self.data.metric != "precomputed":
-            raise ValueError("evaluate needs the sites: pass --sites FILE, or --existing")
-
-    def _take_typed_amounts(self) -> None:
-        """Put numbers in the data's unit in place of amounts such as "150m" or "$2/km"."""
-        given = self.given
-        data = self.data
-        for name in (name for name, term in TERMS.items() if term.is_distance or term.is_money):
-            value = getattr(given, option(name), None)
-            if isinstance(value, list) and isinstance(value[0], str):
-                numbers = [measures.in_unit(text, data.unit, flag(name)) for text in value]
-                setattr(given, name, numbers)
-            elif isinstance(value, str) and name not in data.term_columns:
-                setattr(given, option(name), data.terms.pop(name))
-                unset: dict[str, Any] = {option(name): None}
-                self.request = dataclasses.replace(self.request, **unset)
-        given.within = [
-            measures.in_unit(each, data.unit, "--within") if isinstance(each, str) else each
-            for each in given.within or ()
-        ]
-
-    def _warn_of_money_without_rate(self) -> None:
-        data = self.data
-        if "rate" in self.objective.terms and data.currency and self.given.rate is None:
-            paid = f"weight x {data.unit or 'distance'}"
-            said = (
-                f"costs are written in {data.currency}, but there is no --rate, so each unit of {paid} "
-                f"counts as 1 of that; give --rate, such as --rate {data.currency}0.50"
-            )
-            data.warnings.append(said)
-            warnings.warn(said, stacklevel=2)
-
-    def _terms(self, radius: float | None) -> dict[str, Any]:
-        """Those that were given as one number."""
-        values = {name: getattr(self.given, option(name), None) for name in TERMS} | {
-            "radius": radius
-        }
-        terms = {name: value for name, value in values.items() if isinstance(value, int | float)}
-        terms = {name: value for name, value in terms.items() if value is not False}
-        every = terms | self.data.terms
-        for name in every:
-            if (needed := TERMS[name].needs) and needed not in every:
-                raise ValueError(f"{flag(name)} needs {flag(needed)}")
-            if self.evaluates and name not in self.objective.terms:
-                raise ValueError(f"{flag(name)} cannot be used with --radius; try --within instead")
-        return terms
-
-    def _number_of_sites(self, size: Size) -> Size:
-        """The k that this value of -k, --add or --close stands for."""
-        today = len(self.data.existing)
-        if self.size_option == "k":
-            return (
-                size if size or self.objective.has_opening_costs else self.data.k or today or None
-            )
-        assert isinstance(size, int)
-        others = len(self.data.site_ids) - today
-        if self.size_option == "add" and size > others:
-            raise error(self.path, f"--add goes up to {size}, but there are {others} other sites")
-        if self.size_option == "close" and size >= today:
-            raise ValueError(f"--close {size} leaves none of today's {counted(today, 'site')}")
-        return today + size if self.size_option == "add" else today - size
-
-    def question(self, size: Size, radius: float | None) -> Question:
-        """What is asked, at this point of any range."""
-        objective = self.objective
-        data = self.data
-        terms = self._terms(radius)
-        within = tuple(dict.fromkeys(self.given.within))
-        if self.evaluates:
-            every = tuple(range(len(data.site_ids)))
-            return Question(objective.name, len(every), [], terms, (), every, within)
-        k = self._number_of_sites(size)
-        kept = data.existing if self.size_option == "add" else []
-        fixed = data.positions_of(list(dict.fromkeys(kept + data.fixed)))
-        existing = tuple(sorted(data.positions_of(data.existing)))
-        question = Question(objective.name, k, fixed, terms, existing, (), within)
-        if objective.has_opening_costs and question.opening_costs(data) is None:
-            raise ValueError("--opening-cost is required")
-        if not objective.has_opening_costs and k is None:
-            raise ValueError("-k is required")
-        if objective.covers and radius is None:
-            raise ValueError("--radius is required")
-        return question
-
-    @contextlib.contextmanager
-    def catching_ctrl_c(self) -> Iterator[None]:
-        """The first Ctrl-C asks a search to stop; a second one is let through."""
-
-        def note(*_: object) -> None:
-            self.interrupted = True
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-
-        if (
-            not METHODS[self.given.method].stoppable
-            or threading.current_thread() is not threading.main_thread()
-        ):
-            yield
-            return
-        before = signal.signal(signal.SIGINT, note)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, before)
-
-    def solve(self, question: Question) -> fastfl.Solution:
-        """Answer the question, with errors in the command line's words."""
-        given = self.given
-        data = self.data
-        names = ("method", "gap", "eps", "time_limit", "seed", "threads")
-        options = {name: getattr(given, name) for name in names if name in given}
-        may_branch = "branch" in METHODS[given.method].takes and not question.objective.minimax
-        if not self.evaluates:
-            options["branch"] = may_branch and not given.no_branch
-        stopping = WithBar(lambda: self.interrupted)
-        options["progress"] = stopping if sys.stderr.isatty() else lambda _: self.interrupted
-        try:
-            return question.solve(data, **options)
-        except fastfl.InfeasibleError as failure:
-            ids = [quoted(data.client_ids[client]) for client in failure.clients]
-            message = str(explained(*origin_of(failure), ids, _as_flag))
-            message = str(error(self.path, message))
-            raise fastfl.InfeasibleError(message, failure.clients, failure.proved) from None
-        except ValueError as failure:
-            raise error(self.path, str(failure)) from None
-
-
-def _as_flag(name: str, value: str = "") -> str:
-    """A solver's argument as the command line has it."""
-    return f"{flag(name)} {value}".rstrip()
+from fastfl.reading.dataset import SIDE_FILES, SITE_LISTS
+from fastfl.reading.text import error
 
 
 def solve(given: argparse.Namespace) -> None:
     """One of the solving commands, or `evaluate`."""
-    name = _size_option(given)
+    name = size_option_of(given)
     size = getattr(given, name, None)
     has_radii = isinstance(given.radius, list)
     if isinstance(size, range) and has_radii:
-        both = f"{_flag_of_size(name)} and --radius"
+        both = f"{flag_of_size(name)} and --radius"
         raise ValueError(f"{both} are both ranges; give one number for one of them")
     if has_radii and given.command == EVALUATE:
         raise ValueError("evaluate takes one --radius; for several distances use --within")
-    run = _Run(given, name, isinstance(size, range) or has_radii)
+    run = Invocation(given, name, isinstance(size, range) or has_radii)
     radius = given.radius
     if run.objective.covers and radius is None:
         radius = run.data.radius
@@ -233,21 +43,23 @@ def solve(given: argparse.Namespace) -> None:
             _single(run, run.question(size, radius))
 
 
-def _single(run: _Run, question: Question) -> None:
+def _single(run: Invocation, question: Question) -> None:
     given = run.given
     data = run.data
     solution = run.solve(question)
-    figures = with_closures(summary(solution, data, question), data, question)
+    effort = {name: getattr(given, name) for name in ("time_limit", "seed", "threads")}
+    figures = with_closures(summary(solution, data, question), data, question, **effort)
     files = outputs.Attempts()
     for name in given.output:
         with files:
             outputs.plan(name, solution, figures, data, run.request, question)
     for name in given.plot:
         from fastfl import plot
+        from fastfl.pictures.still_map import draw
 
         caption = proofs.caption(question, data)
         with files:
-            outputs.picture(name, plot.draw(solution, data, question, caption, plot.new_axes()))
+            outputs.picture(name, draw(solution, data, question, caption, plot.new_axes()))
     if given.report:
         from fastfl.pictures import content
 
@@ -261,7 +73,7 @@ def _single(run: _Run, question: Question) -> None:
     files.raise_failures()
 
 
-def _steps(run: _Run, questions: dict[Any, Question]) -> Iterator[Step]:
+def _steps(run: Invocation, questions: dict[Any, Question]) -> Iterator[Step]:
     """The plan for each value. If none has one, the error of the last is raised."""
     has_plan = False
     for value, question in questions.items():
@@ -276,7 +88,7 @@ def _steps(run: _Run, questions: dict[Any, Question]) -> Iterator[Step]:
             return
 
 
-def _curve(run: _Run, varied: str, questions: dict[Any, Question]) -> None:
+def _curve(run: Invocation, varied: str, questions: dict[Any, Question]) -> None:
     """Solve for each number of sites, or for each radius."""
     given = run.given
     data = run.data
@@ -291,13 +103,14 @@ def _curve(run: _Run, varied: str, questions: dict[Any, Question]) -> None:
             outputs.curve(name, whole, sweep, data)
     for name in given.plot if sweep.plans else ():
         from fastfl import plot
+        from fastfl.pictures.still_curve import draw_curve
 
         radii = [step.value for step in sweep.plans] if varied == "radius" else None
         caption = proofs.caption(sweep.question, data, "k" if radii is None else varied)
         names = data.site_names or data.site_ids
         with files:
             outputs.picture(
-                name, plot.draw_curve(sweep.solutions, radii, names, caption, plot.new_axes())
+                name, draw_curve(sweep.solutions, radii, names, caption, plot.new_axes())
             )
     if given.report and sweep.plans:
         from fastfl.pictures import content

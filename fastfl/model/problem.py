@@ -254,7 +254,12 @@ class Problem:
         opening = self.opening[self.fixed].sum() if self.fixed.any() else self.opening.min()
         if self.costs.symmetric:
             return float(opening)
-        return float(opening + self.paid_at(self.costs.nearest().near).sum())
+        return float(opening + self.least_paid.sum())
+
+    @cached_property
+    def least_paid(self) -> Floats:
+        """What each client would pay if all sites were open."""
+        return self.paid_at(self.costs.nearest().near)
 
     def for_clients(self, costs: Costs, weights: Floats, rows: Ints | None = None) -> "Problem":
         """The problem with other costs and weights, for the clients in `rows` or all."""

@@ -40,13 +40,16 @@ def _listed(sites: list[str]) -> str:
 
 def _from_to(before: float, after: float, unit: str) -> str:
     """Such as "from 5.03 to 3.94 minutes"; or "at 5.03 minutes", if no change would show."""
-    is_symbol = labelled("1", unit).endswith("1")
+
+    def written(number: str) -> str:
+        return f"{number}%" if unit == "%" else labelled(number, in_full(unit))
+
+    is_repeated = unit == "%" or written("1").endswith("1")  # as a currency's symbol is
     for digits in _DIGITS:
         first, second = rounded(before, digits), rounded(after, digits)
         if first != second:
-            start = labelled(first, unit) if is_symbol else first
-            return f"from {start} to {labelled(second, in_full(unit))}"
-    return f"at {amount(after, in_full(unit), _DIGITS[0])}"
+            return f"from {written(first) if is_repeated else first} to {written(second)}"
+    return f"at {written(rounded(after, _DIGITS[0]))}"
 
 
 def _change(what: str, before: float, after: float, unit: str) -> str:
@@ -126,15 +129,17 @@ class Headlines(NamedTuple):
             unit = self.data.currency if objective.covers else unit
             said.append(_change("the total cost", before["cost"], after["cost"], unit))
         if objective.covers:
-            span = _change(f"the demand {self._reach}", *shares, "%").replace(" %", "%")
+            span = _change(f"the demand {self._reach}", *shares, "%")
             said.append(span + (f", which is {self._weight(gained)}" if gained else ""))
         else:
             if gained:
                 said.append(f"serves {self._weight(gained)}")
             what = f"the {adjective} {self._journey}{whose}"
-            said.append(_change(what, before[key], after[key], self.data.unit))
-            said += [self._nearer(before, after)] * (len(said) == 1)
-        *others, last = filter(None, said)
+            if before["served_share"] and after["served_share"]:
+                said.append(_change(what, before[key], after[key], self.data.unit))
+            if len(said) == 1 and not gained:
+                said.append(self._nearer(before, after))
+        *others, last = [clause for clause in said if clause] or ["serves nobody, as today"]
         return f"{', '.join(others)}, and {last}" if others else last
 
     def plan(self, figures: Figures) -> str:
@@ -166,7 +171,7 @@ class Headlines(NamedTuple):
                 sizes = (len(first["facilities"]), len(last["facilities"]))
                 return f"Widening the radius {radii} {_change('the number of sites', *sizes, '')}."
             shares = (100 * first["served_share"], 100 * last["served_share"])
-            change = _change("the demand that is covered", *shares, "%").replace(" %", "%")
+            change = _change("the demand that is covered", *shares, "%")
             return f"Widening the radius {radii} {change}."
         if self.question.objective.has_opening_costs:
             best = sweep.found[sweep.leading]

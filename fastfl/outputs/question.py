@@ -100,9 +100,9 @@ class Question(NamedTuple):
         new = np.setdiff1d(found.facilities, [*self.existing, *self.fixed]).tolist()
         return {site: today.pop(essence(site)) for site in new if essence(site) in today}
 
-    def closures(self, data: Dataset) -> list[given_plans.Closure] | None:
+    def closures(self, data: Dataset, **settings: Any) -> list[given_plans.Closure] | None:
         """What closing each of the `given` sites would do, unless that cannot be worked out."""
-        call = self.arguments(data) | {"data": data.data, "k": 1}
+        call = self.arguments(data) | settings | {"data": data.data, "k": 1}
         by_solving = self.objective.minimax or call.keys() & {"capacities", "outliers", "share"}
         most = _MOST_RANKED_BY_SOLVING if by_solving else len(self.given)
         if data.data is None or not 2 <= len(self.given) <= most:

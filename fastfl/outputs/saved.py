@@ -237,7 +237,11 @@ def check(solution: Path, path: Path, options: dict[str, Any]) -> Checked:
     arguments = question.arguments(data)
     arguments["k" if question.objective.has_opening_costs else "k_or_opening_costs"] = question.k
     verified = verify(found, data.data, **arguments)
-    truth = with_closures(summary(found, data, question), data, question)
+    truth = summary(found, data, question)
+    if "capacities" not in arguments:
+        truth = with_closures(truth, data, question)
+    elif len(question.given) > 1:  # another search may find another assignment
+        verified.unchecked += ("what closing each site would cost",)
     saved_figures.check(saved, truth, found, data)
     # A search's bound has no certificate, but one cheaper answer refutes it.
     if verified.unchecked and not question.given:

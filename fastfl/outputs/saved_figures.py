@@ -47,7 +47,7 @@ def _check_summary(saved: dict[str, Any], truth: dict[str, Any]) -> None:
         raise VerificationError("the demand that the facilities serve is misstated")
     for entry in truth["served"]:
         stated = listed.get(entry["id"], {})
-        later = [name for name in _LATER_DETAILS if name in stated]
+        later = [name for name in _LATER_DETAILS if name in stated and name in entry]
         if not all(_agree(stated.get(name), entry.get(name)) for name in details + later):
             raise VerificationError(f"what {quoted(entry['id'])} serves is misstated")
 

@@ -237,9 +237,11 @@ def summary(solution: Solution, data: Dataset, question: Question) -> dict[str, 
     }
 
 
-def with_closures(figures: dict[str, Any], data: Dataset, question: Question) -> dict[str, Any]:
+def with_closures(
+    figures: dict[str, Any], data: Dataset, question: Question, **settings: Any
+) -> dict[str, Any]:
     """The summary of a plan that was given, with what closing each of its sites would do."""
-    closures = question.closures(data) if question.given else None
+    closures = question.closures(data, **settings) if question.given else None
     if closures is None:
         return figures
     served = [

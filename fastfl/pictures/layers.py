@@ -15,7 +15,7 @@ from fastfl.reading.text import printable
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.solution import Solution
 
-CHANGE_COLOURS = {"better off": "#1f78b4", "no change": "#b4b4b4", "worse off": "#e66101"}
+CHANGE_COLOURS = {"better off": "#1f78b4", "no change": "#858585", "worse off": "#e66101"}
 """They follow the facilities' colours in the clients' palette."""
 FACILITY_LAYERS = {"new": "facility", "kept": "kept facility", "fixed": "fixed facility"}
 NAMED_SITES = 5000

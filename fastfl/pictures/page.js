@@ -27,7 +27,7 @@ function keepFiguresWhole() {
     const texts = document.createTreeWalker(document.querySelector("main"), NodeFilter.SHOW_TEXT)
     while (texts.nextNode()) {
         const text = texts.currentNode
-        const found = text.parentElement.closest("h1, p, li, .words") && WITH_UNIT.exec(text.data)
+        const found = text.parentElement.closest("h1, p, li, .words, .tiles") && WITH_UNIT.exec(text.data)
         if (!found || text.parentElement.className == "whole") continue
         const range = new Range()
         range.setStart(text, found.index)

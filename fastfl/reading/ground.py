@@ -137,10 +137,10 @@ def describe_legs(main: Main, request: Request, remarks: Remarks) -> None:
     weights = np.ones(len(data.client_ids)) if data.weights is None else data.weights
     has_demand = weights + data.terms.get("demand", 0.0) > 0
     unit = " m" if data.geographic else ""
+    listed = [word for word, source in data.list_sources.items() if source == "file"]
+    of_sites = Path(request.side_files.get("sites", listed[0] if listed else main.path))
     for places in snapped_places(routes, (data.client_ids, data.site_ids), has_demand):
-        file = (
-            Path(request.side_files.get("sites", main.path)) if places.noun == "site" else main.path
-        )
+        file = of_sites if places.noun == "site" else main.path
         legs = places.legs[places.matter]
         if len(legs):
             usual, worst = (
@@ -209,6 +209,8 @@ def put_on_roads(main: Main, request: Request, remarks: Remarks) -> None:
     data.network = roads
     ends = ("site", "client") if request.direction == "from-site" else ("client", "site")
     remarks.note(path, "each journey is from the {} to the {}".format(*ends))
+    if request.suppliers and request.direction == "from-site":
+        remarks.note(path, "a supplier's journey is measured from the site too")
     if roads.assumptions:
         remarks.notes.append(f"{roads.assumptions}.")
 

@@ -69,6 +69,9 @@ def seed(problem: Problem, rng: np.random.Generator) -> tuple[Ints, Nearest]:
         paid = problem.weighted(found.near) if count else problem.weights
         if paid.max() == np.inf:
             paid = np.minimum(paid, problem.big_m)
+        if count and problem.has_rates and not problem.costs.symmetric:
+            # Charges can be most of the cost, and no number of sites would save them.
+            paid = np.maximum(paid - problem.least_paid, 0.0)
         batch = max(1, (_BATCH_GROWTH - 1) * count)
         batch = min(batch, problem.counts.most - count)
         if count < least:

@@ -44,3 +44,8 @@ def test_any_mix_of_terms_against_brute_force(first):
 @pytest.mark.parametrize("seed", ONCE_FAILED)
 def test_cases_that_once_failed(seed):
     assert "none found, though one exists" not in check(seed, is_study=False)
+
+
+@pytest.mark.parametrize("seed", [4763])
+def test_studies_that_once_failed(seed):
+    assert check(seed) == ("optimal", "optimal")

@@ -153,7 +153,7 @@ def test_every_facility_has_a_label_even_where_some_are_stacked(width, count, re
 def test_coasts_hold_the_land_and_not_the_sea_across_the_date_line():
     from matplotlib.path import Path
 
-    from fastfl.plot import _pieces
+    from fastfl.pictures.still_map import _pieces
 
     def is_land(found, place):
         return any(Path(piece).contains_point(place) for piece in _pieces(found.shores[0]))

@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 import fastfl
 from bench import projection
+from fastfl.sums import coarse_to_fine
 
 
 def on_a_grid(rng, side=60):
@@ -96,3 +97,19 @@ def test_columns_and_suppliers_are_matched_by_name():
         miles, 1, metric="precomputed", weights="tonnes", suppliers=inbound
     )
     assert (found.facility_frame().index.tolist(), fastfl.verify(found, miles).cost) == (["Q"], 5)
+
+
+def test_a_large_common_charge_does_not_start_the_search_with_a_site_for_everyone(monkeypatch):
+    points = np.random.default_rng(0).random((2000, 2))
+    sizes = []
+    true_seed = coarse_to_fine.seed
+
+    def seed(*arguments):
+        sites, found = true_seed(*arguments)
+        sizes.append(len(sites))
+        return sites, found
+
+    monkeypatch.setattr(coarse_to_fine, "seed", seed)
+    for handling in (0, 1000):
+        fastfl.facility_location(points, 10, handling_costs=handling, method="local_search")
+    assert sizes[1] <= 4 * sizes[0]
