@@ -94,10 +94,10 @@ def _priced(r: Run, is_open: Mask) -> Solution:
 
 
 def _baseline(r: Run, existing: SiteList) -> Solution | None:
+    began = r.monitor.seconds
     if existing is None or not (is_open := named_sites(r.problem, existing, "existing")).any():
         return None
     method = r.settings.method_name if r.settings.method.branches else "auto"
-    began = r.monitor.seconds
     with r.monitor.aside(_BASELINE_TIME_SHARE):
         found = _priced(r._replace(settings=replace(r.settings, method_name=method)), is_open)
     found.stats["seconds"] -= began

@@ -9,6 +9,8 @@ from fastfl.inputs import checks
 from fastfl.inputs.advice import nearest_names, warn
 from fastfl.runtime.arrays import Array, Ints
 
+_FLAG_TYPES = {bool, np.bool_}
+
 
 def _items(value: Any, name: str) -> list[Any]:
     if isinstance(value, str):
@@ -70,10 +72,12 @@ def site_numbers(value: Any, name: str, m: int, labels: Any) -> Ints:
     """Sorted distinct site indices. `labels` is the pandas index of the sites, or None."""
     value = checks.native([] if value is None else value)
     items = _items(value, name)
-    flags = sum(isinstance(item, bool | np.bool_) for item in items)
-    if items and flags == len(items):
-        return _from_mask(value if hasattr(value, "index") else items, name, m, labels)
-    if flags:
+    # A mask has an item for every site, so the test is of the few types, not of each item.
+    kinds = set(map(type, items))
+    if kinds and kinds <= _FLAG_TYPES:
+        is_array = isinstance(value, np.ndarray) or hasattr(value, "index")
+        return _from_mask(value if is_array else items, name, m, labels)
+    if kinds & _FLAG_TYPES:
         raise TypeError(
             f"{name} mixes True and False with other values; fill those, then astype(bool)"
         )
