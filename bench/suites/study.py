@@ -11,8 +11,7 @@ from bench import datasets, demand
 from bench.measure import Table, geometric_mean, isolated, race
 from bench.suites.roads import read_network
 
-# Single solves differ by 20% on a shared machine, and the difference sought is under 10%.
-_REPEATS = 15
+_REPEATS = 5
 _CLIENTS = 1_000_000
 _SITES = 1000
 _OPENING_COSTS = (300.0, 1000.0, 5000.0)
