@@ -165,13 +165,17 @@ class Costs(ABC):
         """Room for one row in each lane of a kernel over this source."""
         return scratch_for(lanes_for(self.work), self.m)
 
+    def _nearest_kernel(self) -> Any:
+        """The kernel that finds the two least costs in each row of `source`."""
+        return nearest_rows
+
     def nearest(self, sites: Ints | None = None) -> Nearest:
         """Each client's two nearest among `sites`, as positions in it."""
         part = self if sites is None else self.take(sites=sites)
         out = Nearest.empty(self.n)
         for at, band in part.bands():
             here = Nearest._make(column[at] for column in out)
-            run(nearest_rows, band.n, band.work, band.source, band.scratch(), here)
+            run(self._nearest_kernel(), band.n, band.work, band.source, band.scratch(), here)
         return out
 
     def paired(self, clients: Ints, sites: Ints) -> Floats:

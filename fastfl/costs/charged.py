@@ -16,7 +16,6 @@ from fastfl.costs.shortcuts import Shortcuts, Summary
 from fastfl.costs.sparse import Sparse
 from fastfl.kernels.charged_source import ChargedRows, Side
 from fastfl.kernels.lists import from_csr, triples
-from fastfl.kernels.rows import Nearest
 from fastfl.kernels.sources import Scratch
 from fastfl.kernels.sweep import Reach
 from fastfl.runtime.arrays import Floats, Ints, Mask
@@ -119,13 +118,8 @@ class Charged(Contiguous):
         charge = rows.handling * handling + rows.supply * columns.supply.max()
         return rows.slope * columns.slope.max() * farthest + charge
 
-    def nearest(self, sites: Ints | None = None) -> Nearest:
-        part = self if sites is None else self.take(sites=sites)
-        out = Nearest.empty(self.n)
-        for at, band in part.bands():
-            here = Nearest._make(column[at] for column in out)
-            run(cheapest_rows, band.n, band.work, band.source, band.scratch(), here)
-        return out
+    def _nearest_kernel(self) -> Any:
+        return cheapest_rows
 
     def _tiling(self, rows: Ints, radius: Floats) -> tuple[Any, int, Reach]:
         assert isinstance(self.base, Contiguous)
