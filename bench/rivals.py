@@ -101,3 +101,61 @@ def textbook_plants(
         options={"time_limit": limit, "mip_rel_gap": gap},
     )
     return np.inf if found.x is None else float(found.fun)
+
+
+def textbook_rules(
+    distances: Array, apart: Array, arguments: dict[str, Any], unit: float, limit: float, gap: float
+) -> tuple[float, float]:
+    """HiGHS's best cost and its bound, on the strong model of a problem with these solver's `arguments`.
+
+    The sites are so far `apart`, and a spacing is one row for each pair. Costs are given to HiGHS in this
+    `unit`. It stops after `limit` seconds, or once it has proved this `gap`.
+    """
+    from scipy import sparse
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    n, m = distances.shape
+    people = arguments["weights"]
+    covers = "radius" in arguments
+    client, site = np.nonzero(distances <= arguments.get("radius", np.inf) * (1 + 1e-9))
+    pairs = np.arange(len(client))
+    width = m + len(pairs) + n  # the openings, the pairs, and going uncovered
+
+    def rows(count: int, row: Any, column: Any, value: Any, **ends: Any) -> Any:
+        entries = (np.zeros(len(row)) + value, (row, column))
+        return LinearConstraint(sparse.csr_array(entries, (count, width)), **ends)
+
+    def loads(each: Any, **ends: Any) -> Any:
+        value = np.append(people[client], -np.zeros(m) - each) / people.mean()
+        return rows(
+            m, np.append(site, np.arange(m)), np.append(m + pairs, np.arange(m)), value, **ends
+        )
+
+    served = np.append(client, np.arange(n)), np.arange(m, width)
+    needs_site = np.tile(pairs, 2), np.append(m + pairs, site), np.repeat([1, -1], len(pairs))
+    model = [rows(n, *served, 1, lb=1, ub=1), rows(len(pairs), *needs_site, ub=0)]
+    if arguments.get("k"):
+        model.append(rows(1, np.zeros(m), np.arange(m), 1, lb=arguments["k"], ub=arguments["k"]))
+    for rule in arguments.get("limits", ()):
+        own = np.arange(m)[slice(None) if rule.sites is None else rule.sites]
+        least = -np.inf if rule.least is None else rule.least
+        most = np.inf if rule.most is None else rule.most
+        amounts = (np.zeros(m) + rule.amounts)[own]
+        model.append(rows(1, np.zeros(len(own)), own, amounts, lb=least, ub=most))
+    near = np.argwhere(np.triu(apart < arguments.get("spacing", 0), 1))
+    if len(near):
+        model.append(rows(len(near), np.arange(len(near)).repeat(2), near.ravel(), 1, ub=1))
+    if "capacities" in arguments:
+        model.append(loads(arguments["capacities"], ub=0))
+    if "min_load" in arguments:
+        model.append(loads(arguments["min_load"], lb=0))
+    is_whole = arguments.keys() & {"capacities", "min_load"} and not arguments.get("split")
+    travel = people[client] * distances[client, site] * (not covers)
+    found = milp(
+        np.concatenate([np.zeros(m) + arguments.get("opening_costs", 0), travel, people]) / unit,
+        constraints=model,
+        integrality=np.arange(width) < (m + len(pairs) if is_whole else m),
+        bounds=Bounds(0, (np.arange(width) < width - n) | covers),
+        options={"time_limit": limit, "mip_rel_gap": gap},
+    )
+    return (np.inf, 0.0) if found.x is None else (found.fun * unit, found.mip_dual_bound * unit)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from fastfl import former_modules
 from fastfl.graphs import max_dominator_set, max_u_dominator_set
 from fastfl.model.infeasible import InfeasibleError
+from fastfl.model.limits import Limit
 from fastfl.network import Network
 from fastfl.runtime.monitor import Progress
 from fastfl.solution import Solution
@@ -23,6 +24,7 @@ from fastfl.verification import VerificationError, verify
 __version__ = "0.1.0"
 __all__ = [
     "InfeasibleError",
+    "Limit",
     "Network",
     "Progress",
     "Solution",

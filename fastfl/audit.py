@@ -10,7 +10,7 @@ import numpy as np
 
 from fastfl.inputs.task import Task
 from fastfl.kernels.counts import Counts
-from fastfl.model.problem import Flows, Outcome
+from fastfl.model.outcome import Flows, Outcome
 from fastfl.model.proof import Count, Leaf
 from fastfl.runtime.arrays import Floats, Ints, Mask, mask_of
 from fastfl.runtime.faults import InternalError
@@ -52,12 +52,12 @@ def _audit_distances(task: Task, sites: Ints, served: Flows) -> None:
     error = np.abs(served.distance[differs] - true[differs])
     allowed = _AGREEMENT * true[differs] + _NOISE * longest
     _require((error <= allowed).all(), "a distance is not the data's")
-    if task.limits.reach is not None:
+    if task.terms.reach is not None:
         _require((served.distance < task.radius[served.client]).all(), "a client is served too far")
 
 
-def _audit_loads(task: Task, flows: Flows, served: Flows) -> None:
-    capacities = task.limits.capacities
+def _audit_loads(task: Task, sites: Ints, flows: Flows, served: Flows) -> None:
+    capacities = task.terms.capacities
     plain = task.plain
     if capacities is None or not capacities.split:
         _require(len(flows.client) == plain.n, "a client is shared, or missing")
@@ -69,34 +69,46 @@ def _audit_loads(task: Task, flows: Flows, served: Flows) -> None:
         _require(
             (loads <= capacities.limit * (1 + _AGREEMENT)).all(), "a site is over its capacity"
         )
+        if capacities.floor is not None:
+            is_enough = loads >= capacities.floor * (1 - _AGREEMENT)
+            _require(is_enough[sites].all(), "a site is under its minimum load")
+
+
+def _audit_rules(task: Task, sites: Ints) -> None:
+    for limit in task.terms.limits or ():
+        total = limit.total(sites)
+        rounding = _AGREEMENT * (abs(total) - limit.amounts.min(initial=0.0) * len(limit.sites))
+        _require(limit.least - rounding <= total <= limit.most + rounding, "a limit is broken")
+    if task.terms.spacing is not None:
+        _require(task.problem.permitted.obeys(sites), "two open sites are too near")
 
 
 def _matters(task: Task, clients: Ints) -> Mask:
     matters = task.plain.weights[clients] > 0
-    if task.limits.capacities is not None:
-        matters |= task.limits.capacities.demand[clients] > 0
+    if task.terms.capacities is not None:
+        matters |= task.terms.capacities.demand[clients] > 0
     return matters
 
 
 def _audited_fines(task: Task, unserved: Flows) -> Floats:
     """What each of these parts pays, all of which must be allowed to go unserved."""
-    limits = task.limits
+    terms = task.terms
     clients = unserved.client
-    penalty = np.full(len(clients), np.inf) if limits.penalty is None else limits.penalty[clients]
-    left_out = clients[_matters(task, clients) & (penalty == np.inf)]
-    if task.is_given:
-        left_out = left_out[:0]
-    if limits.allowance is None:
-        _require(len(left_out) == 0, "a client is not served")
+    penalty = np.full(len(clients), np.inf) if terms.penalty is None else terms.penalty[clients]
+    left_out = unserved.where(_matters(task, clients) & (penalty == np.inf) & (not task.is_given))
+    if terms.allowance is None:
+        _require(len(left_out.client) == 0, "a client is not served")
     else:
-        size, total = limits.allowance
-        _require(size[left_out].sum() <= total * (1 + _AGREEMENT), "too many clients are left out")
+        size, total = terms.allowance
+        most = total * (1 + _AGREEMENT) + _NOISE * size.sum()
+        _require(left_out.share @ size[left_out.client] <= most, "too many clients are left out")
     return unserved.share * task.plain.weights[clients] * np.where(penalty < np.inf, penalty, 0.0)
 
 
 def _audit_use(task: Task, sites: Ints, served: Flows) -> None:
     plain = task.plain
-    if plain.permitted.may_drop(len(sites)):
+    # A limit may call for a site that nobody uses.
+    if plain.permitted.may_drop(len(sites)) and task.terms.limits is None:
         is_used = plain.fixed | mask_of(served.site[_matters(task, served.client)], plain.m)
         _require(is_used[sites].all(), "an open site serves nobody")
 
@@ -108,12 +120,16 @@ def _audit_dual(
 
     So the dual proves no more than the lesser of offer and travel, summed, plus the `rest` of the cost.
     A bound that was computed from another dual's sums, or from none, seldom stays below that.
+    A site with a minimum load cannot turn away the clients who offer less than their travel.
     """
     _require(u.shape == (task.plain.n,) and np.isfinite(u.sum()), "the dual is not finite")
     if not task.plain.objective.minimax:
         offers = u[served.client]
-        most = float(np.minimum(served.share * offers, travel).sum()) + rest
-        rounding = _AGREEMENT * most + _DUAL_ROUNDING * float(offers.sum())
+        capacities = task.terms.capacities
+        has_floors = capacities is not None and capacities.floor is not None
+        paid = travel if has_floors else np.minimum(served.share * offers, travel)
+        most = float(paid.sum()) + rest
+        rounding = _AGREEMENT * most + _DUAL_ROUNDING * float(np.abs(offers).sum())
         _require(lower <= most + rounding, "the bound is more than its dual proves")
 
 
@@ -137,13 +153,14 @@ def audit(task: Task, outcome: Outcome, flows: Flows, cost: float) -> None:
     served = flows if is_served.all() else flows.where(is_served)
     audit_sites(sites, plain.counts, np.flatnonzero(plain.fixed))
     _audit_distances(task, sites, served)
-    _audit_loads(task, flows, served)
+    _audit_loads(task, sites, flows, served)
+    _audit_rules(task, sites)
     _audit_use(task, sites, served)
     fines = _audited_fines(task, flows.where(np.flatnonzero(~is_served)))
     travel = (
         np.zeros(len(served.client)) if plain.objective.covers else served.share * served.distance
     )
-    if (rates := task.limits.rates) is not None:
+    if (rates := task.terms.rates) is not None:
         travel *= rates.rate[served.client]
         inbound = rates.inbound[served.site]
         _require(np.isfinite(inbound).all(), "a site that no supplier reaches serves a client")

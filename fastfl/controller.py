@@ -3,7 +3,7 @@
 import enum
 from typing import Any, NamedTuple, Protocol
 
-from fastfl.model.problem import Outcome
+from fastfl.model.outcome import Outcome
 from fastfl.model.proof import Leaf
 from fastfl.runtime.monitor import GapProved, Monitor
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfl.model.objectives import Objective
-from fastfl.model.problem import Flows
+from fastfl.model.outcome import Flows
 from fastfl.runtime.arrays import Array, Floats, Ints
 
 COST_PARTS = ("opening_cost", "travel_cost", "handling_cost", "supply_cost")

@@ -1,22 +1,26 @@
 """Plans whose sites are given: today's, and one that is to be evaluated."""
 
+import contextlib
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fastfl import dispatch
-from fastfl.dispatch import Run
+from fastfl.drivers import Run
 from fastfl.inputs.arguments import DEFAULT_GAP, Arguments, Settings, SiteList
 from fastfl.inputs.task import Task, named_sites
 from fastfl.kernels.counts import Counts
 from fastfl.kernels.lists import triples
 from fastfl.model.infeasible import NoPlanError
 from fastfl.model.methods import EVALUATE
-from fastfl.model.problem import Outcome, Problem
+from fastfl.model.outcome import Outcome
+from fastfl.model.problem import Problem
+from fastfl.model.terms import RULES
 from fastfl.results import solution_of
 from fastfl.runtime.arrays import Floats, Ints, Mask
 from fastfl.solution import Solution
+from fastfl.unserved.questions import as_coverage
 
 # Under capacities, assigning the clients to today's sites gets this share of a time limit.
 _BASELINE_TIME_SHARE = 0.25
@@ -27,8 +31,28 @@ _JOURNEYS_PER_UNSERVED = 1e4
 _SAMPLED_CLIENTS = 1000
 
 
+def _without_rules(task: Task) -> Task:
+    """Rules limit which plans may be chosen, and so do not apply to one that is given."""
+    keywords = task.record["keywords"]
+    if keywords.keys().isdisjoint(RULES):
+        return task
+    capacities = task.terms.capacities
+    if capacities is not None:
+        capacities = capacities._replace(floor=None)
+    record = task.record.copy()
+    record["keywords"] = {name: value for name, value in keywords.items() if name not in RULES}
+    if "min_load" in keywords:  # a load is still counted in demand, and may still be shared
+        record["keywords"].setdefault("capacities", np.inf)
+    return task._replace(
+        problem=replace(task.problem, capacities=capacities, rules=None),
+        terms=task.terms._replace(capacities=capacities, limits=None, spacing=None),
+        record=record,
+    )
+
+
 def _with_only(task: Task, is_open: Mask) -> Task:
     """The task in which these sites, and no others, are open."""
+    task = _without_rules(task)
     count = int(is_open.sum())
     plain = replace(task.plain, fixed=is_open, counts=Counts(count, count))
     problem = replace(task.problem, fixed=is_open, counts=plain.counts)
@@ -62,15 +86,21 @@ def _within_capacities(r: Run, sites: Ints) -> Outcome:
     def assigned(problem: Problem, gap: float) -> Outcome:
         settings = replace(r.settings, gap=gap, branch=False)
         rng = np.random.default_rng(int(settings.seed))  # so that the solve's draws stay its own
-        task = r.task._replace(problem=problem)
+        task = r.task._replace(problem=problem, plain=r.task.plain.on_sites(sites))
         return dispatch.outcome_of(r._replace(task=task, settings=settings, rng=rng))
 
     own = r.problem.on_sites(sites)
     gap = min(r.settings.gap, DEFAULT_GAP)
-    try:
-        found = assigned(own, gap)
-    except NoPlanError:
-        found = assigned(_serving_the_most(own), gap / _JOURNEYS_PER_UNSERVED)
+    found = None
+    if own.objective.covers and own.objective.has_opening_costs:
+        # The sites cost the same whomever they cover, so they cover all that they can.
+        serving_the_most = as_coverage(own, r.task.plain.weights)
+    else:
+        with contextlib.suppress(NoPlanError):
+            found = assigned(own, gap)
+        serving_the_most = own if found else _serving_the_most(own)
+    if found is None:
+        found = assigned(serving_the_most, gap / _JOURNEYS_PER_UNSERVED)
         found = replace(found, dual=np.zeros(own.n), lower=0.0)
     assert found.flows is not None
     flows = found.flows._replace(site=np.append(sites, -1)[found.flows.site])

@@ -17,7 +17,7 @@ _DESCRIPTIONS = {
         'One row per client: its coordinates or, with ``metric="precomputed"``, its distance to each '
         "site. There `inf`, or an entry missing from a sparse matrix, forbids the pair.",
     ),
-    "k": ("int", "How many sites to open."),
+    "k": ("int", "How many sites to open. It may be left out if one of the `limits` has a `most`."),
     "facilities": (_SITES, "The sites that are open; by default all."),
     "opening_costs": (
         "float, array or str",
@@ -59,6 +59,19 @@ _DESCRIPTIONS = {
     "demand": (
         _AMOUNT,
         f"The load that a client puts on its site; by default its weight. {_EACH_CLIENT}",
+    ),
+    "min_load": (
+        _AMOUNT,
+        "The least demand that an open site serves. A client may then be sent past its nearest. "
+        f"{_EACH_SITE}",
+    ),
+    "limits": (
+        "list of Limit, optional",
+        "Quotas, budgets and other limits on which sites open together. They may overlap.",
+    ),
+    "spacing": (
+        "float, optional",
+        "No two open sites are nearer than this, unless both are fixed. A matrix must be square.",
     ),
     "split": ("bool", "Whether a client's demand may be shared among sites."),
     "rate": (

@@ -81,4 +81,5 @@ def curve(
         found, question = known
         caption = proofs.caption(question, found, "k", *varied)
     names = results[0].site_labels
-    return draw_curve(results, radii, names, caption, ax or need("matplotlib.pyplot").subplots()[1])
+    axis = None if radii is None else ("radius", radii)
+    return draw_curve(results, axis, names, caption, ax or need("matplotlib.pyplot").subplots()[1])

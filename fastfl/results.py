@@ -12,8 +12,9 @@ from fastfl.inputs.task import Task
 from fastfl.kernels.rows import put_back
 from fastfl.model.methods import Method
 from fastfl.model.objectives import Certificate
-from fastfl.model.problem import Flows, Outcome, Problem
-from fastfl.model.proof import Leaf, renumbered
+from fastfl.model.outcome import Flows, Outcome
+from fastfl.model.problem import Problem
+from fastfl.model.proof import Leaf, RulePrices, renumbered
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor, relative_gap
 from fastfl.runtime.threads import run
@@ -110,9 +111,13 @@ def _with_trivial_bound(problem: Problem, outcome: Outcome) -> Outcome:
         outcome.lower > problem.opening[outcome.sites].sum()
     ):  # a zero dual proves only opening costs
         return outcome
-    trivial = max(proved(replace(problem, allowance=None), np.zeros(1), np.zeros(problem.m)), 0.0)
+    if (
+        problem.allowance is not None
+    ):  # of which a zero dual holds nothing, and which may free all room
+        problem = replace(problem, allowance=None, capacities=None)
+    trivial = max(proved(problem, np.zeros(1), np.zeros(problem.m)), 0.0)
     if outcome.lower <= trivial:
-        return replace(outcome, dual=np.zeros(problem.n), lower=trivial)
+        return replace(outcome, dual=np.zeros(problem.n), lower=trivial, prices=None)
     return outcome
 
 
@@ -149,13 +154,21 @@ def _proof(problem: Problem, outcome: Outcome) -> tuple[Leaf, ...] | None:
     return renumbered(outcome.proof, problem.site_ids, problem.client_ids, problem.n)
 
 
+def _prices(problem: Problem, outcome: Outcome) -> RulePrices | None:
+    """In the caller's numbering."""
+    if problem.rules is None:
+        return None
+    prices = outcome.prices or problem.rules.no_prices
+    return prices if problem.site_ids is None else prices.renumbered(problem.site_ids)
+
+
 def _as_stated(task: Task, clients: Ints | slice, distances: Floats) -> Floats:
     """Plain distances. One that passes its limit by the rounding that counts as at it is reported so."""
     distances = np.sqrt(distances) if task.plain.objective.squared else distances
-    if task.limits.stated is None or task.limits.reach is None:
+    if task.terms.stated is None or task.terms.reach is None:
         return distances
-    stated = task.limits.stated[clients]
-    is_at_limit = (stated < distances) & (distances <= task.limits.reach[clients])
+    stated = task.terms.stated[clients]
+    is_at_limit = (stated < distances) & (distances <= task.terms.reach[clients])
     return np.where(is_at_limit, stated, distances)
 
 
@@ -198,6 +211,8 @@ def _loads(task: Task, outcome: Outcome, assignment: Ints) -> tuple[Floats, floa
         carried = np.bincount(site + 1, share * capacities.demand[client], plain.m + 1)
         loads = carried[outcome.sites + 1].astype(np.float64)
         loads = reported_loads(loads, capacities.limit[outcome.sites])
+        if capacities.floor is not None:
+            loads = reported_loads(loads, capacities.floor[outcome.sites])
     return loads, float(sums[1:].sum() / sums.sum()) if sums[0] else 1.0
 
 
@@ -216,9 +231,9 @@ def _shares(task: Task, flows: Flows) -> tuple[Any, Floats | None]:
 
 def _supply(task: Task, sites: Ints, names: Ints) -> tuple[list[Any], Floats] | None:
     """The supplier of each of `sites`, which the caller numbers as `names`, and its distance."""
-    if task.supplier_labels is None or task.limits.rates is None:
+    if task.supplier_labels is None or task.terms.rates is None:
         return None
-    return [task.supplier_labels[site] for site in names], task.limits.rates.inbound[sites]
+    return [task.supplier_labels[site] for site in names], task.terms.rates.inbound[sites]
 
 
 def solution_of(task: Task, outcome: Outcome, settings: Settings, monitor: Monitor) -> Solution:
@@ -266,6 +281,7 @@ def solution_of(task: Task, outcome: Outcome, settings: Settings, monitor: Monit
         loads=loads[order],
         flows=shares,
         proof=_proof(problem, outcome),
+        prices=_prices(problem, outcome),
         _record=task.record,
         _flow_distances=flow_distances,
         _supply=_supply(task, outcome.sites[order], sites[order]),

@@ -9,8 +9,8 @@ import numpy as np
 from fastfl import facility_figures
 from fastfl.model.methods import EVALUATE
 from fastfl.model.objectives import OBJECTIVES
-from fastfl.model.problem import Flows
-from fastfl.model.proof import Leaf
+from fastfl.model.outcome import Flows
+from fastfl.model.proof import Leaf, RulePrices
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.extras import need
 from fastfl.runtime.monitor import relative_gap
@@ -74,8 +74,12 @@ class Solution:
     proof : tuple or None
         After branching, the leaves of a tree that covers all plans. Each has the `counts` that it assumes
         and a `dual`. The least of their bounds is ``stats["proof_bound"]``.
+    prices : named tuple or None
+        The part of the certificate that goes with `dual` under `limits` or `spacing`: a price for each
+        of the `limits`, and `group_prices` for `groups` of sites that are all too near one another.
+        Each leaf of a `proof` has `prices` of its own.
     baseline : Solution or None
-        The `existing` sites, priced by the same objective and terms.
+        The `existing` sites, priced by the same objective and terms. No rule applies to them.
 
     For Dask input the three per-client fields are lazy Dask arrays.
     """
@@ -95,6 +99,7 @@ class Solution:
     loads: Floats | None = field(default=None, kw_only=True)
     flows: Any = field(default=None, kw_only=True)
     proof: tuple[Leaf, ...] | None = field(default=None, kw_only=True)
+    prices: RulePrices | None = field(default=None, kw_only=True)
     baseline: "Solution | None" = field(default=None, kw_only=True)
     # With `flows`, the distance of each of its entries.
     _flow_distances: Floats | None = field(default=None, kw_only=True)

@@ -1,6 +1,6 @@
 """The solver functions, and `evaluate`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -11,6 +11,7 @@ from fastfl.inputs.arguments import DEFAULT_GAP, Arguments, MetricLike, Settings
 from fastfl.inputs.frames import DEFAULT_METRIC
 from fastfl.inputs.terms import Terms
 from fastfl.inputs.unpacking import unpacked
+from fastfl.model.limits import Limit
 from fastfl.model.objectives import (
     FACILITY_LOCATION,
     K_CENTER,
@@ -76,7 +77,7 @@ def _solve(objective: Objective, call: dict[str, Any]) -> Solution:
 @described(lp_solution=_NOT_OFFERED)
 def k_median(
     data: Any,
-    k: _Integer,
+    k: _Integer | None = None,
     *,
     metric: MetricLike = DEFAULT_METRIC,
     sites: Any = None,
@@ -87,8 +88,11 @@ def k_median(
     penalty: Any = None,
     outliers: _Integer | None = None,
     capacities: Any = None,
+    min_load: Any = None,
     demand: Any = None,
     split: bool = False,
+    limits: Sequence[Limit] | None = None,
+    spacing: _Real | None = None,
     method: _Search = "auto",
     eps: _Real | None = None,
     init: Any = None,
@@ -123,7 +127,7 @@ def k_median(
 @described(lp_solution=_NOT_OFFERED)
 def k_means(
     data: Any,
-    k: _Integer,
+    k: _Integer | None = None,
     *,
     metric: MetricLike = DEFAULT_METRIC,
     sites: Any = None,
@@ -134,8 +138,11 @@ def k_means(
     penalty: Any = None,
     outliers: _Integer | None = None,
     capacities: Any = None,
+    min_load: Any = None,
     demand: Any = None,
     split: bool = False,
+    limits: Sequence[Limit] | None = None,
+    spacing: _Real | None = None,
     method: _Search = "auto",
     eps: _Real | None = None,
     init: Any = None,
@@ -182,7 +189,7 @@ def k_means(
 )
 def k_center(
     data: Any,
-    k: _Integer,
+    k: _Integer | None = None,
     *,
     metric: MetricLike = DEFAULT_METRIC,
     sites: Any = None,
@@ -195,6 +202,8 @@ def k_center(
     capacities: Any = None,
     demand: Any = None,
     split: bool = False,
+    limits: Sequence[Limit] | None = None,
+    spacing: _Real | None = None,
     method: Literal["auto", "exact", "dominator", "farthest_first"] = "auto",
     eps: _Real | None = None,
     init: Any = None,
@@ -252,12 +261,15 @@ def facility_location(
     penalty: Any = None,
     outliers: _Integer | None = None,
     capacities: Any = None,
+    min_load: Any = None,
     demand: Any = None,
     split: bool = False,
     rate: Any = None,
     handling_costs: Any = None,
     suppliers: Any = None,
     supply_rate: Any = None,
+    limits: Sequence[Limit] | None = None,
+    spacing: _Real | None = None,
     method: _Search | Literal["greedy", "primal_dual", "lp_rounding"] = "auto",
     eps: _Real | None = None,
     init: Any = None,
@@ -298,14 +310,19 @@ def facility_location(
 @described()
 def max_coverage(
     data: Any,
-    k: _Integer,
-    radius: Any,
+    k: _Integer | None = None,
+    radius: Any = None,
     *,
     metric: MetricLike = DEFAULT_METRIC,
     sites: Any = None,
     weights: Any = None,
     fixed: Any = None,
     existing: Any = None,
+    capacities: Any = None,
+    demand: Any = None,
+    split: bool = False,
+    limits: Sequence[Limit] | None = None,
+    spacing: _Real | None = None,
     method: _Search = "auto",
     init: Any = None,
     gap: _Real = DEFAULT_GAP,
@@ -344,6 +361,11 @@ def set_cover(
     weights: Any = None,
     fixed: Any = None,
     existing: Any = None,
+    capacities: Any = None,
+    demand: Any = None,
+    split: bool = False,
+    limits: Sequence[Limit] | None = None,
+    spacing: _Real | None = None,
     method: _Search = "auto",
     init: Any = None,
     gap: _Real = DEFAULT_GAP,
@@ -381,7 +403,7 @@ def set_cover(
     radius=(
         "float, array or str, optional",
         "With it, the plan is judged as by `max_coverage`: the `cost` is the demand that has no site "
-        "within this distance. Not with the other terms.",
+        "within this distance, or none with room. Not with `max_distance`, `penalty` or `outliers`.",
     ),
     method=(
         "str",
@@ -430,7 +452,7 @@ def evaluate(
         raise ValueError("evaluate cannot be used with Dask; load the points first")
     if method not in ("auto", "exact"):
         raise ValueError(f"method={method!r} is not one of evaluate's: auto, exact")
-    others = [name for name in Terms.among(call).given if name != "radius"]
+    others = [name for name in Terms.among(call).given if name not in MAX_COVERAGE.terms]
     if radius is not None and others:
         raise ValueError(f"evaluate cannot use radius with {others[0]}; pass one of the two")
     objective = K_MEDIAN if radius is None else MAX_COVERAGE

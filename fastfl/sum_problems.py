@@ -13,7 +13,8 @@ from fastfl.covering.fewest import (
     counts_sites,
     is_nearly_a_cover,
 )
-from fastfl.model.problem import Outcome, Problem
+from fastfl.model.outcome import Outcome
+from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Ints
 from fastfl.runtime.monitor import Monitor
 from fastfl.sums import effort
@@ -30,6 +31,9 @@ def auto_for(
     found: Search, gap: float, exact: bool, rng: np.random.Generator, monitor: Monitor
 ) -> tuple[Auto, Steps]:
     """The standing at the end of this search, and the steps that suit the problem."""
+    if found.problem.rules is not None:  # which only the usual improver heeds
+        auto = Auto(found, gap, rng, monitor)
+        return auto, auto
     improver = Improver
     if is_coverage(found.problem):
         improver = CoverageImprover

@@ -41,6 +41,7 @@ LAYERS = [
     "solution",
     "audit",
     "results",
+    "drivers ruled_start",
     "dispatch graphs verification",
     "partitioned given_plans",
     "solvers",
@@ -54,7 +55,7 @@ LAYERS = [
 ]
 DRIVERS = (
     "model bounds paper center sums covering branching controller sum_problems unserved capacities "
-    "inputs audit results dispatch graphs partitioned given_plans"
+    "inputs audit results drivers ruled_start dispatch graphs partitioned given_plans"
 ).split()
 
 
@@ -143,8 +144,8 @@ def test_the_architecture_page_names_code_that_exists():
 
 def test_the_public_names():
     assert " ".join(fastfl.__all__) == (
-        "InfeasibleError Network Progress Solution VerificationError evaluate facility_location k_center "
-        "k_means k_median max_coverage max_dominator_set max_u_dominator_set set_cover verify"
+        "InfeasibleError Limit Network Progress Solution VerificationError evaluate facility_location "
+        "k_center k_means k_median max_coverage max_dominator_set max_u_dominator_set set_cover verify"
     )
 
 

@@ -1,5 +1,7 @@
 """Lagrangian ascent on one core, by the volume algorithm."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fastfl.kernels import ascent as kernels
@@ -27,6 +29,14 @@ _TWINNED_SITES_PER_FACILITY = 3
 _TWINS = 2
 # A call of the kernel takes at least this many steps, since its first step only measures.
 _LEAST_CALL_STEPS = 6
+
+
+class Goal(NamedTuple):
+    """An ascent takes so many `steps` towards the `target`, and ends early once its bound is `enough`."""
+
+    steps: int
+    target: float
+    enough: float
 
 
 def start_ascent(u: Floats, scale: Floats, sites: int) -> Ascent:

@@ -12,6 +12,7 @@ from fastfl.kernels.knapsack import items_for
 from fastfl.kernels.relaxation import least_loss
 from fastfl.model.permitted import Permitted
 from fastfl.model.problem import Problem
+from fastfl.model.proof import RulePrices
 from fastfl.runtime.arrays import Floats, Ints, Mask
 
 ROUNDING = 1e-13
@@ -39,11 +40,11 @@ def waived(problem: Problem, u: Floats) -> float:
     return 0.0 if problem.allowance is None else problem.allowance.holds(u) * (1 + ROUNDING)
 
 
-def _for_the_demand(problem: Problem, rho: Floats) -> float:
+def _for_the_demand(problem: Problem, profit: Floats, rho: Floats) -> float:
     """At most what is lost on the sites that must open only so that the demand is held."""
     assert problem.capacities is not None
     room = problem.capacities.room
-    loss = problem.opening - rho
+    loss = -profit
     is_open = problem.fixed | (loss < 0)
     lacking = problem.needed * (1 - ROUNDING) - room[is_open].sum()
     others = np.flatnonzero(~is_open & (room > 0))
@@ -52,21 +53,23 @@ def _for_the_demand(problem: Problem, rho: Floats) -> float:
     items = items_for(1, len(others))
     items.gain[0, : len(others)] = loss[others]
     items.size[0, : len(others)] = room[others]
-    error = ROUNDING * float(problem.opening[others].sum())
+    error = ROUNDING * float(np.abs(rho - profit)[others].sum() + np.maximum(-rho[others], 0).sum())
     return max(least_loss(items, len(others), lacking) - error, 0.0)
 
 
-def proved(problem: Problem, u: Floats, rho: Floats) -> float:
-    """The bound from `u` and its sums `rho` over all pairs."""
-    plain = lagrangian(float(u.sum()), rho, problem.opening, problem.permitted)
+def proved(problem: Problem, u: Floats, rho: Floats, prices: RulePrices | None = None) -> float:
+    """The bound from `u` and its sums `rho` over all pairs, with any rules at these `prices`."""
+    permitted = problem.permitted.at(prices)
+    plain = lagrangian(float(u.sum()), rho, problem.opening, permitted)
     if plain == -math.inf:
         return plain
-    if problem.capacities is None or not problem.objective.has_opening_costs:
+    if problem.capacities is None or not problem.objective.has_opening_costs or problem.allowance:
         return plain - waived(problem, u)
     # Where sites are paid for, holding the demand may prove more than the limits on their number do.
-    any_number = Permitted(problem.fixed, Counts())
+    any_number = permitted._replace(counts=Counts())
     uncounted = lagrangian(float(u.sum()), rho, problem.opening, any_number)
-    return max(plain, uncounted + _for_the_demand(problem, rho))
+    profit = permitted.profit(rho, problem.opening)
+    return max(plain, uncounted + _for_the_demand(problem, profit, rho))
 
 
 def rounded_up(problem: Problem, bound: float) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from fastfl.bounds.certificate import proved
 from fastfl.kernels.select import largest
 from fastfl.model.problem import Problem
+from fastfl.model.proof import RulePrices
 from fastfl.runtime.arrays import Floats, Ints
 
 # Sums may be overstated by this share where they only guide, or where the bound is loose anyway.
@@ -43,10 +44,11 @@ def close_sums(problem: Problem, u: Floats, sites: Ints) -> Floats:
     return problem.shortcuts.ladder(u, _CLOSE_TOLERANCE / 4)[0].sums(sites)
 
 
-def dual_sums(problem: Problem, u: Floats, cost: float) -> Floats:
+def dual_sums(problem: Problem, u: Floats, cost: float, prices: RulePrices | None = None) -> Floats:
     """At least `rho` at every site, and as close as is worth while for a bound on this `cost`."""
     ladder = problem.shortcuts.ladder(u, _CLOSE_TOLERANCE)
     rho = ladder[0].sums(None)
+    permitted = problem.permitted.at(prices)
     rung = np.zeros(problem.m, np.int64)
     gain = np.full(len(ladder), np.inf)  # what a leader was last found to lose by each rung
     usual = float(_REFINING_PAIRS_PER_POINT * max(problem.n, problem.m))
@@ -54,12 +56,12 @@ def dual_sums(problem: Problem, u: Floats, cost: float) -> Floats:
     spent = batch = 0.0
     previous = 0
     while True:
-        leaders = problem.permitted.best_set(rho - problem.opening)
+        leaders = permitted.best_set(permitted.profit(rho, problem.opening))
         assert leaders is not None
         level = int(rung[leaders].min(initial=len(ladder))) + 1
         if level >= len(ladder):
             return rho
-        gap = min(max(cost - proved(problem, u, rho), _TINY_GAP * most), most) or 1.0
+        gap = min(max(cost - proved(problem, u, rho, prices), _TINY_GAP * most), most) or 1.0
         share = gain[level] * np.count_nonzero(rung[leaders] < level) / gap
         if share < _NEGLIGIBLE_SHARE_OF_GAP or spent > usual * (
             _EXTRA_WORK_FACTOR if share > _LARGE_SHARE_OF_GAP else 1
@@ -73,7 +75,7 @@ def dual_sums(problem: Problem, u: Floats, cost: float) -> Floats:
         if gain[level] == np.inf:  # first see whether this rung is of use
             count = min(count, max(len(leaders), _TRIAL_SITES))
         count = min(count, len(behind))
-        profit = np.where(problem.fixed, np.inf, rho - problem.opening)[behind]
+        profit = np.where(problem.fixed, np.inf, permitted.profit(rho, problem.opening))[behind]
         sites = np.sort(behind[largest(profit, count)])
         closer = np.minimum(rho[sites], ladder[level].sums(sites))
         gain[level] = float(np.mean(np.minimum(rho[sites], closer + most) - closer))

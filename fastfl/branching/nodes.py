@@ -10,14 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.bounds.ascent import start_ascent
+from fastfl.bounds.ascent import Goal, start_ascent
 from fastfl.bounds.certificate import lagrangian, waived
+from fastfl.bounds.rule_prices import with_wider_groups
 from fastfl.kernels.ascent import AVERAGING, STEP_SIZE, Ascent
 from fastfl.kernels.select import shortlist
 from fastfl.model.permitted import Permitted
 from fastfl.model.problem import Problem
+from fastfl.model.proof import RulePrices
 from fastfl.runtime.arrays import Floats, Ints, Mask, union
-from fastfl.sums.collector import Collector, Goal
+from fastfl.sums.collector import Collector
 from fastfl.sums.standing import Standing
 
 # A stage of a node's ascent takes this many steps. Each retry of a node doubles that.
@@ -54,6 +56,8 @@ class Dual(NamedTuple):
     u: Floats
     rho: Floats
     value: float
+    prices: RulePrices | None = None
+    """Those of any rules."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,52 +89,63 @@ class NodeAscent:
         self.territory = territory
         self.pool = pool
 
-    def valued(self, permitted: Permitted, u: Floats, rho: Floats) -> Dual:
-        """The dual `u` with these sums, and its bound on the `permitted` plans."""
-        value = lagrangian(float(u.sum()), rho, self.problem.opening, permitted)
-        return Dual(u, rho, value - waived(self.problem, u))
+    def valued(
+        self, permitted: Permitted, u: Floats, rho: Floats, prices: RulePrices | None = None
+    ) -> Dual:
+        """The dual `u` with these sums and `prices`, and its bound on the `permitted` plans."""
+        value = lagrangian(float(u.sum()), rho, self.problem.opening, permitted.at(prices))
+        return Dual(u, rho, value - waived(self.problem, u), prices)
 
     def child(self, node: Node, permitted: Permitted) -> Node:
         """The part of a node that is `permitted`, with the duals of the whole."""
 
         def inherited(dual: Dual) -> Dual:
-            return max(self.valued(permitted, dual.u, dual.rho), dual, key=lambda each: each.value)
+            own = self.valued(permitted, dual.u, dual.rho, dual.prices)
+            return max(own, dual, key=lambda each: each.value)
 
         certificate = inherited(node.certificate)
         latest = certificate if node.latest is node.certificate else inherited(node.latest)
         return Node(permitted, certificate, latest, node.y)
 
-    def leading(self, rho: Floats, sites: Ints) -> Ints:
+    def _profit(self, dual: Dual) -> Floats:
+        return self.problem.permitted.at(dual.prices).profit(dual.rho, self.problem.opening)
+
+    def leading(self, dual: Dual, sites: Ints) -> Ints:
         """The most profitable of these `sites` around each facility, and some that may become so."""
         group = self.territory[sites]
-        profit = (rho - self.problem.opening)[sites]
+        profit = self._profit(dual)[sites]
         return sites[shortlist(profit, group, group.max(initial=0) + 1, _CORE_RANKS)]
 
-    def _core_sites(self, permitted: Permitted, watched: Ints, y: Floats, rho: Floats) -> Ints:
-        best = permitted.best_set(rho - self.problem.opening)
+    def _core_sites(self, permitted: Permitted, watched: Ints, y: Floats, dual: Dual) -> Ints:
+        best = permitted.best_set(self._profit(dual))
         assert best is not None
         used = watched[y[watched] > _LEAST_OPENING]
-        return union(self.leading(rho, watched), best, used)
+        return union(self.leading(dual, watched), best, used)
 
     def _summed(
-        self, sums: Callable[[Floats, Ints], Floats], permitted: Permitted, u: Floats, sites: Ints
+        self,
+        sums: Callable[[Floats, Ints], Floats],
+        permitted: Permitted,
+        u: Floats,
+        prices: RulePrices | None,
+        sites: Ints,
     ) -> Dual:
         rho = np.zeros(self.problem.m)
         rho[sites] = sums(u, sites)
-        return self.valued(permitted, u, rho)
+        return self.valued(permitted, u, rho, with_wider_groups(self.problem, prices, rho, sites))
 
     def _stage(
         self, collector: Collector, permitted: Permitted, sites: Ints, ascent: Ascent, goal: Goal
-    ) -> float:
-        """Ascend on a core of these `sites`, and return the pairs that each of them has, on average."""
+    ) -> tuple[float, RulePrices | None]:
+        """Ascend on a core of these `sites`. Return the pairs that each has on average, and the prices."""
         priced = collector.problem
         highest = ascent.best + collector.headroom(ascent, self.step_scale, _TRUST_REGION)
-        radius = priced.core_radius(highest)
         # The ascent has a price in place of an allowance, so its bounds are higher by what is waived.
         offset = waived(self.problem, ascent.best)
         goal = Goal(goal.steps, goal.target + offset, goal.enough + offset)
-        collector.ascend(permitted, sites, radius, 2 * goal.target, ascent, goal)
-        return priced.costs.take(sites=sites).pairs_within(radius) / len(sites)
+        prices = collector.ascend(permitted, sites, highest, 2 * goal.target, ascent, goal).prices
+        pairs = priced.costs.take(sites=sites).pairs_within(priced.core_radius(highest))
+        return pairs / len(sites), prices
 
     def ascended(self, node: Node, cost: float, enough: float) -> Node:
         """The node after a few stages, which end once its bound is `enough` for an answer of this `cost`."""
@@ -153,26 +168,28 @@ class NodeAscent:
         ascent = start_ascent(best.u, self.step_scale, 0)
         ascent.control[STEP_SIZE] = _FIRST_STEP_SIZE
         # Every other retry takes plain subgradient steps, which stall at other duals than smoothed ones.
-        if node.retries % 2 == 0:
+        if node.retries % 2 == 0 or collector.must_smooth:
             collector.prepare(ascent, cost - best.value)
         steps = _STEPS << node.retries
         work = 0.0
         for stage in range(_MOST_STAGES):
-            sites = allowed if is_whole else self._core_sites(permitted, watched, y, last.rho)
+            sites = allowed if is_whole else self._core_sites(permitted, watched, y, last)
             ascent = ascent._replace(y=y[sites], rho=np.zeros(len(sites)))
             ascent.control[STEP_SIZE] = max(ascent.control[STEP_SIZE], _LEAST_STEP_SIZE)
             ascent.control[AVERAGING] = _AVERAGING[min(stage + node.retries, len(_AVERAGING) - 1)]
             goal = Goal(steps, cost + _OVERSHOOT * (cost - best.value), enough)
-            length = self._stage(collector, permitted, sites, ascent, goal)
+            length, prices = self._stage(collector, permitted.at(last.prices), sites, ascent, goal)
             work += steps * (length * len(sites) + problem.n) * collector.step_work
             y, rho = np.zeros((2, problem.m))
             y[sites] = ascent.y
             rho[sites] = ascent.rho
             if is_whole:
-                last = self.valued(permitted, ascent.best.copy(), rho)
+                last = self.valued(permitted, ascent.best.copy(), rho, prices)
             else:
                 watched = union(watched, sites)
-                last = self._summed(collector.sums_at, permitted, ascent.best.copy(), watched)
+                last = self._summed(
+                    collector.sums_at, permitted, ascent.best.copy(), prices, watched
+                )
                 work += _PRICING_STEPS * length * len(watched) * collector.step_work
             gain = last.value - best.value
             best = last if gain > 0 else best
@@ -187,6 +204,7 @@ class NodeAscent:
     def checked(self, node: Node) -> Node:
         """The node, whose latest dual has been summed at every site that it allows. One at a time."""
         allowed = node.permitted.allowed()
-        latest = self._summed(self.collector.quick_sums, node.permitted, node.latest.u, allowed)
+        u, _, _, prices = node.latest
+        latest = self._summed(self.collector.quick_sums, node.permitted, u, prices, allowed)
         certificate = latest if latest.value > node.certificate.value else node.certificate
         return replace(node, certificate=certificate, latest=latest)

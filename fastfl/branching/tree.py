@@ -87,7 +87,10 @@ class Tree:
     @property
     def proof(self) -> tuple[Leaf, ...]:
         """The leaves, in the problem's numbering."""
-        return tuple(Leaf(leaf.permitted.regions, leaf.certificate.u) for leaf in self.leaves)
+        return tuple(
+            Leaf(leaf.permitted.regions, leaf.certificate.u).at(leaf.certificate.prices)
+            for leaf in self.leaves
+        )
 
     def _budget(self, share: float) -> float:
         """The operations that the tree may have taken, at the gap that is left."""
@@ -107,7 +110,7 @@ class Tree:
         )
         if 2 * size >= problem.m:
             return np.ones(problem.m, bool)
-        rank = ranks(problem.opening - now.bound.rho, territory, territory.max() + 1)
+        rank = ranks(-now.bound.profit, territory, territory.max() + 1)
         luck = np.sqrt(1 + rank) * now.rng.random(problem.m)
         pool = (luck <= np.partition(luck, int(size))[int(size)]) | problem.fixed
         pool[now.best.sites] = True
@@ -126,7 +129,7 @@ class Tree:
         is_useless[now.best.sites] = False
         territory = Regions(problem, np.arange(problem.m), now.rng).nearest(now.best.sites)
         self.ascent = NodeAscent(problem, self.guide(), territory, self._pool(territory, pairs))
-        dual = Dual(bound.dual, bound.rho, bound.lower)
+        dual = Dual(bound.dual, bound.rho, bound.lower, bound.prices)
         root = Node(problem.permitted, dual, dual, self.guide().bound.y)
         halves = self._children(root, np.flatnonzero(is_useless), 0)
         if not is_useless.any() or halves[1].certificate.value < now.goal:
@@ -213,7 +216,7 @@ class Tree:
             new = [self.ascent.checked(leaf) for leaf in old]
             self._replace(old, new)
             for node in new:
-                leading = self.ascent.leading(node.latest.rho, node.permitted.allowed())
+                leading = self.ascent.leading(node.latest, node.permitted.allowed())
                 self.ascent.pool[leading] = True
             weak = [
                 n for n in new if aim - n.certificate.value > _LARGE_LOSS * (now.best.cost - aim)

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fastfl.model.problem import Capacities, Flows, Problem
+from fastfl.model.outcome import Flows
+from fastfl.model.problem import Capacities, Problem
 from fastfl.runtime.arrays import Floats, Ints, Mask
 from fastfl.sums.incumbent import Incumbent
 
@@ -48,6 +49,10 @@ def search_fines(problem: Problem, clients: Ints | slice = slice(None)) -> Float
     return weights * (np.inf if problem.penalty is None else problem.penalty[clients])
 
 
+def _least_loads(capacities: Capacities) -> Floats:
+    return capacities.least_load / _SHARED_ROOM if capacities.split else capacities.least_load
+
+
 class Allocation:
     """`price` is that of a unit of demand at each of `sites`, where shares were last found."""
 
@@ -67,8 +72,10 @@ class Allocation:
         self.is_shared = len(client) > problem.n
         room = capacities.limit * _SHARED_ROOM if capacities.split else capacities.room
         over = np.maximum(self.loads - room[sites], 0.0).sum()
+        self.shortfall = np.maximum(_least_loads(capacities)[sites] - self.loads, 0.0)
+        over += self.shortfall.sum()
         self.overload = float(over + carried[self.stranded].sum() + self.stranded.any())
-        """0 if the plan is allowed, but for being shared."""
+        """With any `shortfall` below the floors. It is 0 if the plan is allowed, but for being shared."""
         self.cost = problem.cost_of_flows(
             sites, flows.where(~self.stranded) if self.stranded.any() else flows
         )
@@ -95,7 +102,7 @@ class Allocation:
 
     @property
     def fits(self) -> bool:
-        """Whether every client who must be is served, within the capacities."""
+        """Whether every client who must be is served, within the capacities and floors."""
         return not self.overload and bool(
             (self.loads <= capacities_of(self.problem).room[self.sites]).all()
         )
@@ -136,6 +143,11 @@ class Allocation:
         return moving, centres.take(clients=np.arange(len(moving))) if centres and len(
             moving
         ) else None
+
+    @property
+    def usual_price(self) -> float:
+        """About what moving a unit of demand costs."""
+        return self.cost / (capacities_of(self.problem).demand.sum() or 1.0) or 1.0
 
     def rounded(self) -> "Allocation":
         """With each client wholly where most of it is, which may overload a facility."""

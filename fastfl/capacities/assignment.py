@@ -12,7 +12,7 @@ from fastfl.capacities.allocation import (
 )
 from fastfl.capacities.stand_in import sampled
 from fastfl.capacities.transport import Pairs, transported
-from fastfl.costs.base import LIST_ENTRIES, closed
+from fastfl.costs.base import LIST_ENTRIES, ROUNDING_MARGIN, closed
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.sums.incumbent import Incumbent
@@ -39,6 +39,16 @@ _CLIENTS_PER_SAMPLED = 6
 # The sample's prices are refined on this many of each client's cheapest pairs, if its list is over twice
 # as long.
 _REFINING_PAIRS_PER_CLIENT = 3
+# A facility's list allows for this multiple of the subsidy that it is expected to pay.
+_SUBSIDY_MARGIN = 1.1
+# If a floor cannot be filled, the lists of all that are held up allow for this many times as much.
+_SUBSIDY_GROWTH = 2.0
+# After this many such steps, all the lists grow instead.
+_MOST_SUBSIDY_GROWTHS = 8
+
+
+def _subsidy_for(price: Floats) -> Floats:
+    return _SUBSIDY_MARGIN * np.maximum(-price, 0.0)
 
 
 def levels(found: Allocation) -> Floats:
@@ -57,6 +67,7 @@ class Assigner:
         self.problem = problem
         self.reach = _FIRST_REACH
         self._sample: Assigner | None = None
+        self._subsidy: Floats | None = None  # that each facility's list allows for, under floors
 
     @property
     def has_short_lists(self) -> bool:
@@ -84,6 +95,8 @@ class Assigner:
         )
         found = self._sample.share(sites, price)
         self.reach = max(self.reach, self._sample.reach)
+        if self._subsidy is not None and not found.overload:
+            self._subsidy = np.maximum(self._subsidy, _subsidy_for(found.price))
         return np.zeros(len(sites)) if found.overload else found.price
 
     def _on_pairs(self, sites: Ints, pairs: Pairs, price: Floats) -> Allocation:
@@ -104,17 +117,19 @@ class Assigner:
             if problem.n >= _CLIENTS_PER_FACILITY_FOR_SAMPLING * len(sites)
             else np.inf
         )
-        found = transported(problem, sites, Pairs.within(problem, sites, radius()), price, patience)
+        pairs = Pairs.within(problem, sites, radius(), self._subsidy)
+        found = transported(problem, sites, pairs, price, patience)
         if found is not None:
             return found
         price = self._from_sample(sites, price)
-        return self._on_pairs(sites, Pairs.within(problem, sites, radius()), price)
+        return self._on_pairs(sites, Pairs.within(problem, sites, radius(), self._subsidy), price)
 
     def on_all_pairs(self, sites: Ints) -> Allocation | None:
         """The assignment from lists of every allowed pair, unless those are too many."""
         radius = np.full(self.problem.n, np.inf)
         if not self.problem.costs.take(sites=sites).has_fewer(radius, _MOST_PAIRS):
             return None
+        self._subsidy = None
         return self._on_lists(sites, lambda: radius, np.zeros(len(sites)))
 
     def pairs_of(self, found: Allocation) -> Pairs:
@@ -123,13 +138,14 @@ class Assigner:
         farthest = np.zeros(self.problem.n)
         np.maximum.at(farthest, flows.client, np.where(flows.site < 0, 0.0, flows.distance))
         radius = np.maximum(self._radius(found.plain), closed(farthest))
-        return Pairs.within(self.problem, found.sites, radius)
+        return Pairs.within(self.problem, found.sites, radius, _subsidy_for(found.price))
 
     def share(self, sites: Ints, price: Floats | None = None, thorough: bool = False) -> Allocation:
         """From these prices. Lists grow if a client is stranded or, if `thorough`, could gain from it."""
         problem = self.problem
         price = np.zeros(len(sites)) if price is None else price
         every = np.full(problem.n, np.inf)
+        self._subsidy = None
         if problem.n * len(sites) <= _PAIRS_ALL_LISTED or len(sites) <= _FACILITIES_ALL_LISTED:
             found = self._on_lists(sites, lambda: every, price)
             found.is_cheapest = True
@@ -137,21 +153,35 @@ class Assigner:
         near = Incumbent.of(problem, sites)
         part = problem.costs.take(sites=sites)
         weights = search_weights(problem)
-        has_room = capacities_of(problem).room[sites].sum() >= problem.needed
+        capacities = capacities_of(problem)
+        has_room = capacities.room[sites].sum() >= problem.needed
+        if capacities.floor is not None:
+            has_room &= capacities.least_load[sites].sum() <= capacities.demand.sum()
+            self._subsidy = _subsidy_for(price)
         least = np.zeros(problem.n)
         self.reach = max(_LIST_NARROWING * self.reach, _FIRST_REACH)
 
         def radius() -> Floats:
             return np.maximum(least, self._radius(near))
 
+        growths = _MOST_SUBSIDY_GROWTHS if has_room else 0
         while True:
             found = self._on_lists(sites, radius, price)
+            if self._subsidy is not None and growths and found.shortfall.any():
+                growths -= 1
+                is_held_up = found.loads <= capacities.least_load[sites] * ROUNDING_MARGIN
+                grown = np.maximum(_SUBSIDY_GROWTH * self._subsidy, found.usual_price)
+                self._subsidy = np.where(is_held_up, grown, self._subsidy)
+                continue
             if found.overload:
                 is_short = has_room and part.pairs_within(radius()) < part.pairs_within(every)
                 self.reach *= 2
             else:
                 price = found.price
                 found.is_cheapest = not (levels(found) > radius() * weights).any()
+                if self._subsidy is not None:
+                    found.is_cheapest &= bool((-price <= self._subsidy).all())
+                    self._subsidy = np.maximum(self._subsidy, _subsidy_for(price))
                 is_short = thorough and not found.is_cheapest
                 np.maximum(least, levels(found) / weights * (1 + _FIRST_REACH / 4), out=least)
             if not (is_short and part.has_fewer(radius(), _MOST_PAIRS)):

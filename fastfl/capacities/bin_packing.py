@@ -14,8 +14,10 @@ from fastfl.capacities.kernels.bin_packing import (
     Parts,
     place_in_turn,
 )
+from fastfl.capacities.topping_up import topped_up
 from fastfl.kernels.lists import Lists, from_csr
-from fastfl.model.problem import Flows, Problem
+from fastfl.model.outcome import Flows
+from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints, mask_of
 from fastfl.runtime.threads import poll
 
@@ -74,7 +76,7 @@ class _Packing:
         """Offer `sites` to all who are not yet placed. If all may open, more do for those who fit in none."""
         problem = self.problem
         self.place(turns[self.unplaced[turns] > 0], sites)
-        if problem.permitted.allows(problem.m):
+        if problem.permitted.allows(problem.m) and problem.rules is None:
             is_stranded = (self.unplaced > 0) & problem.must_be_served
             self.place(turns[is_stranded[turns]], np.arange(problem.m))
 
@@ -86,7 +88,7 @@ class _Packing:
         flows = Flows._make(map(np.concatenate, zip(*self.parts, unserved, strict=True)))
         sites = np.flatnonzero(self.is_open)
         in_order = flows.where(np.argsort(flows.client, kind="stable"))
-        return Allocation(self.problem, sites, in_order, self.price[sites])
+        return topped_up(Allocation(self.problem, sites, in_order, self.price[sites]))
 
 
 def _turns(problem: Problem, sites: Ints) -> Ints:
@@ -131,7 +133,8 @@ def tighter_packings(problem: Problem, sites: Ints) -> Iterator[Allocation]:
     """A plan by each rule for choosing a site: on these `sites`, and then on the largest."""
     choices = [sites]
     largest = _largest_sites(problem, sites)
-    if len(largest) < problem.m and not np.array_equal(largest, sites):
+    is_new = len(largest) < problem.m and not np.array_equal(largest, sites)
+    if is_new and problem.permitted.obeys(largest):
         choices.append(largest)
     for chosen in choices:
         for rule in (CHEAPEST, FULLEST, EMPTIEST):

@@ -10,8 +10,10 @@ from fastfl.bounds.sums import rough_sums
 from fastfl.capacities.allocation import Allocation, capacities_of
 from fastfl.capacities.collector import KnapsackCollector
 from fastfl.capacities.exact import Model
+from fastfl.capacities.floor_collector import FloorCollector
 from fastfl.kernels.ascent import Ascent
-from fastfl.runtime.arrays import Floats, Ints
+from fastfl.model.proof import RulePrices
+from fastfl.runtime.arrays import Floats
 from fastfl.runtime.monitor import Monitor
 from fastfl.sums.bound import Bound
 from fastfl.sums.incumbent import Incumbent
@@ -56,7 +58,8 @@ class KnapsackBound(Bound):
     def __init__(self, best: CapacitatedIncumbent) -> None:
         super().__init__(best, None)
         self.capacities = capacities_of(self.problem)
-        self.collector = KnapsackCollector(best.allocation)
+        kind = KnapsackCollector if self.capacities.floor is None else FloorCollector
+        self.collector = kind(best.allocation)
 
     def _begin(self, best: Incumbent) -> Ascent:
         assert isinstance(best, CapacitatedIncumbent)
@@ -73,9 +76,14 @@ class KnapsackBound(Bound):
             start + toll, float(gain.max()), best
         )
         toll += surcharge * self.capacities.demand * (problem.weights > 0)
-        self.step_scale = self.collector.step_scale = scale + _PRICE_STEP * np.maximum(toll, rent)
+        self.step_scale = scale + _PRICE_STEP * np.maximum(np.abs(toll), rent)
+        if self.capacities.floor is not None:  # then even a client with no weight has a dual
+            subsidy = _PRICE_STEP * found.usual_price * self.capacities.demand
+            self.step_scale = np.where(problem.weights > 0, self.step_scale, subsidy)
+        self.collector.scales = self.collector.scales._replace(steps=self.step_scale)
         ascent = start_ascent(start + toll, self.step_scale, 0)
-        if not problem.permitted.is_free or problem.n * problem.m > _PAIRS_FOR_SMOOTHING:
+        is_small = problem.n * problem.m <= _PAIRS_FOR_SMOOTHING
+        if self.collector.must_smooth or not (problem.permitted.is_free and is_small):
             self.collector.prepare(ascent, np.inf)
         return ascent
 
@@ -88,6 +96,7 @@ class KnapsackBound(Bound):
         count = len(best.sites)
         if (
             problem.permitted.may_add(count)
+            or self.collector.must_smooth
             or gain < best.cost / count
             or problem.n * problem.m > _MOST_PAIRS_FOR_SURCHARGES
         ):
@@ -101,19 +110,22 @@ class KnapsackBound(Bound):
         highest = gain * count / (demand.sum() or 1.0)
         return max([0.0, *(highest * 0.5 ** np.arange(_SURCHARGES_TRIED))], key=value)
 
-    def optimal_dual(self, best: Incumbent, monitor: Monitor) -> Floats | None:
+    def optimal_dual(
+        self, best: Incumbent, monitor: Monitor
+    ) -> tuple[Floats, RulePrices | None] | None:
         assert isinstance(best, CapacitatedIncumbent)
         return Model.of_all(self.problem, best.allocation).optimal_dual(monitor)
 
-    def _price(self, best: Incumbent, sites: Ints, ascent: Ascent) -> None:
+    def _sums(self, best: Incumbent, u: Floats, prices: RulePrices | None) -> Floats:
         assert isinstance(best, CapacitatedIncumbent)
         self.collector.price = best.allocation.price
-        self.offer(ascent.best, self.collector.sums(ascent.best))
+        return self.collector.sums(u)
 
     def if_forced(self) -> tuple[Floats, Floats]:
         """Reduced costs add only to the bound that leaves out the total demand."""
         problem = self.problem
-        plain = lagrangian(float(self.dual.sum()), self.rho, problem.opening, problem.permitted)
+        permitted = problem.permitted.at(self.prices)
+        plain = lagrangian(float(self.dual.sum()), self.rho, problem.opening, permitted)
         if_open, if_closed = (forced + (plain - self.lower) for forced in super().if_forced())
         if not problem.permitted.is_free or problem.m > _MOST_SITES_TO_FORCE:
             return if_open, if_closed

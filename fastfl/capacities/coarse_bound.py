@@ -39,7 +39,7 @@ class CoarseBound(KnapsackBound):
         price = found.price[found.facility]
         level = (self.inner.dual - price * self.inner.capacities.demand) / found.problem.weights
         u = problem.weights * level[self.owner] + price[self.owner] * self.capacities.demand
-        return np.clip(u, 0.0, problem.fines)
+        return np.clip(u, 0.0 if self.capacities.floor is None else -np.inf, problem.fines)
 
     def stage(self, best: Incumbent, enough: float, rng: np.random.Generator) -> None:
         for _ in range(_INNER_STAGES):
@@ -49,7 +49,7 @@ class CoarseBound(KnapsackBound):
         self.y[self.sites] = self.inner.y
         cells = self.coarse.problem
         self.step_scale = self.problem.weights * (self.inner.step_scale / cells.weights)[self.owner]
-        self.collector.step_scale = self.step_scale
+        self.collector.scales = self.collector.scales._replace(steps=self.step_scale)
         u = self._handed_down()
         self.offer(u, self.collector.sums(u))
         self.in_core = self.lower

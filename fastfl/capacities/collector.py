@@ -1,31 +1,32 @@
 """What one site can collect of a dual under capacities: the best knapsack of its clients' offers."""
 
-import copy
+from typing import Self
 
 import numpy as np
 
-from fastfl.bounds.ascent import ascend, choice_for
+from fastfl.bounds.ascent import Goal, ascend, choice_for
+from fastfl.bounds.rule_prices import PricesOnCore
+from fastfl.bounds.smoothing import ascend_smoothly
 from fastfl.bounds.sums import close_sums
 from fastfl.capacities.allocation import Allocation, capacities_of
 from fastfl.capacities.kernels.site_sums import BLOCK, sum_rows
-from fastfl.capacities.smoothing import FIRST_SMOOTHING, PAIR_WORK, ascend_smoothly
 from fastfl.costs.base import ROUNDING_MARGIN, closed
-from fastfl.kernels.ascent import SMOOTHING, Ascent
+from fastfl.kernels.ascent import SMOOTHING, STEPS, Ascent
 from fastfl.kernels.knapsack import items_for
 from fastfl.kernels.lists import Lists, entries, from_csr
 from fastfl.kernels.relaxation import Knapsacks, knapsack_sums
 from fastfl.model.permitted import Permitted
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.threads import current_monitor, lanes_for, run
-from fastfl.sums.collector import Collector, Goal
+from fastfl.sums.collector import Collector, Reached
 from fastfl.sums.core import build_core
 
+PAIRS_LISTED_AT_ONCE = 1e6
+"""The sums of a dual are taken over this many pairs at a time, to limit memory."""
 # Beyond this many clients for each facility, a whole knapsack proves little more than a fractional one.
 _CLIENTS_FOR_WHOLE_KNAPSACKS = 30
 # With up to this many pairs all are listed, so that no client's dual is held back by its list.
 _PAIRS_ALL_LISTED = 20_000
-# The sums of a dual are taken over this many pairs at a time, to limit memory.
-_PAIRS_LISTED_AT_ONCE = 1e6
 # Reading this many pairs from a site's row takes as long as listing one.
 _READS_PER_LISTED_PAIR = 2.5
 # A pass sums at most this many pairs exactly. Beyond that, most sites are bounded through uniform prices.
@@ -36,65 +37,76 @@ _UNIFORM_PRICES = 7
 _NEAR_ITS_PENALTY = 0.9
 # So many operations would be spread over every thread, each of which needs its own scratch space.
 _WORK_FOR_ALL_THREADS = 1e9
-# An ascent from another one's dual starts with widths that add up to this many times its gap.
-_RESUMED_WIDTHS = 2.0
-# A smoothed stage lets a dual rise by this many times its rise in the last stage, beside its trust region.
-_MOMENTUM = 2.0
 
 
 class KnapsackCollector(Collector):
     """`price` is about that of a unit of demand at each facility, and `surcharge` is on top of all those."""
-
-    step_work = PAIR_WORK
 
     def __init__(self, plan: Allocation) -> None:
         super().__init__(plan.problem)
         self.capacities = capacities_of(self.problem)
         self.price = plan.price
         self.surcharge = 0.0
-        self.step_scale = np.ones(self.problem.n)  # known once the ascent has begun
+        self.scales = self.scales._replace(facilities=len(plan.sites))
         has_few_clients = self.problem.n <= _CLIENTS_FOR_WHOLE_KNAPSACKS * len(plan.sites)
         self.is_whole = has_few_clients and not self.capacities.split
         self.level = np.zeros(1)
 
-    def copy(self) -> "KnapsackCollector":
-        other = copy.copy(self)
+    @property
+    def may_smooth(self) -> bool:
+        return True
+
+    def copy(self) -> Self:
+        other = super().copy()
         other.level = self.level.copy()
         return other
 
-    def prepare(self, ascent: Ascent, gap: float) -> None:
-        if total := float(self.step_scale.sum()):  # with no steps there is nothing to smooth
-            ascent.control[SMOOTHING] = min(_RESUMED_WIDTHS * gap / total, FIRST_SMOOTHING)
+    def _for_ascent(self, sites: Ints | None, highest: Floats, ceiling: float) -> Knapsacks:
+        radius = self.problem.core_radius(highest)
+        if self.problem.n * self.problem.m <= _PAIRS_ALL_LISTED:
+            radius = np.where(radius > 0, np.inf, 0.0)
+        return self._on_core(sites, radius, ceiling)
 
-    def headroom(self, ascent: Ascent, step_scale: Floats, trust: float) -> Floats:
-        if not ascent.control[SMOOTHING]:
-            return trust * step_scale
-        rise = _MOMENTUM * np.maximum(ascent.direction, 0.0)
-        return (trust + ascent.control[SMOOTHING]) * step_scale + rise
+    def _learn(self, sacks: Knapsacks, sites: Ints | None) -> object:
+        """Note whatever a stage has shown of these `sites` that the next one needs."""
 
     def ascend(
         self,
         permitted: Permitted,
         sites: Ints | None,
-        radius: Floats,
+        highest: Floats,
         ceiling: float,
         ascent: Ascent,
         goal: Goal,
-    ) -> float:
+    ) -> Reached:
         """Smoothly at first. Subgradient steps then go on wherever a knapsack is whole."""
-        if self.problem.n * self.problem.m <= _PAIRS_ALL_LISTED:
-            radius = np.where(radius > 0, np.inf, 0.0)
-        sacks = self._on_core(sites, radius, ceiling)
-        permitted = permitted.among(sites)
+        sacks = self._for_ascent(sites, highest, ceiling)
+        prices = PricesOnCore(permitted, sites)
+        if self.must_smooth and not ascent.control[SMOOTHING] > 0:  # no client has a step to take
+            ascent.rho[:] = self.sums_at(
+                ascent.best, np.arange(self.problem.m) if sites is None else sites
+            )
+            return Reached(0.0)
         if ascent.control[SMOOTHING]:
             # Where any number may open, the knapsack of the total demand is whole.
             is_last = not self.is_whole and (bool(permitted.regions) or not permitted.is_free)
-            given = (self.step_scale, len(self.price), goal, is_last)
-            value, is_done = ascend_smoothly(sacks, permitted, ascent, *given)
+            is_last |= self.must_smooth and not self.is_whole
+            value, is_done = ascend_smoothly(sacks, prices, ascent, self.scales, goal, is_last)
+            self._learn(sacks, sites)
             if is_last or not is_done or value >= goal.enough:
-                return value
+                return Reached(value, prices.for_whole())
+        choice = choice_for(prices.permitted)
+        charges = prices.permitted.charges
+        if charges is None:
             ascent.control[SMOOTHING] = 0.0
-        return ascend(sacks, ascent, *goal, current_monitor(), choice_for(permitted))
+            return Reached(ascend(sacks, ascent, *goal, current_monitor(), choice))
+        # These steps leave the rules' prices alone, so their openings would not obey the rules.
+        sacks = sacks._replace(opening=sacks.opening + charges.by_site, needed=0.0)
+        goal = Goal(goal.steps, goal.target + charges.rebate, goal.enough + charges.rebate)
+        aside = ascent._replace(y=ascent.y.copy(), direction=np.zeros(len(ascent.best)))
+        aside.control[STEPS] = 0
+        value = ascend(sacks, aside, *goal, current_monitor(), choice)
+        return Reached(value - charges.rebate, prices.for_whole())
 
     def _knapsacks(
         self, columns: Lists, cap: Floats, sites: Ints | slice, longest: int
@@ -110,6 +122,8 @@ class KnapsackCollector(Collector):
             problem.counts,
             self.capacities.demand,
             self.capacities.room[sites],
+            self.capacities.least_load[sites],
+            np.zeros(len(opening)),
             problem.needed,
             self.is_whole,
             self.level,
@@ -142,23 +156,27 @@ class KnapsackCollector(Collector):
     def _suits_rows(self, sites: Ints, reach: float, listed: float) -> bool:
         """Whether reading the sites' rows as far as `reach` beats making lists of so many pairs."""
         costs = self.problem.costs
-        if not costs.is_computed or costs.may_forbid or listed <= _PAIRS_LISTED_AT_ONCE / 2:
+        if not costs.is_computed or costs.may_forbid or listed <= PAIRS_LISTED_AT_ONCE / 2:
             return False
         if not costs.is_pruned:
             return True
         read = costs.by_site.take(clients=sites).pairs_within(np.full(len(sites), reach))
         return read <= _READS_PER_LISTED_PAIR * listed
 
+    def _pairs(self, u: Floats, sites: Ints) -> float:
+        """About how many pairs the sums of `u` at these `sites` read."""
+        return self.problem.costs.take(sites=sites).pairs_within(self._radius(u))
+
     def sums_at(self, u: Floats, sites: Ints) -> Floats:
         radius = self._radius(u)
-        listed = self.problem.costs.take(sites=sites).pairs_within(radius)
+        listed = self._pairs(u, sites)
         if self._suits_rows(sites, float(radius.max()), listed):
             return self._sums_by_row(u, float(radius.max()), sites)
         return self._listed_sums(u, radius, sites, listed)
 
     def _listed_sums(self, u: Floats, radius: Floats, sites: Ints, pairs: float) -> Floats:
         sums = []
-        for some in np.array_split(sites, min(1 + int(pairs / _PAIRS_LISTED_AT_ONCE), len(sites))):
+        for some in np.array_split(sites, min(1 + int(pairs / PAIRS_LISTED_AT_ONCE), len(sites))):
             sacks = self._on_core(None if len(some) == self.problem.m else some, radius, np.inf)
             sums.append(np.empty(len(some)))
             arguments = (sacks, np.arange(len(some)), u, float(self.level[0]), sums[-1])
@@ -186,7 +204,7 @@ class KnapsackCollector(Collector):
         """At any price, a site collects at most that of its capacity, and what is offered beyond it."""
         problem = self.problem
         rho = np.full(len(sites), np.inf)
-        for price in np.unique(self._prices(u)):
+        for price in np.unique(np.maximum(self._prices(u), 0.0)):
             beyond = close_sums(problem, np.maximum(u - price * self.capacities.demand, 0.0), sites)
             np.minimum(rho, price * self.capacities.room[sites] + beyond, out=rho)
         return rho
@@ -195,7 +213,7 @@ class KnapsackCollector(Collector):
         """Where exact sums at all would take too long, only those in the lead get one."""
         problem = self.problem
         costs = problem.costs
-        pairs = costs.take(sites=sites).pairs_within(self._radius(u))
+        pairs = self._pairs(u, sites)
         if (
             pairs <= _MOST_SUMMED_PAIRS
             or not costs.can_sweep

@@ -46,7 +46,7 @@ _MOST_MOVES = 1.5e7
 # Its first temperature is this share of the usual step from a client's cheapest facility to its next.
 _CLIENT_TEMPERATURE = 0.4
 # With many clients for each facility, this exchange ends a full round.
-_LAST_EXCHANGE = Effort(16, 150, 0.05)
+LAST_EXCHANGE = Effort(16, 150, 0.05)
 # From this many clients each generation is slow, so there are fewer.
 _CLIENTS_FOR_FEWER_GENERATIONS = 30_000
 # From this many clients, even a problem that is one region gives up after two idle generations.
@@ -90,7 +90,7 @@ def round_for(shape: Shape, length: float, roundings: int) -> Round:
     if shape.split:
         return Round(roundings, sites, None)
     if crowding > _MANY_CLIENTS_PER_FACILITY:
-        return Round(roundings, sites, _LAST_EXCHANGE if length >= 1 else FIRST_EXCHANGE)
+        return Round(roundings, sites, LAST_EXCHANGE if length >= 1 else FIRST_EXCHANGE)
     sweeps: float = _SWEEPS
     if not shape.is_small:
         size = int(min(max(_REGION_CLIENTS / crowding, fewest), most))

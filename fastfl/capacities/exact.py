@@ -9,12 +9,15 @@ from fastfl.capacities.search import PlanSearch
 from fastfl.costs.base import closed
 from fastfl.kernels.lists import Lists, triples
 from fastfl.kernels.swaps import Core
-from fastfl.model.problem import Flows, Problem
+from fastfl.model.exact_rules import dual_within, solve_within
+from fastfl.model.outcome import Flows
+from fastfl.model.problem import Problem
+from fastfl.model.proof import RulePrices
 from fastfl.runtime import highs
 from fastfl.runtime.arrays import Floats, Ints, Mask
 from fastfl.runtime.monitor import Monitor
 from fastfl.sums.bound import Bound
-from fastfl.sums.linear_program import dual_of, formulate, require_room_for_exact
+from fastfl.sums.linear_program import formulate, require_room_for_exact
 
 # The best cost is this in the model's units, which suits HiGHS's absolute tolerances.
 _MODEL_COST = 1e6
@@ -48,6 +51,7 @@ class Model:
         self.sites = sites
         self.forced = forced
         self.best = best
+        self.rules = problem.rules and problem.rules.on_sites(sites)
         self.gap = 0.0
         self.radius = radius
         self.pairs = problem.costs.take(sites=sites).pairs_within(radius)
@@ -66,9 +70,9 @@ class Model:
         kept = if_open < cutoff
         kept[best.sites] = True
         radius = np.full(problem.n, np.inf)
-        if not capacities_of(
-            problem
-        ).split:  # a whole client that pays so much lifts the bound to the best cost
+        capacities = capacities_of(problem)
+        # A whole client that pays so much lifts the bound to the best cost, unless it earns a subsidy.
+        if not capacities.split and capacities.floor is None:
             too_much = bound.dual + (1 + _SAFETY) * (best.cost - bound.lower)
             radius = np.where(problem.weights > 0, closed(problem.radius(too_much)), np.inf)
             radius = np.maximum(
@@ -121,12 +125,21 @@ class Model:
             [None, sparse.csr_array([1.0 * must]), None],
             [sparse.csr_array([-held]), None, None],
         ]
+        ends = [np.zeros(m + 1), np.array([-_FULL_LOAD * (needed > 0)])]
+        if capacities.floor is not None:
+            floor = capacities.floor[self.sites]
+            share = (
+                capacities.demand[self.clients] / np.where(floor > 0, floor, np.inf)[self.places]
+            )
+            filled = _FULL_LOAD * (share if capacities.split else np.minimum(share, 1.0))
+            fills = sparse.csr_array((-filled, (self.places, np.arange(pairs))), (m, pairs))
+            blocks.append([sparse.diags_array(_FULL_LOAD * (floor > 0)), None, fills])
+            ends.append(np.zeros(m))
+        high = np.concatenate(ends)
         return model._replace(
             matrix=sparse.vstack([model.matrix, sparse.block_array(blocks)]),
-            row_low=np.append(model.row_low, np.full(m + 2, -np.inf)),
-            row_high=np.concatenate(
-                [model.row_high, np.zeros(m + 1), [-_FULL_LOAD * (needed > 0)]]
-            ),
+            row_low=np.append(model.row_low, np.full(len(high), -np.inf)),
+            row_high=np.append(model.row_high, high),
             integer=np.arange(m + n + pairs) < (m if capacities.split else m + n + pairs),
         )
 
@@ -157,23 +170,33 @@ class Model:
         return Allocation(problem, sites, flows, np.zeros(len(sites)))
 
     def _without(self, model: highs.Model, plan: Allocation) -> highs.Model:
-        """`model`, in which the clients of the most overloaded facility of `plan` are not all there."""
+        """`model`, in which the facility of `plan` that is furthest out of its range has other clients.
+
+        If it is overloaded they are not all there, and if it is below its floor it has one more.
+        """
         from scipy import sparse
 
-        site = plan.sites[(plan.loads - capacities_of(self.problem).room[plan.sites]).argmax()]
-        together = (self.sites[self.places] == site) & (plan.flows.site[self.clients] == site)
-        row = np.append(np.zeros(len(model.cost) - len(together)), together)
+        overload = plan.loads - capacities_of(self.problem).room[plan.sites]
+        is_short = plan.shortfall.max() > max(overload.max(), 0.0)
+        site = plan.sites[(plan.shortfall if is_short else overload).argmax()]
+        is_there = self.sites[self.places] == site
+        together = is_there & (plan.flows.site[self.clients] == site)
+        row = np.zeros(len(model.cost))
+        row[len(row) - len(together) :] = -1.0 * (is_there & ~together) if is_short else together
+        row[np.searchsorted(self.sites, site)] = is_short
         return model._replace(
             matrix=sparse.vstack([model.matrix, sparse.csr_array([row])]),
-            row_low=np.append(model.row_low, 0.0),
-            row_high=np.append(model.row_high, together.sum() - 1),
+            row_low=np.append(model.row_low, -np.inf),
+            row_high=np.append(model.row_high, 0 if is_short else together.sum() - 1),
         )
 
-    def optimal_dual(self, monitor: Monitor) -> Floats | None:
-        """That of the model's linear program, if HiGHS finds it."""
+    def optimal_dual(self, monitor: Monitor) -> tuple[Floats, RulePrices | None] | None:
+        """That of the model's linear program and the prices of any rules, if HiGHS finds them."""
         problem = self.problem
-        dual = dual_of(self._formulated()._replace(integer=None), problem.n, self.unit, monitor)
-        return None if dual is None else np.minimum(dual, problem.fines)
+        relaxed = self._formulated()._replace(integer=None)
+        found = dual_within(self.rules, relaxed, problem.n, self.unit, monitor)
+        lowest = 0.0 if capacities_of(problem).floor is None else -np.inf
+        return found and (np.clip(found[0], lowest, problem.fines), found[1])
 
     def solve(self, plans: PlanSearch, thorough: bool) -> Answer:
         """Run HiGHS, to the end only if `thorough`. A plan that it returns is measured afresh."""
@@ -181,7 +204,7 @@ class Model:
         lower = 0.0
         nodes = highs.node_limit(thorough)
         for _ in range(1 if plans.split else _MOST_OVERLOAD_CUTS):
-            found = highs.solve(model, plans.monitor, nodes, self._start(), self.gap)
+            found = solve_within(self.rules, model, plans.monitor, nodes, self._start(), self.gap)
             nodes -= found.nodes
             lower = max(lower, (found.bound - _BOUND_TOLERANCE) * self.unit) if self.best else 0.0
             if found.x is None:

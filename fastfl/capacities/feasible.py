@@ -1,6 +1,6 @@
 """Whether the demand can be held at all: what the figures prove, and a last search for any plan."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -32,6 +32,52 @@ def _largest_within_reach(problem: Problem, room: Floats) -> Floats:
     rank = np.argsort(order)
     best = problem.costs.min_label(np.full(problem.n, np.inf), np.full(problem.m, np.inf), rank)
     return np.where(best == NO_LABEL, 0.0, room[order[np.minimum(best, problem.m - 1)]])
+
+
+def refuse_unfilled_floors(problem: Problem) -> None:
+    """Refuse a problem in which the sites that must open ask for more demand than they can get."""
+    capacities = problem.capacities
+    if capacities is None or capacities.floor is None:
+        return
+    may_open = problem.can_fill_floor
+    count = max(problem.permitted.fewest, int(problem.fixed.sum()))
+    floors = np.sort(capacities.least_load[may_open & ~problem.fixed])
+    asked = capacities.least_load[problem.fixed].sum() + floors[: count - problem.fixed.sum()].sum()
+    if (problem.fixed & ~may_open).any():
+        why = "a fixed site cannot reach its {rules} within its capacity and with the clients in reach"
+    elif may_open.sum() < count:
+        why = f"only {may_open.sum():,} sites can reach their {{rules}}, and {count:,} must open"
+    elif asked > capacities.demand.sum():
+        why = f"the demand is {capacities.demand.sum():,.10g} and by {{rules}} the {count:,} sites "
+        why += f"that must open need {asked:,.10g}"
+    else:
+        return
+    raise NoPlanError(f"{why}, {_PROVED}", [], True, [Remedy.LOWER_MIN_LOAD], ["min_load"])
+
+
+def _no_plan(
+    problem: Problem, clients: Ints, proved: bool, remedies: Iterable[Remedy]
+) -> NoPlanError:
+    """The error for a search that has found no plan, or has `proved` that there is none."""
+    capacities = capacities_of(problem)
+    rules = [] if problem.rules is None else problem.rules.names
+    remedies = [*remedies, *[Remedy.RELAX_RULES] * bool(rules)]
+    if capacities.floor is not None:
+        rules.append("min_load")
+        remedies = [
+            Remedy.LOWER_MIN_LOAD,
+            *(each for each in remedies if each is not Remedy.RAISE_K),
+        ]
+    within = (
+        ["the capacities"] if capacities.limit.min() < capacities.demand.sum() or not rules else []
+    )
+    within_what = " and ".join([*within, *["{rules}"] * bool(rules)])
+    why = f"no plan within {within_what} was found, which is not proved impossible"
+    if proved:
+        why = f"it is proved that no plan keeps within {within_what}"
+    return NoPlanError(
+        f"{why}, for a demand of {problem.needed:,.10g}", clients, proved, remedies, rules
+    )
 
 
 def refuse_too_little(problem: Problem) -> None:
@@ -69,7 +115,7 @@ def _left_over(found: Allocation) -> Ints:
 def _on_every_site(plans: PlanSearch) -> Allocation | None:
     """Under forbidden pairs, the shares of the clients if every site that may open does."""
     problem = plans.problem
-    if not problem.costs.may_forbid:
+    if not problem.costs.may_forbid or capacities_of(problem).floor is not None:
         return None
     is_all_fixed = not problem.permitted.may_add(problem.fixed.sum())
     return plans.assigner.on_all_pairs(np.flatnonzero(problem.fixed | (not is_all_fixed)))
@@ -79,26 +125,24 @@ def _attempts(plans: PlanSearch, thorough: bool) -> Iterator[Allocation]:
     """Plans that may be overloaded, from ever dearer searches. Raises if it is proved that all are."""
     problem = plans.problem
     is_small = problem.n * problem.m <= _PAIRS_FOR_HIGHS
-    proved = "it is proved that no plan keeps within the capacities"
-    proved += f", for a demand of {problem.needed:,.10g}"
     yield from tighter_packings(problem, plans.first_sites)
     shared = _on_every_site(plans)
     if shared is not None and shared.stranded.any():
-        raise NoPlanError(proved, _left_over(shared), True, (*_MORE_ROOM, Remedy.REACH_FURTHER))
+        raise _no_plan(problem, _left_over(shared), True, (*_MORE_ROOM, Remedy.REACH_FURTHER))
     if not plans.has_started:
         plans.start()
         yield plans.best
     for _ in range(0 if is_small else _SEARCH_ROUNDS):
         plans.round(1.0)
         yield plans.best
-    if shared is not None and problem.permitted.allows(len(shared.sites)):
+    if shared is not None and problem.permitted.allows(len(shared.sites)) and problem.rules is None:
         yield plans.plan_on(shared)
     if is_small or (thorough and suits_time_limit(problem.n * problem.m, plans.monitor)):
         answer = Model.of_all(problem).solve(plans, thorough)
         if answer.plan is not None:
             yield answer.plan
         if answer.stopped == "optimal":
-            raise NoPlanError(proved, _left_over(plans.best), True, _EASIER_PACKING)
+            raise _no_plan(problem, _left_over(plans.best), True, _EASIER_PACKING)
 
 
 def find_any_plan(plans: PlanSearch, thorough: bool) -> None:
@@ -110,8 +154,6 @@ def find_any_plan(plans: PlanSearch, thorough: bool) -> None:
     with plans.monitor.grace(LAST_RESORT_SECONDS):
         for found in _attempts(plans, thorough):
             plans.keep(found)
-            if not found.overload:
+            if not plans.best.overload:
                 return
-    why = "no plan within the capacities was found, which is not proved impossible"
-    why += f", for a demand of {problem.needed:,.10g}"
-    raise NoPlanError(why, _left_over(plans.best), False, _EASIER_PACKING)
+    raise _no_plan(problem, _left_over(plans.best), False, _EASIER_PACKING)

@@ -1,20 +1,23 @@
-"""Clients with no weight and no demand, and sites with no capacity, are set aside before a solve."""
+"""Clients with no weight and no demand, and sites that are of no use, are set aside before a solve."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from fastfl.capacities.allocation import Allocation, capacities_of
-from fastfl.model.problem import Flows, Outcome, Problem
+from fastfl.model.outcome import Flows, Outcome
+from fastfl.model.problem import Problem
 from fastfl.model.proof import renumbered
 from fastfl.runtime.arrays import Ints
 
 
 def _useful_sites(problem: Problem) -> Ints:
-    """The fixed sites, those that can serve someone, and as many others as k calls for."""
+    """The fixed sites, those that can serve someone, and as many others as k or a limit may call for."""
     capacities = capacities_of(problem)
-    if (capacities.demand[problem.matters] == 0).any():  # such a client fits in every site
-        return np.arange(problem.m)
+    may_open = problem.can_fill_floor
+    fits_anywhere = (capacities.demand[problem.matters] == 0).any()
+    if fits_anywhere or problem.rules is not None or capacities.floor is not None:
+        return np.flatnonzero(may_open)
     is_useful = capacities.limit > 0
     # An idle site may be the cheapest way to make up the least number of sites.
     if problem.objective.has_opening_costs:
@@ -28,7 +31,7 @@ class ActiveRows:
     """`problem` has only those `clients` and `sites` of the `whole` that can change its best plan.
 
     A dual of it proves as much for the whole, in which the other clients offer nothing and the other
-    sites collect nothing.
+    sites collect nothing or cannot open.
     """
 
     def __init__(self, whole: Problem) -> None:
@@ -68,4 +71,6 @@ class ActiveRows:
         dual[self.clients] = outcome.dual
         flows = self._flows_of_all(sites, flows)
         proof = outcome.proof and renumbered(outcome.proof, self.sites, self.clients, self.whole.n)
-        return replace(outcome, sites=sites, dual=dual, flows=flows, served=None, proof=proof)
+        prices = outcome.prices and outcome.prices.renumbered(self.sites)
+        outcome = replace(outcome, sites=sites, flows=flows, served=None)
+        return replace(outcome, dual=dual, proof=proof, prices=prices)

@@ -10,9 +10,9 @@ from fastfl.capacities.kernels.exchanges import chains_for, exchange
 from fastfl.capacities.kernels.regions import CLOSED, FIRST_SITE, Regions
 from fastfl.capacities.kernels.resiting import MANY_CLIENTS, batches_for, resite
 from fastfl.capacities.kernels.site_moves import workspace_for
-from fastfl.capacities.regions import Region, groups_of, members_of, region_of, searched
+from fastfl.capacities.regions import Loads, Region, groups_of, members_of, region_of, searched
 from fastfl.kernels.counts import Counts
-from fastfl.model.problem import Flows
+from fastfl.model.outcome import Flows
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.threads import SOLO, lanes_for, poll, run, team_for
 
@@ -72,9 +72,9 @@ def _undecided(
 ) -> Region:
     """The region of those clients who have nearly as good a facility, in the room that the rest leave."""
     capacities = capacities_of(found.problem)
-    room = capacities.room
+    loads = Loads(capacities.least_load, capacities.room)
     counts = Counts(len(facilities), len(facilities))
-    region = region_of(found, flows, facilities, None, counts, room)
+    region = region_of(found, flows, facilities, None, counts, loads)
     if len(flows) <= _MOST_EXCHANGED_CLIENTS:
         return region
     costs = _open_costs(region)
@@ -86,26 +86,28 @@ def _undecided(
     regret[served] += costs.min(axis=0)[served]
     order = np.argsort(regret * rng.random(len(flows)), kind="stable")
     client, site = (part[flows[order[_MOST_EXCHANGED_CLIENTS:]]] for part in found.flows[:2])
-    room = room - np.bincount(site + 1, capacities.demand[client], len(room) + 1)[1:]
+    settled = np.bincount(site + 1, capacities.demand[client], found.problem.m + 1)[1:]
+    loads = Loads(np.maximum(loads.least - settled, 0.0), loads.most - settled)
     flows = flows[np.sort(order[:_MOST_EXCHANGED_CLIENTS])]
-    return region_of(found, flows, facilities, None, counts, room)
+    return region_of(found, flows, facilities, None, counts, loads)
 
 
 def _regions(
-    found: Allocation, effort: Effort, offer: Offer | None, room: Floats, rng: np.random.Generator
+    found: Allocation, effort: Effort, offer: Offer | None, loads: Loads, rng: np.random.Generator
 ) -> Iterator[Region]:
     group = groups_of(found, effort.facilities, rng)
     sites, theirs = (group[:0], group[:0]) if offer is None else offer(found, group)
     least, most = found.problem.permitted.divided(np.bincount(group))
     for at, (flows, facilities) in enumerate(members_of(found, group)):
-        is_over = (found.loads[facilities] > room[found.sites[facilities]]).any()
+        is_over = (found.loads[facilities] > loads.most[found.sites[facilities]]).any()
+        is_over |= found.shortfall[facilities].any()
         if len(flows) == 0 or (effort.is_repair and not (is_over or found.stranded[flows].any())):
             continue
         if offer is None:
             yield _undecided(found, flows, facilities, rng)
         else:
             counts = Counts(least[at], most[at])
-            yield region_of(found, flows, facilities, sites[theirs == at], counts, room)
+            yield region_of(found, flows, facilities, sites[theirs == at], counts, loads)
 
 
 def _by_plan(
@@ -132,13 +134,19 @@ class _Sites:
     """The open sites of one plan and their prices, as its regions change them."""
 
     def __init__(self, plan: Allocation) -> None:
+        self.permitted = plan.problem.permitted
         self.price = np.full(plan.problem.m, np.nan)
         self.price[plan.sites] = plan.price
 
-    def take(self, region: Region) -> None:
+    def take(self, region: Region) -> bool:
+        """Make the region's changes, unless they break a rule together with those of earlier regions."""
         slots = np.flatnonzero(region.terms["site"] >= FIRST_SITE)
-        self.price[region.sites[FIRST_SITE:]] = np.nan
-        self.price[region.sites[region.terms["site"][slots]]] = region.terms["price"][slots]
+        price = self.price.copy()
+        price[region.sites[FIRST_SITE:]] = np.nan
+        price[region.sites[region.terms["site"][slots]]] = region.terms["price"][slots]
+        is_permitted = self.permitted.obeys(np.flatnonzero(~np.isnan(price)))
+        self.price = price if is_permitted else self.price
+        return is_permitted
 
     def result(self) -> tuple[Ints, Floats]:
         sites = np.flatnonzero(~np.isnan(self.price))
@@ -151,7 +159,9 @@ def resited(
     """For each plan, sites whose shared assignment is no dearer, and about their prices."""
 
     def regions_of(plan: Allocation) -> Iterator[Region]:
-        for region in _regions(plan, effort, offer, capacities_of(plan.problem).limit, rng):
+        capacities = capacities_of(plan.problem)
+        loads = Loads(np.minimum(capacities.least_load, capacities.limit), capacities.limit)
+        for region in _regions(plan, effort, offer, loads, rng):
             region.terms["temperature"] = effort.heat * _usual_cost(region)
             yield region
 
@@ -179,9 +189,10 @@ def exchanged(
 ) -> list[Allocation]:
     """For each plan of whole clients, one that is no worse. With no `offer`, its sites stay."""
     problem = plans[0].problem
+    loads = Loads(capacities_of(problem).least_load, capacities_of(problem).room)
 
     def regions_of(plan: Allocation) -> Iterator[Region]:
-        for region in _regions(plan, effort, offer, capacities_of(problem).room, rng):
+        for region in _regions(plan, effort, offer, loads, rng):
             region.terms["temperature"] = effort.heat * _usual_step(region)
             yield region
 
@@ -201,7 +212,8 @@ def exchanged(
     changed = [_Sites(plan) for plan in plans]
     flows = [Flows._make(part.copy() for part in plan.flows) for plan in plans]
     for at, region in _by_plan(plans, regions_of, search, rng):
-        changed[at].take(region)
+        if not changed[at].take(region):
+            continue
         chosen = region.terms["site"][region.terms["owner"]]
         distance = region.distance[chosen, np.arange(len(chosen))]
         flows[at].site[region.flows] = np.where(distance < np.inf, region.sites[chosen], -1)

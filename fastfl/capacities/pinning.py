@@ -39,17 +39,25 @@ def with_smaller_shares(found: Allocation, pairs: Pairs, keeps_margins: bool) ->
     sites = found.sites
     pinned = np.full(problem.n, -1)
     left = capacities.room[sites]
-    margin = np.zeros(problem.m)
+    margin, floor_margin = np.zeros((2, problem.m))
     for turn in range(_PINNING_ROUNDS + _MARGIN_ROUNDS * keeps_margins):
-        overload = found.rounded().loads - capacities.room[sites]
-        if not found.is_shared or (keeps_margins and overload.max() <= 0):
+        rounded = found.rounded()
+        overload = rounded.loads - capacities.room[sites]
+        if not found.is_shared or (
+            keeps_margins and overload.max() <= 0 and not rounded.shortfall.any()
+        ):
             break
         if turn >= _PINNING_ROUNDS:
             over = sites[overload > 0]
             margin[over] = _MARGIN_GROWTH * margin[over] + overload[overload > 0]
+            is_short = rounded.shortfall > 0
+            short = sites[is_short]
+            floor_margin[short] = _MARGIN_GROWTH * floor_margin[short] + rounded.shortfall[is_short]
         _pin_shared(found, pinned, left)
         pairs = pairs.where((pinned[pairs.client] < 0) | (pinned[pairs.client] == pairs.place))
         smaller = capacities._replace(limit=np.maximum(capacities.limit - margin, 0.0))
+        if capacities.floor is not None:
+            smaller = smaller._replace(floor=capacities.floor + floor_margin)
         again = transported(replace(problem, capacities=smaller), sites, pairs, found.price)
         if again is None or again.overload:
             break

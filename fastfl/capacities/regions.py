@@ -17,10 +17,12 @@ from fastfl.capacities.allocation import (
 from fastfl.capacities.kernels.regions import CLOSED, FIRST_SITE, UNSERVED, Regions
 from fastfl.capacities.kernels.tables import fill_distances, weigh_distances
 from fastfl.kernels.counts import Counts
-from fastfl.kernels.lists import only_rows
+from fastfl.kernels.lists import only_rows, triples
 from fastfl.kernels.select import grouped
+from fastfl.model.limits import Rows
 from fastfl.model.problem import Problem
-from fastfl.runtime.arrays import Array, Floats, Ints, union
+from fastfl.model.rules import Rules
+from fastfl.runtime.arrays import Array, Floats, Ints, mask_of, union
 from fastfl.runtime.threads import deadline, run
 
 # A region may open the first of these numbers of new facilities, and one more for each second number that
@@ -30,6 +32,13 @@ _SPARE_SLOTS = (2, 5)
 _REGIONS_PER_BATCH = 8
 # A batch also ends once its regions take this many pairs, to limit memory.
 _BATCH_PAIRS = 8e6
+
+
+class Loads(NamedTuple):
+    """The least and the most that each site may serve."""
+
+    least: Floats
+    most: Floats
 
 
 class Region(NamedTuple):
@@ -82,21 +91,52 @@ def _distances(problem: Problem, client: Ints, sites: Ints) -> tuple[Floats, Flo
     return distance, farthest
 
 
+def _clear_of(problem: Problem, offered: Ints, outside: Ints) -> Ints:
+    """Those of the `offered` sites that are too near none of the facilities `outside` their region."""
+    spacing = problem.rules and problem.rules.spacing
+    if spacing is None or len(outside) == 0:
+        return offered
+    tails, heads, _ = triples(spacing.conflicts(np.append(offered, outside)))
+    return np.delete(offered, tails[(tails < len(offered)) & (heads >= len(offered))])
+
+
+def _rule_terms(rules: Rules | None, sites: Ints, outside: Ints) -> dict[str, Array]:
+    """What the `rules` leave to a region's `sites`, beside the facilities `outside` it."""
+    count = FIRST_SITE + len(sites)
+    rows = Rows.of_sets([], 0.0)
+    conflict = np.zeros((0, 0), bool)
+    if rules is not None:
+        used = rules.limits.totals(mask_of(outside, rules.m))
+        rows = rules.limits.on_sites(sites, rules.m)
+        rows = rows._replace(least=rows.least - used, most=rows.most - used)
+        rows = rows.only(rows.can_break())
+    if rules is not None and rules.spacing is not None:
+        conflict = np.zeros((count, count), bool)
+        tails, heads, _ = triples(rules.spacing.conflicts(sites))
+        conflict[FIRST_SITE + tails, FIRST_SITE + heads] = True
+    amounts = np.zeros((count, rows.size))
+    amounts[FIRST_SITE + rows.site, rows.row] = rows.amount
+    return {"amounts": amounts, "least": rows.least, "most": rows.most, "conflict": conflict}
+
+
 def region_of(
     found: Allocation,
     flows: Ints,
     facilities: Ints,
     offered: Ints | None,
     counts: Counts,
-    room: Floats,
+    loads: Loads,
 ) -> Region:
-    """These `flows` and `facilities`, by position, with this `room` at each site.
+    """These `flows` and `facilities`, by position, with this range of `loads` at each site.
 
     The number of facilities stays within the `counts`. With `offered` None, no facility moves.
     """
     problem = found.problem
     open_sites = found.sites[facilities]
-    sites = open_sites if offered is None else np.append(open_sites, offered)
+    outside = np.delete(found.sites, facilities)
+    sites = open_sites
+    if offered is not None:
+        sites = np.append(open_sites, _clear_of(problem, offered, outside))
     client, site, share, _ = found.flows.where(flows)
     distance, farthest = _distances(problem, client, sites)
     demand = share * capacities_of(problem).demand[client]
@@ -117,10 +157,12 @@ def region_of(
         "fewest": counts.least,
         "cost": cost,
         "demand": demand,
-        "limit": np.append([np.inf, 0.0], room[sites]),
+        "limit": np.append([np.inf, 0.0], loads.most[sites]),
+        "floor": np.append([0.0, 0.0], loads.least[sites]),
         "opening": np.append([0.0, 0.0], problem.opening[sites]),
         "fixed": np.append([True, False], problem.fixed[sites] | (offered is None)),
         "needed": float(demand[must].sum()) * (1 - 1e-12),
+        "available": float(demand.sum()) * (1 + 1e-12),
         "site": np.concatenate(
             [[UNSERVED], FIRST_SITE + np.arange(len(facilities)), [CLOSED] * spare]
         ).astype(np.int64),
@@ -129,6 +171,7 @@ def region_of(
         ),
         "owner": np.where(site < 0, 0, 1 + np.searchsorted(open_sites, site)),
     }
+    terms |= _rule_terms(None if offered is None else problem.rules, sites, outside)
     return Region(flows, np.append([-1, -1], sites), distance, terms)
 
 

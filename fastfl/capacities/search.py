@@ -15,8 +15,10 @@ from fastfl.capacities.choosing import (
 )
 from fastfl.capacities.improve import Effort, exchanged, resited
 from fastfl.capacities.pinning import with_smaller_shares
+from fastfl.capacities.ruled_sites import permitted_near
 from fastfl.capacities.stand_in import stand_in
 from fastfl.capacities.start import drifted, spread_by_load
+from fastfl.capacities.topping_up import topped_up
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor
@@ -45,7 +47,11 @@ class PlanSearch:
         rng: np.random.Generator,
         monitor: Monitor,
     ) -> None:
-        """From the `sites` of the problem without capacities, or from those that the caller has given."""
+        """From the `sites` of the problem without capacities, or from those that the caller has given.
+
+        They must obey any rules.
+        """
+        given = sites
         self.problem = problem
         self.rng = rng
         self.monitor = monitor
@@ -63,11 +69,19 @@ class PlanSearch:
             sites = with_enough_room(problem, sites, rng.random(problem.m))
         else:
             sites = spread_by_load(coarse, sites, rng, monitor)
-        self.first_sites = with_room_for_the_largest(problem, sites)
+        permitted = self._permitted(with_room_for_the_largest(problem, sites))
+        self.first_sites = given if permitted is None else permitted
         self.first_prices = np.zeros(len(self.first_sites))
         self.first_shares: Allocation | None = None
         self.has_started = False
         self.best = Allocation.of_nobody(problem, self.first_sites)
+
+    def _permitted(self, sites: Ints) -> Ints | None:
+        """These `sites`, or some like them that obey the rules and whose floors can all be filled."""
+        found = None
+        with self.monitor.grace(effort.ASSIGNMENT_GRACE):
+            found = permitted_near(self.problem, sites, self.chooser.y, self.rng, self.monitor)
+        return found
 
     def _guide_by(self, guide: Allocation) -> None:
         self.guide = guide
@@ -97,7 +111,8 @@ class PlanSearch:
 
     def keep(self, found: Allocation) -> None:
         """Keep a plan for the problem if it is better."""
-        self.best = min(self.best, found, key=_rank)
+        if found.rank < self.best.rank and self.problem.permitted.obeys(found.sites):
+            self.best = found
         if not self.best.overload:
             self.monitor.report(self.best.cost)
 
@@ -147,6 +162,8 @@ class PlanSearch:
             if not found.overload or len(found.sites) == self.problem.permitted.most:
                 break
             sites = with_relief(found)
+            if found.shortfall.any() or not self.problem.permitted.obeys(sites):
+                break
             shared = self.assigner.share(sites, self.chooser.prices(shared, sites))
         return [found]
 
@@ -162,7 +179,9 @@ class PlanSearch:
             ]
         best = min(plans, key=_rank)
         if best.overload and self.problem.penalty is not None:
-            return [*plans, best.with_surplus_turned_away()]
+            plans = [*plans, best.with_surplus_turned_away()]
+        if best.shortfall.any():
+            plans = [*plans, topped_up(best)]
         return plans
 
     def _resited(self, guides: list[Allocation], how: Effort) -> list[Allocation]:
@@ -189,7 +208,8 @@ class PlanSearch:
         ]
         if favoured is not None:
             rounded.append(with_enough_room(self.problem, favoured, chooser.y))
-        return [self._guide_on(with_room_for_the_largest(self.problem, sites)) for sites in rounded]
+        starts = (self._permitted(with_room_for_the_largest(self.problem, own)) for own in rounded)
+        return [self._guide_on(sites) for sites in starts if sites is not None]
 
     def round(self, length: float, roundings: int = 0, favoured: Ints | None = None) -> None:
         """Search from the best plan, from so many `roundings` of the bound, and from any `favoured` sites."""
@@ -213,12 +233,10 @@ class PlanSearch:
 
     def try_sites(self, sites: Ints) -> None:
         """Keep the plan on these `sites`, or on those that they drift to, if it is better."""
-        if (
-            not self.has_started
-            or capacities_of(self.problem).room[sites].sum() < self.problem.needed
-        ):
+        near = self._permitted(sites) if self.has_started else None
+        if near is None or capacities_of(self.problem).room[near].sum() < self.problem.needed:
             return
-        guide = self._guide_on(sites)
+        guide = self._guide_on(near)
         # Whole clients cost more than shared ones, so a better plan may come from a dearer guide.
         rival = self.best if self.coarse.problem.n == self.problem.n else self.guide
         if guide.overload or guide.cost >= rival.cost:

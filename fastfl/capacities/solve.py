@@ -19,7 +19,8 @@ from fastfl.capacities.exact import Model
 from fastfl.capacities.feasible import find_any_plan
 from fastfl.capacities.search import PlanSearch
 from fastfl.controller import Verdict, Wanted
-from fastfl.model.problem import Outcome, Problem
+from fastfl.model.outcome import Outcome
+from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Ints
 from fastfl.runtime.monitor import Monitor
 from fastfl.sums.auto import Auto, Improver
@@ -58,7 +59,7 @@ class _Rounds(Improver):
 
     def _round(self, length: float, roundings: int, favoured: Ints | None = None) -> None:
         bound = self.standing.bound
-        self.plans.follow(bound.y, bound.rho - self.problem.opening)
+        self.plans.follow(bound.y, bound.profit)
         self.plans.round(length, roundings, favoured)
         _offer_best(self.plans, self.standing)
 
@@ -127,7 +128,8 @@ def _quick_rounds(plans: PlanSearch) -> None:
 
 
 def _spare_plan(problem: Problem, sites: Ints) -> Allocation:
-    sites = with_room_for_the_largest(problem, with_enough_room(problem, sites, -problem.opening))
+    roomy = with_room_for_the_largest(problem, with_enough_room(problem, sites, -problem.opening))
+    sites = roomy if problem.permitted.obeys(roomy) else sites
     return packed(problem, sites, np.zeros(len(sites)))
 
 
@@ -181,9 +183,11 @@ def solve_capacitated(
     with monitor.stoppable():
         monitor.poll()
         best = CapacitatedIncumbent(plans.best)
-        bound = (
-            KnapsackBound(best) if plans.owner is None else CoarseBound(best, plans, plans.owner)
-        )
+        # The cells are offered only some of the sites, and the rules' prices would miss the others.
+        if plans.owner is None or problem.rules is not None:
+            bound = KnapsackBound(best)
+        else:
+            bound = CoarseBound(best, plans, plans.owner)
         if plans.first_shares is not None and not problem.permitted.leaves_a_choice:
             # With the sites given, the prices of the assignment are an optimal dual.
             u = np.where(problem.weights > 0, levels(plans.first_shares), 0.0)

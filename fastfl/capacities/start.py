@@ -7,6 +7,7 @@ import numpy as np
 from fastfl.capacities.allocation import Allocation, capacities_of
 from fastfl.capacities.assignment import Assigner
 from fastfl.capacities.choosing import sites_beside, with_enough_room
+from fastfl.capacities.ruled_sites import with_moves
 from fastfl.kernels.select import shortlist
 from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Ints, union
@@ -62,25 +63,32 @@ def _beside_the_heavy(found: Allocation) -> Ints:
 def spread_by_load(
     problem: Problem, sites: Ints, rng: np.random.Generator, monitor: Monitor
 ) -> Ints:
-    """Search again with more weight on the clients of overloaded facilities, which draws others there."""
+    """Search again with more weight on the clients of overloaded facilities, which draws others there.
+
+    Those of a facility that is below its floor get less. The sites need not obey any rules.
+    """
     capacities = capacities_of(problem)
-    factor = np.ones(problem.n)
+    factor, discount = np.ones((2, problem.n))
     offered = np.arange(problem.m)
     if problem.costs.is_pruned and problem.m > problem.n:
         offered = union(np.maximum(problem.costs.closest_sites(np.arange(problem.n)), 0), sites)
-    plain = replace(problem, capacities=None).on_sites(offered)
+    plain = replace(problem, capacities=None, rules=None).on_sites(offered)
+    if problem.rules is not None:  # which may be all that caps the number of sites
+        plain = plain.with_exactly(len(sites))
     with monitor.stoppable():
         for _ in range(_MOST_REWEIGHTINGS):
             found = Allocation.nearest(problem, sites)
             limit = capacities.limit[sites]
-            excess = np.maximum(found.loads - limit, 0.0).sum()
+            excess = np.maximum(found.loads - limit, 0.0).sum() + found.shortfall.sum()
             is_balanced = excess <= _BALANCED_EXCESS * capacities.demand.sum()
             is_uneven = problem.n < _LEAST_CLIENTS_PER_FACILITY * len(sites)
             if is_balanced or is_uneven or monitor.has_used(_SPREADING_SHARE):
                 break
             use = np.minimum(found.loads, _MOST_WEIGHT_GROWTH * limit) / np.maximum(limit, 1e-300)
             factor = np.maximum(factor * use[found.facility], 1.0)
-            heavier = replace(plain, weights=problem.weights * factor)
+            lacking = found.shortfall / np.maximum(capacities.least_load[sites], 1e-300)
+            discount *= np.maximum(1 - lacking, 1 / _MOST_WEIGHT_GROWTH)[found.facility]
+            heavier = replace(plain, weights=problem.weights * factor * discount)
             sites = offered[
                 search(
                     heavier, np.searchsorted(offered, sites), None, rng, Inner(monitor)
@@ -98,6 +106,7 @@ def drifted(found: Allocation, assigner: Assigner, monitor: Monitor) -> Allocati
     """Move each facility to the middle of its clients, and assign them again, while that saves."""
     problem = found.problem
     limit = capacities_of(problem).limit
+    floor = capacities_of(problem).least_load
     for _ in range(_MOST_DRIFTS if assigner.has_short_lists else _MOST_SLOW_DRIFTS):
         moving, centres = found.middles()
         if centres is None or found.overload or monitor.has_used(_DRIFTING_SHARE):
@@ -106,14 +115,14 @@ def drifted(found: Allocation, assigner: Assigner, monitor: Monitor) -> Allocati
         new = centres.nearest().first
         is_fit = (
             (limit[new] >= limit[old])
+            & (floor[new] <= floor[old])
             & (problem.opening[new] <= problem.opening[old])
             & ~problem.fixed[old]
         )
         is_fit &= ~np.isin(new, found.sites) & (
             np.bincount(new[is_fit], minlength=problem.m)[new] == 1
         )
-        sites = found.sites.copy()
-        sites[moving[is_fit]] = new[is_fit]
+        sites = with_moves(problem, found.sites, moving[is_fit], new[is_fit])
         order = np.argsort(sites)
         moved = assigner.share(sites[order], found.price[order]) if is_fit.any() else found
         has_settled = moved.rank >= (0.0, (1 - _LEAST_SAVING) * found.cost)

@@ -22,9 +22,11 @@ from fastfl.capacities.kernels.transport import (
     balance_slice,
     recount,
 )
+from fastfl.capacities.subsidies import by_subsidy, rounded_up
 from fastfl.kernels.lists import triples
-from fastfl.kernels.select import ranks
-from fastfl.model.problem import Flows, Problem
+from fastfl.kernels.select import grouped, ranks
+from fastfl.model.outcome import Flows
+from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints, Mask
 from fastfl.runtime.threads import deadline, poll, run
 
@@ -34,6 +36,8 @@ _SLICE_WORK = 2e7
 _NEGLIGIBLE_SHARE = 1e-13
 # To settle such rounding, limits grow by this factor, which is half of what `Capacities.room` allows.
 _SETTLING_ROOM = 1 + 5e-13
+# A floor that lacks less than this share of all demand was left short by rounding.
+_ROUNDED_SHORTFALL = 1e-12
 # Settling may read the pairs this many times. Each overload that rounding leaves takes about one.
 _SETTLING_READS = 100
 
@@ -46,9 +50,20 @@ class Pairs(NamedTuple):
     distance: Floats
 
     @classmethod
-    def within(cls, problem: Problem, sites: Ints, radius: Floats) -> "Pairs":
-        """Those nearer than `radius` in which the client fits."""
-        pairs = cls(*triples(problem.costs.take(sites=sites).lists(radius)))
+    def within(
+        cls, problem: Problem, sites: Ints, radius: Floats, subsidy: Floats | None = None
+    ) -> "Pairs":
+        """Those nearer than `radius` in which the client fits; or further, by what a `subsidy` pays for."""
+        if subsidy is None or not subsidy.any():
+            pairs = cls(*triples(problem.costs.take(sites=sites).lists(radius)))
+        else:
+            parts = []
+            offer = radius * search_weights(problem)
+            for places, lists in by_subsidy(problem, sites, offer, rounded_up(subsidy)):
+                client, place, distance = triples(lists)
+                parts.append((client, places[place], distance))
+            pairs = cls._make(map(np.concatenate, zip(*parts, strict=True)))
+            pairs = pairs.where(grouped(pairs.client, problem.n)[0])
         poll()
         size = sizes_to_fit(problem)
         room = capacities_of(problem).room[sites]
@@ -56,7 +71,7 @@ class Pairs(NamedTuple):
             return pairs
         return pairs.where(size[pairs.client] <= room[pairs.place])
 
-    def where(self, kept: Mask) -> "Pairs":
+    def where(self, kept: Mask | Ints) -> "Pairs":
         """Only these."""
         return Pairs(self.client[kept], self.place[kept], self.distance[kept])
 
@@ -90,6 +105,13 @@ def _posed(problem: Problem, sites: Ints, pairs: Pairs, price: Floats) -> tuple[
     wall = np.maximum(walls(demand, dearest.sum()), 2 * steepest * demand)
     cost[start[:-1]] = np.minimum(fines, wall)
     nodes = len(sites) + 2
+    limit = capacities.limit[sites]
+    floor = (
+        np.zeros(len(sites))
+        if capacities.floor is None
+        else np.minimum(capacities.floor[sites], limit)
+    )
+    price = np.where(floor > 0, price, np.maximum(price, 0.0))
     transport = Transport(
         start=start,
         client=client,
@@ -97,7 +119,8 @@ def _posed(problem: Problem, sites: Ints, pairs: Pairs, price: Floats) -> tuple[
         cost=cost,
         share=np.empty(size),
         demand=capacities.demand,
-        capacity=np.append(np.inf, capacities.limit[sites]),
+        capacity=np.append(np.inf, limit),
+        floor=np.append(0.0, floor),
         price=np.concatenate([[0.0], price, [0.0]]),
         links=np.empty((LINKS, size), np.int64),
         marks=np.empty((MARKS, nodes), np.int64),
@@ -141,10 +164,15 @@ def transported(
     if not _balanced(transport, True, patience, NEGLIGIBLE):
         return None
     found = _allocation(problem, sites, transport, distance)
-    if (found.loads <= capacities_of(problem).room[sites]).all():
+    capacities = capacities_of(problem)
+    is_nearly_filled = (found.shortfall > 0) & (
+        found.shortfall < _ROUNDED_SHORTFALL * capacities.demand.sum()
+    )
+    if (found.loads <= capacities.room[sites]).all() and not is_nearly_filled.any():
         return found
     # The rounding of large clients' shares has overloaded a small site. Large sites can take that in.
     transport.capacity[:] *= _SETTLING_ROOM
+    transport.floor[:] /= _SETTLING_ROOM
     recount(transport)
     if not _balanced(transport, False, _SETTLING_READS, 0.0):
         return found

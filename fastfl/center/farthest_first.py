@@ -10,7 +10,8 @@ from fastfl.bounds.certificate import far_apart
 from fastfl.kernels import farthest
 from fastfl.kernels.sources import scratch_for
 from fastfl.kernels.tree import LEAF, leaves_for
-from fastfl.model.problem import Outcome, Problem
+from fastfl.model.outcome import Outcome
+from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Ints
 from fastfl.runtime.monitor import Monitor
 from fastfl.runtime.threads import SOLO, lanes_for, run, team_for

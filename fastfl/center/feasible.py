@@ -4,6 +4,7 @@ import numpy as np
 
 from fastfl.center.packing import Packing, certifies, cover_sums, pack
 from fastfl.center.set_cover import SetCover
+from fastfl.kernels.counts import Counts
 from fastfl.model.infeasible import NoPlanError
 from fastfl.model.problem import Problem
 from fastfl.model.remedies import Remedy
@@ -24,16 +25,23 @@ _CLIENTS_ADDED_PER_ROUND = 50
 
 def failure(problem: Problem, sites: Ints, proved: bool) -> NoPlanError:
     """The error for k `sites` that strand too many clients, when no better ones are known."""
-    choice = f"k={problem.k} sites"
-    if problem.fixed.any():
-        choice += " that include the fixed ones"
+    choice = "sites" if problem.counts == Counts() else f"k={problem.k} sites"
+    remedies = [Remedy.RAISE_K, Remedy.REACH_FURTHER, Remedy.LEAVE_UNSERVED]
+    rules = [] if problem.rules is None else problem.rules.names
+    conditions = ["include the fixed ones"] * bool(problem.fixed.any()) + ["obey {rules}"] * bool(
+        rules
+    )
+    if conditions:
+        choice += f" that {' and '.join(conditions)}"
     whom = "every client" if problem.allowance is None else "all but the outliers"
+    if problem.allowance is not None and problem.objective.covers:
+        whom = "that share of the demand"
     if proved:
         why = f"it is proved that no {choice} reach {whom}"
     else:
         why = f"no {choice} that reach {whom} were found, which is not proved impossible"
-    remedies = (Remedy.RAISE_K, Remedy.REACH_FURTHER, Remedy.LEAVE_UNSERVED)
-    return NoPlanError(why, problem.unserved_by(sites), proved, remedies)
+    remedies += [Remedy.RELAX_RULES] * bool(rules)
+    return NoPlanError(why, problem.unserved_by(sites), proved, remedies, rules)
 
 
 def refuse_unreachable(problem: Problem, clients: Ints) -> None:

@@ -10,7 +10,8 @@ from fastfl.center.near_pairs import NearPairs
 from fastfl.center.packing import Packer
 from fastfl.center.search import Center
 from fastfl.model.objectives import K_CENTER
-from fastfl.model.problem import Outcome, Problem
+from fastfl.model.outcome import Outcome
+from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import GapProved, Inner, Monitor
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfl.bounds.certificate import waived
+from fastfl.bounds.certificate import ROUNDING, waived
 from fastfl.center.kernels.cover import add_below
 from fastfl.center.kernels.packing import Iterate, collect, scale_down, take_steps
 from fastfl.center.near_pairs import NearPairs
@@ -16,6 +16,7 @@ from fastfl.center.site_pool import SitePool
 from fastfl.costs.base import ROUNDING_MARGIN
 from fastfl.model.pairs import weighted_pairs
 from fastfl.model.problem import Problem
+from fastfl.model.proof import RulePrices
 from fastfl.runtime.arrays import Floats, Ints, union
 from fastfl.runtime.monitor import Monitor
 from fastfl.runtime.threads import run, team_for
@@ -180,7 +181,8 @@ def cover_sums(problem: Problem, u: Floats, limit: float) -> Floats:
     return rho
 
 
-def certifies(problem: Problem, u: Floats, rho: Floats) -> bool:
+def certifies(problem: Problem, u: Floats, rho: Floats, prices: RulePrices | None = None) -> bool:
     """Whether the packing `u`, with sums `rho`, outweighs any `k` sites by more than rounding."""
-    most, _ = problem.permitted.best_profit(rho, problem.opening)
+    most, size = problem.permitted.at(prices).best_profit(rho, problem.opening)
+    most += 0.0 if prices is None else ROUNDING * size
     return bool(u.sum() > (most + waived(problem, u)) * ROUNDING_MARGIN)

@@ -18,8 +18,9 @@ from fastfl.center.site_pool import SitePool
 from fastfl.controller import Verdict, Wanted
 from fastfl.costs.base import closed
 from fastfl.kernels.select import shortlist
+from fastfl.model.outcome import Outcome
 from fastfl.model.pairs import middle_cost, weighted_pairs
-from fastfl.model.problem import Outcome, Problem
+from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Ints, Mask, mask_of
 from fastfl.runtime.monitor import GapProved, Monitor, relative_gap
 
@@ -57,6 +58,7 @@ class Center:
         self.sites = start.sites
         self.cost = np.inf
         self.dual = start.dual
+        self.prices = start.prices
         self.lower = start.lower  # as reported, with an allowance for other programs' rounding
         self.floor = start.lower  # no solution costs less in our own arithmetic
         self.critical = start.dual > 0
@@ -252,10 +254,10 @@ class Center:
     def outcome(self) -> Outcome:
         """The best sites, with the bound that the packing proves."""
         stats = {"rounds": self.rounds, "clients_used": int(self.critical.sum())} | self.stats
-        return Outcome(self.sites, self.dual, self.lower, stats)
+        return Outcome(self.sites, self.dual, self.lower, stats, prices=self.prices)
 
 
-class _CenterCloser:
+class CenterCloser:
     """HiGHS, which is asked for a better cover until there is none. Until then it proves nothing."""
 
     branched = 0.0
@@ -289,4 +291,4 @@ def solve_center(
         state.evaluate(init, np.inf)
     if state.cost == np.inf:
         state.make_feasible(wanted.exact)
-    return controller.run(state, state, _CenterCloser(state), wanted.exact)
+    return controller.run(state, state, CenterCloser(state), wanted.exact)

@@ -4,11 +4,11 @@ import argparse
 from typing import Any, NoReturn
 
 import fastfl
-from fastfl.cli import values
+from fastfl.cli import rules, values
 from fastfl.inputs.arguments import DEFAULT_GAP
 from fastfl.model.methods import EVALUATE
 from fastfl.model.objectives import K_MEDIAN, OBJECTIVES, Objective
-from fastfl.model.terms import TERMS, Kind, Term
+from fastfl.model.terms import RULES, TERMS, Kind, Term
 from fastfl.reading.dataset import CHOICES, SIDE_FILES, SITE_LISTS, flag
 
 _EXAMPLES = """examples:
@@ -151,6 +151,8 @@ def _parsing_of(term: Term) -> dict[str, Any]:
         return {"type": values.fraction}
     if term.kind is Kind.PLACES:
         return {"metavar": "FILE"}
+    if term.kind is Kind.DISTANCE:
+        return {"type": values.limit, "metavar": "DISTANCE"}
     if term.only_by_column:
         return {"metavar": "COLUMN"}
     return {
@@ -160,9 +162,15 @@ def _parsing_of(term: Term) -> dict[str, Any]:
 
 
 def _add_terms(command: argparse.ArgumentParser, offered: tuple[str, ...]) -> None:
-    group = command.add_argument_group("who is served where")
+    service = command.add_argument_group("who is served where")
+    has_rules = any(TERMS[name].is_rule for name in offered)
+    of_rules = command.add_argument_group("rules that a plan must obey") if has_rules else service
     for name, term in TERMS.items():
-        if name in offered:
+        group = of_rules if term.is_rule else service
+        if term.kind is Kind.LIMITS:
+            if name in offered:
+                rules.add_options(group)
+        elif name in offered:
             group.add_argument(flag(name), help=term.help.replace("%", "%%"), **_parsing_of(term))
         else:
             command.add_argument(flag(name), action=_NotOffered, nargs="?", help=argparse.SUPPRESS)
@@ -180,11 +188,12 @@ def _add_site_list(group: Any, option: str, meaning: str) -> None:
 
 def _add_solver(command: argparse.ArgumentParser, objective: Objective) -> None:
     _add_file(command)
-    if objective.has_opening_costs:
-        words = "a column, or one cost for all sites; OR-Library and UflLib files have their own"
-        command.add_argument(
-            "--opening-cost", type=values.column_or_number, metavar="COLUMN_OR_NUMBER", help=words
-        )
+    words = "a column, or one cost for all sites; "
+    has_costs = objective.has_opening_costs
+    words += "OR-Library and UflLib files have their own" if has_costs else "only for a --budget"
+    command.add_argument(
+        "--opening-cost", type=values.column_or_number, metavar="COLUMN_OR_NUMBER", help=words
+    )
     words = "how many sites; 2:20 or 10:100:10 compares a range"
     if not objective.has_opening_costs:
         command.add_argument("-k", type=values.sizes, help=words)
@@ -198,6 +207,7 @@ def _add_solver(command: argparse.ArgumentParser, objective: Objective) -> None:
         for option, words in (
             ("--add", "keep them all, and add N"),
             ("--close", "close N of them"),
+            ("--move", "replace at most N of them"),
         ):
             words = f"in place of -k: {words}; 1:3 compares a range"
             group.add_argument(option, type=values.changes, metavar="N", help=words)
@@ -228,7 +238,7 @@ def _add_solver(command: argparse.ArgumentParser, objective: Objective) -> None:
 def _add_evaluation(command: argparse.ArgumentParser) -> None:
     _add_file(command)
     _add_site_list(command, "--existing", "the sites to evaluate, if not all of --sites")
-    _add_terms(command, (*K_MEDIAN.terms, "radius"))
+    _add_terms(command, (*(name for name in K_MEDIAN.terms if name not in RULES), "radius"))
     _add_input(command, K_MEDIAN)
     _add_network(command)
     add = command.add_argument_group("solver").add_argument

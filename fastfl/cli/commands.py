@@ -9,11 +9,12 @@ from typing import Any
 import fastfl
 from fastfl.cli import outputs, report
 from fastfl.cli.invocation import Invocation, flag_of_size, size_option_of
+from fastfl.cli.rules import TypedRules
 from fastfl.model.methods import EVALUATE
 from fastfl.outputs import proofs, saved, writers
 from fastfl.outputs.question import Question
 from fastfl.outputs.summary import heading, summary, with_closures
-from fastfl.outputs.sweep import Step, Sweep
+from fastfl.outputs.sweep import AXIS_TITLES, Step, Sweep
 from fastfl.reading.dataset import SIDE_FILES, SITE_LISTS
 from fastfl.reading.text import error
 
@@ -22,13 +23,20 @@ def solve(given: argparse.Namespace) -> None:
     """One of the solving commands, or `evaluate`."""
     name = size_option_of(given)
     size = getattr(given, name, None)
+    rules = TypedRules(given)
     has_radii = isinstance(given.radius, list)
-    if isinstance(size, range) and has_radii:
-        both = f"{flag_of_size(name)} and --radius"
+    ranges = {
+        flag_of_size(name): isinstance(size, range),
+        "--radius": has_radii,
+        "--budget": rules.range,
+    }
+    varied = [option for option, is_range in ranges.items() if is_range]
+    if len(varied) > 1:
+        both = " and ".join(varied[:2])
         raise ValueError(f"{both} are both ranges; give one number for one of them")
     if has_radii and given.command == EVALUATE:
         raise ValueError("evaluate takes one --radius; for several distances use --within")
-    run = Invocation(given, name, isinstance(size, range) or has_radii)
+    run = Invocation(given, name, rules, bool(varied))
     radius = given.radius
     if run.objective.covers and radius is None:
         radius = run.data.radius
@@ -39,6 +47,8 @@ def solve(given: argparse.Namespace) -> None:
             _curve(run, name, {each: run.question(each, radius) for each in size})
         elif has_radii:
             _curve(run, "radius", {each: run.question(size, each) for each in radius})
+        elif rules.range:
+            _curve(run, "budget", {each: run.question(size, radius, each) for each in rules.range})
         else:
             _single(run, run.question(size, radius))
 
@@ -89,7 +99,7 @@ def _steps(run: Invocation, questions: dict[Any, Question]) -> Iterator[Step]:
 
 
 def _curve(run: Invocation, varied: str, questions: dict[Any, Question]) -> None:
-    """Solve for each number of sites, or for each radius."""
+    """Solve for each value of the range."""
     given = run.given
     data = run.data
     sweep = Sweep(varied, list(_steps(run, questions)), data)
@@ -105,12 +115,16 @@ def _curve(run: Invocation, varied: str, questions: dict[Any, Question]) -> None
         from fastfl import plot
         from fastfl.pictures.still_curve import draw_curve
 
-        radii = [step.value for step in sweep.plans] if varied == "radius" else None
-        caption = proofs.caption(sweep.question, data, "k" if radii is None else varied)
+        axis = (
+            None
+            if sweep.counts_sites
+            else (AXIS_TITLES[varied], [step.value for step in sweep.plans])
+        )
+        caption = proofs.caption(sweep.question, data, "k" if axis is None else varied)
         names = data.site_names or data.site_ids
         with files:
             outputs.picture(
-                name, draw_curve(sweep.solutions, radii, names, caption, plot.new_axes())
+                name, draw_curve(sweep.solutions, axis, names, caption, plot.new_axes())
             )
     if given.report and sweep.plans:
         from fastfl.pictures import content

@@ -13,20 +13,22 @@ from typing import Any
 
 import fastfl
 from fastfl.cli import outputs
+from fastfl.cli.rules import TypedRules
 from fastfl.formats import read
 from fastfl.model.infeasible import explained, origin_of
 from fastfl.model.methods import EVALUATE, METHODS
 from fastfl.model.objectives import K_MEDIAN, MAX_COVERAGE, OBJECTIVES, Objective
 from fastfl.model.permitted import Size
-from fastfl.model.terms import TERMS
+from fastfl.model.terms import TERMS, Kind
 from fastfl.outputs.question import Question
+from fastfl.outputs.site_rules import BUDGET, MOVE, SiteRule, limits_of
 from fastfl.reading import measures
 from fastfl.reading.dataset import CLIENT_TERMS, Request, flag, option
 from fastfl.reading.text import counted, error, quoted
 from fastfl.runtime.monitoring import WithBar
 
 # Each of these says how many sites open, so a command takes only one of them.
-_SIZES = ("k", "add", "close")
+_SIZES = ("k", "add", "close", "move")
 
 
 def flag_of_size(name: str) -> str:
@@ -54,7 +56,10 @@ def _objective_of(given: argparse.Namespace) -> Objective:
 class Invocation:
     """Its data, and solves that Ctrl-C ends with the best answer so far."""
 
-    def __init__(self, given: argparse.Namespace, size_option: str, is_range: bool) -> None:
+    def __init__(
+        self, given: argparse.Namespace, size_option: str, rules: TypedRules, is_range: bool
+    ) -> None:
+        self.rules = rules
         self.given = given
         self.path = Path(given.file)
         self.interrupted = False
@@ -66,6 +71,12 @@ class Invocation:
         options |= {
             name: None for name in map(option, CLIENT_TERMS) if not isinstance(options[name], str)
         }
+        options |= rules.columns
+        is_spent = self.objective.has_opening_costs or rules.spends_opening_costs
+        if options["opening_cost"] is not None and not is_spent:
+            raise ValueError(
+                f"{given.command} uses --opening-cost only for a --budget that names no column"
+            )
         is_only_today = self.evaluates or size_option == "close"
         options["only_existing"] = True if given.existing and is_only_today else None
         options["keeps_columns"] = outputs.repeats_columns(given)
@@ -73,6 +84,7 @@ class Invocation:
         outputs.check_names(given, self.request, is_range)
         self.data = read(self.path, **options)
         self._take_typed_amounts()
+        rules.settle_currency(self.data)
         outputs.check_data(given, self.data, is_range)
         self._warn_of_money_without_rate()
         if self.evaluates and self.data.sites is None and self.data.metric != "precomputed":
@@ -87,6 +99,8 @@ class Invocation:
             if isinstance(value, list) and isinstance(value[0], str):
                 numbers = [measures.in_unit(text, data.unit, flag(name)) for text in value]
                 setattr(given, name, numbers)
+            elif isinstance(value, str) and TERMS[name].kind is Kind.DISTANCE:
+                setattr(given, name, measures.in_unit(value, data.unit, flag(name)))
             elif isinstance(value, str) and name not in data.term_columns:
                 setattr(given, option(name), data.terms.pop(name))
                 unset: dict[str, Any] = {option(name): None}
@@ -116,20 +130,25 @@ class Invocation:
         terms = {name: value for name, value in terms.items() if value is not False}
         every = terms | self.data.terms
         for name in every:
-            if (needed := TERMS[name].needs) and needed not in every:
-                raise ValueError(f"{flag(name)} needs {flag(needed)}")
+            needs = [other for other in TERMS[name].needs if other in self.objective.terms]
+            if needs and every.keys().isdisjoint(needs):
+                raise ValueError(f"{flag(name)} needs {' or '.join(map(flag, needs))}")
             if self.evaluates and name not in self.objective.terms:
                 raise ValueError(f"{flag(name)} cannot be used with --radius; try --within instead")
         return terms
 
-    def _number_of_sites(self, size: Size) -> Size:
-        """The k that this value of -k, --add or --close stands for."""
+    def _number_of_sites(self, size: Size, rules: list[SiteRule]) -> Size:
+        """The k that this value of -k, --add, --close or --move stands for."""
         today = len(self.data.existing)
         if self.size_option == "k":
-            return (
-                size if size or self.objective.has_opening_costs else self.data.k or today or None
-            )
+            has_budget = any(rule.option == BUDGET for rule in rules)
+            is_free = self.objective.has_opening_costs or has_budget
+            return size if size or is_free else self.data.k or today or None
         assert isinstance(size, int)
+        if self.size_option == "move":
+            if size > today:
+                raise ValueError(f"--move {size} is more than today's {counted(today, 'site')}")
+            return today
         others = len(self.data.site_ids) - today
         if self.size_option == "add" and size > others:
             raise error(self.path, f"--add goes up to {size}, but there are {others} other sites")
@@ -137,7 +156,7 @@ class Invocation:
             raise ValueError(f"--close {size} leaves none of today's {counted(today, 'site')}")
         return today + size if self.size_option == "add" else today - size
 
-    def question(self, size: Size, radius: float | None) -> Question:
+    def question(self, size: Size, radius: float | None, budget: float | None = None) -> Question:
         """What is asked, at this point of any range."""
         objective = self.objective
         data = self.data
@@ -146,14 +165,19 @@ class Invocation:
         if self.evaluates:
             every = tuple(range(len(data.site_ids)))
             return Question(objective.name, len(every), [], terms, (), every, within)
-        k = self._number_of_sites(size)
+        rules = self.rules.at(budget)
+        k = self._number_of_sites(size, rules)
+        if self.size_option == "move" and isinstance(size, int):
+            rules.insert(0, SiteRule(MOVE, most=size))
         kept = data.existing if self.size_option == "add" else []
         fixed = data.positions_of(list(dict.fromkeys(kept + data.fixed)))
         existing = tuple(sorted(data.positions_of(data.existing)))
-        question = Question(objective.name, k, fixed, terms, existing, (), within)
+        limits = limits_of(rules, data, existing)
+        question = Question(objective.name, k, fixed, terms, existing, (), within, limits)
         if objective.has_opening_costs and question.opening_costs(data) is None:
             raise ValueError("--opening-cost is required")
-        if not objective.has_opening_costs and k is None:
+        is_capped = k is not None or any(rule.caps_the_plan for rule in rules)
+        if not objective.has_opening_costs and not is_capped:
             raise ValueError("-k is required")
         if objective.covers and radius is None:
             raise ValueError("--radius is required")
@@ -194,7 +218,8 @@ class Invocation:
             return question.solve(data, **options)
         except fastfl.InfeasibleError as failure:
             ids = [quoted(data.client_ids[client]) for client in failure.clients]
-            message = str(explained(*origin_of(failure), ids, _as_flag))
+            limits = [limit.name for limit in question.limits]
+            message = str(explained(*origin_of(failure), ids, _as_flag, limits))
             message = str(error(self.path, message))
             raise fastfl.InfeasibleError(message, failure.clients, failure.proved) from None
         except ValueError as failure:
@@ -203,4 +228,6 @@ class Invocation:
 
 def _as_flag(name: str, value: str = "") -> str:
     """A solver's argument as the command line has it."""
+    if name == "k":  # which several options can give
+        return "the number of sites"
     return f"{flag(name)} {value}".rstrip()

@@ -110,6 +110,8 @@ def solution(summary: dict[str, Any], question: Question, data: Dataset) -> None
     _print_table(tables.facilities(summary, with_distances=is_study))
     if question.has_rates(data):
         _print_table(tables.facility_costs(summary), after_table=True)
+    if rules := tables.rules(summary):
+        _print_table(rules, after_table=True)
     if closures := tables.closures(summary):
         print("If one site were closed:")
         _print_table(closures)
@@ -141,7 +143,7 @@ def curve(sweep: Sweep, data: Dataset) -> None:
     question = sweep.question
     rows = sweep.rows
     sizes = None
-    if sweep.varied != "radius":
+    if sweep.counts_sites:
         sizes = "{:,} to {:,}".format(*sweep.sizes)
     print(*statement.problem(question, data, sizes, sweep.varied), sep="\n")
     if unit := cost_unit(question, data):

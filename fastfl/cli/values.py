@@ -95,7 +95,7 @@ def site_words(text: str) -> list[str]:
 
 
 def changes(text: str) -> int | range:
-    """A number of sites to add or close, which may be none, or a range of them."""
+    """A number of sites to add, close or move, which may be none, or a range of them."""
     return sizes(text, least=0)
 
 

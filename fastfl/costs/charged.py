@@ -17,7 +17,7 @@ from fastfl.costs.sparse import Sparse
 from fastfl.kernels.charged_source import ChargedRows, Side
 from fastfl.kernels.lists import from_csr, triples
 from fastfl.kernels.sources import Scratch
-from fastfl.kernels.sweep import Reach
+from fastfl.kernels.sweep import Clients, Reach
 from fastfl.runtime.arrays import Floats, Ints, Mask
 from fastfl.runtime.threads import run
 
@@ -131,6 +131,11 @@ class Charged(Contiguous):
     def surplus(self, weights: Floats, u: Floats) -> Floats:
         kind = Contiguous if self.can_sweep else Costs
         return kind.surplus(self, weights, u)
+
+    def covered(self, radius: Floats, u: Floats) -> Floats:
+        live = np.flatnonzero(u > 0)
+        clients = Clients.of_dual(live, np.ones(self.n), u)
+        return self.sweep(clients._replace(reach=radius[live], flat=True)).gain
 
     def shortcuts(self, weights: Floats) -> Shortcuts:
         return _ChargedShortcuts(self, weights)

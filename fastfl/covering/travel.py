@@ -8,7 +8,8 @@ import numpy as np
 from fastfl.controller import Wanted
 from fastfl.costs.cutoff import cut_off
 from fastfl.model.objectives import FACILITY_LOCATION, K_MEDIAN
-from fastfl.model.problem import Outcome, Problem
+from fastfl.model.outcome import Outcome
+from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Inner, Monitor
 from fastfl.sums.incumbent import Incumbent
@@ -33,6 +34,7 @@ def _priority(values: Floats) -> float:
 def _travel(cover: Problem, plain: Problem, radius: Floats, sites: Ints) -> Problem:
     costs = cut_off(plain.costs, radius, flat=False).fastest()
     travel = replace(plain, objective=K_MEDIAN, costs=costs, opening=np.zeros(plain.m))
+    travel = replace(travel, rules=cover.rules)
     farthest = float(travel.greatest.max())
     free = cover.opening[~cover.fixed]
     if len(free) and np.ptp(free):

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastfl.inputs import checks
+from fastfl.inputs.limits import caps_the_plan
 from fastfl.inputs.roads import Roads
 from fastfl.inputs.terms import NO_TERMS, Terms
 from fastfl.kernels.counts import UNLIMITED, Counts
@@ -154,15 +155,18 @@ def check(arguments: Arguments, settings: Settings) -> None:
     if not isinstance(method, str) or method not in objective.methods:
         known = ", ".join(objective.methods)
         raise ValueError(f"method={method!r} is not one of {objective.name}'s: {known}")
-    if not objective.has_opening_costs:
+    if not objective.has_opening_costs and arguments.k is not None:
         checks.whole_number(arguments.k, "k", 1)
     _check_numbers(settings)
     if settings.branch and objective.minimax:
         raise ValueError(f"{objective.name} cannot use branch; leave it out")
     arguments.terms.check(objective)
+    is_capped = caps_the_plan(arguments.terms.given.get("limits", ()))
+    if not objective.has_opening_costs and arguments.k is None and not is_capped:
+        raise TypeError("k must be an integer, not None, unless one of the limits has a most")
     _refuse_unused(arguments, settings)
     init = arguments.init
-    if isinstance(init, str) and objective.has_opening_costs:
+    if isinstance(init, str) and (objective.has_opening_costs or arguments.k is None):
         raise ValueError(f"init for {objective.name} must be site indices, not {init!r}")
     if isinstance(init, str) and init != CENTER_START:
         starts = f'site indices or "{CENTER_START}"'

@@ -7,7 +7,8 @@ import numpy as np
 from fastfl.inputs import checks
 from fastfl.kernels.lists import from_csr, only_rows, triples
 from fastfl.kernels.rows import read_entries
-from fastfl.model.problem import Fractional, Problem
+from fastfl.model.outcome import Fractional
+from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, first
 from fastfl.runtime.threads import run
 

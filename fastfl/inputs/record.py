@@ -12,9 +12,11 @@ from fastfl.inputs import checks
 from fastfl.inputs.arguments import counts_of
 from fastfl.inputs.fingerprint import Fingerprint, are_other_data, fingerprints
 from fastfl.inputs.frames import DEFAULT_METRIC
+from fastfl.inputs.limits import checked_limits
 from fastfl.inputs.roads import Roads
 from fastfl.inputs.site_lists import site_numbers
 from fastfl.inputs.tables import Tables
+from fastfl.model.limits import CheckedLimit
 from fastfl.model.permitted import size_of
 from fastfl.model.problem import Labels
 from fastfl.model.terms import TERMS, Kind, of_kind
@@ -49,6 +51,8 @@ class Record(TypedDict):
     """The columns of the caller's tables that keywords named, and that so are no coordinates."""
     suppliers: NotRequired[list[Any]]
     """The labels of the suppliers."""
+    has_any_k: NotRequired[bool]
+    """Whether the call left `k` out."""
 
 
 def metric_name(metric: Any) -> str:
@@ -70,6 +74,8 @@ def checked(keywords: dict[str, Any], labels: Labels, n: int, m: int) -> dict[st
             values[name] = size_of(counts_of(value))
         elif name in of_kind(Kind.PLACES):
             values[name] = value
+        elif name in of_kind(Kind.LIMITS):
+            values[name] = [limit._asdict() for limit in checked_limits(value, m, labels.sites)]
         elif np.ndim(value) == 0:
             values[name] = _TYPES.get(name, float)(value)
         elif name in _PER_SITE:
@@ -77,6 +83,12 @@ def checked(keywords: dict[str, Any], labels: Labels, n: int, m: int) -> dict[st
         else:
             values[name] = checks.one_or_each(value, name, n, "client", labels.clients, np.inf)
     return values
+
+
+def as_given(values: dict[str, Any]) -> dict[str, Any]:
+    """Keywords that are as `checked` gives them, in a form that a solver takes."""
+    names = values.keys() & of_kind(Kind.LIMITS)
+    return values | {name: [CheckedLimit(**each) for each in values[name]] for name in names}
 
 
 def titles_of(keywords: dict[str, Any]) -> dict[str, str]:
@@ -109,10 +121,21 @@ def _are_same_places(ours: Any, theirs: Any) -> bool:
     return np.array_equal(ours, theirs) if ours.ndim == 1 else _agree(ours, theirs)
 
 
+def _are_same_limits(ours: list[dict[str, Any]], theirs: list[dict[str, Any]]) -> bool:
+    if len(ours) != len(theirs):
+        return False
+    return all(
+        np.array_equal(one["sites"], other["sites"]) and all(_agree(one[p], other[p]) for p in one)
+        for one, other in zip(ours, theirs, strict=True)
+    )
+
+
 def _is_same(name: str, ours: dict[str, Any], theirs: dict[str, Any]) -> bool:
     values = _value(name, ours), _value(name, theirs)
     if name in of_kind(Kind.PLACES):
         return _are_same_places(*values)
+    if name in of_kind(Kind.LIMITS):
+        return _are_same_limits(*values)
     return bool(values[0] == values[1]) if name == "k" else _agree(*values)
 
 
@@ -126,7 +149,7 @@ def completed(record: Record | None, keywords: dict[str, Any]) -> dict[str, Any]
     given = {name: value for name, value in keywords.items() if value is not None}
     if record is None:
         return given
-    whole = record["keywords"] | given
+    whole = as_given(record["keywords"]) | given
     if "fixed" in whole and "fixed" not in given:  # a mask, as positions could be taken for labels
         whole["fixed"] = mask_of(whole["fixed"], record["sites"])
     if isinstance(whole.get("weights"), str):

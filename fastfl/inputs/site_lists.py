@@ -71,6 +71,8 @@ def _is_numeric_mask(value: Any, items: list[Any], m: int, labels: Any) -> bool:
 def site_numbers(value: Any, name: str, m: int, labels: Any) -> Ints:
     """Sorted distinct site indices. `labels` is the pandas index of the sites, or None."""
     value = checks.native([] if value is None else value)
+    if type(value) is np.ndarray and value.dtype == bool and value.ndim == 1 and len(value):
+        return _from_mask(value, name, m, labels)
     items = _items(value, name)
     # A mask has an item for every site, so the test is of the few types, not of each item.
     kinds = set(map(type, items))

@@ -14,14 +14,17 @@ from fastfl.inputs.fractional import fractional_of
 from fastfl.inputs.leg_warnings import warn_of_legs
 from fastfl.inputs.record import Record, checked, metric_name, titles_of
 from fastfl.inputs.roads import Roads
+from fastfl.inputs.rules import rules_of
 from fastfl.inputs.site_lists import site_numbers
 from fastfl.inputs.tables import Tables
-from fastfl.inputs.terms import Limits
+from fastfl.inputs.terms import CheckedTerms
 from fastfl.kernels.counts import Counts
 from fastfl.model.methods import Method
+from fastfl.model.outcome import Fractional
 from fastfl.model.permitted import size_of
-from fastfl.model.problem import Fractional, Labels, Problem
+from fastfl.model.problem import Labels, Problem
 from fastfl.model.rates import Rates
+from fastfl.model.rules import Rules
 from fastfl.model.terms import RATE_TERMS
 from fastfl.runtime.arrays import Array, Floats, Ints, Mask, mask_of
 from fastfl.runtime.machine import require_memory
@@ -40,7 +43,7 @@ class Task(NamedTuple):
     problem: Problem
     plain: Problem
     """With the distances and weights as they came, and none of the terms."""
-    limits: Limits
+    terms: CheckedTerms
     """In the problem's order."""
     start: Ints | None
     from_centers: bool
@@ -54,12 +57,12 @@ class Task(NamedTuple):
     @property
     def has_charges(self) -> bool:
         """Whether the costs of `problem` are other than distances."""
-        return self.limits.rates is not None and self.limits.rates.has_charges
+        return self.terms.rates is not None and self.terms.rates.has_charges
 
     @property
     def radius(self) -> Floats:
         """The distance of `plain` from which each client's pairs are forbidden."""
-        reach = self.limits.reach
+        reach = self.terms.reach
         if reach is None:
             return np.full(self.plain.n, np.inf)
         return open_radius(reach, self.plain.objective.squared)
@@ -88,9 +91,11 @@ def _renumbered(values: Array, ids: Ints | None) -> Array:
     return values if ids is None else values.take(ids)
 
 
-def _record(arguments: Arguments, given: Tables, weights: Floats, fixed: Mask) -> Record:
-    """What the solution will keep of the problem. `weights` and `fixed` have been checked already."""
-    keywords = arguments.keywords
+def _record(
+    arguments: Arguments, given: Tables, weights: Floats, fixed: Mask, terms: CheckedTerms
+) -> Record:
+    """What the solution will keep of the problem. The last three have been checked already."""
+    keywords = arguments.keywords | {"limits": terms.limits}
     labels: list[Any] = []
     if "suppliers" in keywords:
         keywords["suppliers"], labels = suppliers.understood(
@@ -112,6 +117,7 @@ def _record(arguments: Arguments, given: Tables, weights: Floats, fixed: Mask) -
         titles=titles_of(keywords),
         columns=list(arguments.columns),
         suppliers=labels,
+        has_any_k=arguments.k is None,
     )
 
 
@@ -124,7 +130,7 @@ def _supply(arguments: Arguments, given: Tables, m: int) -> tuple[list[Any] | No
 
 
 def _as_stated(arguments: Arguments, settings: Settings, monitor: Monitor) -> Task:
-    """The task with its terms checked, but not yet applied."""
+    """The task with its terms checked. Only its rules on the sites are applied yet."""
     given = tables.understood(arguments.data, arguments.metric, arguments.sites)
     tables.warn_of_doubts(given, arguments.metric)
     objective = arguments.objective
@@ -139,11 +145,11 @@ def _as_stated(arguments: Arguments, settings: Settings, monitor: Monitor) -> Ta
     opening, fixed_sites = site_terms(arguments, costs.m, given.labels)
     fixed = mask_of(fixed_sites, costs.m)
     supplier_labels, inbound = _supply(arguments, given, costs.m)
-    limits = arguments.terms.limits(objective, given, arguments.metric, weights, inbound)
+    terms = arguments.terms.checked(objective, given, arguments.metric, weights, inbound)
     if given.routes is not None and isinstance(arguments.metric, Roads):
-        loads = 0.0 if limits.capacities is None else limits.capacities.demand
+        loads = 0.0 if terms.capacities is None else terms.capacities.demand
         warn_of_legs(given.routes, given.labels, weights + loads > 0, arguments.metric)
-    record = _record(arguments, given, weights, fixed)
+    record = _record(arguments, given, weights, fixed, terms)
     # What is the same for all need not be renumbered, which a quick solve would notice.
     if arguments.weights is not None:
         weights = _renumbered(weights, client_ids)
@@ -163,8 +169,11 @@ def _as_stated(arguments: Arguments, settings: Settings, monitor: Monitor) -> Ta
         given.labels,
         is_on_roads=given.routes is not None,
     )
-    limits = limits.reordered(client_ids, site_ids)
-    return Task(plain, plain, limits, None, False, None, record, supplier_labels)
+    terms = terms.reordered(client_ids, site_ids)
+    problem = plain
+    if (rules := rules_of(terms, given, arguments.metric, plain)) is not None:
+        problem = replace(plain, rules=rules)
+    return Task(problem, plain, terms, None, False, None, record, supplier_labels)
 
 
 def _would_rather_go_unserved(problem: Problem, radius: Floats) -> bool:
@@ -195,23 +204,22 @@ def _with_charges(problem: Problem, rates: Rates, reach: Floats | None, method: 
     return replace(problem, costs=costs, has_cutoff=reach is not None)
 
 
-def _under(limits: Limits, plain: Problem, method: Method) -> Problem:
+def _under(terms: CheckedTerms, rules: Rules | None, plain: Problem, method: Method) -> Problem:
     """The problem with its terms."""
     objective = plain.objective
-    if all(limit is None for limit in limits):
+    if all(term is None for term in terms):
         return plain
-    problem = replace(
-        plain, penalty=limits.penalty, allowance=limits.allowance, capacities=limits.capacities
-    )
+    problem = replace(plain, penalty=terms.penalty, allowance=terms.allowance, rules=rules)
+    problem = replace(problem, capacities=terms.capacities)
     if objective.covers and objective.has_opening_costs:  # weights only count towards the share
         problem = replace(problem, weights=(plain.weights > 0).astype(np.float64))
-    if limits.rates is not None:
-        problem = _in_money(problem, limits.rates)
-        if limits.rates.has_charges:
-            return _with_charges(problem, limits.rates, limits.reach, method)
-    if limits.reach is None:
+    if terms.rates is not None:
+        problem = _in_money(problem, terms.rates)
+        if terms.rates.has_charges:
+            return _with_charges(problem, terms.rates, terms.reach, method)
+    if terms.reach is None:
         return problem
-    radius = open_radius(limits.reach, objective.squared)
+    radius = open_radius(terms.reach, objective.squared)
     costs = cut_off(plain.costs, radius, objective.covers)
     if not objective.covers and _would_rather_go_unserved(problem, radius):
         return problem
@@ -275,7 +283,7 @@ def prepare(arguments: Arguments, settings: Settings, monitor: Monitor) -> Task:
     if arguments.init is not None and not from_centers:
         start = _start(problem, arguments.init)
     plain = _at_its_fastest(problem, settings)
-    problem = _under(task.limits, plain, settings.method)
+    problem = _under(task.terms, task.problem.rules, plain, settings.method)
     _refuse_overflow(problem)
     fractional = None
     if arguments.lp_solution is not None:

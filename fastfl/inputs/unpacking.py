@@ -1,10 +1,12 @@
 """What a call's tables hold beside their places: columns that keywords name, and shapes."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from fastfl.inputs import checks, geometry
 from fastfl.inputs.advice import nearest_names
+from fastfl.model.limits import Limit
 from fastfl.model.terms import Kind, of_kind
 
 _OF_CLIENTS = ("weights", *of_kind(Kind.PER_CLIENT))
@@ -48,17 +50,27 @@ def unpacked(
     titles = list(known)
     data = checks.native(data)
     sites = checks.native(sites)
+
+    def column(keyword: str, title: str, is_of_sites: bool) -> Any:
+        if is_of_sites and metric == "precomputed":
+            raise TypeError(
+                f"{keyword}={title!r} names a column, but a matrix has a row for each client; "
+                "pass one value for each site"
+            )
+        titles.append(title)
+        table, owner = (sites, "sites") if is_of_sites and sites is not None else (data, "data")
+        return _column(keyword, title, table, owner)
+
     for keyword in (*_OF_CLIENTS, *_OF_SITES):
         if isinstance(title := values.get(keyword), str):
-            if keyword in _OF_SITES and metric == "precomputed":
-                raise TypeError(
-                    f"{keyword}={title!r} names a column, but a matrix has a row for each client; "
-                    "pass one value for each site"
-                )
-            is_of_sites = keyword in _OF_SITES and sites is not None
-            table, owner = (sites, "sites") if is_of_sites else (data, "data")
-            values[keyword] = _column(keyword, title, table, owner)
-            titles.append(title)
+            values[keyword] = column(keyword, title, keyword in _OF_SITES)
+    if isinstance(values.get("limits"), list | tuple):
+        values["limits"] = [
+            replace(limit, amounts=column("amounts", limit.amounts, True))
+            if isinstance(limit, Limit) and isinstance(limit.amounts, str)
+            else limit
+            for limit in values["limits"]
+        ]
     titles = list(dict.fromkeys(titles))
     tables = [_without(table, titles) for table in (data, sites, values.get("suppliers"))]
     (data, sites, suppliers), metric = geometry.located(tables, metric)

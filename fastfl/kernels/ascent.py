@@ -13,7 +13,7 @@ from fastfl.runtime.jit import helper, kernel, parallel_step
 
 # The entries of `Ascent.control`: the best bound, the step size, the most weight that a new
 # subgradient gets in the average, the steps since the last success, all steps, and the smoothing
-# of `fastfl.capacities.smoothing`, which is 0 once subgradient steps have taken over.
+# of `fastfl.bounds.smoothing`, which is 0 once subgradient steps have taken over.
 VALUE, STEP_SIZE, AVERAGING, FAILURES, STEPS, SMOOTHING, CONTROLS = range(7)
 # A block's sums: of the dual, and the products of the new subgradient and the old direction.
 _TOTAL, _NEW, _CROSS, _OLD = range(4)

@@ -14,7 +14,7 @@ _PADDING = 16  # entries after each lane's row, so that lanes share no cache lin
 
 
 class Items(NamedTuple):
-    """A row for each lane. The caller fills in `gain`, above 0, and `size`; `share` is what is taken."""
+    """A row for each lane. The caller fills in `gain` and `size`; `share` is what is taken."""
 
     gain: Floats
     size: Floats

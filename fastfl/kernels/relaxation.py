@@ -23,6 +23,8 @@ _FIRST_BAND = 0.1
 _CLIENTS_PER_BANDED = 8
 # Up to this many sites are chosen whole to hold the demand. More are chosen fractionally.
 _FEW_SITES = 400
+# A sum in which gains and losses cancel is raised by this share of their sizes, for rounding.
+_CANCELLING = 1e-13
 
 
 class Knapsacks(NamedTuple):
@@ -35,6 +37,8 @@ class Knapsacks(NamedTuple):
     counts: Counts
     demand: Floats
     limit: Floats
+    floor: Floats
+    subsidy: Floats  # per site: its column has all who gain if it pays this for a unit of demand
     needed: float
     is_whole: bool  # whether a site's knapsack is
     level: Floats  # one number: the profit from which a site is likely to open, and worth a search
@@ -170,11 +174,43 @@ def _near_last_price(
     return value + rest
 
 
+@subroutine
+def _with_floor(
+    sacks: Knapsacks, i: int, clients: Array, costs: Floats, u: Floats, lane: int
+) -> float:
+    """At least what site `i` collects if it must fill its floor; or infinity, if it would anyway.
+
+    It takes the clients that lose it least. Whatever is still lacking costs its subsidy for each unit.
+    """
+    items = sacks.items
+    subsidy = sacks.subsidy[i]
+    willing = listed = gross = 0.0
+    count = 0
+    for e in range(len(clients)):
+        demand = items.size[lane, count] = sacks.demand[clients[e]]
+        offer = items.gain[lane, count] = u[clients[e]] - costs[e]
+        if offer + subsidy * demand > 0:
+            willing += demand if offer > 0 else 0.0
+            listed += demand
+            gross += abs(u[clients[e]]) + costs[e]
+            count += 1
+    if willing >= sacks.floor[i]:
+        return np.inf
+    value, price = fractional(items, lane, count, sacks.floor[i])
+    sacks.price[i] = price if listed > sacks.floor[i] else -subsidy
+    lacking = max(sacks.floor[i] - listed * (1 + _CANCELLING), 0.0)
+    return value - subsidy * lacking + _CANCELLING * gross
+
+
 @helper
 def site_sum(
     sacks: Knapsacks, i: int, clients: Array, costs: Floats, u: Floats, lane: int, level: float
 ) -> float:
     """At least what site `i` collects from these `clients`. Above `level` of profit, they may be whole."""
+    if sacks.subsidy[i] > 0:
+        sacks.is_settled[i] = True
+        value = _with_floor(sacks, i, clients, costs, u, lane)
+        return value if value < np.inf else _collected(sacks, i, clients, costs, u, lane, level)[0]
     if len(clients) >= _LONG_COLUMN and not sacks.is_whole:
         sacks.is_settled[i] = True
         value = _near_last_price(sacks, i, clients, costs, u, lane)

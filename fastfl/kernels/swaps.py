@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfl.kernels.counts import Counts, may_add, may_drop
+from fastfl.kernels.ledger import Ledger, NoRules, cheapest_closing, note_move, relief
 from fastfl.kernels.lists import Lists, row_of
 from fastfl.kernels.scans import admit
 from fastfl.runtime.arrays import Array, Floats, Ints, Mask
@@ -107,12 +108,19 @@ def _note(r: int, share: float, count: int, extra: Floats, touched: Array) -> in
 
 @helper
 def best_move(
-    core: Core, plan: Plan, i: int, spare: int, facilities: int, extra: Floats, touched: Array
+    core: Core,
+    plan: Plan,
+    ledger: Ledger | NoRules,
+    i: int,
+    spare: int,
+    facilities: int,
+    extra: Floats,
+    touched: Array,
 ) -> tuple[float, int, float, int]:
     """For closed `i`: the best saving, the site to close for it, the gain, and its rival.
 
     `spare` is one of the open `facilities` that is cheap to close, or "no site". `extra` is all zero, and
-    stays so.
+    stays so. Under rules the saving counts the tolls.
     """
     none = len(core.opening)
     (clients, costs) = row_of(core.columns, i)
@@ -131,8 +139,10 @@ def best_move(
         gain += max(near - cost, 0.0)
         run += max(plan.far[j] - max(cost, near), 0.0)
     count = _note(r, run, count, extra, touched)
+    has_room = may_add(core.counts, facilities)
+    ruled = cheapest_closing(ledger, plan.is_open, i, extra, plan.loss, has_room)
     out = none
-    closing = 0.0 if may_add(core.counts, facilities) else -np.inf
+    closing = 0.0 if has_room else -np.inf
     rival = none
     most = 1e-290
     if spare != none and -plan.loss[spare] > closing:
@@ -146,7 +156,15 @@ def best_move(
             rival = int(np.int64(r))
             most = extra[r]
         extra[r] = 0.0
+    if ruled[1] >= 0:
+        closing, out = ruled
     return gain - core.opening[i] + closing, out, gain, rival
+
+
+@helper
+def drop_saving(plan: Plan, ledger: Ledger | NoRules, r: int) -> float:
+    """What closing `r` alone saves, with any tolls."""
+    return relief(ledger, plan.is_open, len(plan.is_open) - 1, r) - plan.loss[r]
 
 
 @helper
@@ -207,6 +225,7 @@ def price_moves(
     lane: int,
     core: Core,
     plan: Plan,
+    ledger: Ledger | NoRules,
     by_loss: Ints,
     least_profit: float,
     extra: Floats,
@@ -220,11 +239,11 @@ def price_moves(
     count = len(by_loss)
     for i in range(lo, hi):
         if plan.is_open[i]:
-            priced.profit[i] = -plan.loss[i] if may_drop(core.counts, count) else 0.0
+            priced.profit[i] = drop_saving(plan, ledger, i) if may_drop(core.counts, count) else 0.0
             priced.gain[i] = 0.0
             priced.rival[i] = i
         elif priced.dirty[i] and priced.profit[i] >= least_profit:
-            move = best_move(core, plan, i, by_loss[0], count, extra[lane], touched[lane])
+            move = best_move(core, plan, ledger, i, by_loss[0], count, extra[lane], touched[lane])
             priced.profit[i], _, priced.gain[i], priced.rival[i] = move
         else:
             continue
@@ -235,6 +254,7 @@ def price_moves(
 def apply_moves(
     core: Core,
     plan: Plan,
+    ledger: Ledger | NoRules,
     sites: Ints,
     rival: Ints,
     by_loss: Ints,
@@ -254,8 +274,9 @@ def apply_moves(
     count = len(by_loss)
     for i in sites:
         if plan.is_open[i]:
-            if may_drop(core.counts, count) and -plan.loss[i] > least:
+            if may_drop(core.counts, count) and drop_saving(plan, ledger, i) > least:
                 close_site(core, plan, i, False)
+                note_move(ledger, plan.is_open, none, i)
                 moves += 1
                 count -= 1
             continue
@@ -267,12 +288,13 @@ def apply_moves(
         for r in by_loss[at : at + _SPARES]:
             if plan.is_open[r] and (spare == none or plan.loss[r] < plan.loss[spare]):
                 spare = r
-        profit, out, _, _ = best_move(core, plan, i, spare, count, extra, touched)
+        profit, out, _, _ = best_move(core, plan, ledger, i, spare, count, extra, touched)
         tries[rival[i]] -= 1
         if profit > least:
             open_site(core, plan, i)
             if out != none:
                 close_site(core, plan, out, False)
+            note_move(ledger, plan.is_open, i, out)
             moves += 1
             if out == none:
                 count += 1

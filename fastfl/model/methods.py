@@ -1,4 +1,4 @@
-"""What each method asks for and promises. `fastfl.dispatch` says which driver runs it."""
+"""What each method asks for and promises. `fastfl.drivers` says which driver runs it."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -1,8 +1,8 @@
 """Which sets of sites a plan may open, and the best of them for given profits.
 
-A site's profit is what it collects from a dual, less its opening cost. The bounds ask here for the best
-set, the searches whether a move is allowed, and the exact models for their row. `fastfl.verification`
-has its own implementation, on purpose.
+A site's profit is what it collects from a dual, less its opening cost and any charges for the rules. The
+bounds ask here for the best set, the searches whether a plan is allowed, and the exact models for their
+rows. `fastfl.verification` has its own implementation, on purpose.
 """
 
 from typing import NamedTuple
@@ -11,8 +11,9 @@ import numpy as np
 
 from fastfl.kernels.counts import UNLIMITED, Counts
 from fastfl.kernels.select import largest
-from fastfl.model.proof import Count
-from fastfl.runtime.arrays import Floats, Ints, Mask
+from fastfl.model.proof import Count, RulePrices
+from fastfl.model.rules import Charges, Rules
+from fastfl.runtime.arrays import Floats, Ints, Mask, mask_of
 
 # A profit is cut to this, so that infinity marks only the sites that are forced in or out.
 _LARGEST = np.finfo(np.float64).max
@@ -34,11 +35,35 @@ class Permitted(NamedTuple):
 
     Those are counts on nested or disjoint sets of sites that are not fixed, as a leaf of a proof assumes.
     Only the best set and its profit heed them, since no search runs within a leaf.
+
+    A plan must obey any `rules` as well. The best set need not, since it pays their `charges` instead.
     """
 
     fixed: Mask
     counts: Counts
     regions: tuple[Count, ...] = ()
+    rules: Rules | None = None
+    charges: Charges | None = None
+
+    @property
+    def prices(self) -> RulePrices | None:
+        """Those of the `charges`."""
+        return self.charges and self.charges.prices
+
+    def at(self, prices: RulePrices | None) -> "Permitted":
+        """The same sets, with the rules at these `prices`."""
+        if self.rules is None or prices is self.prices:
+            return self
+        return self._replace(charges=prices and self.rules.charges(prices))
+
+    def profit(self, collected: Floats, opening: Floats) -> Floats:
+        """What each site has left of what it has `collected`."""
+        profit = collected - opening
+        return profit if self.charges is None else profit - self.charges.by_site
+
+    def obeys(self, sites: Ints) -> bool:
+        """Whether these `sites` obey the rules, if there are any."""
+        return self.rules is None or self.rules.hold_for(sites)
 
     def with_count(self, count: Count) -> "Permitted":
         """Only those of the sets that obey this `count` too."""
@@ -52,7 +77,7 @@ class Permitted(NamedTuple):
         return np.flatnonzero(is_allowed)
 
     def among(self, sites: Ints | None) -> "Permitted":
-        """The sets of only these `sites`, by position in them; or with None, all."""
+        """The sets of only these `sites`, by position in them and with no rules; or with None, all."""
         if sites is None:
             return self
         position = np.full(len(self.fixed), -1)
@@ -71,8 +96,8 @@ class Permitted(NamedTuple):
 
     @property
     def is_free(self) -> bool:
-        """Whether any number of sites may open."""
-        return self.counts == Counts()
+        """Whether any set that holds the fixed sites may open."""
+        return self.counts == Counts() and self.rules is None
 
     @property
     def is_exact(self) -> bool:
@@ -163,13 +188,17 @@ class Permitted(NamedTuple):
 
     def best_profit(self, collected: Floats, opening: Floats) -> tuple[float, float]:
         """The profit of the `best_set`; and the size of its parts, which limits its rounding error."""
-        best = self.best_set(collected - opening)
+        best = self.best_set(self.profit(collected, opening))
         if best is None:
             return -np.inf, 0.0
         best.sort()  # so that the order of the sum is settled
         earned = float(collected[best].sum())
         paid = float(opening[best].sum())
-        return earned - paid, earned + paid
+        size = float(np.abs(collected[best]).sum()) + paid
+        if (charges := self.charges) is not None:
+            paid += float(charges.by_site[best].sum()) - charges.rebate
+            size += float(charges.gross_by_site[best].sum()) + charges.gross_rebate
+        return earned - paid, size
 
     def thresholds(self, profit: Floats, forced: int) -> tuple[float, float]:
         """The profit that a site must beat to join the best set, and that which replaces one who leaves.
@@ -183,7 +212,7 @@ class Permitted(NamedTuple):
         last_in, first_out = np.concatenate([[np.inf], leading, [-np.inf]])[chosen : chosen + 2]
         if self.may_add(count):
             last_in = min(last_in, 0.0)
-        if count > self.counts.least or self.is_free:
+        if count > self.counts.least or self.counts == Counts():
             first_out = max(first_out, 0.0)
         return last_in, first_out
 
@@ -191,6 +220,19 @@ class Permitted(NamedTuple):
         """How much profit is lost if each of those free sites is made to open, and if it is made to close."""
         last_in, first_out = self.thresholds(profit, forced)
         return np.maximum(last_in - profit, 0.0), np.maximum(profit - first_out, 0.0)
+
+    def without(self, sites: Ints, spare: Ints, fewest: int) -> Ints:
+        """`sites` without as many of the `spare` ones as can close in turn, down to the `fewest`."""
+        if self.rules is None:
+            return np.setdiff1d(sites, spare[: max(len(sites) - fewest, 0)])
+        is_open = mask_of(sites, len(self.fixed))
+        while True:  # closing one site can free another that a limit had tied to it
+            count = is_open.sum()
+            for site in spare[is_open[spare]]:
+                is_open[site] = False
+                is_open[site] = is_open.sum() < fewest or self.rules.limits.excess(is_open).any()
+            if is_open.sum() == count:
+                return np.flatnonzero(is_open)
 
     def filled_up(self, sites: Ints, opening: Floats) -> Ints:
         """`sites` and the fixed ones, sorted, with the cheapest others added to make enough."""

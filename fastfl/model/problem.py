@@ -1,4 +1,4 @@
-"""The checked instance that drivers receive, and what they hand back."""
+"""The checked instance that drivers receive."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfl.costs.base import Costs, closed
+from fastfl.costs.cutoff import cut_off
 from fastfl.costs.shortcuts import Shortcuts, Summary
 from fastfl.kernels.counts import Counts
-from fastfl.kernels.select import shortlist
 from fastfl.model.objectives import Objective
+from fastfl.model.outcome import Flows
 from fastfl.model.permitted import Permitted
-from fastfl.model.proof import Leaf
+from fastfl.model.rules import Rules
 from fastfl.runtime.arrays import Floats, Ints, Mask, mask_of
 
 # Tolerances are shares of the cost, or of this many times its avoidable part if that is less.
@@ -60,6 +61,15 @@ class Capacities(NamedTuple):
     split: bool
     is_lumpy: bool = False
     """Whether clients, though split, stand for whole ones, and so can use no site that is smaller."""
+    floor: Floats | None = None
+    """The least demand that each site serves if it is open."""
+
+    @property
+    def least_load(self) -> Floats:
+        """The floors, with an allowance for the order in which a load is added up; 0 without any."""
+        return (
+            np.zeros(len(self.limit)) if self.floor is None else self.floor * (1 - _LOAD_ROUNDING)
+        )
 
     @property
     def room(self) -> Floats:
@@ -72,7 +82,8 @@ class Capacities(NamedTuple):
 
     def for_sites(self, sites: Ints) -> "Capacities":
         """For these sites alone."""
-        return self._replace(limit=self.limit[sites])
+        floor = None if self.floor is None else self.floor[sites]
+        return self._replace(limit=self.limit[sites], floor=floor)
 
 
 def for_clients(term: Any, rows: Ints) -> Any:
@@ -80,31 +91,6 @@ def for_clients(term: Any, rows: Ints) -> Any:
     if term is None:
         return None
     return term[rows] if isinstance(term, np.ndarray) else term.for_clients(rows)
-
-
-class Flows(NamedTuple):
-    """Shares of clients, in the clients' order, each at a `site` or unserved at -1."""
-
-    client: Ints
-    site: Ints
-    share: Floats
-    distance: Floats
-
-    @classmethod
-    def unserved(cls, n: int) -> "Flows":
-        """So many clients, of whom none is served."""
-        return cls(np.arange(n), np.full(n, -1), np.ones(n), np.full(n, np.inf))
-
-    def where(self, kept: Mask | Ints) -> "Flows":
-        """Only these."""
-        return Flows(self.client[kept], self.site[kept], self.share[kept], self.distance[kept])
-
-    def main(self, n: int) -> "Flows":
-        """For each of the `n` clients its largest share, as if that were all."""
-        if len(self.client) == n:
-            return self
-        first = shortlist(self.share, self.client, n, [0])
-        return Flows(self.client[first], self.site[first], np.ones(n), self.distance[first])
 
 
 class Labels(NamedTuple):
@@ -143,6 +129,7 @@ class Problem:
     """Whether a lack of paths forbids pairs, for the wording of errors."""
     has_rates: bool = False
     """Whether weights and costs were scaled by rates, so that whole ones may be so only by rounding."""
+    rules: Rules | None = None
 
     @property
     def n(self) -> int:
@@ -162,7 +149,7 @@ class Problem:
     @cached_property
     def permitted(self) -> Permitted:
         """The sets of sites that a plan may open."""
-        return Permitted(self.fixed, self.counts)
+        return Permitted(self.fixed, self.counts, rules=self.rules)
 
     @property
     def k(self) -> int:
@@ -218,17 +205,30 @@ class Problem:
     @cached_property
     def needed(self) -> float:
         """The capacity that every plan has open."""
-        return (
-            0.0
-            if self.capacities is None
-            else float(self.capacities.demand[self.must_be_served].sum())
-        )
+        if self.capacities is None or self.allowance is not None:
+            return 0.0
+        return float(self.capacities.demand[self.must_be_served].sum())
+
+    @cached_property
+    def can_fill_floor(self) -> Mask:
+        """The sites whose floors are within their capacities, and within the demand that can reach them."""
+        capacities = self.capacities
+        if capacities is None or capacities.floor is None:
+            return np.ones(self.m, bool)
+        within_reach = np.full(self.m, capacities.demand.sum())
+        if self.costs.may_forbid:
+            flat = cut_off(self.costs, np.full(self.n, np.inf), flat=True)
+            within_reach = flat.surplus(np.ones(self.n), capacities.demand)
+        most = np.minimum(capacities.room, within_reach * (1 + _LOAD_ROUNDING))
+        return capacities.least_load <= most
 
     @property
     def may_open_nothing(self) -> bool:
         """Whether a plan may have no site, as far as the kind of problem goes."""
         may_go_without = self.penalty is not None or self.allowance or self.objective.covers
-        return bool(may_go_without) and not (self.counts.least or self.fixed.any() or self.needed)
+        if not may_go_without or self.counts.least or self.fixed.any():
+            return False
+        return not self.needed and self.permitted.obeys(np.empty(0, np.int64))
 
     @cached_property
     def big_m(self) -> float:
@@ -283,6 +283,7 @@ class Problem:
             opening=self.opening[sites],
             fixed=self.fixed[sites],
             capacities=self.capacities and self.capacities.for_sites(sites),
+            rules=self.rules and self.rules.on_sites(sites),
             site_ids=None,
         )
 
@@ -350,15 +351,17 @@ class Problem:
         return self.cost_at(sites, self.costs.nearest(sites).near)
 
     def cost_of_flows(self, sites: Ints, flows: Flows) -> float:
-        """The cost of a sum problem with these `sites` and `flows`."""
+        """The cost of a sum problem with these `sites` and `flows`, which keep within any allowance."""
         client, site, share, distance = flows
+        if self.objective.covers:
+            distance = np.zeros(len(distance))
         served = site >= 0
         if served.all():
             return float(
                 (share * self.weights[client] * distance).sum() + self.opening[sites].sum()
             )
         travel = (share * self.weights[client])[served] * distance[served]
-        fines = share[~served] * self.fines[client[~served]]
+        fines = share[~served] * (0.0 if self.allowance else self.fines[client[~served]])
         return float(travel.sum() + fines.sum() + self.opening[sites].sum())
 
     def fill_up(self, sites: Ints) -> Ints:
@@ -368,39 +371,13 @@ class Problem:
     def in_use(self, sites: Ints, users: Ints) -> Ints:
         """Those of `sites` that are fixed or are among the sites of the `users`.
 
-        Where those are too few for a plan, the cheapest of the others stay too.
+        Where those are too few for a plan or for a limit, the cheapest of the others stay too.
         """
-        is_kept = (self.fixed | mask_of(users, self.m + 1)[:-1])[sites]
-        missing = (0 if self.may_open_nothing else self.permitted.fewest) - is_kept.sum()
-        idle = np.flatnonzero(~is_kept)
-        cheapest_first = idle[np.argsort(self.opening[sites[idle]], kind="stable")]
-        is_kept[cheapest_first[: max(missing, 0)]] = True
-        return sites[is_kept]
+        idle = sites[~(self.fixed | mask_of(users, self.m + 1)[:-1])[sites]]
+        dearest_first = idle[np.argsort(self.opening[idle], kind="stable")][::-1]
+        fewest = 0 if self.may_open_nothing else self.permitted.fewest
+        return self.permitted.without(sites, dearest_first, fewest)
 
     def unserved_by(self, sites: Ints | None) -> Ints:
         """The clients that must be served, and reach none of `sites`, or of all sites."""
         return np.flatnonzero(self.must_be_served & (self.costs.nearest(sites).first < 0))
-
-
-class Fractional(NamedTuple):
-    """A solution of the linear program: each client's mean distance, the openings, any row duals."""
-
-    distance: Floats
-    y: Floats
-    dual: Floats | None = None
-
-
-@dataclass
-class Outcome:
-    """A driver's answer. `lower` is what `dual` proves; `optimal` says that a search proved more."""
-
-    sites: Ints
-    dual: Floats
-    lower: float
-    stats: dict[str, Any] = field(default_factory=dict)
-    served: tuple[Ints, Floats] | None = None  # each client's site and distance, if at hand
-    optimal: bool = False
-    branched: float = 0.0  # a bound from an unfinished exact search
-    flows: Flows | None = None  # under capacities
-    proof: tuple[Leaf, ...] | None = None
-    proof_bound: float = 0.0  # what that proof shows

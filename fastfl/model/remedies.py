@@ -20,6 +20,8 @@ def as_keyword(name: str, value: str = "") -> str:
 class Remedy(enum.Enum):
     """A kind of change that may give the problem a plan."""
 
+    RELAX_RULES = enum.auto()
+    LOWER_MIN_LOAD = enum.auto()
     ALLOW_SPLIT = enum.auto()
     RAISE_CAPACITIES = enum.auto()
     RAISE_K = enum.auto()
@@ -85,10 +87,14 @@ def _leave_unserved(call: Call, spell: Spelling) -> list[str]:
 
 def _steps(remedy: Remedy, call: Call, spell: Spelling) -> list[str]:
     match remedy:
+        case Remedy.RELAX_RULES:
+            return ["relax a rule"]
+        case Remedy.LOWER_MIN_LOAD:
+            return [f"lower {spell('min_load', '')}"]
         case Remedy.ALLOW_SPLIT:
             return [] if "split" in call.given else [f"allow {spell('split', '')}"]
         case Remedy.RAISE_CAPACITIES:
-            return ["raise the capacities"]
+            return ["raise the capacities"] if "capacities" in call.given else []
         case Remedy.RAISE_K:
             return ["raise k" if call.can_raise_k else "add sites"]
         case Remedy.ADD_SITES:

@@ -18,6 +18,8 @@ class Kind(enum.Enum):
     FRACTION = "a number from 0 to 1"
     COUNT = "a whole number"
     SWITCH = "True or False"
+    DISTANCE = "one number"
+    LIMITS = "a list of fastfl.Limit"
     PLACES = "points, or with a matrix their distances to the sites"
 
 
@@ -49,12 +51,14 @@ class Term:
     may_be_infinite: bool = True
     only_by_column: bool = False
     """Whether the command line takes only a column for it, and no single number."""
-    needs: str = ""
-    """The term without which it means nothing."""
+    needs: tuple[str, ...] = ()
+    """Without one of these terms it means nothing."""
     conflicts: tuple[str, ...] = ()
     needs_search: bool = False
     """Whether the methods of the paper, which do not search, must refuse it."""
     works_on_dask: bool = False
+    is_rule: bool = False
+    """Whether it limits which plans may be chosen, and so does not apply to sites that are given."""
 
     @property
     def option(self) -> str:
@@ -63,11 +67,13 @@ class Term:
 
 
 _SUMS = ("k_median", "k_means", "facility_location")
+_COVERS = ("max_coverage", "set_cover")
+_ALL = (*_SUMS, "k_center", *_COVERS)
 _DECLARED = (
     Term(
         "radius",
         Kind.PER_CLIENT,
-        ("max_coverage", "set_cover"),
+        _COVERS,
         math.inf,
         help="within which a site covers, as 5 or 800m; 5:30:5 compares a range",
         statement="a client is covered by a site within {}",
@@ -117,13 +123,13 @@ _DECLARED = (
         help="leave out the N clients that cost most",
         statement="the dearest clients, up to {}, are left out",
         condition="up to {} left out",
-        conflicts=("capacities", "penalty"),
+        conflicts=("capacities", "min_load", "penalty"),
         needs_search=True,
     ),
     Term(
         "capacities",
         Kind.PER_SITE,
-        _SUMS,
+        (*_SUMS, *_COVERS),
         math.inf,
         help="the most that a site may serve",
         statement="a site holds at most {}",
@@ -133,26 +139,39 @@ _DECLARED = (
         needs_search=True,
     ),
     Term(
+        "min_load",
+        Kind.PER_SITE,
+        _SUMS,
+        0.0,
+        help="the least that an open site must serve",
+        statement="an open site serves at least {}",
+        condition="a minimum load of {}",
+        condition_by_column="their minimum loads",
+        may_be_infinite=False,
+        needs_search=True,
+        is_rule=True,
+    ),
+    Term(
         "demand",
         Kind.PER_CLIENT,
-        _SUMS,
+        (*_SUMS, *_COVERS),
         None,  # it is then the weights
-        help="what each client takes of that; by default its weight",
+        help="what each client adds to a site's load; by default its weight",
         statement="a client takes up {} of that",
         renamed="load",
         may_be_infinite=False,
         only_by_column=True,
-        needs="capacities",
+        needs=("capacities", "min_load"),
     ),
     Term(
         "split",
         Kind.SWITCH,
-        _SUMS,
+        (*_SUMS, *_COVERS),
         False,
         help="let several sites share a client",
         statement="several sites may share a client",
         condition="clients that may be shared",
-        needs="capacities",
+        needs=("capacities", "min_load"),
     ),
     Term(
         "rate",
@@ -202,12 +221,37 @@ _DECLARED = (
         is_money=True,
         is_per_distance=True,
         may_be_infinite=False,
-        needs="suppliers",
+        needs=("suppliers",),
+    ),
+    Term(
+        "spacing",
+        Kind.DISTANCE,
+        _ALL,
+        0.0,
+        help="no two open sites may be nearer than this, unless both are fixed",
+        statement="no two open sites are nearer than {}, unless both are fixed",
+        condition="sites at least {} apart",
+        is_distance=True,
+        may_be_infinite=False,
+        needs_search=True,
+        is_rule=True,
+    ),
+    Term(
+        "limits",
+        Kind.LIMITS,
+        _ALL,
+        (),
+        # Each common kind of limit has an option and words of its own, in `fastfl.outputs.site_rules`.
+        help="",
+        statement="",
+        needs_search=True,
+        is_rule=True,
     ),
 )
 TERMS = {term.name: term for term in _DECLARED}
 RATE_TERMS = ("rate", "handling_costs", "suppliers", "supply_rate")
 """The terms with which a client's cost is money, and no longer its weight times a distance."""
+RULES = tuple(name for name, term in TERMS.items() if term.is_rule)
 
 
 def of_kind(kind: Kind) -> tuple[str, ...]:

@@ -173,7 +173,10 @@ class Headlines(NamedTuple):
             shares = (100 * first["served_share"], 100 * last["served_share"])
             change = _change("the demand that is covered", *shares, "%")
             return f"Widening the radius {radii} {change}."
-        if self.question.objective.has_opening_costs:
+        if sweep.varied == "budget" and first is not last:
+            budgets = _from_to(first["budget"], last["budget"], self.data.currency)
+            return f"Raising the budget {budgets} {self._effects(first, last)}."
+        if self.question.objective.has_opening_costs and sweep.counts_sites:
             best = sweep.found[sweep.leading]
             return (
                 f"The cheapest of these plans has {counted(best['k'], 'site')}. {self.plan(best)}"

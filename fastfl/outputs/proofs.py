@@ -6,7 +6,14 @@ from typing import Any
 from fastfl.model.terms import TERMS, Kind
 from fastfl.outputs.numbers import amount
 from fastfl.outputs.question import Question
-from fastfl.outputs.statement import cost_unit, percent, some_of, terms_in_words, with_unit
+from fastfl.outputs.statement import (
+    cost_unit,
+    limits_as_conditions,
+    percent,
+    some_of,
+    terms_in_words,
+    with_unit,
+)
 from fastfl.outputs.summary import weights_of
 from fastfl.reading.dataset import Dataset
 from fastfl.reading.text import counted
@@ -18,7 +25,7 @@ _ROUNDING = 1e-9  # the share by which a bound that meets the cost may still dif
 # A proof names the sites' own terms first, as they follow on from "the candidate sites".
 _CONDITIONS = sorted(
     (term for term in TERMS.values() if term.condition),
-    key=lambda term: TERMS[term.needs or term.name].kind is not Kind.PER_SITE,
+    key=lambda term: TERMS[(*term.needs, term.name)[0]].kind is not Kind.PER_SITE,
 )
 
 
@@ -35,7 +42,7 @@ def conditions(question: Question, data: Dataset, *unsaid: str) -> str:
             parts.append(
                 term.condition.format(values[name]) if is_one_number else term.condition_by_column
             )
-    *others, last = parts
+    *others, last = parts + limits_as_conditions(question, data, *unsaid)
     return f"given {', '.join(others)} and {last}" if others else f"given {last}"
 
 
@@ -99,7 +106,7 @@ def coverage(summary: dict[str, Any], lower: float, question: Question, data: Da
         return f"{result}. {forced}"
     rivals = plans(question)
     claim = f"covers {_most_covered(summary, lower, data)}"
-    if question.k is None:
+    if question.k is None and question.objective.has_opening_costs:
         cost = question.opening_costs(data)
         rivals = "such cover"
         claim = f"costs less than {with_unit(lower, data.currency)}"
@@ -118,7 +125,7 @@ def proof(summary: dict[str, Any], question: Question, data: Dataset) -> str:
     if question.given and (bound := summary["stats"].get("assignment_bound")):
         gap = percent(max(relative_gap(summary["cost"], bound), _LEAST_SHOWN), up=True)
         return f"{forced} No other assignment to them saves more than {gap} of the cost."
-    if forced and (question.given or "capacities" not in question.arguments(data)):
+    if forced and (question.given or not question.has_loads(data)):
         return forced
     rivals = "other assignment to them" if forced else plans(question) + keeping(question, data)
     claim = "costs less"
@@ -141,7 +148,8 @@ def sweep_proof(varied: str, rows: list[dict[str, Any]], question: Question, dat
     gap = max(row["gap"] for row in rows if row["cost"] is not None)
     best = f"within {percent(max(gap, _LEAST_SHOWN), up=True)} of the best" if gap else "the best"
     given = conditions(question, data, varied)
-    own = "number of sites" if varied in ("add", "close") else varied
+    names = {"add": "number of sites", "close": "number of sites", "move": "number of moves"}
+    own = names.get(varied, varied)
     return f"Each plan is proved to be {best}{keeping(question, data)}, for its {own} and {given}."
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from fastfl import given_plans
 from fastfl.model.objectives import OBJECTIVES, Objective
 from fastfl.model.permitted import Size
-from fastfl.model.terms import RATE_TERMS, Kind, of_kind
+from fastfl.model.terms import RATE_TERMS, RULES, Kind, of_kind
+from fastfl.outputs.site_rules import NamedLimit
 from fastfl.reading.dataset import Dataset
 from fastfl.solution import Solution, sparse_flows
 from fastfl.solvers import SOLVERS, evaluate, stated
@@ -30,6 +31,7 @@ class Question(NamedTuple):
     """The sites of a plan that is only to be evaluated."""
     within: tuple[float, ...] = ()
     """The distances at which shares of the demand are wanted, if any were named."""
+    limits: tuple[NamedLimit, ...] = ()
 
     @property
     def objective(self) -> Objective:
@@ -65,11 +67,21 @@ class Question(NamedTuple):
         """Whether a journey's cost is money."""
         return not (self.terms | data.terms).keys().isdisjoint(RATE_TERMS)
 
+    def has_loads(self, data: Dataset) -> bool:
+        """Whether a site's load is limited, so that a client may be sent past its nearest."""
+        return not (self.terms | data.terms).keys().isdisjoint(("capacities", "min_load"))
+
+    def applying(self, terms: dict[str, Any]) -> dict[str, Any]:
+        """Those of the `terms` that apply. No rule does to sites that are given."""
+        return {name: value for name, value in terms.items() if not (self.given and name in RULES)}
+
     def arguments(self, data: Dataset) -> dict[str, Any]:
         """The keyword arguments that the solver and `verify` share."""
         given = data.arguments | self.terms
         given["fixed"] = data.site_mask(self.fixed) if self.fixed else None
         given["existing"] = data.site_mask(self.existing) if self.existing else None
+        if self.limits:
+            given["limits"] = [named.limit for named in self.limits]
         if self.objective.has_opening_costs:
             given["opening_costs"] = self.opening_costs(data)
         return given
@@ -98,7 +110,13 @@ class Question(NamedTuple):
 
         today = {essence(site): site for site in closed}
         new = np.setdiff1d(found.facilities, [*self.existing, *self.fixed]).tolist()
-        return {site: today.pop(essence(site)) for site in new if essence(site) in today}
+        twins = {site: today.pop(essence(site)) for site in new if essence(site) in today}
+        return {site: twin for site, twin in twins.items() if self._count_alike(site, twin)}
+
+    def _count_alike(self, site: int, other: int) -> bool:
+        """Whether no limit tells these two sites apart."""
+        one, two = np.array([[site], [other]])
+        return all(named.limit.total(one) == named.limit.total(two) for named in self.limits)
 
     def closures(self, data: Dataset, **settings: Any) -> list[given_plans.Closure] | None:
         """What closing each of the `given` sites would do, unless that cannot be worked out."""

@@ -71,7 +71,7 @@ def table(solution: Solution, data: Dataset, figures: dict[str, Any]) -> list[di
     if not any("load" in site for site in figures["served"]):
         return rows
     use = {site["id"]: site for site in figures["served"]}
-    names = ("load", "capacity", "utilisation")
+    names = [name for name in ("load", "capacity", "utilisation") if name in figures["served"][0]]
     return [
         row | {f"facility_{name}": use.get(row["facility"], {}).get(name) for name in names}
         for row in rows
@@ -185,6 +185,11 @@ def totals(figures: dict[str, Any], data: Dataset, question: Question) -> Record
         {"figure": name, "value": value, "today": today.get(name, [None])[0], "unit": unit}
         for name, (value, unit) in of(figures).items()
     ]
+    for rule in figures.get("rules", ()):
+        note = "this rule binds" if rule["binds"] else "this rule does not bind"
+        records.append(
+            {"figure": rule["rule"], "value": rule["value"], "unit": rule["unit"], "note": note}
+        )
     sentences = {
         "result": Headlines(question, data).plan(figures),
         "proof": proofs.proof(figures, question, data),

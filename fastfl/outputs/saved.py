@@ -15,19 +15,27 @@ from fastfl.model.methods import EVALUATE
 from fastfl.model.objectives import OBJECTIVES
 from fastfl.model.permitted import size_of
 from fastfl.model.terms import Kind, of_kind
-from fastfl.outputs import saved_figures, saved_plan, upgrade
+from fastfl.outputs import saved_figures, saved_plan, site_rules, upgrade
 from fastfl.outputs.question import Question
 from fastfl.outputs.summary import FORMAT_VERSIONS, summary, with_closures
 from fastfl.reading.containers.encoding import to_utf8
 from fastfl.reading.containers.geojson import parse_json
 from fastfl.reading.containers.raw import read_bytes
-from fastfl.reading.dataset import JUNCTIONS, ROAD_RULES, SITE_LISTS, Dataset, Request, option
+from fastfl.reading.dataset import (
+    JUNCTIONS,
+    ROAD_RULES,
+    RULE_COLUMNS,
+    SITE_LISTS,
+    Dataset,
+    Request,
+    option,
+)
 from fastfl.reading.ground import read_roads
 from fastfl.reading.reader import read, read_quietly
 from fastfl.reading.site_files import is_a_file
 from fastfl.reading.text import STANDARD_INPUT, FileError, Remarks, error, quoted
 from fastfl.solution import Solution
-from fastfl.verification import VerificationError, Verified, searched_bound, verify
+from fastfl.verification import ANY_NUMBER, VerificationError, Verified, searched_bound, verify
 
 _SEARCH_ROUNDING = 1e-8  # the share by which an answer that a search calls optimal may be beaten
 _FIELDS: dict[str, Any] = {
@@ -45,7 +53,7 @@ _OPTION_KINDS: dict[str, Any] = {
     "slowdown": float | int,
     "road_rules": int,
     "only_existing": bool,
-    **dict.fromkeys(SITE_LISTS, list),
+    **dict.fromkeys((*SITE_LISTS, *RULE_COLUMNS), list),
     "opening_cost": str | float | int,
     **dict.fromkeys(map(option, of_kind(Kind.PER_SITE)), str | float | int),
 }
@@ -100,6 +108,8 @@ def document(
 
 
 def _is_term(name: str, value: Any, offered: tuple[str, ...]) -> bool:
+    if name in of_kind(Kind.LIMITS):
+        return isinstance(value, list) and all(isinstance(text, str) for text in value)
     return name in offered and isinstance(value, int | float | str)
 
 
@@ -147,15 +157,18 @@ def restore(saved: dict[str, Any], data: Dataset) -> tuple[Solution, Question]:
         terms = {
             name: value
             for name, value in saved.get("terms", {}).items()
-            if not isinstance(value, str)
+            if not isinstance(value, str | list)
         }
+        existing = () if solution.baseline is None else tuple(solution.baseline.facilities.tolist())
+        rules = map(site_rules.from_text, saved.get("terms", {}).get("limits", ()))
         question = Question(
             saved["problem"],
             size_of(counts_of(saved["k"])),
             sorted(set(data.positions_of(saved["fixed"]))),
             terms,
-            () if solution.baseline is None else tuple(solution.baseline.facilities.tolist()),
+            existing,
             tuple(solution.facilities.tolist()) if solution.method == EVALUATE else (),
+            limits=site_rules.limits_of(rules, data, existing),
         )
         return solution, question
     except KeyError as missing:
@@ -230,12 +243,13 @@ def check(solution: Path, path: Path, options: dict[str, Any]) -> Checked:
     today = sorted(data.positions_of(data.existing))
     if today and today != list(question.existing or question.given):
         raise VerificationError("the sites that are open today are not those of the solution")
-    if (
-        question.opening_costs(data) if question.objective.has_opening_costs else question.k
-    ) is None:
+    size = question.k or question.limits or None
+    if (question.opening_costs(data) if question.objective.has_opening_costs else size) is None:
         raise VerificationError("the solution gives neither k nor opening costs")
     arguments = question.arguments(data)
     arguments["k" if question.objective.has_opening_costs else "k_or_opening_costs"] = question.k
+    if question.k is None and not question.objective.has_opening_costs:
+        arguments["k_or_opening_costs"] = ANY_NUMBER
     verified = verify(found, data.data, **arguments)
     truth = summary(found, data, question)
     if "capacities" not in arguments:

@@ -65,10 +65,24 @@ def _check_service(
         raise VerificationError("'unserved' or 'within' is damaged") from None
 
 
+def _check_rules(saved: dict[str, Any], truth: dict[str, Any]) -> None:
+    stated = saved.get("rules", [])
+    rules = truth.get("rules", [])
+    is_list = isinstance(stated, list) and all(isinstance(rule, dict) for rule in stated)
+    if not is_list or len(stated) != len(rules):
+        raise VerificationError("'rules' is damaged")
+    for theirs, ours in zip(stated, rules, strict=True):
+        if not all(
+            _agree(theirs.get(name), ours[name]) for name in ("least", "most", "value", "binds")
+        ):
+            raise VerificationError(f"how the plan stands with a rule is misstated: {ours['rule']}")
+
+
 def check(saved: dict[str, Any], truth: dict[str, Any], found: Solution, data: Dataset) -> None:
     """Raise `VerificationError` at the first figure of the plan or its baseline that is misstated."""
     _check_summary(saved, truth)
     _check_service(saved, truth, found, data)
+    _check_rules(saved, truth)
     if found.baseline is None:
         return
     for name in ("opened", "closed"):

@@ -22,6 +22,8 @@ def as_document(solution: Solution, data: Dataset) -> dict[str, Any]:
     }
     if solution.proof is not None:
         whole["proof"] = saved_proof.as_document(solution.proof, data.site_ids)
+    if solution.prices is not None:
+        whole["prices"] = saved_proof.prices_as_document(solution.prices, data.site_ids)
     if solution.flows is not None:
         *parts, distances = (part.tolist() for part in solution._service().flows)
         entries = zip(*parts, strict=True)
@@ -86,6 +88,7 @@ def restored(saved: dict[str, Any], clients: list[str], data: Dataset) -> Soluti
         client_labels=tuple(data.client_ids),
         site_labels=tuple(data.site_ids),
         proof=saved_proof.restored(saved["proof"], site, order) if "proof" in saved else None,
+        prices=saved_proof.restored_prices(saved.get("prices"), site),
         _supply=_supply(saved, facilities),
         **_flows(saved, data, site),
     )

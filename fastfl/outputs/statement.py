@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from fastfl.model.terms import TERMS, Kind
+from fastfl.outputs import site_rules
 from fastfl.outputs.numbers import labelled
 from fastfl.outputs.question import Question
 from fastfl.reading.dataset import Dataset
@@ -63,7 +64,29 @@ def terms_in_words(question: Question, data: Dataset) -> dict[str, str]:
             said[name] = f"{100 * value:g}%"
     if "suppliers" in said:
         said["suppliers"] = counted(len(data.supplier_ids), "supplier")
-    return said
+    return question.applying(said)
+
+
+def _varied_rule(rules: list[site_rules.SiteRule], varied: str) -> site_rules.SiteRule | None:
+    """In a sweep, the rule that is `varied`. Of several budgets, that is the last."""
+    return next((rule for rule in reversed(rules) if rule.option == f"--{varied}"), None)
+
+
+def limits_as_conditions(question: Question, data: Dataset, *unsaid: str) -> list[str]:
+    """Such as "the quotas" and "a budget of $5,000", without a rule that is `unsaid`."""
+    rules = site_rules.rules_of(question.limits)
+    if not rules:
+        return [f"the {counted(len(question.limits), 'limit')}"] if question.limits else []
+    left_out = [_varied_rule(rules, name) for name in unsaid]
+    named = (site_rules.as_condition(rule, data) for rule in rules if rule not in left_out)
+    return list(dict.fromkeys(named))
+
+
+def _limits(question: Question, data: Dataset, varied: str) -> list[str]:
+    rules = site_rules.rules_of(question.limits)
+    if not rules:
+        return [f"the open sites obey {words}" for words in limits_as_conditions(question, data)]
+    return [site_rules.in_words(rule, data, rule == _varied_rule(rules, varied)) for rule in rules]
 
 
 def _terms(question: Question, data: Dataset, varied: str) -> list[str]:
@@ -83,7 +106,7 @@ def problem(
     choice = "any number of sites"
     if question.k is not None:
         choice = f"k = {sizes or question.k_in_words} of the sites"
-    lines = _terms(question, data, varied)
+    lines = _terms(question, data, varied) + _limits(question, data, varied)
     if question.existing:
         names = data.site_names or data.site_ids
         kept = ", and in every plan" * question.keeps_existing

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from fastfl import facility_figures
+from fastfl.outputs import binding
 from fastfl.outputs.question import Question
+from fastfl.outputs.site_rules import rules_of
 from fastfl.reading.dataset import Dataset
 from fastfl.results import reported_loads
 from fastfl.runtime.arrays import Array, Floats, Ints
@@ -54,10 +56,11 @@ def _use(loads: Floats, limits: Floats) -> dict[str, list[Any]]:
     }
 
 
-def facilities(solution: Solution, data: Dataset, question: Question) -> list[dict[str, Any]]:
-    """A record per open site."""
+def facilities(
+    solution: Solution, data: Dataset, question: Question, figures: dict[str, Any]
+) -> list[dict[str, Any]]:
+    """A record per open site, from its `figures`."""
     sites = solution.facilities
-    figures = _figures(solution, data, question)
     names = data.site_names or data.site_ids
     columns: dict[str, Any] = {
         "id": [data.site_ids[site] for site in sites],
@@ -68,6 +71,8 @@ def facilities(solution: Solution, data: Dataset, question: Question) -> list[di
     }
     if (capacities := (data.terms | question.terms).get("capacities")) is not None:
         columns |= _use(figures["load"], np.broadcast_to(capacities, len(data.site_ids))[sites])
+    elif question.has_loads(data):
+        columns["load"] = figures["load"].tolist()
     parts = cost_parts(data, question)
     for name in ("mean_distance", "worst_distance", *parts * (len(parts) > 1), "cost"):
         columns[name] = figures[name].tolist()
@@ -110,10 +115,11 @@ def share_within(solution: Solution, data: Dataset, distance: float) -> float:
     return float(near.sum() / (weights.sum() or 1.0))
 
 
-def _costs(solution: Solution, data: Dataset, question: Question) -> dict[str, float]:
+def _costs(
+    solution: Solution, data: Dataset, question: Question, figures: dict[str, Any]
+) -> dict[str, float]:
     """The parts of the cost."""
     objective = question.objective
-    figures = _figures(solution, data, question)
     named = {"opening_cost", "travel_cost", *cost_parts(data, question)}
     parts = {
         name: float(figures[name].sum()) for name in facility_figures.COST_PARTS if name in named
@@ -187,6 +193,7 @@ def _comparison(solution: Solution, data: Dataset, question: Question) -> dict[s
         fixed=[],
         existing=(),
         given=question.existing,
+        limits=(),
         within=tuple(thresholds(solution, data, question)),
     )
     change = changes_in_distance(solution, baseline)
@@ -204,7 +211,9 @@ def _comparison(solution: Solution, data: Dataset, question: Question) -> dict[s
 
 def heading(question: Question, data: Dataset) -> dict[str, Any]:
     """The format and the problem. A term that comes from a column has that column's name."""
-    terms = question.terms | data.term_columns
+    terms: dict[str, Any] = question.applying(question.terms | data.term_columns)
+    if question.limits:
+        terms["limits"] = [rule.text for rule in rules_of(question.limits)]
     head = {"format_version": FORMAT_VERSIONS[bool(terms)], "problem": question.problem}
     return head | ({"terms": terms} if terms else {})
 
@@ -214,6 +223,8 @@ def summary(solution: Solution, data: Dataset, question: Question) -> dict[str, 
     stats = dict(solution.stats)
     if "order" in stats:  # a saved solution has the ids already
         stats["order"] = [data.site_ids[at] if type(at) is int else at for at in stats["order"]]
+    figures = _figures(solution, data, question)
+    rules = binding.rules(solution, data, question, figures["load"])
     return {
         **heading(question, data),
         "method": solution.method,
@@ -221,7 +232,7 @@ def summary(solution: Solution, data: Dataset, question: Question) -> dict[str, 
         "fixed": [data.site_ids[site] for site in question.fixed],
         "facilities": [data.site_ids[site] for site in solution.facilities],
         "cost": solution.cost,
-        **_costs(solution, data, question),
+        **_costs(solution, data, question, figures),
         "lower_bound": solution.lower_bound,
         "gap": solution.gap,
         **_service(solution, data, thresholds(solution, data, question)),
@@ -229,7 +240,8 @@ def summary(solution: Solution, data: Dataset, question: Question) -> dict[str, 
         "unit": data.unit,
         **({"currency": data.currency} if data.currency else {}),
         "weight": None if data.weights is None else data.weight_name,
-        "served": facilities(solution, data, question),
+        "served": facilities(solution, data, question, figures),
+        **({"rules": rules} if rules else {}),
         **_comparison(solution, data, question),
         "stats": stats,
         "notes": data.notes,

@@ -1,4 +1,4 @@
-"""The plans for a range of k, of sites to add or close, or of the radius."""
+"""The plans for a range of k, of sites to add, close or move, of the radius, or of a budget."""
 
 from typing import Any, NamedTuple
 
@@ -6,6 +6,16 @@ from fastfl.outputs.question import Question
 from fastfl.outputs.summary import summary
 from fastfl.reading.dataset import Dataset
 from fastfl.solution import Solution
+
+AXIS_TITLES = {
+    "k": "number of sites",
+    "add": "sites added",
+    "close": "sites closed",
+    "move": "most sites moved",
+    "radius": "radius",
+    "budget": "budget",
+}
+"""For each thing that a sweep can vary."""
 
 
 class Step(NamedTuple):
@@ -68,10 +78,15 @@ class Sweep:
         return [row for row in self.rows if row["cost"] is not None]
 
     @property
+    def counts_sites(self) -> bool:
+        """Whether it is the number of sites that is varied."""
+        return self.varied in ("k", "add", "close")
+
+    @property
     def leading(self) -> int:
         """The place in `found` of the plan to lead with: the cheapest if sites are paid for, or the last."""
         found = self.found
-        if self.question.objective.has_opening_costs and self.varied != "radius":
+        if self.question.objective.has_opening_costs and self.counts_sites:
             return min(range(len(found)), key=lambda at: found[at]["cost"])
         return len(found) - 1
 

@@ -1,10 +1,12 @@
 """The tables that the printout and the report share."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from fastfl.outputs.question import Question
-from fastfl.outputs.statement import cost_unit, percent
+from fastfl.outputs.site_rules import range_in_words
+from fastfl.outputs.statement import cost_unit, percent, with_unit
 from fastfl.outputs.summary import cost_parts
 from fastfl.outputs.sweep import Sweep
 from fastfl.reading.dataset import Dataset
@@ -18,6 +20,7 @@ PART_NAMES = {
     "supply_cost": "supply",
     "unserved_cost": "penalties",
 }
+_MOST_RULES = 25  # rows in the table of rules
 
 
 class Table(NamedTuple):
@@ -67,7 +70,9 @@ class Tables(NamedTuple):
             "clients": [f"{site['clients']:,}" for site in sites],
         }
         if any("load" in site for site in sites):
-            columns |= {"load": column("load"), "capacity": column("capacity")}
+            columns["load"] = column("load")
+        if any("capacity" in site for site in sites):
+            columns["capacity"] = column("capacity")
             columns["used"] = [f"{site['utilisation']:.1%}" for site in sites]
         if with_distances:
             unit = self.data.unit
@@ -122,10 +127,32 @@ class Tables(NamedTuple):
             return said
 
         titles = list(cells(figures))
-        columns = {
-            name: [cells(plan).get(title, "-") for title in titles] for name, plan in plans.items()
-        }
+        said = {name: cells(plan) for name, plan in plans.items()}
+        columns = {name: [own.get(title, "-") for title in titles] for name, own in said.items()}
         return Table.of({"": titles} | columns, "")
+
+    def rules(self, figures: dict[str, Any]) -> Table | None:
+        """A row for each rule. Of very many, those that bind come first, and the rest are counted."""
+        rules = figures.get("rules", [])
+        if not rules:
+            return None
+        shown = rules
+        if len(rules) > _MOST_RULES:
+            shown = sorted(rules, key=lambda rule: not rule["binds"])[: _MOST_RULES - 1]
+
+        def allowed(rule: dict[str, Any]) -> str:
+            least = -math.inf if rule["least"] is None else rule["least"]
+            most = math.inf if rule["most"] is None else rule["most"]
+            return range_in_words(least, most, rule["unit"])
+
+        def value(rule: dict[str, Any]) -> str:
+            return "-" if rule["value"] is None else with_unit(rule["value"], rule["unit"])
+
+        rows = [[r["rule"], allowed(r), value(r), "yes" if r["binds"] else "no"] for r in shown]
+        if more := len(rules) - len(shown):
+            binding = sum(rule["binds"] for rule in rules) - sum(rule["binds"] for rule in shown)
+            rows.append([f"{more:,} more rules", "", "", f"{binding:,} of them"])
+        return Table(["rule", "allowed", "plan", "binds"], rows, {"rule", "allowed", "binds"})
 
     def closures(self, figures: dict[str, Any]) -> Table | None:
         """The given sites, with the one that would be missed least first."""
@@ -153,14 +180,16 @@ class Tables(NamedTuple):
 
         money = self.money
         columns = {
-            sweep.varied: [f"{row[sweep.varied]:.10g}" for row in sweep.rows],
+            sweep.varied: [
+                f"{row[sweep.varied]:{',' * (sweep.varied == 'budget')}.12g}" for row in sweep.rows
+            ],
             "cost": column(lambda row: self.write(row["cost"], money)),
             "gain": column(lambda r: "-" if r["gain"] is None else self.write(r["gain"], money)),
             "gap": column(lambda row: f"{row['gap']:.3%}"),
             "mean": column(lambda row: self.write(row["mean_distance"], self.data.unit)),
             "worst": column(lambda row: self.write(row["worst_distance"], self.data.unit)),
         }
-        if self.question.terms or self.data.term_columns:
+        if self.question.terms or self.data.term_columns or self.question.limits:
             columns["sites"] = column(lambda row: f"{len(row['facilities']):,}")
             columns["served"] = column(lambda row: percent(row["served_share"]))
         columns["plan"] = [

@@ -12,7 +12,8 @@ import numpy as np
 
 from fastfl.bounds.certificate import best_multiple
 from fastfl.costs.base import closed
-from fastfl.model.problem import Outcome, Problem
+from fastfl.model.outcome import Outcome
+from fastfl.model.problem import Problem
 from fastfl.paper.stars import Stars, free_level
 from fastfl.runtime.arrays import Floats, Ints, Mask
 from fastfl.runtime.monitor import Monitor

@@ -17,8 +17,9 @@ from fastfl.bounds.certificate import far_apart, least_shared
 from fastfl.costs.base import ROUNDING_MARGIN, closed
 from fastfl.costs.sparse import listed
 from fastfl.kernels.luby import NO_LABEL
+from fastfl.model.outcome import Outcome
 from fastfl.model.pairs import middle_cost, weighted_pairs
-from fastfl.model.problem import Outcome, Problem
+from fastfl.model.problem import Problem
 from fastfl.paper.dominator_set import Bipartite, u_dominator_set
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfl.kernels import swaps
+from fastfl.kernels.ledger import NO_RULES, Ledger, NoRules
 from fastfl.kernels.lists import entries
 from fastfl.kernels.swaps import Core, Moves, Plan
 from fastfl.runtime.arrays import Floats, Ints, Mask
@@ -82,29 +83,45 @@ def _promising(profit: Floats, facilities: int) -> float:
     return min(float(np.partition(profit, -count)[-count]), -1e-300)
 
 
-def descend(core: Core, start: Ints, monitor: Monitor, share: float = NOISE) -> Descent:
-    """Make moves that each save more than `share` of the cost, until there is none."""
+def _tolls(ledger: Ledger | NoRules) -> float:
+    return float(ledger.due[0]) if isinstance(ledger, Ledger) else 0.0
+
+
+def descend(
+    core: Core,
+    start: Ints,
+    monitor: Monitor,
+    share: float = NOISE,
+    ledger: Ledger | NoRules = NO_RULES,
+) -> Descent:
+    """Make moves that each save more than `share` of the cost, until there is none.
+
+    Under rules, the cost counts the tolls of the `ledger`, which must stand at the `start`.
+    """
     m = len(core.opening)
     work = entries(core.columns)
     plan = plan_for(core, start)
     priced = Moves(np.zeros(m), np.empty(m), np.empty(m, np.int64), np.ones(m, bool))
     extra, touched = swaps.move_scratch(lanes_for(work), m)
+    state = (core, plan, ledger)
     rounds = moves = 0
     previous_cost = np.inf
     least_profit = -np.inf
     complete = True
     sites, cost = settle(core, plan, work)
+    cost += _tolls(ledger)
     while True:
         monitor.poll()
         rounds += 1
         # 1. Price, in parallel, the best move with each site that the last round affected.
         by_loss = sites[plan.loss[sites].argsort()]
-        run(swaps.price_moves, m, work, core, plan, by_loss, least_profit, extra, touched, priced)
+        run(swaps.price_moves, m, work, *state, by_loss, least_profit, extra, touched, priced)
         # 2. Recheck and make the improving ones, best first, unless the last round's were noise.
-        good = np.flatnonzero(priced.profit > (share * cost if cost < previous_cost else np.inf))
+        least = share * abs(cost)
+        good = np.flatnonzero(priced.profit > (least if cost < previous_cost else np.inf))
         good = good[np.argsort(-priced.profit[good])]
         scratch = (extra[0], touched[0], np.full(m + 1, _TRIES))
-        made = swaps.apply_moves(core, plan, good, priced.rival, by_loss, share * cost, *scratch)
+        made = swaps.apply_moves(*state, good, priced.rival, by_loss, least, *scratch)
         if made:
             if complete:
                 least_profit = _promising(priced.profit, len(sites))
@@ -112,6 +129,7 @@ def descend(core: Core, start: Ints, monitor: Monitor, share: float = NOISE) -> 
             moves += made
             complete = False
             sites, cost = settle(core, plan, work, priced.dirty)
+            cost += _tolls(ledger)
         elif complete:
             return Descent(sites, cost, plan, priced, rounds, moves)
         else:  # a move can also change prices far away, so the last round prices every site

@@ -14,7 +14,8 @@ from fastfl.bounds.certificate import best_multiple, proved
 from fastfl.costs.base import closed
 from fastfl.costs.sparse import cached
 from fastfl.kernels.luby import NO_LABEL
-from fastfl.model.problem import Fractional, Outcome, Problem
+from fastfl.model.outcome import Fractional, Outcome
+from fastfl.model.problem import Problem
 from fastfl.paper.dominator_set import Bipartite, u_dominator_set
 from fastfl.runtime.monitor import Monitor
 

@@ -15,7 +15,8 @@ import numpy as np
 from fastfl.bounds.certificate import proved
 from fastfl.costs.base import closed
 from fastfl.costs.sparse import cached
-from fastfl.model.problem import Outcome, Problem
+from fastfl.model.outcome import Outcome
+from fastfl.model.problem import Problem
 from fastfl.paper.dominator_set import Bipartite, u_dominator_set
 from fastfl.paper.stars import LIST_ALLOWANCE, Stars, free_level
 from fastfl.runtime.arrays import Floats, Mask

@@ -27,14 +27,14 @@ class Service(NamedTuple):
             if np.ndim(value):
                 raise ValueError(f"with Dask, {name} must be one number for all clients")
         tables = Tables(None, None, Labels())
-        limits = terms.limits(
+        checked = terms.checked(
             arguments.objective, tables, arguments.metric, np.ones(1), np.zeros(1)
         )
-        service = cls() if limits.penalty is None else cls(penalty=float(limits.penalty[0]))
-        if limits.stated is None or limits.reach is None:
+        service = cls() if checked.penalty is None else cls(penalty=float(checked.penalty[0]))
+        if checked.stated is None or checked.reach is None:
             return service
-        radius = open_radius(limits.reach, arguments.objective.squared)
-        return service._replace(stated=float(limits.stated[0]), radius=float(radius[0]))
+        radius = open_radius(checked.reach, arguments.objective.squared)
+        return service._replace(stated=float(checked.stated[0]), radius=float(radius[0]))
 
     def is_served(self, near: Floats) -> np.ndarray:
         """Whether a client this far from its nearest facility uses it."""

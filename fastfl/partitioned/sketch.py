@@ -7,7 +7,8 @@ import numpy as np
 from fastfl.center.farthest_first import farthest_first
 from fastfl.kernels.counts import Counts
 from fastfl.model.objectives import K_CENTER
-from fastfl.model.problem import Outcome, Problem
+from fastfl.model.outcome import Outcome
+from fastfl.model.problem import Problem
 from fastfl.partitioned.passes import Block, Space
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import Monitor

@@ -6,7 +6,7 @@ import numpy as np
 from bokeh import models, plotting
 
 from fastfl.outputs.summary import served_parts, weights_of
-from fastfl.outputs.sweep import Sweep
+from fastfl.outputs.sweep import AXIS_TITLES, Sweep
 from fastfl.pictures.scene import COLOURS
 from fastfl.pictures.switching import Frame, sources_of
 from fastfl.reading.dataset import Dataset
@@ -14,12 +14,6 @@ from fastfl.runtime.arrays import Floats
 from fastfl.solution import Solution
 
 _HEIGHT = 320
-_AXIS_TITLES = {
-    "k": "number of sites",
-    "add": "sites added",
-    "close": "sites closed",
-    "radius": "radius",
-}
 _TODAY_COLOUR = "#6b7480"
 _ABBREVIATED = 1e5  # from which an axis has such as 2.5m, so that it leaves room on a phone
 _STEPS = 400  # at most, in the curve of demand
@@ -107,7 +101,7 @@ def curve(sweep: Sweep, unit: str) -> Any:
         name: [row[name] for row in found] for name in (varied, "cost", "lower_bound", "gap")
     }
     source = models.ColumnDataSource(columns)
-    chart = _chart("curve", _AXIS_TITLES[varied], f"cost ({unit})" if unit else "cost")
+    chart = _chart("curve", AXIS_TITLES[varied], f"cost ({unit})" if unit else "cost")
     chart.varea(varied, "lower_bound", "cost", source=source, color=COLOURS[1], alpha=0.15)
     chart.line(varied, "cost", source=source, color=COLOURS[0], line_width=2, legend_label="cost")
     bound = {"color": COLOURS[1], "line_dash": "dashed", "legend_label": "lower bound"}

@@ -31,6 +31,10 @@ _MISSING_BACKGROUND = (
     "the page from there."
 )
 _MOST_ROWS = 5000  # in the table of facilities
+_BINDING = (
+    "A rule binds if the plan meets it exactly, or if the search or its proof ran into it. "
+    "Relaxing a rule that binds may give a better plan."
+)
 _MOST_PLANS = (
     50  # of a sweep that the reader can pick; each adds a colour for every client to the file
 )
@@ -162,6 +166,12 @@ class _Report:
             table = tables.facility_costs(figures)
             self.page.table(self._numbered(table, by_falling_demand(figures), 1))
 
+    def _add_rules(self, _: int, plan: _Plan) -> None:
+        if table := self._tables(plan).rules(plan.figures):
+            self.page.heading("The rules")
+            self.page.table(table)
+            self.page.paragraph(_BINDING, "quiet")
+
     def _add_shares(self, _: int, plan: _Plan) -> None:
         figures = plan.figures
         plans = {"Today": figures["baseline"], "The plan": figures} if "baseline" in figures else {}
@@ -203,6 +213,7 @@ class _Report:
             page.paragraph("Some of the input needs a check; see the end of this page.", "quiet")
         self._add_map()
         self.for_each_plan(self._add_facilities)
+        self.for_each_plan(self._add_rules)
         self.for_each_plan(self._add_costs)
         page.heading("Demand by distance")
         self.for_each_plan(self._add_shares)
@@ -233,8 +244,10 @@ def _choice(sweep: Sweep, row: dict[str, Any], data: Dataset) -> str:
     value = row[sweep.varied]
     if sweep.varied == "radius":
         return f"for a radius of {amount(value, data.unit)}"
-    verb = {"k": "with", "add": "that adds", "close": "that closes"}[sweep.varied]
-    return f"{verb} {counted(value, 'site')}"
+    if sweep.varied == "budget":
+        return f"for a budget of {amount(value, data.currency)}"
+    verbs = {"k": "with", "add": "that adds", "close": "that closes", "move": "that moves up to"}
+    return f"{verbs[sweep.varied]} {counted(value, 'site')}"
 
 
 def of_sweep(sweep: Sweep, data: Dataset, tiles: str | None) -> str:

@@ -9,6 +9,7 @@ from fastfl.costs.metrics import GREAT_CIRCLES, SPHERICAL
 from fastfl.inputs import checks, record, suppliers, tables
 from fastfl.inputs.fingerprint import are_other_data
 from fastfl.inputs.frames import DEFAULT_METRIC
+from fastfl.inputs.limits import check_limits
 from fastfl.inputs.roads import Roads
 from fastfl.inputs.site_lists import site_numbers
 from fastfl.inputs.unpacking import unpacked
@@ -16,6 +17,7 @@ from fastfl.model.methods import EVALUATE
 from fastfl.model.objectives import OBJECTIVES
 from fastfl.model.terms import TERMS
 from fastfl.outputs.question import Question
+from fastfl.outputs.site_rules import NamedLimit
 from fastfl.reading.dataset import Dataset, numbered
 from fastfl.reading.tables.positions import to_draw
 from fastfl.runtime.arrays import Floats
@@ -104,7 +106,7 @@ def _question(
     found.weight_name = titles.get("weights", "weight")
     found.opening_costs = keywords.get("opening_costs")
     single = {}
-    for name in keywords.keys() & TERMS:
+    for name in (keywords.keys() & TERMS) - {"limits"}:
         if np.ndim(keywords[name]):
             found.terms[name] = keywords[name]
             found.term_columns[name] = titles.get(name, name)
@@ -116,10 +118,14 @@ def _question(
         else len(result.facilities)
     )
     if result._record is not None:
+        if result._record.get("has_any_k") and result.method != EVALUATE:
+            k = None
         found.supplier_ids = list(map(str, result._record.get("suppliers", ())))
     fixed = list(keywords.get("fixed", ()))
     given = tuple(result.facilities.tolist()) if result.method == EVALUATE else ()
-    return Question(result.problem, k, fixed, single, _existing(result), given)
+    limits = record.as_given(keywords).get("limits", ())
+    named = tuple(NamedLimit(limit, f"limits[{at}]") for at, limit in enumerate(limits))
+    return Question(result.problem, k, fixed, single, _existing(result), given, limits=named)
 
 
 def _refuse_unknown(result: Solution, keywords: dict[str, Any]) -> None:
@@ -148,6 +154,7 @@ def problem_of(
     own = result._record
     keywords = record.completed(None, keywords)
     _refuse_unknown(result, keywords)
+    check_limits(keywords.get("limits", ()))
     metric = record.completed_metric(own, metric, data)
     data, sites, metric, keywords, _ = unpacked(
         data, sites, metric, keywords, record.named_columns(own)

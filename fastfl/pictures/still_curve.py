@@ -41,13 +41,16 @@ def _name_steps(ax: Any, steps: list[tuple[float, Solution]], names: Sequence[An
 
 def draw_curve(
     results: Sequence[Solution],
-    radii: Sequence[float] | None,
+    axis: tuple[str, Sequence[float]] | None,
     names: Sequence[Any] | None,
     caption: str,
     ax: Any,
 ) -> Any:
-    """`curve` of results that are known to be of one sweep."""
-    places = [len(result.facilities) for result in results] if radii is None else radii
+    """`curve` of results that are known to be of one sweep.
+
+    The `axis` has a title and a value for each result, unless it is the number of sites that varies.
+    """
+    title, places = axis or ("facilities (k)", [len(result.facilities) for result in results])
     points = [
         (x, result.cost, result.lower_bound) for x, result in zip(places, results, strict=True)
     ]
@@ -56,14 +59,13 @@ def draw_curve(
     ax.plot(x, cost, "o-", color=COLOURS[0], label="cost")
     ax.plot(x, lower, "--", color=COLOURS[1], label="lower bound")
     ax.fill_between(x, lower, cost, color=COLOURS[1], alpha=0.15)
-    ax.set(xlabel="radius", ylabel=objective.total if objective.covers else "cost", ylim=(0, None))
-    if radii is None:
-        ax.set_xlabel("facilities (k)")
+    ax.set(xlabel=title, ylabel=objective.total if objective.covers else "cost", ylim=(0, None))
+    if all(isinstance(place, int) for place in places):
         ax.xaxis.get_major_locator().set_params(integer=True)
     if len(results) <= _MOST_NAMED_STEPS:
         steps = sorted(zip(places, results, strict=True), key=lambda step: step[0])
         today = results[0].baseline
-        is_closing = radii is None and today is not None and steps[-1][0] <= len(today.facilities)
+        is_closing = axis is None and today is not None and steps[-1][0] <= len(today.facilities)
         _name_steps(ax, steps[::-1] if is_closing else steps, names)
         ax.margins(x=0.1)
     ax.grid(alpha=0.3)

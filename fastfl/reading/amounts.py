@@ -44,8 +44,13 @@ def add(data: Dataset, request: Request, remarks: Remarks) -> None:
         if isinstance(value := getattr(request, option(name)), int | float):
             data.terms[name] = float(value)
             data.term_columns.pop(name, None)
-    written = {_SYMBOLS.get(each, each): where for each, where in remarks.currencies.items()}
+    data.currency = one_currency(remarks.currencies)
+
+
+def one_currency(currencies: dict[str, str]) -> str:
+    """That of all amounts, if any has one. Each of the `currencies` comes with where it was written."""
+    written = {_SYMBOLS.get(each, each): where for each, where in currencies.items() if each}
     if len(written) > 1:
         said = " and ".join(f"{where} is in {currency}" for currency, where in written.items())
         raise ValueError(f"{said}; give all amounts in one currency")
-    data.currency = next(iter(written), "")
+    return next(iter(written), "")

@@ -9,7 +9,7 @@ import numpy as np
 
 from fastfl.inputs.roads import Roads
 from fastfl.model.terms import TERMS, Kind, of_kind
-from fastfl.runtime.arrays import Floats, Mask, mask_of
+from fastfl.runtime.arrays import Array, Floats, Mask, mask_of
 
 _BENCHMARKS = (
     "pmed",
@@ -50,6 +50,8 @@ JUNCTIONS = "junctions"
 SIDE_FILES = ("sites", "demand", "network", "network_nodes", "suppliers")
 SITE_LISTS = ("existing", "fixed")
 """The options that name sites: by ids, by a column that says yes or no, or by a file."""
+RULE_COLUMNS = ("site_groups", "site_amounts")
+"""The options that name columns of the sites for rules, and the fields of a `Dataset` that hold them."""
 NETWORK_OPTIONS = (
     *("travel", "cost", "speeds", "direction", "max_snap", "directed", "node"),
     *("network_sheet", "network_columns", "network_nodes", "slowdown", "road_rules"),
@@ -90,6 +92,8 @@ class Dataset:
         The ids of the sites that those options name. `arguments` passes them on.
     currency : str
         That in which any amounts were written.
+    site_groups, site_amounts : dict
+        Each site's text or number in the columns that those options name, from which to make `limits`.
     """
 
     data: Any
@@ -128,6 +132,8 @@ class Dataset:
     own_client_columns: dict[str, list[Any]] = field(default_factory=dict)
     """The user's columns beside the clients, if they were to be kept."""
     own_site_columns: dict[str, list[Any]] = field(default_factory=dict)
+    site_groups: dict[str, Array] = field(default_factory=dict)
+    site_amounts: dict[str, Floats] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(vars(Dataset(None, "", [], [])) | state)
@@ -209,6 +215,9 @@ class Request:
     penalty: str | None = None
     load: str | None = None
     capacity: str | float | None = None
+    min_load: str | float | None = None
+    site_groups: list[str] | None = None
+    site_amounts: list[str] | None = None
     network: str | None = None
     travel: str | None = None
     cost: str | None = None
@@ -243,7 +252,7 @@ class Request:
     """Whether the user's own columns are wanted, for an output that repeats them."""
 
     def __post_init__(self) -> None:
-        for name in SITE_LISTS:
+        for name in (*SITE_LISTS, *RULE_COLUMNS):
             words = getattr(self, name)
             if words is not None:
                 listed = [words] if isinstance(words, str | os.PathLike) else words
@@ -279,6 +288,11 @@ class Request:
         """Likewise in the file that has the sites."""
         values = {name: getattr(self, option(name)) for name in of_kind(Kind.PER_SITE)}
         return {name: value for name, value in values.items() if isinstance(value, str)}
+
+    @property
+    def rule_columns(self) -> list[str]:
+        """The columns of the sites that rules refer to."""
+        return [*(self.site_groups or ()), *(self.site_amounts or ())]
 
     @property
     def opening_column(self) -> str | None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fastfl.inputs import checks, suppliers, units
+from fastfl.model.terms import TERMS
 from fastfl.reading import amounts, demand, ground, measures, sides, site_files, site_lists
 from fastfl.reading.benchmarks import catalogue
 from fastfl.reading.containers import npy
@@ -152,9 +153,10 @@ def _settle_capacities(path: Path, data: Dataset, request: Request) -> None:
     if data.format == "orlib" and not is_asked:
         data.terms.pop("capacities", None)
         data.term_columns.pop("capacities", None)
-        del data.terms["demand"], data.term_columns["demand"]
+        if "min_load" not in data.terms:
+            del data.terms["demand"], data.term_columns["demand"]
         data.notes[0] += "; its capacities are not used, unless --capacity capacity asks for them"
-    if "demand" in data.terms and "capacities" not in data.terms:
+    if "demand" in data.terms and data.terms.keys().isdisjoint(TERMS["demand"].needs):
         raise error(path, "this needs --capacity with a column or a number; the file gives none")
 
 
@@ -179,7 +181,9 @@ def _refuse_idle_options(path: Path, request: Request) -> None:
     columns = [
         name for name, text in request.site_columns.items() if not measures.is_typed(name, text)
     ]
-    if request.at_junctions and (isinstance(request.opening_cost, str) or columns):
+    if request.at_junctions and (
+        isinstance(request.opening_cost, str) or columns or request.rule_columns
+    ):
         raise error(
             path, "junctions have no columns; give one number for all, or a file of --sites"
         )
@@ -211,6 +215,7 @@ def _option_that_needs_columns(request: Request, data: Dataset | None = None) ->
         "--weight": request.weight_column and not has_weights,
         "--id": request.id and not (request.demand or request.sites),
         "--opening-cost COLUMN": request.opening_column,
+        "--quota, --one-per or --budget COLUMN": request.rule_columns and not request.sites,
         "--node": request.node,
         "--header": request.header,
         "--missing": request.missing,

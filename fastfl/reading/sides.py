@@ -11,11 +11,19 @@ from fastfl.inputs import names, systems
 from fastfl.reading.containers.opening import as_table, open_table
 from fastfl.reading.containers.raw import read_bytes
 from fastfl.reading.containers.workbooks import Choice
-from fastfl.reading.dataset import ROW_NUMBERS, Dataset, Request, option
+from fastfl.reading.dataset import ROW_NUMBERS, RULE_COLUMNS, Dataset, Request, option
 from fastfl.reading.drawn import drawn_from, place_sites
 from fastfl.reading.layouts import points
 from fastfl.reading.layouts.points import Places
-from fastfl.reading.tables import identity, marks, own_columns, positions, quantities, term_columns
+from fastfl.reading.tables import (
+    identity,
+    marks,
+    own_columns,
+    positions,
+    quantities,
+    rule_columns,
+    term_columns,
+)
 from fastfl.reading.tables.header import Hints
 from fastfl.reading.tables.identity import Join
 from fastfl.reading.tables.roles import Roles, indices
@@ -181,6 +189,8 @@ def _add_candidates(table: Table, main: Main, request: Request) -> None:
     data.terms |= found.terms
     data.term_columns |= found.term_columns
     data.own_site_columns = found.own_site_columns
+    data.site_groups = found.site_groups
+    data.site_amounts = found.site_amounts
     marks.add(table, marked, data)
 
 
@@ -193,6 +203,7 @@ def add_sites(main: Main, request: Request, remarks: Remarks) -> None:
         _add_candidates(table, main, request)
         return
     named: dict[str, Any] = {option(name): title for name, title in request.site_columns.items()}
+    named |= {name: getattr(request, name) for name in RULE_COLUMNS}
     roles = Roles(table, Request(opening_cost=request.opening_cost, **named))
     marked = marks.set_aside(roles, request)
     column = id_column(table, request.sites_id, request.id, "--sites-id")
@@ -209,6 +220,7 @@ def add_sites(main: Main, request: Request, remarks: Remarks) -> None:
         said += f"; opening costs from {table.listed([roles.opening])}"
     table.note(said)
     term_columns.add(table, roles.site_terms, data, lambda _, values: values[rows])
+    rule_columns.add(roles, data, lambda _, values: values[rows])
     marks.add(table, marked, data, rows)
     if request.keeps_columns:
         data.own_site_columns = own_columns.of(table, rows)

@@ -9,7 +9,7 @@ import numpy as np
 from fastfl.model.terms import Kind, of_kind
 from fastfl.reading import sides
 from fastfl.reading.containers.workbooks import Choice
-from fastfl.reading.dataset import SITE_LISTS, Dataset, Request, numbered, option
+from fastfl.reading.dataset import RULE_COLUMNS, SITE_LISTS, Dataset, Request, numbered, option
 from fastfl.reading.sides import Main
 from fastfl.reading.tables import positions
 from fastfl.reading.tables.cells import as_text, spaced
@@ -30,7 +30,7 @@ def _as_sites_file(path: str, request: Request) -> Request:
 
 
 def _without_site_terms(request: Request) -> Request:
-    unset: dict[str, Any] = dict.fromkeys(map(option, of_kind(Kind.PER_SITE)))
+    unset: dict[str, Any] = dict.fromkeys([*map(option, of_kind(Kind.PER_SITE)), *RULE_COLUMNS])
     return replace(request, opening_cost=None, **unset)
 
 
@@ -115,6 +115,9 @@ def _append(data: Dataset, found: Dataset, rows: Ints, ids: list[str]) -> None:
         data.opening_costs = np.append(data.opening_costs, found.opening_costs[rows])  # type: ignore[index, arg-type]
     for name in found.terms:
         data.terms[name] = np.append(data.terms[name], found.terms[name][rows])
+    for name in RULE_COLUMNS:
+        for title, values in getattr(found, name).items():
+            getattr(data, name)[title] = np.append(getattr(data, name).get(title, []), values[rows])
     ours = data.own_site_columns
     theirs = found.own_site_columns
     data.own_site_columns = {
@@ -127,8 +130,10 @@ def _append(data: Dataset, found: Dataset, rows: Ints, ids: list[str]) -> None:
 def _joined_sites(table: Table, main: Main, request: Request) -> list[str]:
     """The ids of the file's sites, of which those that are no candidates yet become such."""
     data = main.data
-    has_terms = isinstance(request.opening_cost, str) or request.site_columns
-    titles = [request.opening_cost, *request.site_columns.values()]
+    has_terms = (
+        isinstance(request.opening_cost, str) or request.site_columns or request.rule_columns
+    )
+    titles = [request.opening_cost, *request.site_columns.values(), *request.rule_columns]
     lacks_terms = any(isinstance(title, str) and table.find(title) is None for title in titles)
     own = _without_site_terms(request) if has_terms and lacks_terms else request
     found = sides.places_in(sides.roles_of_sites(table, own), main, own)

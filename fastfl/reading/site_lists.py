@@ -6,7 +6,7 @@ import numpy as np
 
 from fastfl.inputs.advice import nearest_names
 from fastfl.model.terms import Kind, of_kind
-from fastfl.reading.dataset import SITE_LISTS, Dataset, Request
+from fastfl.reading.dataset import RULE_COLUMNS, SITE_LISTS, Dataset, Request
 from fastfl.reading.tables.cells import spaced
 from fastfl.reading.text import error, quoted
 
@@ -62,6 +62,8 @@ def keep_only_existing(path: Path, data: Dataset) -> None:
     for name in of_kind(Kind.PER_SITE):
         if isinstance(data.terms.get(name), np.ndarray):
             data.terms[name] = data.terms[name][kept]
+    for name in RULE_COLUMNS:
+        setattr(data, name, {title: values[kept] for title, values in getattr(data, name).items()})
     data.own_site_columns = {
         title: [values[site] for site in kept] for title, values in data.own_site_columns.items()
     }

@@ -10,6 +10,7 @@ from fastfl.paper.local_search import Descent, plan_for, settle
 from fastfl.runtime.arrays import Floats, Ints, union
 from fastfl.runtime.monitor import Monitor
 from fastfl.runtime.threads import lanes_for, run
+from fastfl.sums.descender import Descender
 from fastfl.sums.kernels.anneal import Chains, SoftCaps, anneal, confine
 from fastfl.sums.walls import Walls
 
@@ -51,11 +52,23 @@ _SLICE_WORK = 4e7
 
 
 class Annealing:
-    """One run of about so much `work`, for which `as_rivals` or `by_region` sets up the chains."""
+    """One run of about so much `work`, for which `as_rivals` or `by_region` sets up the chains.
+
+    The `descender` has any rules. Without a `temperature`, one is found from the moves of the `best` plan.
+    """
 
     def __init__(
-        self, core: Core, best: Descent, walls: Walls | None, work: float, rng: np.random.Generator
+        self,
+        core: Core,
+        best: Descent,
+        walls: Walls | None,
+        work: float,
+        rng: np.random.Generator,
+        descender: Descender,
+        temperature: float | None = None,
     ) -> None:
+        self.descender = descender
+        self.temperature = temperature
         self.work = work if walls else work / _PRICED_SHARE
         self._regions: Ints | None = None  # of each site, if chains are by region
         self.core = core
@@ -66,8 +79,9 @@ class Annealing:
 
     @property
     def has_regions(self) -> bool:
-        """Whether there are enough facilities for several."""
-        return len(self.best.sites) >= _LEAST_REGIONS * _FACILITIES_PER_REGION
+        """Whether there are enough facilities for several, and no rules that would tie them together."""
+        is_large = len(self.best.sites) >= _LEAST_REGIONS * _FACILITIES_PER_REGION
+        return is_large and not self.descender.has_rules
 
     def as_rivals(self, starts: list[Ints]) -> None:
         """A chain over the whole core from each of the `starts`."""
@@ -138,9 +152,13 @@ class Annealing:
         self.soft = SoftCaps(caps, clients, cuts, *steps, walls.least if walls else 0.0)
 
     def _temperatures(self, sweeps: int) -> Floats:
+        if self.temperature is not None:
+            return np.full(sweeps, self.temperature)
         if self.walls is not None:
             return self.walls.temperature * np.geomspace(1, _WALLED_COOLING, sweeps)
         uphill = -self.best.priced.profit
+        if self.descender.has_rules:  # a move that pays a hard toll says nothing of the costs
+            uphill = uphill[uphill < self.best.cost]
         uphill = uphill[(uphill > 0) & (uphill < np.inf)]
         hottest = (
             self._heat * float(np.quantile(uphill, _CHEAP_MOVE_QUANTILE)) if len(uphill) else 0.0
@@ -149,7 +167,10 @@ class Annealing:
 
     def _sweeps(self, rows: int) -> float:
         """How many sweeps the work affords, over so many `rows` of chains."""
-        return self.work / ((entries(self.core.columns) + 10 * len(self.core.opening)) * rows)
+        sweep = entries(self.core.columns) + 10 * len(self.core.opening)
+        return self.work / (
+            (sweep + self.descender.work_per_facility * len(self.best.sites)) * rows
+        )
 
     def _results(self) -> list[Ints]:
         """The best sites of each rival; or one plan, in which each region has those of its best chain."""
@@ -171,11 +192,12 @@ class Annealing:
             return []
         temperatures = self._temperatures(sweeps)
         scratch = move_scratch(lanes_for(work), m)
+        ledgers = self.descender.ledgers(chains.plans.is_open)
         each = 1 + int(_SLICE_WORK / sweep_work)
         for first in range(0, sweeps, each):
             monitor.poll()
             steps = (temperatures[first : first + each], int(self.rng.integers(1 << 62)))
-            state = (self.core, chains, self.soft)
+            state = (self.core, chains, self.soft, ledgers)
             run(anneal, len(chains.row), min(work, _SLICE_WORK), *state, *steps, *scratch)
         return self._results()
 

@@ -41,16 +41,17 @@ class Improver:
         """How many generations in a row may bring nothing."""
         return effort.idle_generations(self.problem.is_flat)
 
-    def core_search(self, breadth: float) -> CoreSearch:
-        """A search among so many of the sites that the bound favours, for each facility."""
+    def core_search(self, breadth: float, others: Ints | None = None) -> CoreSearch:
+        """A search among so many of the bound's favoured sites for each facility, and any `others`."""
         now = self.standing
-        return CoreSearch(now.best, now.bound, breadth, now.rng, now.monitor)
+        return CoreSearch(now.best, now.bound, breadth, now.rng, now.monitor, others)
 
     def restart(self, rounds: int) -> None:
         """A short search from the sites that the bound favours, between two stages of the ascent."""
         searched = self.core_search(effort.RESTART_BREADTH)
         for sharpness in _RESTART_SHARPNESS[:rounds]:
             searched.restart(sharpness)
+        searched.pair_moves()
         self.standing.offer(searched.result())
 
     def generation(self, turn: int, multiple: int = 1) -> None:
@@ -63,11 +64,17 @@ class Improver:
         searched.restart(_GENERATION_SHARPNESS)
         for _ in range(effort.ANNEALINGS_PER_GENERATION):
             searched.anneal(work)
+        searched.pair_moves()
         now.offer(searched.result())
 
     def try_sites(self, sites: Ints) -> None:
-        """Offer the plan on these `sites`, which a leaf of the branching favours."""
-        self.standing.consider(sites)
+        """Offer the plan on these `sites`, which a leaf of the tree favours; or one that they lead to."""
+        if self.problem.rules is None:
+            self.standing.consider(sites)
+            return
+        searched = self.core_search(effort.RESTART_BREADTH, sites)
+        searched.absorb(np.searchsorted(searched.sites, sites))
+        self.standing.offer(searched.result())
 
     def was_useful(self, saved: float) -> bool:
         """Whether a generation that has `saved` so much counts as a gain."""

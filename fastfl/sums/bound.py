@@ -8,15 +8,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastfl.bounds.ascent import FIRST_STEP_SIZE, start_ascent
+from fastfl.bounds.ascent import FIRST_STEP_SIZE, Goal, start_ascent
 from fastfl.bounds.certificate import proved
+from fastfl.bounds.rule_prices import with_wider_groups
+from fastfl.bounds.smoothing import Scales
 from fastfl.bounds.sums import dual_sums, rough_sums
 from fastfl.kernels.ascent import AVERAGING, STEP_SIZE, Ascent
 from fastfl.kernels.select import shortlist
+from fastfl.model.proof import RulePrices
 from fastfl.runtime.arrays import Floats, Ints, union
 from fastfl.runtime.monitor import Monitor
 from fastfl.sums import effort
-from fastfl.sums.collector import Collector, Goal
+from fastfl.sums.collector import Collector
 from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.linear_program import optimal_dual
 from fastfl.sums.start import first_dual, trimmed
@@ -51,7 +54,10 @@ _LEAST_OPENING = 0.01
 
 
 class Bound:
-    """`dual` proves `lower`, and `rho` is its sums. `y` estimates the fractional openings."""
+    """`dual` proves `lower`, and `rho` is its sums. `y` estimates the fractional openings.
+
+    Under rules, the dual goes with their `prices`.
+    """
 
     most_stages = effort.STAGES
 
@@ -67,6 +73,7 @@ class Bound:
         self._guess = guess
         self.dual = np.zeros(problem.n)
         self.rho = np.zeros(problem.m)
+        self.prices: RulePrices | None = None
         self.lower = proved(problem, self.dual, self.rho)
         self.y = np.zeros(problem.m)
         self.in_core = 0.0  # what the last stage reached on its core
@@ -76,6 +83,7 @@ class Bound:
         self._is_resumed = False
         self._ascent: Ascent | None = None
         self._latest_rho = self.rho
+        self._latest_prices: RulePrices | None = None
         self._recent_use = np.zeros(problem.m)
         self._territories: tuple[Ints, int] | None = None
         if gain is not None:
@@ -86,19 +94,28 @@ class Bound:
         """The steps that the stages were allowed."""
         return self.stages * effort.STEPS_PER_STAGE
 
-    def optimal_dual(self, best: Incumbent, monitor: Monitor) -> Floats | None:
+    @property
+    def profit(self) -> Floats:
+        """What each site earns of the dual, beyond its opening cost and its charges."""
+        return self.problem.permitted.at(self.prices).profit(self.rho, self.problem.opening)
+
+    def optimal_dual(
+        self, best: Incumbent, monitor: Monitor
+    ) -> tuple[Floats, RulePrices | None] | None:
         """That of the linear program, if HiGHS finds it."""
         return optimal_dual(self.problem, best.cost, monitor)
 
-    def offer(self, u: Floats, rho: Floats) -> None:
+    def offer(self, u: Floats, rho: Floats, prices: RulePrices | None = None) -> None:
         """Keep the dual `u`, whose sums are at most `rho`, if it proves more."""
         self._latest_rho = rho
+        self._latest_prices = prices
         if self.problem.penalty is not None:
             u = np.minimum(u, self.problem.fines)
-        value = proved(self.problem, u, rho)
+        value = proved(self.problem, u, rho, prices)
         if value > self.lower:
             self.dual = u.copy()
             self.rho = rho
+            self.prices = prices
             self.lower = value
 
     def correct(self, u: Floats, rho: Floats) -> None:
@@ -116,7 +133,10 @@ class Bound:
             )
             self.offer(best.paid, gain)
         start, self.step_scale = first_dual(best, gain)
-        return start_ascent(start, self.step_scale, 0)
+        ascent = start_ascent(start, self.step_scale, 0)
+        self.collector.scales = Scales(self.step_scale, len(best.sites))
+        self.collector.prepare(ascent, np.inf)
+        return ascent
 
     def resume(self, u: Floats, step_scale: Floats, y: Floats) -> None:
         """Let the next stage go on from another ascent's dual, steps and fractional openings."""
@@ -139,7 +159,7 @@ class Bound:
         if self._territories is None:
             self._territories = best.territories(), len(best.sites)
         territory, groups = self._territories
-        profit = self._latest_rho - problem.opening
+        profit = problem.permitted.at(self._latest_prices).profit(self._latest_rho, problem.opening)
         each = effort.new_sites_per_facility(problem.n)
         most = min(
             (_KEPT_SITES_PER_FACILITY + 2 * each) * len(best.sites),
@@ -163,16 +183,16 @@ class Bound:
         problem = self.problem
         trust = _RESUMED_TRUST_REGION if self._is_resumed else _TRUST_REGION
         highest = self._ascent.best + self.collector.headroom(self._ascent, self.step_scale, trust)
-        radius = problem.core_radius(highest)
-        sites = self._sites(best, radius, rng)
+        sites = self._sites(best, problem.core_radius(highest), rng)
         at = slice(None) if sites is None else sites
         ascent = self._ascent._replace(y=self.y[at].copy(), rho=np.zeros(len(self.y[at])))
         self._ascent = ascent
         control = ascent.control
         control[STEP_SIZE] = max(control[STEP_SIZE], FIRST_STEP_SIZE / (1 + self.stages))
         goal = Goal(effort.STEPS_PER_STAGE, best.cost, enough)
-        self.in_core = self.collector.ascend(
-            problem.permitted, sites, radius, best.ceiling, ascent, goal
+        permitted = problem.permitted.at(self._latest_prices)
+        self.in_core, prices = self.collector.ascend(
+            permitted, sites, highest, best.ceiling, ascent, goal
         )
         control[AVERAGING] = max(_AVERAGING_DECAY * control[AVERAGING], _LEAST_AVERAGING)
         self.stages += 1
@@ -180,12 +200,20 @@ class Bound:
         self.y[at] = ascent.y
         self._recent_use = _USE_DECAY * self._recent_use + self.y
         if sites is None:  # the core held every pair that the dual reaches
-            self.offer(ascent.best, ascent.rho)
+            self.offer(ascent.best, ascent.rho, prices)
+        elif self.collector.may_smooth:
+            rho = self._sums(best, ascent.best, prices)
+            wider = with_wider_groups(problem, prices, rho, np.arange(problem.m))
+            self.offer(ascent.best, rho, wider)
         else:
             self._price(best, sites, ascent)
 
+    def _sums(self, best: Incumbent, u: Floats, prices: RulePrices | None) -> Floats:
+        """At least what each site collects of `u`, and as close as is worth while at these `prices`."""
+        return dual_sums(self.problem, u, best.cost, prices)
+
     def _price(self, best: Incumbent, sites: Ints, ascent: Ascent) -> None:
-        """Offer the dual of a core of these `sites`, with its sums over all pairs."""
+        """After subgradient steps on a core of these `sites`, offer the dual with its sums over all pairs."""
         problem = self.problem
         u = ascent.best
         u[:] = trimmed(best, u, self._spread(ascent.rho, sites), problem.opening)
@@ -211,9 +239,10 @@ class Bound:
         """What each facility of `best` costs to open, and what the last one earns if no more may open."""
         problem = self.problem
         count = len(best.sites)
-        last = np.partition(self.rho - problem.opening, -count)[-count]
+        last = np.partition(self.profit, -count)[-count]
         price = problem.permitted.count_price(max(last, (best.cost - self.lower) / count), count)
-        return problem.opening[best.sites] + max(price, 0.0)
+        cost = problem.opening if self.prices is None else np.maximum(self.rho - self.profit, 0.0)
+        return cost[best.sites] + max(price, 0.0)
 
     def if_forced(self) -> tuple[Floats, Floats]:
         """Per site: a bound on the solutions that open it, and on those that close it."""
@@ -222,7 +251,7 @@ class Bound:
         to_open = np.zeros(problem.m)
         to_close = np.full(problem.m, np.inf)
         forced = problem.m - len(free)
-        profit = (self.rho - problem.opening)[free]
+        profit = self.profit[free]
         to_open[free], to_close[free] = problem.permitted.reduced_costs(profit, forced)
         return self.lower + to_open, self.lower + to_close
 

@@ -172,17 +172,21 @@ def search(
     monitor: Monitor,
     polish: Polish | None = None,
 ) -> Search:
-    """Search from `init`, or from a seeded sample, for as long as `monitor` allows."""
+    """Search from `init`, or from a seeded sample, for as long as `monitor` allows.
+
+    Under rules there must be an `init` that obeys them. Cells would lose sight of those, so none are used.
+    """
     began = monitor.spent
     sites, found = seed(problem, rng) if init is None else (init, locate(problem, init))
     state = CoarseToFine(Incumbent(problem, sites, found), eps, monitor)
     monitor.reserve = max(monitor.reserve, _FINAL_ASSIGNMENT_SHARE * (monitor.spent - began))
     monitor.report(state.best.true_cost)
     with monitor.stoppable():
-        if problem.is_flat and problem.costs.can_sweep and problem.n >= _CLIENTS_FOR_THINNED_COVER:
+        is_large_cover = problem.is_flat and problem.n >= _CLIENTS_FOR_THINNED_COVER
+        if is_large_cover and problem.costs.can_sweep:
             state.through_thinned(rng, init is not None)
             state.stats["stopped"] = "refined_summary"
-        elif eps is None and is_large(state.best):
+        elif eps is None and problem.rules is None and is_large(state.best):
             state.through_stand_in(rng, init is not None, polish)
             state.stats["stopped"] = "refined_summary"
         else:

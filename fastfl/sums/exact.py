@@ -6,6 +6,7 @@ from fastfl.controller import Steps
 from fastfl.costs.base import closed
 from fastfl.kernels.lists import triples
 from fastfl.kernels.swaps import Core
+from fastfl.model.exact_rules import solve_within
 from fastfl.runtime import highs
 from fastfl.runtime.arrays import Array, Floats, Ints, mask_of
 from fastfl.sums.branch import Node, Tree
@@ -74,6 +75,11 @@ class Reduced:
         searched = self._tree.lower if self._tree else 0.0
         return min(max(self._proved, searched), self.auto.cutoff)
 
+    @property
+    def _suits_branching(self) -> bool:
+        """Our branching knows no allowance and no rules."""
+        return self.auto.problem.allowance is None and self.auto.problem.rules is None
+
     def _consider(self, positions: Ints) -> float:
         return self.auto.consider(self.sites[positions])
 
@@ -93,15 +99,15 @@ class Reduced:
             auto.stats["nodes"] = self._tree.nodes
 
     def attempt(self, nodes: int) -> bool:
-        """A short try at the proof. Our branching knows no allowance."""
-        if self.auto.problem.allowance is None:
+        """A short try at the proof."""
+        if self._suits_branching:
             return self.branch(nodes)
         return self.pairs <= _PAIRS_FOR_HIGHS and self._with_highs(thorough=False)
 
     def close(self, steps: Steps) -> bool:
         """Search until the best answer is proved optimal, or the time is up."""
         problem = self.auto.problem
-        if problem.allowance is not None:
+        if not self._suits_branching:
             if not suits_time_limit(self.pairs, self.auto.monitor):
                 steps.until_stopped()
             return self._with_highs(thorough=True)
@@ -146,9 +152,9 @@ class Reduced:
         whole = len(start) if auto.problem.is_flat and auto.problem.allowance else len(self.sites)
         model = model._replace(integer=np.arange(len(start)) < whole)
         gap = (best.cost - auto.cutoff) / unit
-        answer = highs.solve(
-            model, auto.monitor, highs.node_limit(thorough), start, (1 - _SAFETY) * gap
-        )
+        rules = auto.problem.rules and auto.problem.rules.on_sites(self.sites)
+        nodes = highs.node_limit(thorough)
+        answer = solve_within(rules, model, auto.monitor, nodes, start, (1 - _SAFETY) * gap)
         return answer, (answer.bound - _BOUND_TOLERANCE) * unit
 
     def _is_settled_by(self, chosen: Ints, lower: float) -> bool:

@@ -5,13 +5,14 @@ import numpy as np
 from fastfl.kernels.counts import Counts
 from fastfl.kernels.lists import entries, sort_rows
 from fastfl.kernels.swaps import Core
-from fastfl.paper.local_search import descend
+from fastfl.paper.local_search import Descent
 from fastfl.runtime.arrays import Ints, union
 from fastfl.runtime.monitor import Monitor
 from fastfl.runtime.threads import run
 from fastfl.sums.annealing import RIVALS, Annealing
 from fastfl.sums.bound import Bound
 from fastfl.sums.core import build_core, merged_core
+from fastfl.sums.descender import Descender
 from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.recombine import recombine
 from fastfl.sums.seeding import sample
@@ -33,7 +34,7 @@ _EXTRA_LIST_MARGIN = 0.5
 
 
 class CoreSearch:
-    """A core of the sites that the bound favours, and the best solution found in it."""
+    """A core of the sites that the bound favours and any `others`, and the best solution found in it."""
 
     def __init__(
         self,
@@ -42,11 +43,15 @@ class CoreSearch:
         breadth: float,
         rng: np.random.Generator,
         monitor: Monitor,
+        others: Ints | None = None,
     ) -> None:
         problem = self.problem = best.problem
         self.rng = rng
         self.monitor = monitor
         self.sites = _favoured(best, bound, breadth)
+        if others is not None:
+            self.sites = union(self.sites, others)
+        self.descender = Descender(problem, self.sites, best.worth, bound.prices)
         self.y = bound.y[self.sites]
         self.order = None
         if problem.is_flat:
@@ -55,9 +60,12 @@ class CoreSearch:
             self.order = best.order
             kind = np.arange(problem.n)
             self.core = self._sorted_core(best, bound)
-        self.best = descend(self.core, np.searchsorted(self.sites, best.sites), monitor)
+        self.best = self._descend(np.searchsorted(self.sites, best.sites))
         self.walls = walls_of(self.core, kind, best, bound)
         self._annealings = 0
+
+    def _descend(self, sites: Ints) -> Descent:
+        return self.descender.descend(self.core, sites, self.monitor)
 
     def _sorted_core(self, best: Incumbent, bound: Bound) -> Core:
         problem = self.problem
@@ -77,19 +85,27 @@ class CoreSearch:
 
     def absorb(self, sites: Ints) -> None:
         """Descend from `sites`, and keep the best of that and the best so far, region by region."""
-        other = descend(self.core, sites, self.monitor)
+        other = self._descend(sites)
+        if other.cost == np.inf:
+            return
         child = recombine(self.core, self.best, other)
         if np.array_equal(child, other.sites):
             self.best = other
         elif not np.array_equal(child, self.best.sites):
-            self.best = descend(self.core, child, self.monitor)
+            # A child of two plans that obey the rules may have to be mended, and so end up worse.
+            rivals = (self.best, other) if self.descender.has_rules else ()
+            self.best = min([self._descend(child), *rivals], key=lambda found: found.cost)
+
+    def pair_moves(self) -> None:
+        """Under rules, make the pairs of moves that save together, of which neither may be made alone."""
+        self.best = self.descender.with_paired_moves(self.core, self.best, self.monitor)
 
     def drop_a_site(self) -> None:
         """Go on with exactly one facility less, at first without the one that is missed least."""
         sites = self.best.sites
         start = np.delete(sites, self.best.plan.loss[sites].argmin())
         self.core = self.core._replace(counts=Counts(len(start), len(start)))
-        self.best = descend(self.core, start, self.monitor)
+        self.best = self._descend(start)
 
     def _rounded(self, sharpness: float) -> Ints:
         """Sites drawn by their fractional opening; at a high `sharpness`, simply the most open."""
@@ -105,7 +121,7 @@ class CoreSearch:
 
     def anneal(self, work: float) -> None:
         """Spend about `work` operations on parallel chains: by region if there are many facilities."""
-        annealing = Annealing(self.core, self.best, self.walls, work, self.rng)
+        annealing = Annealing(self.core, self.best, self.walls, work, self.rng, self.descender)
         self._annealings += 1
         # A region keeps its number of facilities, and behind walls it may have too few or too many.
         if annealing.has_regions and not (self.walls and self._annealings % 2):

@@ -134,6 +134,12 @@ class Incumbent:
         """Whether forbidden pairs bind: closing some facility would strand a client."""
         return bool((self.walled & (self.found.second < 0)).any())
 
+    @property
+    def worth(self) -> float:
+        """About what a facility saves: its share of the cost of those clients who are not stranded."""
+        paid = self.paid[self.paid < self.problem.big_m] if self.true_cost == np.inf else self.paid
+        return float(paid.sum() + self.problem.opening[self.sites].sum()) / len(self.sites)
+
     @cached_property
     def step_scale(self) -> Floats:
         """The natural step of each client's dual: its margin, or failing that half the mean cost."""

@@ -6,8 +6,11 @@ import numpy as np
 
 from fastfl.kernels.lists import triples
 from fastfl.kernels.swaps import Core
+from fastfl.model.exact_rules import dual_within
+from fastfl.model.outcome import Fractional
 from fastfl.model.permitted import Permitted
-from fastfl.model.problem import Allowance, Fractional, Problem
+from fastfl.model.problem import Allowance, Problem
+from fastfl.model.proof import RulePrices
 from fastfl.runtime import highs
 from fastfl.runtime.arrays import Floats
 from fastfl.runtime.machine import fits, require_memory
@@ -98,16 +101,10 @@ def with_allowance(model: highs.Model, allowance: Allowance, most: float) -> hig
     )
 
 
-def dual_of(model: highs.Model, clients: int, unit: float, monitor: Monitor) -> Floats | None:
-    """The optimal dual of a linear program whose first rows serve so many `clients`, if HiGHS finds it."""
-    answer = highs.solve(model, monitor, nodes=np.inf)
-    if answer.x is None or not answer.finished:
-        return None
-    return np.maximum(answer.row_dual[:clients], 0.0) * unit
-
-
-def optimal_dual(problem: Problem, upper: float, monitor: Monitor) -> Floats | None:
-    """That of the program on all pairs, given the cost `upper` of some integral solution."""
+def optimal_dual(
+    problem: Problem, upper: float, monitor: Monitor
+) -> tuple[Floats, RulePrices | None] | None:
+    """That of the program on all pairs, with any rules' prices. `upper` is the cost of some plan."""
     ceiling = _CEILING * upper
     unit = upper / (_CLIENT_COST * problem.n)
     core = build_core(problem, None, np.full(problem.n, np.inf), ceiling)
@@ -116,8 +113,8 @@ def optimal_dual(problem: Problem, upper: float, monitor: Monitor) -> Floats | N
     )
     if problem.allowance is not None:
         model = with_allowance(model, problem.allowance, _LARGEST_SIZE)
-    dual = dual_of(model, problem.n, unit, monitor)
-    return None if dual is None else np.minimum(dual, problem.fines)
+    found = dual_within(problem.rules, model, problem.n, unit, monitor)
+    return found and (np.clip(found[0], 0.0, problem.fines), found[1])
 
 
 def relax(problem: Problem, monitor: Monitor, radius: Floats, upper: float) -> Fractional:

@@ -6,7 +6,8 @@ import functools
 import numpy as np
 
 from fastfl.bounds.certificate import proved
-from fastfl.model.problem import Outcome, Problem
+from fastfl.model.outcome import Outcome
+from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import GapProved, Monitor
 from fastfl.sums.auto import Auto
@@ -21,6 +22,8 @@ _REDUCTION_FOR_RESTART = 16
 _STAGES = 2
 # It ends early at this gap.
 _GAP = 1e-3
+# Under rules, an ascent on the whole problem has this many stages.
+_STAGES_UNDER_RULES = 4
 
 
 def _restarted(clients: int, rng: np.random.Generator, found: Search) -> Ints:
@@ -41,6 +44,15 @@ def _loose_sums(problem: Problem, u: Floats) -> tuple[Floats, Floats]:
     return u, problem.shortcuts.ladder(u, slack=np.inf)[0].sums(None)
 
 
+def _under_rules(found: Search, rng: np.random.Generator) -> Outcome:
+    """Swaps alone get stuck under rules, so a short ascent shows where to start again."""
+    auto = Auto(found, _GAP, rng, found.monitor)
+    with contextlib.suppress(GapProved), found.monitor.stoppable():
+        auto.converge(_STAGES_UNDER_RULES)
+    auto.stats["stopped"] = "local_optimum"
+    return auto.outcome()
+
+
 def local_search(
     problem: Problem,
     init: Ints | None,
@@ -49,6 +61,8 @@ def local_search(
     monitor: Monitor,
 ) -> Outcome:
     """The search, with what each client pays as the dual: its sums come with the last pricing."""
+    if problem.rules is not None:
+        return _under_rules(search(problem, init, eps, rng, monitor), rng)
     state = search(problem, init, eps, rng, monitor, functools.partial(_restarted, problem.n, rng))
     return with_loose_bound(state, state.best.paid)
 

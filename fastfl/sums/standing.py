@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fastfl.bounds.certificate import rounded_up
-from fastfl.model.problem import Outcome
+from fastfl.model.outcome import Outcome
 from fastfl.runtime.arrays import Floats, Ints
 from fastfl.runtime.monitor import GapProved, Monitor, relative_gap
 from fastfl.sums import effort
@@ -86,7 +86,7 @@ class Standing:
 
     def keep(self, found: Incumbent) -> None:
         """Keep `found` if it is better."""
-        if found.cost < self.best.cost:
+        if found.cost < self.best.cost and self.problem.permitted.obeys(found.sites):
             self.best = found
 
     def offer(self, found: Incumbent | None = None) -> None:
@@ -116,13 +116,14 @@ class Standing:
     def solve_program(self) -> None:
         """Offer the linear program's own dual, if the ascent may have fallen well short of that."""
         is_wanted = effort.is_worth_a_program(self.problem.n * self.problem.m, self.gap_left)
-        if is_wanted and (dual := self.bound.optimal_dual(self.best, self.monitor)) is not None:
-            self.bound.offer(dual, self.bound.collector.sums(dual))
+        if is_wanted and (found := self.bound.optimal_dual(self.best, self.monitor)) is not None:
+            dual, prices = found
+            self.bound.offer(dual, self.bound.collector.sums(dual), prices)
             self.offer()
 
     def outcome(self) -> Outcome:
         """The answer, with the bound that the dual proves."""
         stats = self.stats | {"ascent_steps": self.bound.steps}
-        return Outcome(
-            self.best.sites, self.bound.dual, self.bound.lower, stats, self.best.served()
-        )
+        bound = self.bound
+        served = self.best.served()
+        return Outcome(self.best.sites, bound.dual, bound.lower, stats, served, prices=bound.prices)

@@ -9,6 +9,8 @@ from fastfl.sums.incumbent import Incumbent
 _CLOSING_COST_QUANTILE = 0.05
 # An ordinary client's dual may start this many of its steps above its cost.
 _FIRST_RISE = 8
+# Under rules, a facility starts by earning this share of what closing it would cost.
+_SHARE_OF_LOSS = 0.4
 
 
 def _marginal_value(best: Incumbent, gain: Floats, loss: Floats) -> Floats:
@@ -16,6 +18,8 @@ def _marginal_value(best: Incumbent, gain: Floats, loss: Floats) -> Floats:
     problem = best.problem
     count = len(best.sites)
     opening = problem.opening[best.sites]
+    if problem.rules is not None:  # which give facilities different values, still to be found
+        return np.maximum(opening, _SHARE_OF_LOSS * np.minimum(loss, best.cost))
     movable = (loss - opening)[~problem.fixed[best.sites]]
     if problem.permitted.has_slack(count) or len(movable) == 0:
         return opening

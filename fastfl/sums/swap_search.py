@@ -8,10 +8,11 @@ import numpy as np
 
 from fastfl.kernels.select import shortlist
 from fastfl.model.problem import Problem
-from fastfl.paper.local_search import descend, least_saving
+from fastfl.paper.local_search import least_saving
 from fastfl.runtime.arrays import Floats, Ints, union
 from fastfl.runtime.monitor import Inner, Monitor
 from fastfl.sums.core import build_core, lengthen
+from fastfl.sums.descender import Descender
 from fastfl.sums.incumbent import Incumbent
 from fastfl.sums.seeding import sample
 from fastfl.sums.summary import thinned
@@ -74,15 +75,16 @@ class Search:
             spare = _SPARE_ROOM if sites is None else 0.0
             core = build_core(problem, sites, radius, start.ceiling, start.order, spare)
             core = core._replace(cap=start.search_caps(radius))
+        descender = Descender(problem, sites, 0.0)
         guessed_caps = True
         while True:
             best = self.best
             opened = best.sites if sites is None else np.searchsorted(sites, best.sites)
-            found = descend(core, opened, self.monitor, self.least_saving)
+            found = descender.descend(core, opened, self.monitor, self.least_saving)
             self.stats["rounds"] += found.rounds
             self.stats["moves"] += found.moves
             new = Incumbent.from_plan(problem, sites, found.plan) if found.moves else best
-            if new.cost < best.cost:
+            if new.cost < best.cost and problem.permitted.obeys(new.sites):
                 self.best = new
                 self.gain = None
                 self.monitor.report(new.true_cost)

@@ -15,8 +15,10 @@ from fastfl.costs.base import closed
 from fastfl.kernels.counts import Counts
 from fastfl.kernels.select import shortlist
 from fastfl.model.problem import Problem
+from fastfl.model.proof import RulePrices
 from fastfl.runtime.arrays import Floats, Ints, union
 from fastfl.runtime.monitor import Inner
+from fastfl.sums.bound import Bound
 from fastfl.unserved.questions import ask, coverage_of, serve_enough
 
 # A net of clients that lie far apart stands in for all. It has at least this many.
@@ -56,8 +58,7 @@ class OutlierCenter(Center):
     @property
     def outliers(self) -> int:
         """How many clients may be left out."""
-        assert self.problem.allowance is not None
-        return int(self.problem.allowance.total)
+        return 0 if self.problem.allowance is None else int(self.problem.allowance.total)
 
     def evaluate(self, sites: Ints, limit: float) -> float:
         """The cost of `sites`. Enough of those who pay `limit` become critical to rule them out."""
@@ -85,7 +86,7 @@ class OutlierCenter(Center):
         """Its clients, and how many each stands for. The first few of them give a bound."""
         problem = self.problem
         live = np.flatnonzero(problem.weights)
-        spread = problem.k + self.outliers + 1
+        spread = (problem.k if problem.permitted.is_exact else len(self.sites)) + self.outliers + 1
         size = _LEAST_NET + _NET_PER_FACILITY * spread
         plain = problem.costs.unrestricted
         if len(live) <= size or not plain.is_computed:
@@ -102,9 +103,10 @@ class OutlierCenter(Center):
             among.nearest(rows).first[live].clip(0), minlength=len(rows)
         ).astype(np.float64)
 
-    def _certify(self, u: Floats, lower: float) -> None:
+    def _certify(self, u: Floats, lower: float, prices: RulePrices | None = None) -> None:
         if lower > self.lower:
             self.dual = u
+            self.prices = prices
             self.lower = lower
             self.floor = max(self.floor, lower)
 
@@ -158,18 +160,22 @@ class OutlierCenter(Center):
             if self.cost >= before:
                 break
 
-    def _prove(self, limit: float, steps: int) -> float:
+    def _offer_packing(self, rows: Ints, bound: Bound, limit: float) -> None:
+        """Keep the dual of the question at `limit` for these `rows`, if it shows that the answer is no."""
         problem = self.problem
+        u = np.zeros(problem.n)
+        u[rows] = bound.dual
+        if u.any() and certifies(problem, u, cover_sums(self.near.problem, u, limit), bound.prices):
+            self._certify(u, limit * (1 - problem.costs.rounding), bound.prices)
+            self.floor = max(self.floor, limit)
+
+    def _prove(self, limit: float, steps: int) -> float:
         rows = np.flatnonzero(self.critical)
         coverage = self._question(rows, np.ones(len(rows)), limit)
         found = ask(
             coverage, self.outliers, self.sites, _EFFORT_FOR_A_PROOF, self.rng, self.monitor
         )
-        u = np.zeros(problem.n)
-        u[rows] = found.bound.dual
-        if u.any() and certifies(problem, u, cover_sums(self.near.problem, u, limit)):
-            self._certify(u, limit * (1 - problem.costs.rounding))
-            self.floor = max(self.floor, limit)
+        self._offer_packing(rows, found.bound, limit)
         self.report()
         return 0.0
 

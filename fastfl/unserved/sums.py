@@ -8,13 +8,16 @@ import numpy as np
 from fastfl.branching.tree import Tree
 from fastfl.controller import Steps, Wanted
 from fastfl.covering.shares import just_enough
-from fastfl.model.problem import Outcome, Problem
+from fastfl.kernels.counts import Counts
+from fastfl.model.outcome import Outcome
+from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Ints
 from fastfl.runtime.monitor import GapProved, Inner, Monitor
 from fastfl.sum_problems import auto_for, conclude
 from fastfl.sums.auto import Auto
 from fastfl.sums.coarse_to_fine import search
 from fastfl.sums.incumbent import Incumbent
+from fastfl.sums.mending import mended
 from fastfl.sums.quick import with_loose_bound
 from fastfl.sums.seeding import seed
 from fastfl.sums.standing import Standing
@@ -57,9 +60,13 @@ class _Pricing(Search):
 
     def keep(self, sites: Ints) -> bool:
         """Keep these sites, or in covering those that they lead to, if they are better."""
-        if self.problem.is_flat and self.problem.permitted.is_free:
-            sites = just_enough(self.problem, sites)
-        found = Incumbent.of(self.problem, sites)
+        problem = self.problem
+        if problem.is_flat and problem.counts == Counts():
+            enough = just_enough(problem, sites)
+            sites = enough if problem.permitted.obeys(enough) else sites
+        if not problem.permitted.obeys(sites):
+            return False
+        found = Incumbent.of(problem, sites)
         is_better = (found.true_cost, found.cost) < (self.best.true_cost, self.best.cost)
         if is_better:
             self.best = found
@@ -116,7 +123,7 @@ class _AtPrices:
 
     def _learn(self, inner: Auto, steps: Steps) -> None:
         before = self.standing.bound.lower
-        self.standing.bound.offer(inner.bound.dual, inner.bound.rho)
+        self.standing.bound.offer(inner.bound.dual, inner.bound.rho, inner.bound.prices)
         if self.standing.bound.lower > before or self.leading is None:
             self.leading = inner, steps
         self.pricing.keep(inner.best.sites)
@@ -129,6 +136,9 @@ class _AtPrices:
 
     def try_sites(self, sites: Ints) -> None:
         """Offer these sites, or in covering those that they lead to."""
+        if self.pricing.problem.rules is not None:
+            near = mended(self.guide().problem, sites, self.rng, self.monitor)
+            sites = sites if near is None else near
         self.pricing.keep(sites)
         self.standing.offer(self.pricing.best)
 
@@ -138,7 +148,10 @@ class _AtPrices:
         With many clients there are few prices, which lie too far apart for that.
         """
         known = self.leading[0].bound if self.leading else None
-        if known is None or self.pricing.scale or not (known.stages and inner.problem.is_flat):
+        may_resume = (
+            inner.problem.is_flat and inner.problem.rules is None and not self.pricing.scale
+        )
+        if known is None or not (known.stages and may_resume):
             steps.converge()
             return
         dual = np.minimum(known.dual, inner.problem.fines)

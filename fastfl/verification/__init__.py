@@ -7,6 +7,7 @@ import numpy as np
 from fastfl.inputs import checks, record, suppliers, tables
 from fastfl.inputs.arguments import counts_of
 from fastfl.inputs.frames import DEFAULT_METRIC
+from fastfl.inputs.rules import among_sites
 from fastfl.inputs.site_lists import site_numbers
 from fastfl.inputs.tables import Tables
 from fastfl.inputs.terms import Terms
@@ -17,7 +18,13 @@ from fastfl.model.problem import Labels
 from fastfl.parameters import described
 from fastfl.solution import Solution
 from fastfl.verification.certificates import CHECKS
-from fastfl.verification.claims import TOLERANCE, Instance, VerificationError, require
+from fastfl.verification.claims import (
+    TOLERANCE,
+    Instance,
+    SiteDistances,
+    VerificationError,
+    require,
+)
 from fastfl.verification.distances import Distances, distances_of
 from fastfl.verification.leaves import checked_leaves
 from fastfl.verification.paths import Paths
@@ -25,6 +32,9 @@ from fastfl.verification.plan import checked_plan
 from fastfl.verification.prices import from_nearest
 
 __all__ = ["VerificationError", "Verified", "verify"]
+
+ANY_NUMBER = (None, None)
+"""In place of `k`, for a solution that does not know that it was found without one."""
 
 
 class _Figures(NamedTuple):
@@ -85,10 +95,20 @@ def _instance(
     if "suppliers" in keywords:
         journeys = suppliers.as_clients(keywords["suppliers"], given, metric)
         inbound = from_nearest(_distances_in(journeys, metric))
-    limits = Terms.among(keywords).limits(objective, given, metric, weights, inbound)
+    terms = Terms.among(record.as_given(keywords)).checked(
+        objective, given, metric, weights, inbound
+    )
     pinned = keywords.get("fixed", np.empty(0, np.int64))
-    least, most = counts_of(keywords.get("k")) if objective.has_opening_costs else (k, k)
-    return Instance(objective, source, weights, opening, pinned, least, most, limits)
+    least, most = (k, k)
+    if objective.has_opening_costs or k is ANY_NUMBER:
+        least, most = counts_of(keywords.get("k"))
+    instance = Instance(objective, source, weights, opening, pinned, least, most, terms)
+    if terms.spacing is None:
+        return instance
+    journeys, rows = among_sites(given, metric)
+    between = source if journeys is given else _distances_in(journeys, metric)
+    rows = np.arange(source.m) if rows is None else rows
+    return instance._replace(among_sites=SiteDistances(between, rows))
 
 
 def searched_bound(solution: Solution) -> float:
@@ -111,13 +131,16 @@ def _unchecked(solution: Solution, certified: float) -> tuple[str, ...]:
 def _checked_as_given(instance: Instance, solution: Solution, labels: Labels) -> Verified:
     """A plan whose sites were given. Under capacities its dual bounds the assignments to them."""
     sites = np.asarray(solution.facilities)
+    capacities = instance.terms.capacities and instance.terms.capacities._replace(floor=None)
+    without_rules = instance.terms._replace(capacities=capacities, limits=None, spacing=None)
+    instance = instance._replace(terms=without_rules)
     instance = instance._replace(pinned=sites, least=len(sites), most=len(sites), is_given=True)
     plan = checked_plan(instance, solution, labels)
     require(solution.lower_bound == 0, "a plan that was given has no lower bound")
     if claimed := solution.stats.get("assignment_bound"):
         CHECKS[instance.objective.certificate](instance, plan, claimed)
     verified = Verified(plan.cost, 0.0)
-    if instance.limits.capacities is not None and not claimed and plan.cost:
+    if instance.terms.capacities is not None and not claimed and plan.cost:
         verified.unchecked = ("that no other assignment to the given sites is better",)
     return verified
 
@@ -165,9 +188,10 @@ def _checked(instance: Instance, solution: Solution, labels: Labels) -> Verified
         require(not instance.objective.minimax, "a k-center solution has no tree")
         leaves = checked_leaves(solution.proof, instance.source.n, instance.source.m)
         check(instance, plan, solution.stats.get("dual_bound", 0.0))
-        for at, (counts, dual) in enumerate(leaves):
+        for at, leaf in enumerate(leaves):
+            own = plan._replace(u=leaf.dual, prices=leaf.prices)
             try:
-                check(instance._replace(counts=counts), plan._replace(u=dual), claimed)
+                check(instance._replace(counts=leaf.counts), own, claimed)
             except VerificationError as failure:
                 raise VerificationError(f"in leaf {at} of the proof, {failure}") from None
     verified = Verified(plan.cost, float(claimed))
@@ -241,6 +265,9 @@ def verify(
     handling_costs: Any = None,
     suppliers: Any = None,
     supply_rate: Any = None,
+    min_load: Any = None,
+    limits: Any = None,
+    spacing: Any = None,
 ) -> Verified:
     """Recompute a solution's assignment, cost and bound from the data.
 
@@ -283,7 +310,10 @@ def verify(
     _require_sites(solution, facilities, "facilities", source.m, given.labels)
     _require_sites(solution.baseline, existing, "existing", source.m, given.labels)
     other = _other_problem(solution, given, metric, keywords)
-    k = len(solution.facilities) if k_or_opening_costs is None else k_or_opening_costs
+    k = k_or_opening_costs
+    if k is None:
+        has_any_k = solution._record and solution._record.get("has_any_k")
+        k = ANY_NUMBER if has_any_k else len(solution.facilities)
     instance = _instance(objective, k, given, metric, source, keywords)
     try:
         verified = _checked(instance, solution, given.labels)

@@ -19,6 +19,7 @@ from fastfl.verification.distances import within
 from fastfl.verification.knapsacks import ever_closer
 from fastfl.verification.leaves import best_sites
 from fastfl.verification.prices import unit_costs
+from fastfl.verification.rules import priced_rules
 
 _ROOTED = 1e-12  # by which a whole number may change when its root is squared again
 # The share of its sums by which a bound must pass a whole number to count as the next. That is more
@@ -55,9 +56,9 @@ def _dual_sums(instance: Instance, u: Floats, plan: Plan, limit: float | None) -
 
 def _held_by_the_unserved(instance: Instance, u: Floats) -> float:
     """The most of `u` that fits in the allowance, if clients may be taken in part."""
-    if instance.limits.allowance is None:
+    if instance.terms.allowance is None:
         return 0.0
-    size, total = instance.limits.allowance
+    size, total = instance.terms.allowance
     live = np.flatnonzero(u > 0)
     live = live[np.argsort(size[live] / u[live])]
     return float(
@@ -66,7 +67,7 @@ def _held_by_the_unserved(instance: Instance, u: Floats) -> float:
 
 
 def _unmet(instance: Instance, u: Floats, profit: Floats) -> float:
-    """The sum of the dual, less the most that a permitted plan collects of it or leaves out."""
+    """The sum of the dual, less the most that a plan within the counts collects of it or leaves out."""
     chosen = best_sites(instance, profit)
     if chosen is None:
         return np.inf
@@ -75,9 +76,9 @@ def _unmet(instance: Instance, u: Floats, profit: Floats) -> float:
 
 def _is_whole(instance: Instance) -> bool:
     """Whether every cost is a whole number, but for the rounding of a root that was squared again."""
-    if instance.limits.rates is not None:
+    if instance.terms.rates is not None:
         return False
-    source = within(instance.source, instance.limits.reach, flat=False)
+    source = within(instance.source, instance.terms.reach, flat=False)
     if not all(
         (np.floor(amounts) == amounts).all() for amounts in (instance.opening, fines(instance))
     ):
@@ -96,7 +97,8 @@ def _is_whole(instance: Instance) -> bool:
 def _check_packing(instance: Instance, plan: Plan, claimed: float) -> None:
     if claimed:
         u = np.minimum(plan.u, fines(instance))
-        unmet = _unmet(instance, u, _dual_sums(instance, u, plan, claimed))
+        charges, rebate = priced_rules(instance, plan.prices)
+        unmet = _unmet(instance, u, _dual_sums(instance, u, plan, claimed) - charges) - rebate
         require(
             u.min() >= 0 and unmet > 1e-12 * u.sum(), f"the certificate does not prove {claimed!r}"
         )
@@ -105,21 +107,27 @@ def _check_packing(instance: Instance, plan: Plan, claimed: float) -> None:
 def _bounds(instance: Instance, plan: Plan) -> Iterator[float]:
     """What the dual proves; under capacities, ever more of that."""
     u = np.minimum(plan.u, fines(instance))
-    capacities = instance.limits.capacities
+    capacities = instance.terms.capacities
+    # At their prices, the rules are no more than other opening costs and a rebate.
+    charges, rebate = priced_rules(instance, plan.prices)
+    instance = instance._replace(opening=instance.opening + charges)
     if capacities is None:
-        yield _unmet(instance, u, _dual_sums(instance, u, plan, None) - instance.opening)
+        yield _unmet(instance, u, _dual_sums(instance, u, plan, None) - instance.opening) - rebate
         return
     needed = float(capacities.demand[must_be_served(instance)].sum())
+    if instance.terms.allowance is not None:
+        needed = 0.0
     for profit, lost in ever_closer(instance, u, plan.assignment, needed):
-        yield _unmet(instance, u, profit)
+        yield _unmet(instance, u, profit) - rebate
         if instance.objective.has_opening_costs:
-            yield _unmet(instance._replace(least=0, most=len(profit), counts=()), u, profit) + lost
+            any_number = instance._replace(least=0, most=len(profit), counts=())
+            yield _unmet(any_number, u, profit) + lost - rebate
 
 
 def _check_dual_sums(instance: Instance, plan: Plan, claimed: float) -> None:
     room = plan.room
     size = float(np.abs(plan.u).sum())
-    capacities = instance.limits.capacities
+    capacities = instance.terms.capacities
     is_whole = functools.cache(
         lambda: not (capacities and capacities.split) and _is_whole(instance)
     )

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfl.inputs.terms import Limits
+from fastfl.inputs.terms import CheckedTerms
 from fastfl.model.objectives import Objective
-from fastfl.model.proof import Count
+from fastfl.model.proof import Count, RulePrices
 from fastfl.runtime.arrays import Array, Floats, Ints, Mask
 from fastfl.verification.distances import Distances
 
@@ -18,7 +18,7 @@ class VerificationError(ValueError):
 
 
 class Instance(NamedTuple):
-    """The problem. `source` is without the `limits`. From `least` to `most` sites open."""
+    """The problem. `source` is without the `terms`. From `least` to `most` sites open."""
 
     objective: Objective
     source: Distances
@@ -27,11 +27,20 @@ class Instance(NamedTuple):
     pinned: Ints
     least: int
     most: int
-    limits: Limits
+    terms: CheckedTerms
     counts: tuple[Count, ...] = ()
     """What a leaf of a proof assumes."""
     is_given: bool = False
     """Whether the plan's sites were given, so that it may fail to serve clients who must be."""
+    among_sites: "SiteDistances | None" = None
+    """With a spacing."""
+
+
+class SiteDistances(NamedTuple):
+    """Site `i` has the row `rows[i]` of the `source`, and the column `i`."""
+
+    source: Distances
+    rows: Ints
 
 
 class Plan(NamedTuple):
@@ -41,6 +50,8 @@ class Plan(NamedTuple):
     assignment: Array
     cost: float
     room: float
+    prices: RulePrices | None = None
+    """Those of the rules, which go with the dual."""
 
 
 def require(holds: Any, complaint: str) -> None:
@@ -59,14 +70,14 @@ def require_none(faulty: Array, names: Any, complaint: str) -> None:
 
 def fines(instance: Instance) -> Floats:
     """What each client pays if it is not served."""
-    penalty = np.inf if instance.limits.penalty is None else instance.limits.penalty
+    penalty = np.inf if instance.terms.penalty is None else instance.terms.penalty
     return instance.weights * np.where(instance.weights > 0, penalty, 0.0)
 
 
 def must_be_served(instance: Instance) -> Mask:
     """The clients that have weight or demand, and no penalty."""
-    limits = instance.limits
+    terms = instance.terms
     matters = instance.weights > 0
-    if limits.capacities is not None:
-        matters |= limits.capacities.demand > 0
-    return matters if limits.penalty is None else matters & (limits.penalty == np.inf)
+    if terms.capacities is not None:
+        matters |= terms.capacities.demand > 0
+    return matters if terms.penalty is None else matters & (terms.penalty == np.inf)

@@ -39,6 +39,8 @@ class Distances(ABC):
     tolerance = 1e-9
     is_whole = False
     """Whether every entry is known to be a whole number."""
+    is_stored = False
+    """Whether the entries were given, so that no other formula can have rounded them otherwise."""
 
     @abstractmethod
     def block(self, rows: Ints, columns: Ints) -> Floats:
@@ -66,6 +68,8 @@ class Distances(ABC):
 
 
 class _Matrix(Distances):
+    is_stored = True
+
     def __init__(self, matrix: Array) -> None:
         self.matrix = matrix
         self.n, self.m = matrix.shape
@@ -75,6 +79,8 @@ class _Matrix(Distances):
 
 
 class _StoredPairs(Distances):
+    is_stored = True
+
     def __init__(self, matrix: Any) -> None:
         self.matrix = matrix.tocsr(copy=True)
         self.matrix.data = matrices.without_noise(self.matrix.data)

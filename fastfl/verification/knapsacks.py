@@ -14,6 +14,7 @@ _MOST_STATES = 100_000  # of a whole knapsack, beyond which the best of their bo
 _FEW_SITES = 2000  # up to which they are chosen whole to hold the demand
 _CHUNK_PAIRS = 3e7  # that are looked at for one batch of sites
 _FIRST_BATCH = 64
+_DENSE_PAIRS = 4e6  # that are held at once, where sites have floors
 
 
 def most_that_fits(gain: Floats, size: Floats, room: float, whole: bool) -> float:
@@ -51,6 +52,37 @@ def most_that_fits(gain: Floats, size: Floats, room: float, whole: bool) -> floa
         used = used[order[is_better]]
         got = got[order[is_better]]
     return free + max(best, float(got.max()))
+
+
+def most_with_floor(gain: Floats, size: Floats, floor: float, room: float) -> float:
+    """The best gain of items that may be taken in part, and fill from `floor` to `room`; or -inf."""
+    free = float(np.maximum(gain[size == 0], 0.0).sum())
+    kept = np.flatnonzero(size > 0)
+    kept = kept[np.argsort(-gain[kept] / size[kept])]
+    sizes = np.append(0.0, size[kept].cumsum())
+    if floor > min(room, sizes[-1]):
+        return -np.inf
+    wanted = min(max(float(size[gain > 0].sum()), floor), room)
+    return free + float(np.interp(wanted, sizes, np.append(0.0, gain[kept].cumsum())))
+
+
+def _with_floors(instance: Instance, u: Floats, sites: Ints) -> Floats:
+    """What these `sites` collect. To reach a floor, each may have to take any client that it is allowed."""
+    capacities = instance.terms.capacities
+    assert capacities is not None
+    source = unit_costs(instance)
+    floor, room = capacities.least_load, capacities.room
+    collected = []
+    for some in np.array_split(sites, 1 + int(len(sites) * source.n / _DENSE_PAIRS)):
+        costs = np.full((len(some), source.n), np.inf)
+        for rows, columns, block in source.blocks(np.arange(source.n), some):
+            costs[np.ix_(np.searchsorted(some, columns), rows)] = block.T
+        for i, own in zip(some, costs, strict=True):
+            clients = np.flatnonzero(own < np.inf)
+            paid = instance.weights[clients] * own[clients] ** instance.objective.power
+            items = u[clients] - paid, capacities.demand[clients]
+            collected.append(most_with_floor(*items, floor[i], room[i]))
+    return np.array(collected)
 
 
 class _Sites:
@@ -105,8 +137,9 @@ def _lost_on_the_demand(
     lacking = needed * (1 - 1e-14) - capacities.room[is_open].sum()
     if not instance.objective.has_opening_costs or lacking <= 0:
         return 0.0
-    loss = -profit[~is_open]
-    size = capacities.room[~is_open]
+    is_left = ~is_open & (profit > -np.inf)
+    loss = -profit[is_left]
+    size = capacities.room[is_left]
     spared = most_that_fits(loss, size, max(size.sum() - lacking, 0.0), len(loss) <= _FEW_SITES)
     return max(float(loss.sum()) - spared, 0.0)
 
@@ -116,29 +149,36 @@ def ever_closer(
 ) -> Iterator[tuple[Floats, float]]:
     """At least each site's profit, and at most what holding the demand adds; closer each time.
 
-    Every knapsack is fractional at first. Then those of the sites in the lead are made whole.
+    Every knapsack is fractional at first, with no floor. Then the sites in the lead get their floors, and
+    whole knapsacks if clients are whole.
     """
-    capacities = instance.limits.capacities
+    capacities = instance.terms.capacities
     assert capacities is not None
     room = capacities.room
     sites = _Sites(instance, u, assignment)
     profit = -instance.opening
     wanted = np.arange(len(profit))
-    is_whole = False
-    waiting = np.full(len(profit), not capacities.split)
+    is_closer = False
+    waiting = np.full(len(profit), not capacities.split or capacities.floor is not None)
     batch = _FIRST_BATCH
     while len(wanted):
+        is_whole = is_closer and not capacities.split
         for i, clients, gains in sites.columns(wanted):
             profit[i] = (
                 most_that_fits(gains, capacities.demand[clients], room[i], is_whole)
                 - instance.opening[i]
             )
+        if is_closer and capacities.floor is not None:
+            floored = _with_floors(instance, u, wanted) - instance.opening[wanted]
+            profit[wanted] = np.minimum(profit[wanted], floored)
         yield profit, _lost_on_the_demand(instance, profit, capacities, needed)
         chosen = best_sites(instance, profit)
         wanted = np.flatnonzero(waiting & chosen) if chosen is not None else wanted[:0]
-        if len(wanted) == 0 and instance.objective.has_opening_costs:  # others may hold the demand
+        may_hold_demand = len(wanted) == 0 and instance.objective.has_opening_costs
+        # A floor can take most of a leader's profit, and then very many sites lead in turn.
+        if may_hold_demand or (len(wanted) and capacities.floor is not None):
             order = np.argsort(-profit)
-            wanted = np.sort(order[waiting[order]][:batch])
+            wanted = np.union1d(wanted, order[waiting[order]][:batch])
             batch *= 2
         waiting[wanted] = False
-        is_whole = True
+        is_closer = True

@@ -12,10 +12,13 @@ from fastfl.verification.claims import Instance, VerificationError, require
 
 
 def best_sites(instance: Instance, profit: Floats) -> Mask | None:
-    """The permitted set whose profits add up to most, or None if the counts permit no set."""
+    """The permitted set whose profits add up to most, or None if the counts permit no set.
+
+    A site whose profit is minus infinity cannot open.
+    """
     is_taken = np.zeros(len(profit), bool)
     is_taken[instance.pinned] = True
-    is_undecided = ~is_taken
+    is_undecided = ~is_taken & (profit > -np.inf)
     whole = Count(np.arange(len(profit)), instance.least, instance.most)
     for sites, least, most in [*sorted(instance.counts, key=lambda count: len(count.sites)), whole]:
         taken = int(is_taken[sites].sum())
@@ -39,6 +42,12 @@ def _checked_count(count: Any, m: int) -> Count:
     are_whole = isinstance(least, numbers.Integral) and isinstance(most, numbers.Integral | None)
     require(are_whole, "a count is not a whole number")
     return Count(np.sort(sites), int(least), None if most is None else int(most))
+
+
+def _checked_leaf(leaf: Any, m: int) -> Leaf:
+    counts, dual = leaf
+    checked = Leaf(tuple(_checked_count(count, m) for count in counts), np.asarray(dual, float))
+    return checked.at(getattr(leaf, "prices", None))
 
 
 def _require_nested(counts: Sequence[Count], m: int) -> None:
@@ -74,10 +83,7 @@ def _require_cover(paths: list[tuple[Count, ...]]) -> None:
 def checked_leaves(proof: Any, n: int, m: int) -> list[Leaf]:
     """The leaves of a `proof` for `n` clients and `m` sites, once they are known to cover every plan."""
     try:
-        leaves = [
-            Leaf(tuple(_checked_count(count, m) for count in counts), np.asarray(dual, float))
-            for counts, dual in proof
-        ]
+        leaves = [_checked_leaf(leaf, m) for leaf in proof]
     except VerificationError:
         raise
     except (TypeError, ValueError) as failure:

@@ -54,7 +54,7 @@ def _flows(
 
 
 def _distances(instance: Instance, clients: Ints, sites: Ints) -> Floats:
-    source = within(instance.source, instance.limits.reach, flat=False)
+    source = within(instance.source, instance.terms.reach, flat=False)
     out = np.empty(len(clients))
     order = np.argsort(sites, kind="stable")
     for together in (
@@ -74,7 +74,7 @@ def checked_service(
     opened = np.asarray(solution.facilities)
     clients, sites, shares = _flows(instance, solution, capacities.split, names[0])
     distances = _distances(instance, clients, sites)
-    costs = in_money(instance.limits.rates, clients, sites, distances**instance.objective.power)
+    costs = in_money(instance.terms.rates, clients, sites, distances**instance.objective.power)
     require_none(
         clients[costs == np.inf],
         names[0],
@@ -92,11 +92,18 @@ def checked_service(
         np.flatnonzero(rest < -TOLERANCE), names[0], "the shares of client {} add up to more than 1"
     )
     must = must_be_served(instance)
-    if not instance.is_given:
+    if instance.terms.allowance is not None and not instance.is_given:
+        size, total = instance.terms.allowance
+        left_out = size[must] @ np.maximum(rest[must], 0.0)
+        require(left_out <= total + TOLERANCE * size.sum(), "too much demand is not served")
+    elif not instance.is_given:
         require_none(np.flatnonzero(must & (rest > TOLERANCE)), names[0], "client {} is not served")
     loads = np.bincount(sites, shares * capacities.demand[clients], source.m)
     over = np.flatnonzero(loads > capacities.limit * (1 + TOLERANCE))
     require_none(over, names[1], "site {} serves more than its capacity")
+    if capacities.floor is not None:
+        under = opened[loads[opened] < capacities.floor[opened] * (1 - TOLERANCE)]
+        require_none(under, names[1], "site {} serves less than its minimum load")
     if solution._flow_distances is not None:
         stated = solution._flow_distances
         require(stated.shape == solution.flows.data.shape, "the flows and their distances differ")
@@ -104,6 +111,6 @@ def checked_service(
         right = np.isclose(stated, distances, rtol=2 * source.tolerance, atol=4 * source.noise)
         require_none(clients[~right], names[0], "the distance of a share of client {} is misstated")
     unserved = np.flatnonzero(~must & (rest > 1e-14))
-    travel = (shares * w[clients]) @ costs
+    travel = 0.0 if instance.objective.covers else (shares * w[clients]) @ costs
     cost = travel + rest[unserved] @ fines(instance)[unserved] + instance.opening[opened].sum()
     return float(cost), main, loads[opened].astype(np.float64), float(shares @ w[clients])

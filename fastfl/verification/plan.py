@@ -11,11 +11,12 @@ from fastfl.verification.claims import TOLERANCE, Instance, Plan, fines, require
 from fastfl.verification.distances import within
 from fastfl.verification.loads import checked_service
 from fastfl.verification.prices import in_money
+from fastfl.verification.rules import check_rules
 
 
 def _check_facilities(instance: Instance, opened: Ints, names: Any) -> None:
     objective = instance.objective
-    may_be_none = objective.covers or instance.limits.may_leave_out
+    may_be_none = objective.covers or instance.terms.may_leave_out
     are_sites = 0 <= opened.min(initial=0) <= opened.max(initial=0) < instance.source.m
     require(are_sites and (len(opened) or may_be_none), "a facility is not a site")
     require((np.diff(opened) > 0).all(), "the facilities are not sorted and distinct")
@@ -37,10 +38,10 @@ def _distances(
 
     Without rates a cost is a distance. Each is infinite where the pair is not allowed.
     """
-    source = within(instance.source, instance.limits.reach, flat=False)
+    source = within(instance.source, instance.terms.reach, flat=False)
     near, assigned, distances = np.full((3, source.n), np.inf)
     for rows, columns, block in source.blocks(np.arange(source.n), opened):
-        costs = in_money(instance.limits.rates, rows[:, None], columns, block)
+        costs = in_money(instance.terms.rates, rows[:, None], columns, block)
         near[rows] = np.minimum(near[rows], costs.min(1))
         at = np.searchsorted(columns[:-1], assignment[rows])
         here = np.flatnonzero(columns[at] == assignment[rows])
@@ -66,7 +67,7 @@ def _total(instance: Instance, opened: Ints, paid: Floats) -> float:
 def _as_assigned(instance: Instance, assigned: Floats, near: Floats, names: Any) -> Floats:
     """What each client pays under the solution's own assignment."""
     paid = np.where(assigned < np.inf, _paid(instance, assigned), fines(instance))
-    allowance = instance.limits.allowance
+    allowance = instance.terms.allowance
     if instance.is_given:  # those out of reach may go unserved, but use up the allowance first
         is_stranded = (paid == np.inf) & (near == np.inf)
         paid[is_stranded] = 0.0
@@ -85,7 +86,7 @@ def _as_assigned(instance: Instance, assigned: Floats, near: Floats, names: Any)
 def _at_best(instance: Instance, near: Floats) -> Floats:
     """What each client pays under the best assignment to the same facilities."""
     paid = np.minimum(_paid(instance, near), fines(instance))
-    allowance = instance.limits.allowance
+    allowance = instance.terms.allowance
     if allowance is not None:
         dearest = len(paid) if instance.objective.covers else int(allowance.total)
         paid[np.argsort(-paid)[:dearest]] = 0.0
@@ -94,7 +95,7 @@ def _at_best(instance: Instance, near: Floats) -> Floats:
 
 def _steepest(instance: Instance) -> float:
     """The most by which the cost of a unit of weight changes, if every distance changes by 1."""
-    rates = instance.limits.rates
+    rates = instance.terms.rates
     return 1.0 if rates is None else float((rates.rate + rates.supply_rate).max())
 
 
@@ -107,9 +108,9 @@ def _at_nearest(
     assignment = np.asarray(solution.assignment)
     served = assignment >= 0
     near, assigned, distances = _distances(instance, opened, assignment)
-    may_choose = not instance.objective.covers and instance.limits.may_leave_out
+    may_choose = not instance.objective.covers and instance.terms.may_leave_out
     due = np.where(~served & may_choose, np.inf, near)
-    best = "nearest" if instance.limits.rates is None else "cheapest"
+    best = "nearest" if instance.terms.rates is None else "cheapest"
     noise = 4 * source.noise
     right = np.isclose(assigned, due, rtol=2 * source.tolerance, atol=noise * _steepest(instance))
     require_none(np.flatnonzero(~right), names, f"the site of client {{}} is not its {best}")
@@ -151,7 +152,7 @@ def _check_loads(instance: Instance, solution: Solution, loads: Floats, served: 
 
 
 def _check_supply(instance: Instance, solution: Solution) -> None:
-    rates = instance.limits.rates
+    rates = instance.terms.rates
     if rates is not None and solution._supply is not None:
         source = instance.source
         true = rates.inbound[solution.facilities]
@@ -173,9 +174,10 @@ def checked_plan(instance: Instance, solution: Solution, labels: Labels) -> Plan
     )
     require(np.isfinite(u).all(), "the certificate holds a value that is not finite")
     _check_facilities(instance, opened, site_names)
+    check_rules(instance, opened, site_names)
     astray = np.flatnonzero(~np.isin(assignment, [*opened, -1]))
     require_none(astray, client_names, "client {} is assigned to a closed site")
-    capacities = instance.limits.capacities
+    capacities = instance.terms.capacities
     if capacities is None:
         cost, distances, loads, served = _at_nearest(instance, solution, client_names)
     else:
@@ -185,4 +187,4 @@ def checked_plan(instance: Instance, solution: Solution, labels: Labels) -> Plan
     require(abs(cost - solution.cost) <= room, f"the cost is {cost!r}, not {solution.cost!r}")
     _check_loads(instance, solution, loads, served)
     _check_supply(instance, solution)
-    return Plan(u, assignment, cost, room)
+    return Plan(u, assignment, cost, room, solution.prices)

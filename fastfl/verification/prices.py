@@ -54,8 +54,8 @@ class _InMoney(Distances):
 
 def unit_costs(instance: Instance) -> Distances:
     """Infinite for a pair that is forbidden. In k-means these are still to be squared."""
-    allowed = within(instance.source, instance.limits.reach, instance.objective.covers)
-    rates = instance.limits.rates
+    allowed = within(instance.source, instance.terms.reach, instance.objective.covers)
+    rates = instance.terms.rates
     return allowed if rates is None else _InMoney(allowed, rates)
 
 

@@ -51,7 +51,8 @@ class Posed:
         self.fewest, self.most = counts(k, self.m)
         self.least = self.fewest or int("penalty" not in terms)
 
-    def optimum(self):
+    def optimum(self, floors=None, limits=()):
+        """Each of any `limits` has an amount for every site, and the ends of their range."""
         n, m = self.n, self.m
         by_client = sparse.kron(sparse.eye(n), np.ones((1, m)))
         by_site = sparse.kron(self.q[None], sparse.eye(m))
@@ -63,6 +64,10 @@ class Posed:
             ),
             LinearConstraint(np.append(np.zeros(n * m), np.ones(m)), self.least, self.most),
         ]
+        if floors is not None:
+            rows.append(LinearConstraint(sparse.hstack([by_site, -sparse.diags(floors)]), lb=0))
+        for amounts, least, most in limits:
+            rows.append(LinearConstraint(np.append(np.zeros(n * m), amounts), least, most))
         found = milp(
             1e3 * np.append(self.c - self.fines[:, None], self.f),
             constraints=rows,

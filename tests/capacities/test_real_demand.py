@@ -52,7 +52,7 @@ def test_the_ascent_reaches_prices_far_from_those_of_the_first_plan():
 def test_sums_read_by_row_are_those_of_the_lists(dimensions, monkeypatch):
     monkeypatch.setattr("fastfl.costs.banded.Banded.matrix_bytes", 0)
     monkeypatch.setattr("fastfl.sums.bound._WHOLE_CORE_PAIRS", 0)
-    monkeypatch.setattr(collector, "_PAIRS_LISTED_AT_ONCE", 1000)
+    monkeypatch.setattr(collector, "PAIRS_LISTED_AT_ONCE", 1000)
     monkeypatch.setattr(collector, "_READS_PER_LISTED_PAIR", np.inf)
     by_row, compared = collector.KnapsackCollector._sums_by_row, []
 

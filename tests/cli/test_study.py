@@ -253,7 +253,7 @@ def test_verify_finds_a_misstated_comparison(lie, ask, cli):
         ("k-median -k 1 --within 1,000", "the comma in"),
         ("k-median -k 1 --rate 2", "cannot use --rate"),
         ("evaluate", "evaluate needs the sites"),
-        ("evaluate --sites today.csv --radius 2 --capacity 5", "try --within"),
+        ("evaluate --sites today.csv --radius 2 --penalty 5", "try --within"),
         ("facility-location --opening-cost 1 --rate=-$2", "--rate must be finite and not negative"),
         ("facility-location --opening-cost 1 --rate 2/hour", "does not suit the distances"),
         (

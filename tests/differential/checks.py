@@ -63,6 +63,10 @@ THRESHOLDS = {
         "_LEAST_WORK": 1e4,
         "_LEAST_SUMMED_SITES": 4,
     },
+    "model.spacing": {"_SITES_ALL_LISTED": 0},
+    "sums.mending": {"_LEAST_SITES": 0, "_SITES_PER_FACILITY": 2},
+    "sums.any_permitted": {"_CONFLICTS_FOR_HIGHS": 0, "_SEARCH_WORK": (1e5,)},
+    "bounds.rule_prices": {"_MOST_CONFLICTS": 10},
     "sums.seeding": {"_PAIRS_LOCATED_AFRESH": 0},
     "sums.summary": {"_LEAST_CELLS": 4, "_CELLS_PER_FACILITY": 2, "_CLIENTS_IN_REACH": 0},
     "sums.swap_search": {
@@ -74,6 +78,7 @@ THRESHOLDS = {
     "covering.travel": {"_PAIRS_FOR_FULL_SOLVE": 0, "_CLIENTS_FOR_ONE_PASS": 25},
 }
 """Values at which some tens of clients count as very many."""
+RULES = ("limits", "spacing", "min_load")
 _ROUNDING = 2e-9
 _HIGHS_TOLERANCE = 1e-7
 _SEARCHED = 1e-8  # within which a search calls an answer optimal
@@ -96,8 +101,10 @@ def _check_plan(found, truth):
     assert truth.least <= len(sites) <= truth.most
     assert x.min() >= 0 and not x[~truth.allowed].any() and not np.delete(x, sites, 1).any()
     assert (truth.q @ x <= truth.limit * (1 + 1e-9)).all()
+    assert ((truth.q @ x)[sites] >= truth.floor[sites] * (1 - 1e-9)).all() and truth.obeys(sites)
     unused = {i for i in sites if not x[truth.matters, i].any()} - set(truth.fixed)
-    assert not unused or len(sites) == max(truth.least, 1)
+    spare = [i for i in unused if truth.obeys([other for other in sites if other != i])]
+    assert not spare or len(sites) == max(truth.least, 1)
     served = np.flatnonzero(assignment >= 0)
     own = truth.d[served, assignment[served]]
     assert np.allclose(distances[served], own, _ROUNDING, 1e-25)
@@ -106,6 +113,9 @@ def _check_plan(found, truth):
     if not truth.has_capacities:
         return truth.cost(sites)
     rest = np.where(x.sum(1) > 1 - 1e-14, 0, 1 - x.sum(1))
+    if truth.spare:
+        assert rest @ truth.w <= truth.spare + 1e-9 * truth.w.sum()
+        return truth.f[sites].sum()
     travel = x[x > 0] @ truth.c[x > 0]
     return travel + rest[rest > 0] @ truth.fines[rest > 0] + truth.f[sites].sum()
 
@@ -135,11 +145,17 @@ def _check_answer(case, found, truth, low, high):
 def _check_baseline(case, found):
     """Today's sites cost what the best plan that has just those does, or else leave someone unserved."""
     sites = case.options["existing"]
-    truth = _truth(replace(case, terms=case.terms | {"fixed": sites, "k": len(sites)}))
+    terms = {name: value for name, value in case.terms.items() if name not in RULES}
+    if "min_load" in case.terms:
+        terms.setdefault("capacities", np.inf)
+    truth = _truth(replace(case, terms=terms | {"fixed": sites, "k": len(sites)}))
     assert found.facilities.tolist() == sites and found.lower_bound == 0
     dust = 1e-20 * truth.w.sum() + 1e-14 * truth.fines[truth.fines < np.inf].sum()
     if not truth.has_capacities:
         assert np.isclose(found.cost, truth.cost_of_those_served(sites), _ROUNDING, dust)
+        return
+    if case.problem == "set_cover":
+        assert np.isclose(found.cost, truth.f[sites].sum(), _ROUNDING, 0)
         return
     with contextlib.suppress(UnsettledError):
         low, high = truth.optima()
@@ -180,12 +196,13 @@ def _outcome(case, truth, low, high):
 
 def _truth(case):
     is_computed = case.places.kind not in MATRICES
-    return Reference(case.problem, case.places.matrix(), is_computed, **case.terms)
+    apart = case.places.among_sites() if "spacing" in case.terms else None
+    return Reference(case.problem, case.places.matrix(), is_computed, apart, **case.terms)
 
 
-def check(seed, is_study=True):
+def check(seed, is_study=True, has_rules=True):
     """Solve this seed's case, and then its twin in other units or with idle rows. Returns both outcomes."""
-    case = draw(seed, is_study)
+    case = draw(seed, is_study, has_rules)
     try:
         low, high = _truth(case).optima()
     except UnsettledError:

@@ -71,6 +71,12 @@ class Places:
             return self.roads.paths[np.ix_(self.clients, self.candidates)]
         return _between_points(self.clients, self.candidates, _METRICS.get(self.kind, self.kind))
 
+    def among_sites(self):
+        """The distances from site to site; None for a matrix that is not square."""
+        if self.kind in MATRICES:
+            return self.matrix() if len(set(self.clients.shape)) == 1 else None
+        return replace(self, clients=self.candidates, sites=None).matrix()
+
     def arguments(self):
         """The solver's `data`, `sites` and `metric`."""
         data, sites, metric = self.clients, self.sites, _METRICS.get(self.kind, self.kind)

@@ -24,10 +24,21 @@ def _splits(n):
     return members, whole, part, np.searchsorted(whole, np.arange(2**n))
 
 
-class Reference(Posed):
-    """Any problem on the matrix `d`. Distances that are `computed` may pass a limit by 1e-9."""
+def _row(limit, m):
+    """The amount of every site, and the ends of the range, with the documented allowance."""
+    amounts = np.where(np.isin(range(m), limit["sites"]), limit["amounts"], 0.0)
+    least, most = limit.get("least", -np.inf), limit.get("most", np.inf)
+    negatives = -amounts[amounts < 0].sum()
+    return amounts, least - 1e-12 * (abs(least) + negatives), most + 1e-12 * (abs(most) + negatives)
 
-    def __init__(self, problem, d, computed, **terms):
+
+class Reference(Posed):
+    """Any problem on the matrix `d`. Distances that are `computed` may pass a limit by 1e-9.
+
+    With a spacing, the sites are so far `apart`.
+    """
+
+    def __init__(self, problem, d, computed, apart=None, **terms):
         for name in terms.keys() & {"radius", "max_distance"}:
             terms[name] = terms[name] * (1 + 1e-9 * computed) + 1e-26 * computed
         super().__init__(problem, d, **terms)
@@ -35,7 +46,14 @@ class Reference(Posed):
         if terms.keys() & {"rate", "handling_costs", "suppliers"}:
             self._charge(terms)
         self.split = terms.get("split", False)
-        self.has_capacities = "capacities" in terms
+        self.has_capacities = "capacities" in terms or "min_load" in terms
+        self.floor = np.zeros(self.m) + terms.get("min_load", 0)
+        self.rows = [_row(limit, self.m) for limit in terms.get("limits", ())]
+        if apart is not None:
+            spacing = terms["spacing"] * (1 - 1e-9 * computed)
+            for pair in np.argwhere(np.triu(np.minimum(apart, apart.T) < spacing, 1)).tolist():
+                if not set(pair) <= set(self.fixed):
+                    self.rows.append((np.isin(range(self.m), pair) * 1.0, -np.inf, 1))
         self.q = np.zeros(self.n) + terms.get("demand", self.w)
         self.limit = np.minimum(
             np.zeros(self.m) + terms.get("capacities", np.inf), 2 * self.q.sum()
@@ -44,8 +62,19 @@ class Reference(Posed):
         if self.has_capacities:
             self.c = np.where(self.allowed | ~self.matters[:, None], self.c, np.inf)
             must = self.matters & (terms.get("penalty", np.inf) == np.inf)
+            must &= problem != "max_coverage"
             self.fines = np.where(must, np.inf, self.fines)
-            self.may_be_empty &= not self.q[must].any()
+            self.may_be_empty &= bool(self.spare) or not self.q[must].any()
+
+    def obeys(self, sites):
+        """Whether a plan keeps to the limits and the spacing."""
+        return all(least <= amounts[sites].sum() <= most for amounts, least, most in self.rows)
+
+    def plans(self):
+        return filter(self.obeys, super().plans())
+
+    def optimum(self):
+        return min(map(self.cost, self.plans()), default=np.inf)
 
     def _charge(self, terms):
         """Put the costs in money. The suppliers are the numbers of the clients that they stand at."""
@@ -76,52 +105,69 @@ class Reference(Posed):
         if not self.has_capacities:
             return self.optimum(), self.optimum()
         if self.split:
-            low, high = self._shared(ROOM), self._shared(1)
+            low, high = (self._best(functools.partial(self._shared, room)) for room in (ROOM, 1))
             return low, low if high == np.inf else high
         if self.n <= _WHOLE_CLIENTS:
-            return self._divided(), self._divided()
+            return (self._best(self._divided),) * 2
         terms = dict(self.terms)
         if hasattr(self, "unit"):  # which has the limit on distance in it
             for name in ("rate", "handling_costs", "suppliers", "supply_rate", "max_distance"):
                 terms.pop(name, None)
-        found = Textbook(self.problem, getattr(self, "unit", self.d), **terms).optimum()
+        d = getattr(self, "unit", self.d)
+        if self.covers:
+            d = np.where(self.allowed, 0.0, np.inf)
+            terms["penalty"] = 1
+        terms.setdefault("capacities", np.inf)
+        found = Textbook(self.problem, d, **terms).optimum(self.floor, self.rows)
         noise = 1e-6 * found + 1e-7 * (1 + self.fines[self.fines < np.inf].sum())
         return (found - noise, found + noise) if found < np.inf else (found, found)
 
-    @functools.cache  # noqa: B019
-    def _divided(self):
-        """Site after site takes some of the clients that are left."""
-        members, whole, part, starts = _splits(self.n)
-        # The least cost, by the number of open sites and by the set of clients dealt with.
-        best = np.full((self.m + 1, len(members)), np.inf)
-        best[0] = np.where(members, self.fines, 0).sum(1)
-        for i in range(self.m):
-            own = np.where(members, self.c[:, i], 0).sum(1) + self.f[i]
-            own[members @ self.q > self.limit[i] * ROOM] = np.inf
-            opened = np.minimum.reduceat(best[:-1, whole ^ part] + own[part], starts, axis=1)
-            if i in self.fixed:
-                best[:] = np.inf
-            best[1:] = np.minimum(best[1:], opened)
-        return best[max(self.least, not self.may_be_empty) : self.most + 1, -1].min()
-
-    def _shared(self, room):
+    def _best(self, service):
+        """The least cost of any plan, where `service` gives that of serving the clients from some sites."""
         best = np.inf
         for sites in sorted(self.plans(), key=self.cost):
             if self.cost(sites) >= best:
                 break
-            if self.limit[sites].sum() * ROOM**2 >= self.q[self.fines == np.inf].sum():
-                best = min(best, self._transport(sites, room) + self.f[sites].sum())
+            best = min(best, service(sites) + self.f[sites].sum())
         return best
 
-    def _transport(self, sites, room):
+    def _is_enough(self, uncovered):
+        return uncovered <= self.spare + 1e-12 * self.w.sum()
+
+    def _divided(self, sites):
+        """Site after site takes some of the clients that are left."""
+        members, whole, part, starts = _splits(self.n)
+        best = np.where(members, self.fines, 0).sum(1)  # by the set of clients dealt with
+        if self.spare:
+            best = np.where(self._is_enough(members @ self.w), 0, np.inf)
+        load = members @ self.q
+        for i in sites:
+            own = np.where(members, self.c[:, i], 0).sum(1)
+            own[(load > self.limit[i] * ROOM) | (load * ROOM < self.floor[i])] = np.inf
+            best = np.minimum.reduceat(best[whole ^ part] + own[part], starts)
+        return best[-1]
+
+    def _shared(self, room, sites):
+        if self.spare:
+            return 0 if self._is_enough(self._transport(sites, room, self.w)) else np.inf
+        if self.limit[sites].sum() * ROOM**2 < self.q[self.fines == np.inf].sum():
+            return np.inf
+        return self._transport(sites, room, self.fines)
+
+    def _transport(self, sites, room, fines):
         """The cheapest flow, in whole numbers of any length."""
-        ways = np.column_stack([self.c[:, sites], self.fines])
+        ways = np.column_stack([self.c[:, sites], fines])
         graph = nx.DiGraph()
         loads = {j: int(Fraction(self.q[j]) * _DIGITS) for j in np.flatnonzero(self.q).tolist()}
-        graph.add_node("sink", demand=sum(loads.values()))
+        floors = [int(Fraction(floor / room) * _DIGITS) for floor in self.floor[sites]]
+        graph.add_node("sink", demand=sum(loads.values()) - sum(floors))
         graph.add_edge(("site", len(sites)), "sink")
         for at, limit in enumerate(self.limit[sites] * room):
-            graph.add_edge(("site", at), "sink", capacity=int(Fraction(limit) * _DIGITS))
+            capacity = int(Fraction(limit) * _DIGITS) - floors[at]
+            if capacity < 0:
+                return np.inf
+            graph.add_node(("site", at), demand=floors[at])
+            graph.add_edge(("site", at), "sink", capacity=capacity)
         for j, load in loads.items():
             graph.add_node(j, demand=-load)
             for at in np.flatnonzero(ways[j] < np.inf).tolist():

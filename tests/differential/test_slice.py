@@ -48,4 +48,4 @@ def test_cases_that_once_failed(seed):
 
 @pytest.mark.parametrize("seed", [4763])
 def test_studies_that_once_failed(seed):
-    assert check(seed) == ("optimal", "optimal")
+    assert check(seed, has_rules=False) == ("optimal", "optimal")

@@ -2,7 +2,8 @@
 
 A client moves to a near facility, perhaps in exchange for one that moves on; a facility moves to another
 site, closes or opens, and the clients around it choose again. A facility may be overloaded for a while,
-at a toll that rises until it is not. Only the best state, with the least overload, is kept.
+at a toll that rises until it is not. Only the best state, with the least overload, is kept. A load
+below a floor counts as an overload.
 """
 
 import math
@@ -16,6 +17,7 @@ from fastfl.capacities.kernels.regions import (
     closed_site_near,
     free_slot,
     kind_of_move,
+    permits,
 )
 from fastfl.kernels.deadline import is_past
 from fastfl.kernels.select import uniform
@@ -55,6 +57,7 @@ class Chain(NamedTuple):
     head: Ints  # its last client
     load: Floats
     limit: Floats
+    floor: Floats  # minus infinity if there is none
     toll: Floats  # for a unit of overload
     owner: Ints  # per client, its slot
     paid: Floats
@@ -69,8 +72,8 @@ def chains_for(lanes: int, regions: Regions) -> Chain:
     """Room for the largest of the `regions`."""
     _, m, n = regions.cost.shape
     slots = regions.site.shape[1]
-    sizes = [slots] * 5 + [n] * 4 + [_NEAR_SLOTS * n, 4 * n, m]
-    kinds = [int, int, float, float, float, int, float, int, int, int, int, bool]
+    sizes = [slots] * 6 + [n] * 4 + [_NEAR_SLOTS * n, 4 * n, m]
+    kinds = [int, int, float, float, float, float, int, float, int, int, int, int, bool]
     return Chain._make(
         np.zeros((lanes, size + 64), kind) for size, kind in zip(sizes, kinds, strict=True)
     )
@@ -81,16 +84,28 @@ class _Region(NamedTuple):
     demand: Floats
     slots: int
     least: float  # overload
+    has_floors: bool
+
+
+@helper
+def _worsening(r: _Region, before: float, change: float) -> float:
+    """How much more an overload counts for after this `change`. One below 0 is none."""
+    after = before + change
+    return (after + r.least if after > 0 else 0.0) - (before + r.least if before > 0 else 0.0)
 
 
 @helper
 def _tolled(r: _Region, c: Chain, slot: int, change: float) -> float:
     """How the slot's toll changes with its load."""
-    before = c.load[slot] - c.limit[slot]
-    after = before + change
-    return c.toll[slot] * (
-        (after + r.least if after > 0 else 0.0) - (before + r.least if before > 0 else 0.0)
-    )
+    worse = _worsening(r, c.load[slot] - c.limit[slot], change)
+    if r.has_floors:
+        worse += _worsening(r, c.floor[slot] - c.load[slot], -change)
+    return c.toll[slot] * worse
+
+
+@helper
+def _floor_of(regions: Regions, b: int, i: int) -> float:
+    return regions.floor[b, i] if regions.floor[b, i] > 0 else -np.inf
 
 
 @helper
@@ -144,7 +159,7 @@ def _offer_client(r: _Region, c: Chain, j: int, to: int, slack: float) -> None:
         _move(r, c, j, to)
         return
     partner = onward = -1
-    other = c.head[to] if burden > 0 else -1
+    other = c.head[to] if burden > 0 or relief > 0 else -1
     for _ in range(_PARTNERS):
         if other < 0:
             break
@@ -168,9 +183,17 @@ def _offer_client(r: _Region, c: Chain, j: int, to: int, slack: float) -> None:
 
 
 @subroutine
-def _resite(r: _Region, c: Chain, slot: int, i: int, limit: float) -> float:
+def _resite(r: _Region, c: Chain, slot: int, i: int, limit: float, floor: float) -> float:
     """Put site `i` in the slot, with its clients, and return the change of their cost and its toll."""
-    change = _tolled(r, c, slot, c.limit[slot] - limit) if limit != c.limit[slot] else 0.0
+    load = c.load[slot]
+    worse = (
+        _worsening(r, load - c.limit[slot], c.limit[slot] - limit)
+        if limit != c.limit[slot]
+        else 0.0
+    )
+    worse += _worsening(r, 0.0, floor - load) - _worsening(r, 0.0, c.floor[slot] - load)
+    change = c.toll[slot] * worse
+    c.floor[slot] = floor
     c.is_open[c.site[slot]] = False
     c.is_open[i] = True
     c.site[slot] = i
@@ -209,7 +232,7 @@ def _choose_again(r: _Region, c: Chain, slot: int) -> tuple[float, int]:
         j = following
     costs = r.cost[c.site[slot]]
     for j in range(len(r.demand)):
-        if costs[j] < c.paid[j]:
+        if costs[j] < c.paid[j] or (c.load[slot] < c.floor[slot] and c.owner[j] != slot):
             own = c.owner[j]
             change = (
                 costs[j]
@@ -250,16 +273,18 @@ def _offer_site(regions: Regions, b: int, r: _Region, c: Chain, slack: float, dr
             count += c.site[other] != CLOSED
         if room < regions.needed[b] or (i == CLOSED and count <= regions.fewest[b]):
             return
-    change = (
-        regions.opening[b, i]
-        - regions.opening[b, old]
-        + _resite(r, c, slot, i, regions.limit[b, i])
-    )
+    c.site[slot] = i
+    is_permitted = permits(regions, b, c.site[: r.slots], slot)
+    c.site[slot] = old
+    if not is_permitted:
+        return
+    moved = _resite(r, c, slot, i, regions.limit[b, i], _floor_of(regions, b, i))
+    change = regions.opening[b, i] - regions.opening[b, old] + moved
     more, steps = _choose_again(r, c, slot)
     if not change + more < slack:
         for step in range(steps - 1, -1, -1):
             _move(r, c, c.moved[2 * step], c.moved[2 * step + 1])
-        _resite(r, c, slot, old, regions.limit[b, old])
+        _resite(r, c, slot, old, regions.limit[b, old], _floor_of(regions, b, old))
 
 
 @helper
@@ -274,7 +299,7 @@ def _measure(regions: Regions, b: int, r: _Region, c: Chain) -> tuple[float, flo
         overload += r.demand[j] + r.least if is_stranded else 0.0
         cost += 0.0 if is_stranded else c.paid[j]
     for slot in range(r.slots):
-        overload += max(c.load[slot] - c.limit[slot], 0.0)
+        overload += max(c.load[slot] - c.limit[slot], c.floor[slot] - c.load[slot], 0.0)
         cost += regions.opening[b, c.site[slot]]
     return overload, cost
 
@@ -285,14 +310,17 @@ def _started(regions: Regions, b: int, w: Chain, lane: int) -> tuple[_Region, Ch
     mean = 0.0
     for j in range(n):
         mean += regions.demand[b, j] / n
-    r = _Region(
-        regions.cost[b], regions.demand[b][:n], regions.slots[b], _LEAST_OVERLOAD * (mean or 1.0)
-    )
+    has_floors = False
+    for floor in regions.floor[b]:
+        has_floors |= floor > 0
+    least = _LEAST_OVERLOAD * (mean or 1.0)
+    r = _Region(regions.cost[b], regions.demand[b][:n], regions.slots[b], least, has_floors)
     c = Chain(
         w.site[lane],
         w.head[lane],
         w.load[lane],
         w.limit[lane],
+        w.floor[lane],
         w.toll[lane],
         w.owner[lane],
         w.paid[lane],
@@ -310,6 +338,7 @@ def _started(regions: Regions, b: int, w: Chain, lane: int) -> tuple[_Region, Ch
         c.head[slot] = -1
         c.load[slot] = 0.0
         c.limit[slot] = regions.limit[b, i]
+        c.floor[slot] = _floor_of(regions, b, i)
     for j in range(n):
         _join(r, c, j, regions.owner[b, j])
     return r, c
@@ -326,7 +355,7 @@ def exchange(
         seed = regions.seed[b]
         usual = first_toll * regions.temperature[b] * _LEAST_OVERLOAD / r.least
         for slot in range(r.slots):
-            c.toll[slot] = usual + 2 * regions.price[b, slot]
+            c.toll[slot] = usual + 2 * abs(regions.price[b, slot])
         best = _measure(regions, b, r, c)
         draw = 0
         for sweep in range(sweeps):
@@ -357,7 +386,7 @@ def exchange(
                     regions.owner[b, j] = c.owner[j]
             is_overloaded = False
             for slot in range(r.slots):
-                if c.load[slot] > c.limit[slot]:
+                if not c.floor[slot] <= c.load[slot] <= c.limit[slot]:
                     is_overloaded = True
                     c.toll[slot] = min(_TOLL_RISE * c.toll[slot], _MOST_TOLL * usual)
             for slot in range(0 if is_overloaded else r.slots):

@@ -24,9 +24,15 @@ class Regions(NamedTuple):
     cost: Floats  # by site and client; finite, but a forbidden pair costs more than going unserved
     demand: Floats
     limit: Floats
+    floor: Floats
     opening: Floats
     fixed: Mask
     needed: Floats  # the capacity that must stay open
+    available: Floats  # the demand that there is to fill the floors
+    amounts: Floats  # by site and by limit on the sites that open
+    least: Floats  # per limit, with the facilities of other regions taken off
+    most: Floats
+    conflict: Mask  # by site and site: whether the two are too near; empty without a spacing
     site: Ints  # per slot
     price: Floats  # per slot, and one more
     owner: Ints  # per client, a slot
@@ -48,6 +54,23 @@ def closed_site_near(regions: Regions, b: int, j: int, is_open: Mask, draw: int)
         if not is_open[site] and (best < 0 or regions.cost[b, site, j] < regions.cost[b, best, j]):
             best = site
     return best
+
+
+@helper
+def permits(regions: Regions, b: int, site: Ints, slot: int) -> bool:
+    """Whether the slots may hold these sites, of which only that in this `slot` may be too near another."""
+    asked = 0.0
+    for i in site:
+        asked += regions.floor[b, i]
+        if regions.conflict.shape[1] and regions.conflict[b, site[slot], i]:
+            return False
+    for row in range(regions.amounts.shape[2]):
+        total = 0.0
+        for i in site:
+            total += regions.amounts[b, i, row]
+        if not regions.least[b, row] <= total <= regions.most[b, row]:
+            return False
+    return asked <= regions.available[b]
 
 
 @helper

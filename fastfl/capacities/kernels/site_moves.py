@@ -15,6 +15,7 @@ from fastfl.capacities.kernels.regions import (
     closed_site_near,
     free_slot,
     kind_of_move,
+    permits,
 )
 from fastfl.capacities.kernels.transport import LEVELS, LINKS, MARKS, NEGLIGIBLE, Transport, balance
 from fastfl.kernels.knapsack import Items, fractional, items_for
@@ -52,6 +53,7 @@ class Workspace(NamedTuple):
     marks: Ints
     levels: Floats
     capacity: Floats  # per slot
+    floor: Floats  # per slot
     paid: Floats  # per client, after a move
     items: Items
 
@@ -95,6 +97,7 @@ def workspace_for(lanes: int, regions: Regions) -> Workspace:
         marks=rows(np.int64, MARKS, nodes + _PADDING),
         levels=rows(float, LEVELS, nodes + _PADDING),
         capacity=rows(float, nodes + _PADDING),
+        floor=rows(float, nodes + _PADDING),
         paid=rows(float, n),
         items=items_for(lanes, n),
     )
@@ -124,6 +127,7 @@ def assigned(
         if w.site[lane, slot] != i:
             w.site[lane, slot] = i
             w.capacity[lane, slot] = regions.limit[b, i]
+            w.floor[lane, slot] = regions.floor[b, i]
             for j in range(n):
                 costs[j * slots + slot] = regions.cost[b, i, j]
     transport = Transport(
@@ -134,6 +138,7 @@ def assigned(
         w.amounts[lane, 1],
         regions.demand[b][:n],
         w.capacity[lane][:slots],
+        w.floor[lane][:slots],
         trial.price,
         w.links[lane],
         w.marks[lane],
@@ -185,6 +190,31 @@ def _drawn(regions: Regions, b: int, now: State, draw: int, site: Ints) -> tuple
 
 
 @helper
+def _collected(
+    regions: Regions, b: int, i: int, paid: Floats, items: Items, lane: int
+) -> tuple[float, float]:
+    """The most that site `i` collects from clients who offer what they have `paid`, and its price."""
+    costs = regions.cost[b, i]
+    demand = regions.demand[b]
+    count = 0
+    for j in range(len(paid)):
+        items.gain[lane, count] = paid[j] - costs[j]
+        items.size[lane, count] = demand[j]
+        count += paid[j] > costs[j]
+    lacking = regions.floor[b, i]
+    for e in range(count if lacking > 0 else 0):
+        lacking -= items.size[lane, e]
+    if lacking <= 0:
+        return fractional(items, lane, count, regions.limit[b, i])
+    for j in range(len(paid)):
+        if paid[j] <= costs[j] and demand[j] > 0:
+            items.gain[lane, count] = paid[j] - costs[j]
+            items.size[lane, count] = demand[j]
+            count += 1
+    return fractional(items, lane, count, regions.floor[b, i])
+
+
+@helper
 def _least_travel(
     regions: Regions,
     b: int,
@@ -206,15 +236,10 @@ def _least_travel(
         i = trial.site[slot]
         if slot != changed[0] and slot != changed[1]:
             trial.price[slot] = now.price[slot]
-            bound -= now.price[slot] * regions.limit[b, i]
+            load = regions.limit[b, i] if now.price[slot] >= 0 else regions.floor[b, i]
+            bound -= now.price[slot] * load
             continue
-        count = 0
-        costs = regions.cost[b, i]
-        for j in range(len(paid)):
-            w.items.gain[lane, count] = paid[j] - costs[j]
-            w.items.size[lane, count] = regions.demand[b, j]
-            count += paid[j] > costs[j]
-        collected, trial.price[slot] = fractional(w.items, lane, count, regions.limit[b, i])
+        collected, trial.price[slot] = _collected(regions, b, i, paid, w.items, lane)
         bound -= collected
     return bound
 
@@ -242,6 +267,11 @@ def try_move(
         room += regions.limit[b, i]
         count += i != CLOSED
     if room < regions.needed[b] or count < regions.fewest[b]:
+        return np.inf, work
+    site = trial.site[: len(now.site)]
+    if not (
+        permits(regions, b, site, changed[0]) and permits(regions, b, site, max(changed[1], 0))
+    ):
         return np.inf, work
     slack = -now.temperature * math.log(uniform(regions.seed[b], draw + 2))
     enough = now.cost * (1 - _LEAST_SAVING) + slack - opening

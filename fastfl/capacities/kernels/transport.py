@@ -3,7 +3,7 @@
 Each client goes where its cost plus price times demand is least. Paths of clients who move on then carry
 each overload to spare capacity, while prices rise to keep every client content. Any prices will do to
 start from, and near the right ones little is left to move. Facilities sit in *slots*, of which the first
-stands for going unserved.
+stands for going unserved. A facility that is held up by its floor has a price below 0.
 
 Every step of a path is a hair longer than its cost. Of paths that tie, the one with the fewest steps so
 wins, as in Edmonds and Karp's maximum flow. Otherwise rounding would decide, and could send one sliver
@@ -21,6 +21,7 @@ from fastfl.runtime.jit import helper, kernel, subroutine
 NEGLIGIBLE = 1e-14
 """The share of all demand that is usually too little to move, as sums of loads lose about as much."""
 _HAIR = 1e-13  # of the numbers that a step's length is made of: far more than their rounding
+_UNFILLED = 1e-10  # the share of a floor that is more than rounding can leave unfilled
 _LEAST_HAIR = 1e-200  # for a step whose costs and prices are all 0
 # The rows of `links`, `marks` and `levels`. A node is a slot, or the sink that their loads drain to.
 _NEXT, _PREVIOUS, LINKS = range(3)
@@ -39,6 +40,7 @@ class Transport(NamedTuple):
     share: Floats
     demand: Floats
     capacity: Floats  # per slot
+    floor: Floats  # per slot
     price: Floats  # per node
     links: Ints  # per pair: the list of those in use at its slot
     marks: Ints  # per node
@@ -98,7 +100,9 @@ def _place_all(t: Transport) -> float:
             excess[t.slot[best]] += t.demand[j]
             _link(t, best)
     for slot in range(sink):
-        drained = t.capacity[slot] if t.price[slot] > 0 else min(excess[slot], t.capacity[slot])
+        drained = min(max(excess[slot], t.floor[slot]), t.capacity[slot])
+        if t.price[slot] != 0:
+            drained = t.capacity[slot] if t.price[slot] > 0 else t.floor[slot]
         bound -= t.price[slot] * drained
         t.levels[_DRAINED, slot] = drained
         excess[slot] -= drained
@@ -160,7 +164,7 @@ def _scan(t: Transport, node: int, size: int, tiny: float) -> tuple[int, int]:
     base = t.levels[_DISTANCE, node] * (1 + _HAIR) - t.price[node] * (1 - _HAIR) + _LEAST_HAIR
     if node == sink:
         for slot in range(sink):
-            if t.levels[_DRAINED, slot] > tiny:
+            if t.levels[_DRAINED, slot] - t.floor[slot] > tiny:
                 size = _reach(t, slot, base + t.price[slot], sink, -1, -1, size)
         return size, sink
     if t.capacity[node] - t.levels[_DRAINED, node] > tiny:
@@ -195,10 +199,10 @@ def _push(t: Transport, source: int, target: int, tiny: float) -> float:
         leaves = t.marks[_LEAVES, node]
         if leaves >= 0:
             amount = min(amount, t.share[leaves] * t.demand[t.client[leaves]])
+        elif parent == sink:
+            amount = min(amount, drained[node] - t.floor[node])
         else:
-            amount = min(
-                amount, drained[node] if parent == sink else t.capacity[parent] - drained[parent]
-            )
+            amount = min(amount, t.capacity[parent] - drained[parent])
         node = parent
     node = target
     while node != source and amount > 0:
@@ -265,7 +269,8 @@ def _relieve(t: Transport, source: int, tiny: float) -> tuple[float, int, bool]:
 def balance(
     t: Transport, is_fresh: bool, enough: float, budget: float, negligible: float
 ) -> tuple[float, float]:
-    """The least cost and the work done. The cost is infinite once it is known to exceed `enough`.
+    """The least cost and the work done. The cost is infinite once it is known to exceed `enough`,
+    or if some floor cannot be filled.
 
     It is NaN if the `budget` of work or the time runs out first; a call that is not fresh then goes on.
     An overload of the share `negligible` of all demand is left alone.
@@ -284,11 +289,16 @@ def balance(
             rise, more, has_moved = _relieve(t, source, tiny)
             bound += rise
             work += more
-    for slot in range(sink):
-        is_full = slot > 0 and t.capacity[slot] - t.levels[_DRAINED, slot] <= tiny
-        t.price[slot] = max(t.price[slot] - t.price[sink], 0.0) if is_full else 0.0
-    t.price[sink] = 0.0
     cost = 0.0
+    for slot in range(sink):
+        drained = t.levels[_DRAINED, slot]
+        price = t.price[slot] - t.price[sink]
+        is_full = slot > 0 and t.capacity[slot] - drained <= tiny
+        is_held_up = t.floor[slot] > 0 and drained - t.floor[slot] <= tiny
+        t.price[slot] = price if (is_full if price > 0 else is_held_up) else 0.0
+        if is_held_up and t.levels[_EXCESS, slot] < -_UNFILLED * t.floor[slot] - sink * tiny:
+            cost = np.inf
+    t.price[sink] = 0.0
     for e in range(t.start[len(t.demand)]):
         cost += t.share[e] * t.cost[e]
     return cost, work
@@ -303,6 +313,6 @@ def balance_slice(t: Transport, is_fresh: bool, budget: float, negligible: float
 def recount(t: Transport) -> None:
     """Add the loads up afresh from the shares, so that `balance` goes on to move what rounding has left."""
     loads = np.bincount(t.slot, t.share * t.demand[t.client], len(t.capacity))
-    drained = t.levels[_DRAINED, :-1] = np.minimum(loads, t.capacity)
+    drained = t.levels[_DRAINED, :-1] = np.minimum(np.maximum(loads, t.floor), t.capacity)
     t.levels[_EXCESS, :-1] = loads - drained
     t.levels[_EXCESS, -1] = -(loads - drained).sum()

@@ -7,7 +7,7 @@ from fastfl.inputs.names import Standing, usual_standing
 from fastfl.reading.dataset import ROW_NUMBERS, Dataset, numbered
 from fastfl.reading.layouts import missing
 from fastfl.reading.layouts.evidence import Evidence
-from fastfl.reading.tables import positions, quantities, term_columns
+from fastfl.reading.tables import positions, quantities, rule_columns, term_columns
 from fastfl.reading.tables.cells import as_text, is_missing, is_time, spaced
 from fastfl.reading.tables.roles import Column, Role, Roles, indices, is_remark, named_alike
 from fastfl.reading.tables.table import Table
@@ -276,6 +276,10 @@ def _add_terms(roles: Roles, data: Dataset, turned: bool, row_ids: list[str]) ->
         raise table.fail("a matrix has no column of opening costs; give them in a --sites file")
     if roles.site_terms and not turned:
         raise table.fail("a matrix has no column of capacities; give them in a --sites file")
+    if (roles.site_groups or roles.site_amounts) and not turned:
+        raise table.fail(
+            "a matrix has no columns for quotas or budgets; give them in a --sites file"
+        )
     if (roles.weight is not None or roles.client_terms) and turned:
         raise table.fail(
             "the rows are sites, so no column holds demand; give it in a --demand file"
@@ -291,6 +295,7 @@ def _add_terms(roles: Roles, data: Dataset, turned: bool, row_ids: list[str]) ->
         return values[[row[name] for name in places]]
 
     term_columns.add(table, roles.client_terms | roles.site_terms, data, arranged)
+    rule_columns.add(roles, data, arranged)
     column = roles.opening if turned else roles.weight
     if column is None:
         return []

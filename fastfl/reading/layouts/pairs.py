@@ -11,7 +11,7 @@ from fastfl.inputs.names import Standing, usual_standing
 from fastfl.reading.dataset import Dataset
 from fastfl.reading.layouts import missing
 from fastfl.reading.layouts.evidence import Evidence
-from fastfl.reading.tables import positions, quantities, term_columns
+from fastfl.reading.tables import positions, quantities, rule_columns, term_columns
 from fastfl.reading.tables.cells import as_text
 from fastfl.reading.tables.roles import Column, Role, Roles, indices, named_as_features
 from fastfl.reading.tables.table import Table
@@ -317,10 +317,10 @@ def read(roles: Roles) -> Dataset:
     if roles.opening is not None:
         opening = quantities.opening_costs(table, roles.opening)
         data.opening_costs = _per_id(table, roles.opening, opening, columns, given.sites)
-    term_columns.add(
-        table,
-        roles.site_terms,
-        data,
-        lambda at, each: _per_id(table, at, each, columns, given.sites),
-    )
+
+    def of_each_site(column: int, values: Floats) -> Floats:
+        return _per_id(table, column, values, columns, given.sites)
+
+    term_columns.add(table, roles.site_terms, data, of_each_site)
+    rule_columns.add(roles, data, of_each_site)
     return data

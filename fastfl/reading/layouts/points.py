@@ -13,6 +13,7 @@ from fastfl.reading.tables import (
     own_columns,
     positions,
     quantities,
+    rule_columns,
     stated_systems,
     term_columns,
 )
@@ -235,5 +236,6 @@ def _add_amounts(roles: Roles, data: Dataset, where: str, id_columns: list[int])
         said.append(f"opening costs from {table.listed([roles.opening])}")
     table.note("; ".join(said) + (" (no header row)" if table.header.absent else ""))
     term_columns.add(table, roles.client_terms | roles.site_terms, data)
+    rule_columns.add(roles, data)
     if roles.request.keeps_columns:
         data.own_client_columns = data.own_site_columns = own_columns.of(table)

@@ -110,9 +110,17 @@ class Roles:
         own = {} if request.demand else request.client_columns
         self.client_terms = self._all_named(own)
         self.site_terms = self._all_named({} if request.sites else request.site_columns)
+        self.site_groups = self._of_sites(request.site_groups, "--quota or --one-per")
+        self.site_amounts = self._of_sites(request.site_amounts, "--budget")
         assigned = (self.weight, self.opening, *(self.client_terms | self.site_terms).values())
+        assigned += (*self.site_amounts.values(),)
         self.columns = [Column(table, at, assigned=at in assigned) for at in table.columns]
         self._by_index = {column.index: column for column in self.columns}
+        for (
+            at
+        ) in self.site_groups.values():  # numbered groups are no coordinates, but names still name
+            if self[at].role not in (Role.TEXT, Role.ID):
+                self[at].role = Role.ASSIGNED
         own_id = None if request.id in (None, ROW_NUMBERS) else table.find(str(request.id))
         if own_id in self._by_index and self[own_id].role not in (Role.TEXT, Role.ASSIGNED):
             self[own_id].role = Role.ID
@@ -124,6 +132,11 @@ class Roles:
             for name, title in titles.items()
             if not measures.is_typed(name, title) or self.table.find(title) is not None
         }
+
+    def _of_sites(self, titles: list[str] | None, option: str) -> dict[str, int]:
+        """The columns with these `titles`, unless another file has the sites."""
+        own = () if self.request.sites else titles or ()
+        return {title: self.table.column(title, option) for title in own}
 
     def _named(self, name: str | None, option: str) -> int | None:
         return self.table.column(name, option) if name else None

@@ -9,9 +9,10 @@ import math
 from typing import NamedTuple
 
 from fastfl.kernels.counts import Counts, may_drop
+from fastfl.kernels.ledger import Ledger, NoRules, adapt_tolls, ledger_of, note_move, tolls_due
 from fastfl.kernels.lists import Lists, row_of
 from fastfl.kernels.select import uniform
-from fastfl.kernels.swaps import Core, Plan, best_move, close_site, open_site
+from fastfl.kernels.swaps import Core, Plan, best_move, close_site, drop_saving, open_site
 from fastfl.runtime.arrays import Array, Floats, Ints, Mask
 from fastfl.runtime.jit import helper, parallel
 
@@ -90,6 +91,12 @@ def _adapt(core: Core, plan: Plan, clients: Ints, soft: SoftCaps, most: Floats, 
     return change
 
 
+@helper
+def _record(plan: Plan, sites: Ints, best: Mask) -> None:
+    for i in sites:
+        best[i] = plan.is_open[i]
+
+
 @parallel
 def anneal(
     lo: int,
@@ -98,12 +105,16 @@ def anneal(
     whole: Core,
     chains: Chains,
     soft: SoftCaps,
+    ledgers: Ledger | NoRules,
     temperatures: Floats,
     seed: int,
     extra: Floats,
     touched: Array,
 ) -> None:
-    """Sweep each chain's sites once per temperature, offering each its best move (Metropolis)."""
+    """Sweep each chain's sites once per temperature, offering each its best move (Metropolis).
+
+    Under rules each row of plans has one chain, and one of the `ledgers`.
+    """
     none = len(whole.opening)
     plans = chains.plans
     for c in chains.queue[lo:hi]:
@@ -129,6 +140,7 @@ def anneal(
             plans.loss[r],
             plans.stale[r],
         )
+        ledger = ledger_of(ledgers, r)
         draws = c << 40
         spare = none
         count = 0
@@ -147,10 +159,12 @@ def anneal(
                         spare = i
                     if not may_drop(core.counts, count):
                         continue
-                    profit = -plan.loss[i]
+                    profit = drop_saving(plan, ledger, i)
                     out = i
                 else:
-                    move = best_move(core, plan, i, spare, count, extra[lane], touched[lane])
+                    move = best_move(
+                        core, plan, ledger, i, spare, count, extra[lane], touched[lane]
+                    )
                     profit, out, _, _ = move
                     if profit < 0 and len(clients) == 0:
                         rest[at] = int(
@@ -171,15 +185,20 @@ def anneal(
                     count -= 1
                 if out == spare:
                     spare = none
-                excess -= profit
-                saved += profit
+                tolls = note_move(ledger, plan.is_open, none if out == i else i, out)
+                excess -= profit + tolls
+                saved += profit + tolls
+                # A plan that has just come to obey the rules may not do so for long.
+                if tolls < 0 and excess < 0 and tolls_due(ledger) == 0 and len(clients) == 0:
+                    excess = 0.0
+                    _record(plan, sites, chains.best[r])
             owed = 0.0
             for j in clients:
                 owed += whole.cap[j] - core.cap[j] if plan.first[j] == none else 0.0
-            if excess + owed <= 0:
+            if excess + owed <= 0 and tolls_due(ledger) == 0:
                 excess = -owed
-                for i in sites:
-                    chains.best[r, i] = plan.is_open[i]
+                _record(plan, sites, chains.best[r])
+            adapt_tolls(ledger, plan.is_open)
             is_cheap = owed > 0 and excess < -soft.least
             change = _adapt(core, plan, clients, soft, whole.cap, is_cheap)
             excess += change

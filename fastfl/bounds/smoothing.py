@@ -4,18 +4,22 @@ A client's width is the smoothing times its natural step. Wide smoothing finds t
 quickly, but costs the bound about a tenth of the sum of the widths.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from fastfl.bounds.ascent import choice_for
+from fastfl.bounds.ascent import Goal, choice_for
 from fastfl.bounds.certificate import lagrangian
-from fastfl.capacities.kernels.smoothed import climb, smoothed_for
+from fastfl.bounds.rule_prices import PricesOnCore
+from fastfl.costs.base import column_surplus
 from fastfl.kernels.ascent import SMOOTHING, Ascent
+from fastfl.kernels.climb import climb
 from fastfl.kernels.lists import entries
 from fastfl.kernels.relaxation import Knapsacks, knapsack_sums
-from fastfl.model.permitted import Permitted
+from fastfl.kernels.smoothed import smoothed_for
+from fastfl.kernels.swaps import Core
 from fastfl.runtime.arrays import Floats
 from fastfl.runtime.threads import deadline, lanes_for, poll, run, team_for
-from fastfl.sums.collector import Goal
 
 FIRST_SMOOTHING = 0.5
 """That of an ascent from the prices of a plan, which may be far from the right ones."""
@@ -41,41 +45,59 @@ _FINEST_SMOOTHING = 1e-4
 _LEAST_STEP = 1e-12
 
 
-def _true_bound(sacks: Knapsacks, permitted: Permitted, u: Floats, rho: Floats) -> float:
-    """What `u` proves on the core with fractional knapsacks, whose sums are put in `rho`."""
-    unsettled = sacks._replace(is_settled=np.zeros(len(rho), bool), price=sacks.price.copy())
-    work = PAIR_WORK * entries(sacks.columns)
+class Scales(NamedTuple):
+    """Each client's natural step, and about how many facilities a plan has."""
+
+    steps: Floats
+    facilities: int
+
+
+def _true_sums(core: Core | Knapsacks, u: Floats) -> Floats:
+    """What the sites of the core collect of `u`. Knapsacks are fractional."""
+    if isinstance(core, Core):
+        return column_surplus(core.columns, np.ones(len(u)), u)
+    rho = np.empty(len(core.opening))
+    unsettled = core._replace(is_settled=np.zeros(len(rho), bool), price=core.price.copy())
+    work = PAIR_WORK * entries(core.columns)
     run(knapsack_sums, len(rho), work, unsettled, np.arange(len(rho)), u, np.inf, rho)
-    return lagrangian(float(u.sum()), rho, sacks.opening, permitted)
+    return rho
 
 
 def ascend_smoothly(
-    sacks: Knapsacks,
-    permitted: Permitted,
+    core: Core | Knapsacks,
+    prices: PricesOnCore,
     ascent: Ascent,
-    step_scale: Floats,
-    facilities: int,
+    scales: Scales,
     goal: Goal,
     is_last: bool,
 ) -> tuple[float, bool]:
     """One stage: its bound, and whether the smoothing is fine enough for an ascent that `is_last` or not.
 
-    The ascent's `direction` is left at how far the stage has moved each dual.
+    The `prices` move with the dual. The ascent's `direction` is left at how far each dual has moved.
     """
+    n = len(core.cap)
     u = ascent.best.copy()
-    total = float(step_scale.sum())
-    scale = np.maximum(step_scale, _LEAST_STEP * total / len(u))
-    choice = choice_for(permitted)
-    work = PAIR_WORK * entries(sacks.columns)
+    total = float(scales.steps.sum())
+    scale = np.maximum(scales.steps, _LEAST_STEP * total / n)
+    # A client that a site needs for its floor may be worth less than nothing.
+    lowest = -np.inf if isinstance(core, Knapsacks) and core.floor.any() else 0.0
+    choice = choice_for(prices.permitted)
+    work = PAIR_WORK * entries(core.columns)
     smoothing = ascent.control[SMOOTHING]
     for _ in range(_ROUNDS):
         poll()
-        stiffness = _STIFFNESS * smoothing * total / facilities
-        state = smoothed_for(smoothing * scale, stiffness, ascent.y.copy(), lanes_for(work))
-        gain = climb(team_for(work), sacks, choice, state, u, _TRIALS, deadline())
+        stiffness = _STIFFNESS * smoothing * total / scales.facilities
+        rows, widths = prices.rows_for(ascent.y, stiffness, total / scales.facilities)
+        widths = np.append(smoothing * scale, widths)
+        state = smoothed_for(widths, stiffness, ascent.y.copy(), rows, lanes_for(work))
+        variables = np.append(u, prices.values)
+        gain = climb(team_for(work), core, choice, state, variables, _TRIALS, deadline())
+        u = variables[:n]
         ascent.y[:] = state.y
-        within = np.clip(u, 0.0, sacks.cap)
-        value = _true_bound(sacks, permitted, within, ascent.rho)
+        within = np.clip(u, lowest, core.cap)
+        ascent.rho[:] = _true_sums(core, within)
+        prices.update(variables[n:], rows, ascent.rho - core.opening)
+        value = lagrangian(float(within.sum()), ascent.rho, core.opening, prices.permitted)
         share = _FINE_SHARE_OF_GAP if is_last else _ROUGH_SHARE_OF_GAP
         has_settled = gain < _SETTLED_GAIN * smoothing * total
         is_fine = smoothing <= max(share * (goal.target - value) / total, _FINEST_SMOOTHING)
