@@ -19,8 +19,8 @@ from fastfl.runtime.arrays import Floats
 _REGIONS = 4
 # The largest places, which make up this share of the sites, may hold at most a third of the facilities.
 _CITY_SHARE = 0.25
-# The budget is this share of what the plan without it would spend.
-_BUDGET_SHARE = 0.7
+# A budget lies this share of the way from what the cheapest k sites cost to what the free plan spends.
+_BUDGET_SHARE = 0.25
 # So many of today's sites may move.
 _MOVES = 3
 # A facility serves at least this share of the mean load.
@@ -60,7 +60,11 @@ class Country:
         self.k = k
         self.people = places[:, 2]
         self.sites = places[:m, :2]
-        self.plain: Arguments = {"data": places[:, :2], "metric": "great_circle", "weights": self.people}
+        self.plain: Arguments = {
+            "data": places[:, :2],
+            "metric": "great_circle",
+            "weights": self.people,
+        }
         self.plain |= {"k": k} if m == n else {"k": k, "sites": self.sites}
         self.free = fastfl.k_median(**self.plain, method="local_search")
         self.mean_load = self.people.sum() / k
@@ -78,7 +82,9 @@ class Country:
         return [*by_region, Limit(np.arange(m) < _CITY_SHARE * m, most=self.k // 3)]
 
     def _budget(self, share: float) -> Limit:
-        return Limit(amounts=self.land, most=share * self.land[self.free.facilities].sum())
+        least = np.sort(self.land)[: self.k].sum()
+        spent = self.land[self.free.facilities].sum()
+        return Limit(amounts=self.land, most=round(least + share * (spent - least), 2))
 
     def _spacing(self, quantile: float) -> float:
         """The distance from its nearest neighbour within which this share of the free plan's sites lie."""
@@ -137,7 +143,7 @@ class Country:
 
     def quotas_budget_and_spacing(self) -> Study:
         """The quota on cities, with a milder budget and spacing, beside k."""
-        return self._with(self._quotas()[-1], self._budget(0.85), spacing=self._spacing(0.1))
+        return self._with(self._quotas()[-1], self._budget(0.7), spacing=self._spacing(0.1))
 
     def moving_and_minimum_load(self) -> Study:
         """With half of the mean load."""

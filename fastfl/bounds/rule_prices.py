@@ -27,6 +27,12 @@ _PRICE_GROWTH = 3.0
 _ROW_STIFFNESS = 1.0
 # Groups are grown among sites that have at most about this many conflicts.
 _MOST_CONFLICTS = 4e6
+# Until they have, only this share of them is kept, the most profitable.
+_POOL_SHRINKAGE = 0.7
+# A site may join a group if it earns less than a facility by up to this share of the highest price.
+_MARGIN = 0.5
+# What a facility earns is judged from the sites with at least this fractional opening.
+_USUAL_OPENING = 0.1
 
 _NO_ROWS = Rows.of_sets([], 0.0)
 
@@ -68,12 +74,11 @@ class PricesOnCore:
         self._own = Rules(len(self._sites), limits.only(self._live), None)
         self._graph = None if rules.spacing is None else rules.spacing.conflicts(self._sites)
         self._profit = np.zeros(len(self._sites))
-        groups = _within(prices.groups, self._sites, rules.m)
-        kept = [at for at, group in enumerate(groups) if len(group)]
-        groups = [groups[at] for at in kept]
-        if self._graph is not None:
-            groups = grown_groups(self._graph, groups, self._profit, np.zeros(len(groups)))
-        self._set(RulePrices(prices.limits[self._live], tuple(groups), prices.group_prices[kept]))
+        inside = _within(prices.groups, self._sites, rules.m)
+        kept = [at for at, group in enumerate(inside) if len(group)]
+        self._whole_groups = [prices.groups[at] for at in kept]
+        groups = tuple(inside[at] for at in kept)
+        self._set(RulePrices(prices.limits[self._live], groups, prices.group_prices[kept]))
 
     def _set(self, prices: RulePrices) -> None:
         self.permitted = self.permitted._replace(rules=self._own).at(prices)
@@ -85,7 +90,9 @@ class PricesOnCore:
         limits, groups, group_prices = self._prices
         known = {group.tobytes(): group for group in groups}
         new = {group.tobytes(): group for group in _full_groups(self._graph, y, self._profit)}
-        groups += tuple(group for key, group in new.items() if key not in known)
+        added = [group for key, group in new.items() if key not in known]
+        self._whole_groups += [self._sites[group] for group in added]
+        groups += tuple(added)
         unpriced = np.zeros(len(groups) - len(group_prices))
         self._prices = RulePrices(limits, groups, np.append(group_prices, unpriced))
 
@@ -124,26 +131,36 @@ class PricesOnCore:
         limits = np.zeros(self._rules.limits.size)
         limits[self._live] = self._prices.limits
         priced = np.flatnonzero(self._prices.group_prices)
-        groups = tuple(self._sites[self._prices.groups[at]] for at in priced)
+        groups = tuple(self._whole_groups[at] for at in priced)
         return RulePrices(limits, groups, self._prices.group_prices[priced])
 
 
 def with_wider_groups(
-    problem: Problem, prices: RulePrices | None, rho: Floats, sites: Ints
+    problem: Problem, prices: RulePrices | None, rho: Floats, y: Floats, sites: Ints
 ) -> RulePrices | None:
-    """The `prices`, whose groups have taken in those of the `sites` that earn most by the sums `rho`."""
+    """The `prices`, whose groups have taken in those of the `sites` that earn most by the sums `rho`.
+
+    To make room, a group lets go of any site that would still earn less than those with openings `y` do.
+    """
     if prices is None or not prices.groups:
         return prices
     assert problem.rules is not None and problem.rules.spacing is not None
     spacing = problem.rules.spacing
-    profit = problem.permitted.at(prices).profit(rho, problem.opening)
-    if (pairs := spacing.pairs_among(sites)) > _MOST_CONFLICTS:
-        sites = sites[largest(profit[sites], int(len(sites) * (_MOST_CONFLICTS / pairs) ** 0.5))]
-        while spacing.pairs_among(np.sort(sites)) > _MOST_CONFLICTS:
-            sites = sites[largest(profit[sites], len(sites) // 2)]
-    sites = union(sites, *prices.groups)
+    permitted = problem.permitted
+    profit = permitted.at(prices).profit(rho, problem.opening)
+    level = float(np.median(profit[y >= min(y.max(), _USUAL_OPENING)]))
     order = np.argsort(-prices.group_prices, kind="stable")
-    seeds = _within(tuple(prices.groups[at] for at in order), sites, problem.m)
     group_prices = prices.group_prices[order]
+    needed = []
+    for at, price in zip(order, group_prices, strict=True):
+        group = prices.groups[at]
+        is_needed = profit[group] + price >= min(level, profit[group].max())
+        profit[group[~is_needed]] += price
+        needed.append(group[is_needed])
+    sites = sites[profit[sites] > level - _MARGIN * group_prices[0]]
+    while len(sites) and spacing.pairs_among(sites) > _MOST_CONFLICTS:
+        sites = np.sort(sites[largest(profit[sites], int(_POOL_SHRINKAGE * len(sites)))])
+    sites = union(sites, *needed)
+    seeds = _within(tuple(needed), sites, problem.m)
     groups = grown_groups(spacing.conflicts(sites), seeds, profit[sites], group_prices)
     return RulePrices(prices.limits, tuple(sites[group] for group in groups), group_prices)

@@ -128,11 +128,14 @@ class NodeAscent:
         permitted: Permitted,
         u: Floats,
         prices: RulePrices | None,
+        y: Floats,
         sites: Ints,
     ) -> Dual:
         rho = np.zeros(self.problem.m)
         rho[sites] = sums(u, sites)
-        return self.valued(permitted, u, rho, with_wider_groups(self.problem, prices, rho, sites))
+        return self.valued(
+            permitted, u, rho, with_wider_groups(self.problem, prices, rho, y, sites)
+        )
 
     def _stage(
         self, collector: Collector, permitted: Permitted, sites: Ints, ascent: Ascent, goal: Goal
@@ -188,7 +191,7 @@ class NodeAscent:
             else:
                 watched = union(watched, sites)
                 last = self._summed(
-                    collector.sums_at, permitted, ascent.best.copy(), prices, watched
+                    collector.sums_at, permitted, ascent.best.copy(), prices, y, watched
                 )
                 work += _PRICING_STEPS * length * len(watched) * collector.step_work
             gain = last.value - best.value
@@ -205,6 +208,6 @@ class NodeAscent:
         """The node, whose latest dual has been summed at every site that it allows. One at a time."""
         allowed = node.permitted.allowed()
         u, _, _, prices = node.latest
-        latest = self._summed(self.collector.quick_sums, node.permitted, u, prices, allowed)
+        latest = self._summed(self.collector.quick_sums, node.permitted, u, prices, node.y, allowed)
         certificate = latest if latest.value > node.certificate.value else node.certificate
         return replace(node, certificate=certificate, latest=latest)

@@ -16,6 +16,8 @@ ASSIGNMENT_GRACE = 0.15
 QUICK_ROUND_LENGTHS = (0.15, 0.15)
 # A restart between two stages of the ascent has this length.
 RESTART_LENGTH = 0.3
+# A round of a coverage searches from this many plans.
+COVER_STARTS = 2
 # The rounds that fill a time limit grow up to this length.
 MOST_OVERTIME_LENGTH = 4
 

@@ -91,7 +91,7 @@ def _distances(problem: Problem, client: Ints, sites: Ints) -> tuple[Floats, Flo
     return distance, farthest
 
 
-def _clear_of(problem: Problem, offered: Ints, outside: Ints) -> Ints:
+def clear_of(problem: Problem, offered: Ints, outside: Ints) -> Ints:
     """Those of the `offered` sites that are too near none of the facilities `outside` their region."""
     spacing = problem.rules and problem.rules.spacing
     if spacing is None or len(outside) == 0:
@@ -100,16 +100,18 @@ def _clear_of(problem: Problem, offered: Ints, outside: Ints) -> Ints:
     return np.delete(offered, tails[(tails < len(offered)) & (heads >= len(offered))])
 
 
+def rules_beside(rules: Rules, sites: Ints, outside: Ints) -> Rules:
+    """What the `rules` leave to a region's `sites`, which are `clear_of` the facilities `outside` it."""
+    used = rules.limits.totals(mask_of(outside, rules.m))
+    own = rules.on_sites(sites)
+    rows = own.limits._replace(least=own.limits.least - used, most=own.limits.most - used)
+    return own._replace(limits=rows.only(rows.can_break()))
+
+
 def _rule_terms(rules: Rules | None, sites: Ints, outside: Ints) -> dict[str, Array]:
-    """What the `rules` leave to a region's `sites`, beside the facilities `outside` it."""
     count = FIRST_SITE + len(sites)
-    rows = Rows.of_sets([], 0.0)
+    rows = Rows.of_sets([], 0.0) if rules is None else rules_beside(rules, sites, outside).limits
     conflict = np.zeros((0, 0), bool)
-    if rules is not None:
-        used = rules.limits.totals(mask_of(outside, rules.m))
-        rows = rules.limits.on_sites(sites, rules.m)
-        rows = rows._replace(least=rows.least - used, most=rows.most - used)
-        rows = rows.only(rows.can_break())
     if rules is not None and rules.spacing is not None:
         conflict = np.zeros((count, count), bool)
         tails, heads, _ = triples(rules.spacing.conflicts(sites))
@@ -136,7 +138,7 @@ def region_of(
     outside = np.delete(found.sites, facilities)
     sites = open_sites
     if offered is not None:
-        sites = np.append(open_sites, _clear_of(problem, offered, outside))
+        sites = np.append(open_sites, clear_of(problem, offered, outside))
     client, site, share, _ = found.flows.where(flows)
     distance, farthest = _distances(problem, client, sites)
     demand = share * capacities_of(problem).demand[client]

@@ -13,6 +13,7 @@ from fastfl.capacities.choosing import (
     with_relief,
     with_room_for_the_largest,
 )
+from fastfl.capacities.covers import better_cover, unit_worth
 from fastfl.capacities.improve import Effort, exchanged, resited
 from fastfl.capacities.pinning import with_smaller_shares
 from fastfl.capacities.ruled_sites import permitted_near
@@ -64,6 +65,7 @@ class PlanSearch:
         coarse, self.owner = stand_in(problem, facilities, rng)
         self.coarse = Assigner(coarse)
         self.coarse_chooser = Chooser(coarse, rng)
+        self._is_cover = unit_worth(problem) > 0
         self.is_given = is_given
         if is_given:
             sites = with_enough_room(problem, sites, rng.random(problem.m))
@@ -193,6 +195,16 @@ class PlanSearch:
         self.guide = min(self.guide, *guides, key=_rank)
         return guides
 
+    def _recovered(self, guides: list[Allocation], length: float) -> list[Allocation]:
+        """As `_resited`, for a coverage. Of several starts, only the best few are searched."""
+        starts = sorted(guides, key=_rank)[: effort.COVER_STARTS]
+        favour = (self.chooser.y, self.chooser.profit)
+        guides = [
+            self.coarse.share(better_cover(start, *favour, length, self.rng)) for start in starts
+        ]
+        self.guide = min(self.guide, *guides, key=_rank)
+        return guides
+
     def _guide_on(self, sites: Ints) -> Allocation:
         """The shares of the stand-in among these `sites`, once they have drifted to their clients."""
         shared = self.coarse.share(sites, self.coarse_chooser.prices(self.guide, sites))
@@ -218,7 +230,9 @@ class PlanSearch:
         if not self.problem.permitted.leaves_a_choice:
             how = how._replace(roundings=0, sites=None)
         guides = self._roundings(how.roundings, favoured)
-        if how.sites is not None:
+        if self._is_cover and self.problem.permitted.leaves_a_choice:
+            guides = self._recovered([self.guide, *guides], length)
+        elif how.sites is not None:
             guides = self._resited([self.guide, *guides], how.sites)
         if how.clients is not None and how.moves_facilities:
             starts = [self._shared(guide).rounded() for guide in guides]

@@ -2,7 +2,29 @@
 
 from fastfl.kernels.lists import Lists, row_of, sort_row
 from fastfl.runtime.arrays import Array, Floats, Ints, Mask
-from fastfl.runtime.jit import helper, kernel
+from fastfl.runtime.jit import helper, kernel, parallel
+
+
+@parallel
+def drop_loops(lo: int, hi: int, lane: int, graph: Lists, exempt: Mask) -> None:
+    """Take out the edges from a vertex to itself, and those between two that are `exempt`."""
+    for vertex in range(lo, hi):
+        at = graph.start[vertex]
+        for other in row_of(graph, vertex)[0]:
+            graph.target[at] = other
+            at += other != vertex and not (exempt[vertex] and exempt[other])
+        graph.stop[vertex] = at
+
+
+@parallel
+def induce(lo: int, hi: int, lane: int, rows: Lists, position: Ints, out: Lists) -> None:
+    """Copy to `out` those neighbours in the `rows` that have a `position`, which is not -1, and by that."""
+    for vertex in range(lo, hi):
+        at = out.start[vertex]
+        for other in row_of(rows, vertex)[0]:
+            out.target[at] = position[other]
+            at += position[other] >= 0
+        out.stop[vertex] = at
 
 
 @helper

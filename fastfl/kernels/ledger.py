@@ -242,6 +242,20 @@ def _ruled_move(ledger: Ledger, is_open: Mask, i: int, r: int) -> float:
 
 
 @helper
+def _is_allowed(ledger: Ledger, i: int, r: int) -> bool:
+    clashes = ledger.clashes[i]
+    if clashes == 1:
+        for other in row_of(ledger.conflicts, i)[0]:
+            clashes -= other == r
+    return clashes == 0 and _row_tolls(ledger, i, r) <= 0
+
+
+@helper
+def _always_allowed(ledger: NoRules, i: int, r: int) -> bool:
+    return True
+
+
+@helper
 def _free_closing(
     ledger: NoRules, is_open: Mask, i: int, extra: Floats, loss: Floats, may_add: bool
 ) -> tuple[float, int]:
@@ -275,6 +289,8 @@ It returns that saving, with the change of tolls, and the site. Without rules th
 """
 relief = by_source({Ledger: _relief, NoRules: _free_move})
 """`(ledger, is_open, i, r)`: the tolls saved if `i` opens and `r` closes, but for the conflicts of `i`."""
+is_allowed = by_source({Ledger: _is_allowed, NoRules: _always_allowed})
+"""`(ledger, i, r)`: whether a plan that obeys the rules still does if `i` opens and `r` closes."""
 note_move = by_source({Ledger: _ruled_move, NoRules: _free_move})
 """`(ledger, is_open, i, r)`, once `i` has opened and `r` has closed. It returns the change of tolls."""
 adapt_tolls = by_source({Ledger: _adapt_tolls, NoRules: _nothing_to_adapt})

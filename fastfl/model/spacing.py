@@ -6,12 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from fastfl.costs.base import Costs
-from fastfl.kernels.cliques import cover_edges, grow_cliques
-from fastfl.kernels.lists import Lists, entries, from_csr, only_rows, triples
+from fastfl.kernels.cliques import cover_edges, drop_loops, grow_cliques, induce
+from fastfl.kernels.lists import Lists, entries, from_csr, only_rows, triples, with_room
 from fastfl.runtime.arrays import Floats, Ints, Mask, union
+from fastfl.runtime.threads import run
 
 # With up to this many sites, all their conflicts are listed once and kept.
 _SITES_ALL_LISTED = 600
+# They are also kept once those among one site in this many are asked for.
+_SITES_PER_LISTED = 12
+# More conflicts than this are never kept, to limit memory.
+_MOST_KEPT_CONFLICTS = 1e7
 
 
 def _as_lists(tails: Ints, heads: Ints, count: int) -> Lists:
@@ -48,30 +53,36 @@ class Spacing:
 
     def _listed(self, sites: Ints) -> Lists:
         count = len(sites)
-        tails, heads, _ = triples(self._near(sites).lists(np.full(count, self.radius)))
-        exempt = self.exempt[sites]
-        is_kept = (tails != heads) & ~(exempt[tails] & exempt[heads])
-        tails = tails[is_kept]
-        heads = heads[is_kept]
-        if not self.is_two_way:
-            tails, heads = np.divmod(union(tails * count + heads, heads * count + tails), count)
-        return _as_lists(tails, heads, count)
+        near = self._near(sites).lists(np.full(count, self.radius))
+        run(drop_loops, count, entries(near), near, self.exempt[sites])
+        if self.is_two_way:
+            return near
+        tails, heads, _ = triples(near)
+        return _as_lists(
+            *np.divmod(union(tails * count + heads, heads * count + tails), count), count
+        )
 
     @cached_property
-    def _all_conflicts(self) -> Lists:
-        return self._listed(np.arange(len(self.row)))
+    def _all_conflicts(self) -> Lists | None:
+        """None if they are too many to keep."""
+        every = np.arange(len(self.row))
+        return self._listed(every) if self.pairs_among(every) <= _MOST_KEPT_CONFLICTS else None
 
     def conflicts(self, sites: Ints) -> Lists:
         """For each of these distinct `sites`, the positions of the others that it conflicts with."""
+        m = len(self.row)
         if len(sites) == 0:
             return _as_lists(sites, sites, 0)
-        if len(self.row) > _SITES_ALL_LISTED:
+        is_worth_keeping = m <= _SITES_ALL_LISTED or m <= _SITES_PER_LISTED * len(sites)
+        if not is_worth_keeping or self._all_conflicts is None:
             return self._listed(sites)
-        position = np.full(len(self.row), -1)
+        position = np.full(m, -1)
         position[sites] = np.arange(len(sites))
-        tails, heads, _ = triples(only_rows(self._all_conflicts, sites))
-        heads = position[heads]
-        return _as_lists(tails[heads >= 0], heads[heads >= 0], len(sites))
+        rows = only_rows(self._all_conflicts, sites)
+        start = np.cumsum(rows.stop - rows.start) - (rows.stop - rows.start)
+        graph = with_room(start, start.copy(), entries(rows))
+        run(induce, len(sites), entries(rows), rows, position, graph)
+        return graph
 
     def holds_for(self, sites: Ints) -> bool:
         """Whether no two of these `sites` conflict."""
@@ -84,7 +95,7 @@ class Spacing:
         members = np.empty(entries(graph) + count, np.int64)
         cuts = np.zeros(entries(graph) // 2 + 2, np.int64)
         while True:
-            is_covered = np.zeros(len(graph.target), bool)
+            is_covered = np.zeros(graph.stop.max(initial=0), bool)
             groups = cover_edges(graph, is_covered, np.zeros(count, np.int64), members, cuts)
             if groups >= 0:
                 return [members[cuts[at] : cuts[at + 1]] for at in range(groups)]

@@ -14,7 +14,7 @@ from fastfl.bounds.rule_prices import with_wider_groups
 from fastfl.bounds.smoothing import Scales
 from fastfl.bounds.sums import dual_sums, rough_sums
 from fastfl.kernels.ascent import AVERAGING, STEP_SIZE, Ascent
-from fastfl.kernels.select import shortlist
+from fastfl.kernels.select import largest, shortlist
 from fastfl.model.proof import RulePrices
 from fastfl.runtime.arrays import Floats, Ints, union
 from fastfl.runtime.monitor import Monitor
@@ -36,6 +36,8 @@ _WHOLE_CORE_PAIRS_PER_CLIENT = 40
 _KEPT_SITES_PER_FACILITY = 8
 # The first core takes this many times the usual newcomers, since nothing is known of the sites yet.
 _FIRST_CORE_MULTIPLE = 3
+# A rule can leave a few areas earning far too much, so this many sites that earn most join the core too.
+_LEADERS_UNDER_RULES = 600
 # Each stage multiplies the memory of how far a site was open by this.
 _USE_DECAY = 0.9
 # Each stage multiplies the weight of a new subgradient by this, to average more as the ascent nears the
@@ -174,6 +176,8 @@ class Bound:
         else:
             evenly = 1 / np.bincount(territory)[territory]
             drawn = _drawn(evenly, territory, groups, _FIRST_CORE_MULTIPLE * each, rng)
+        if problem.rules is not None and self.stages:
+            drawn = union(drawn, largest(profit, min(_LEADERS_UNDER_RULES, problem.m)))
         return union(best.sites, kept, leaders, drawn)
 
     def stage(self, best: Incumbent, enough: float, rng: np.random.Generator) -> None:
@@ -203,7 +207,7 @@ class Bound:
             self.offer(ascent.best, ascent.rho, prices)
         elif self.collector.may_smooth:
             rho = self._sums(best, ascent.best, prices)
-            wider = with_wider_groups(problem, prices, rho, np.arange(problem.m))
+            wider = with_wider_groups(problem, prices, rho, self.y, np.arange(problem.m))
             self.offer(ascent.best, rho, wider)
         else:
             self._price(best, sites, ascent)

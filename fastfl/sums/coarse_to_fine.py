@@ -174,7 +174,8 @@ def search(
 ) -> Search:
     """Search from `init`, or from a seeded sample, for as long as `monitor` allows.
 
-    Under rules there must be an `init` that obeys them. Cells would lose sight of those, so none are used.
+    Under rules there must be an `init` that obeys them. The search is then brief, since only a bound
+    can tell which sites the rules leave worth trying.
     """
     began = monitor.spent
     sites, found = seed(problem, rng) if init is None else (init, locate(problem, init))
@@ -186,7 +187,10 @@ def search(
         if is_large_cover and problem.costs.can_sweep:
             state.through_thinned(rng, init is not None)
             state.stats["stopped"] = "refined_summary"
-        elif eps is None and problem.rules is None and is_large(state.best):
+        elif problem.rules is not None:
+            state.briefly(rng)
+            state.stats["stopped"] = "local_optimum"
+        elif eps is None and is_large(state.best):
             state.through_stand_in(rng, init is not None, polish)
             state.stats["stopped"] = "refined_summary"
         else:

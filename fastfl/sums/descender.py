@@ -92,6 +92,10 @@ class Descender:
         recount(ledger, is_open)
         return ledger
 
+    def ledger(self, is_open: Mask) -> Ledger | NoRules:
+        """For one search, from a plan that has these open sites."""
+        return self._ledger(is_open) if self.has_rules else NO_RULES
+
     def ledgers(self, plans: Mask) -> Ledger | NoRules:
         """For several searches, each of which has a row of `plans` that marks its open sites."""
         if not self.has_rules:

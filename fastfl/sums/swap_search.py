@@ -159,6 +159,14 @@ class Search:
                     return
             warm = True
 
+    def briefly(self, rng: np.random.Generator) -> None:
+        """Improve among all sites if they are few, or else among a sample."""
+        self.improve(
+            None
+            if self._lists_everything(warm=False)
+            else self._sampled(rng, _SAMPLED_SITES_PER_FACILITY)
+        )
+
     def guided(
         self, guide: Problem, ranks: Sequence[int], passes: int, settled: float = 0.0
     ) -> None:
