@@ -21,6 +21,7 @@ SUITES = (
     "exact",
     "covering",
     "capacities",
+    "rules",
     "roads",
     "study",
     "time_limits",

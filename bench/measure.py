@@ -58,6 +58,12 @@ def geometric_mean(values: Iterable[float]) -> float:
     return float(np.exp(np.mean(np.log(list(values)))))
 
 
+def inertia(points: np.ndarray, labels: np.ndarray) -> float:
+    """The sum of the squared distances from the means of the clusters."""
+    clusters = (points[labels == label] for label in np.unique(labels))
+    return float(sum(((cluster - cluster.mean(axis=0)) ** 2).sum() for cluster in clusters))
+
+
 @contextlib.contextmanager
 def peak_memory(pids: Iterable[int | None] = (None,)) -> Iterator[list[float]]:
     """A one-item list that follows the greatest resident size, in GB, of any one of the processes."""

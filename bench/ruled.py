@@ -3,7 +3,6 @@
 Each rule is set from the plan that `local_search` finds without it, so that it binds.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -155,5 +154,18 @@ class Country:
         rules = {"spacing": self._spacing(0.25), "min_load": study.plain["capacities"] / 2}
         return study._replace(arguments=study.arguments | rules)
 
+    def idle_limits(self) -> Study:
+        """A budget of twice what the free plan spends, and a quota that allows nearly anything."""
+        spent = self.land[self.free.facilities].sum()
+        return self._with(
+            Limit(amounts=self.land, most=2 * spent), Limit(np.arange(self.k), most=self.k - 1)
+        )
 
-Rule = Callable[[Country], Study]
+    def idle_spacing(self) -> Study:
+        """Half of the least distance in the free plan."""
+        return self._with(spacing=self._spacing(0) / 2)
+
+    def idle_minimum_load(self) -> Study:
+        """Half of the least load in the free plan."""
+        loads = np.bincount(self.free.assignment, self.people)[self.free.facilities]
+        return self._with(min_load=loads.min() / 2)

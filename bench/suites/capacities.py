@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 import fastfl
 from bench import datasets, public, real_demand, rivals
-from bench.measure import Table, isolated, timed
+from bench.measure import Table, inertia, isolated, timed
 from fastfl.formats import Dataset
 
 _FAMILIES = {
@@ -157,13 +157,9 @@ def _equal_sizes() -> Table:
     peer = KMeansConstrained(k, size_max=most, n_init=1, random_state=0)
     rows.append(("k-means-constrained, one start", *timed(peer.fit_predict, points), None))
 
-    def inertia(labels: np.ndarray) -> float:
-        clusters = (points[labels == label] for label in np.unique(labels))
-        return float(sum(((cluster - cluster.mean(axis=0)) ** 2).sum() for cluster in clusters))
-
     method = f"10,150 points, k = {k}, at most {most} in a cluster. Inertia is about the clusters' means."
     table = [
-        {"solver": name, "seconds": t, "inertia": inertia(labels), "proved gap %": gap}
+        {"solver": name, "seconds": t, "inertia": inertia(points, labels), "proved gap %": gap}
         for name, t, labels, gap in rows
     ]
     return Table("Clusters of nearly equal size", method, table)

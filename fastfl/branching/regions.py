@@ -10,7 +10,7 @@ import numpy as np
 
 from fastfl.kernels.lists import triples
 from fastfl.model.problem import Problem
-from fastfl.runtime.arrays import Floats, Ints
+from fastfl.runtime.arrays import Floats, Ints, Mask
 
 # A site is described by its distances from this many clients, so that a matrix needs no coordinates.
 _LANDMARKS = 48
@@ -52,6 +52,26 @@ def _descriptions(problem: Problem, sites: Ints, rng: np.random.Generator) -> Fl
     return rows
 
 
+def _second_cluster(rows: Floats) -> Mask:
+    """Which of the `rows` are in the second of the two clusters that Ward's method joins last."""
+    from scipy.cluster.hierarchy import linkage
+    from scipy.spatial.distance import pdist
+
+    count = len(rows)
+    if count == 2:
+        return np.array([False, True])
+    joined = linkage(pdist(rows), "ward")[:, :2].astype(np.int64).tolist()
+    is_second = np.zeros(count, bool)
+    waiting = [joined[-1][1]]
+    while waiting:
+        cluster = waiting.pop()
+        if cluster < count:
+            is_second[cluster] = True
+        else:
+            waiting += joined[cluster - count]
+    return is_second
+
+
 class Regions:
     """`order` lists the sites so that every region is a run of it. Any two are nested or disjoint."""
 
@@ -73,14 +93,12 @@ class Regions:
 
     def _split(self, region: Region, y: Floats) -> int:
         """Cut a region between the two main clusters of its open sites; return where the second begins."""
-        from scipy.cluster.hierarchy import linkage, to_tree
-        from scipy.spatial.distance import cdist, pdist
+        from scipy.spatial.distance import cdist
 
         run = slice(*region)
         rows = self._rows[run]
         opened = np.flatnonzero(y[self.order[run]] >= _LEAST_OPENING)
-        is_second = np.zeros(len(opened), bool)
-        is_second[to_tree(linkage(pdist(rows[opened]), "ward")).right.pre_order()] = True
+        is_second = _second_cluster(rows[opened])
         side = is_second[cdist(rows, rows[opened]).argmin(axis=1)]
         side[opened] = is_second  # also for sites that stand at the same place
         order = np.argsort(side, kind="stable")

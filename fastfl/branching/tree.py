@@ -18,6 +18,7 @@ from fastfl.kernels.select import ranks
 from fastfl.model.proof import Count, Leaf
 from fastfl.runtime.arrays import Ints, Mask
 from fastfl.runtime.side_by_side import side_by_side
+from fastfl.sums import effort
 from fastfl.sums.standing import Standing
 
 MOST_LEAVES = 256
@@ -226,12 +227,24 @@ class Tree:
             self._ascend(weak, weak)
         now.offer()
 
+    def _is_futile(self) -> bool:
+        """Whether a tree would gain too little under the rules, unless it has a time limit to fill.
+
+        With floors, or capacities in a cover, a large tree doubles the time and closes little of the gap.
+        """
+        problem = self.problem
+        has_ruled_loads = problem.has_floors or (problem.capacities is not None and problem.is_flat)
+        is_slow = has_ruled_loads and effort.is_large_for_rules(problem.n * problem.m)
+        return self.standing.monitor.limit is None and (is_slow or self.standing.is_settled)
+
     def grow(self, is_early: bool) -> Verdict:
         """Branch for as long as it pays. If that `is_early`, only for a short while, on a small problem."""
         now = self.standing
         problem = self.problem
         share = _EARLY_SHARE if is_early else 1.0
         if not self.leaves:
+            if self._is_futile():
+                return Verdict.OPEN
             reach = problem.completed(problem.radius(now.bound.dual))
             pairs = problem.costs.pairs_within(reach)
             is_dear = _LEAST_PASSES * pairs > self._budget(share) or (

@@ -11,7 +11,7 @@ from fastfl.capacities.allocation import Allocation, capacities_of
 from fastfl.capacities.collector import KnapsackCollector
 from fastfl.capacities.exact import Model
 from fastfl.capacities.floor_collector import FloorCollector
-from fastfl.kernels.ascent import Ascent
+from fastfl.kernels.ascent import SMOOTHING, Ascent
 from fastfl.model.proof import RulePrices
 from fastfl.runtime.arrays import Floats
 from fastfl.runtime.monitor import Monitor
@@ -28,6 +28,10 @@ _PAIRS_FOR_SMOOTHING = 20_000
 _SURCHARGES_TRIED = 5
 # Each of them takes a pass, so they are tried only with up to this many pairs.
 _MOST_PAIRS_FOR_SURCHARGES = 2e7
+# Under floors, a client's step grows until a stage moves its dual by this many widths of the smoothing.
+_WIDTHS_PER_STAGE = 5.0
+# One stage multiplies a step by at most this.
+_MOST_STEP_GROWTH = 4.0
 # With up to this many sites, the bound is found again for each site that is made to open.
 _MOST_SITES_TO_FORCE = 500
 
@@ -86,6 +90,18 @@ class KnapsackBound(Bound):
         if self.collector.must_smooth or not (problem.permitted.is_free and is_small):
             self.collector.prepare(ascent, np.inf)
         return ascent
+
+    def stage(self, best: Incumbent, enough: float, rng: np.random.Generator) -> None:
+        """Under floors, a client whose dual has run far gets longer steps.
+
+        The dual of a remote town may have to rise to the cost of a journey to the mainland.
+        """
+        super().stage(best, enough, rng)
+        ascent = self._ascent
+        if self.problem.has_floors and ascent is not None and ascent.control[SMOOTHING]:
+            wanted = np.abs(ascent.direction) / (_WIDTHS_PER_STAGE * ascent.control[SMOOTHING])
+            steps = self.step_scale
+            np.clip(wanted, steps, _MOST_STEP_GROWTH * steps, out=steps)
 
     def _best_surcharge(self, u: Floats, gain: float, best: Incumbent) -> float:
         """A price on all demand, where a remote site would `gain` much but no facility can be spared for it.

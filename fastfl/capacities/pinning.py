@@ -18,6 +18,8 @@ _PINNING_ROUNDS = 6
 _MARGIN_ROUNDS = 20
 # Such a facility's margin grows by this factor, and by its overload.
 _MARGIN_GROWTH = 1.5
+# A pinned client's fine grows by this factor, so that of equal clients another is the one served in part.
+_PINNED_FINE = 1.001
 
 
 def _pin_shared(found: Allocation, pinned: Ints, left: Floats) -> None:
@@ -58,7 +60,10 @@ def with_smaller_shares(found: Allocation, pairs: Pairs, keeps_margins: bool) ->
         smaller = capacities._replace(limit=np.maximum(capacities.limit - margin, 0.0))
         if capacities.floor is not None:
             smaller = smaller._replace(floor=capacities.floor + floor_margin)
-        again = transported(replace(problem, capacities=smaller), sites, pairs, found.price)
+        posed = replace(problem, capacities=smaller)
+        if problem.penalty is not None:
+            posed = replace(posed, penalty=problem.penalty * np.where(pinned < 0, 1, _PINNED_FINE))
+        again = transported(posed, sites, pairs, found.price)
         if again is None or again.overload:
             break
         found = Allocation(problem, sites, again.flows, again.price)

@@ -144,6 +144,8 @@ class PlanSearch:
         """These `plans`, in which clients are shared only if they may be."""
         if self.split or not any(plan.is_shared for plan in plans):
             return plans
+        if self._is_cover:
+            return exchanged([self._whole_cover(plan) for plan in plans], None, exchange, self.rng)
         if effort.has_small_clients(self.shape):
             plans = [
                 with_smaller_shares(plan, self.assigner.pairs_of(plan), True) for plan in plans
@@ -155,6 +157,11 @@ class PlanSearch:
         if min(whole, key=_rank).overload and not shared.overload:
             whole += self._made_whole(shared, exchange)
         return whole
+
+    def _whole_cover(self, shared: Allocation) -> Allocation:
+        """A cover needs no margins and no repairs, since it may turn any client away."""
+        pinned = with_smaller_shares(shared, self.assigner.pairs_of(shared), False)
+        return pinned.rounded().with_surplus_turned_away()
 
     def _made_whole(self, shared: Allocation, exchange: Effort) -> list[Allocation]:
         """Where large clients are shared, or there is no room to spare: pin those, or open a site more."""
@@ -231,7 +238,10 @@ class PlanSearch:
             how = how._replace(roundings=0, sites=None)
         guides = self._roundings(how.roundings, favoured)
         if self._is_cover and self.problem.permitted.leaves_a_choice:
+            before = self.guide
             guides = self._recovered([self.guide, *guides], length)
+            if self.guide is before and not self.shape.is_small:
+                return
         elif how.sites is not None:
             guides = self._resited([self.guide, *guides], how.sites)
         if how.clients is not None and how.moves_facilities:

@@ -51,7 +51,9 @@ class _Rounds(Improver):
 
     @property
     def most_generations(self) -> int:
-        return 0 if _is_tiny(self.problem) else effort.generations(self.plans.shape)
+        if _is_tiny(self.problem):
+            return 0
+        return 1 if self.standing.is_settled else effort.generations(self.plans.shape)
 
     @property
     def patience(self) -> int:

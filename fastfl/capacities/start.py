@@ -16,6 +16,8 @@ from fastfl.sums.coarse_to_fine import search
 
 # The search without capacities is repeated with new weights at most this many times.
 _MOST_REWEIGHTINGS = 5
+# With floors and no capacities it is repeated this many times, since more do not lead to better plans.
+_REWEIGHTINGS_FOR_FLOORS = 2
 # With fewer clients than this for each facility, loads are too uneven to learn from.
 _LEAST_CLIENTS_PER_FACILITY = 8
 # Reweighting ends once the overload is at most this share of the demand.
@@ -75,8 +77,9 @@ def spread_by_load(
     plain = replace(problem, capacities=None, rules=None).on_sites(offered)
     if problem.rules is not None:  # which may be all that caps the number of sites
         plain = plain.with_exactly(len(sites))
+    is_capped = capacities.limit.min() < capacities.demand.sum() or not problem.has_floors
     with monitor.stoppable():
-        for _ in range(_MOST_REWEIGHTINGS):
+        for _ in range(_MOST_REWEIGHTINGS if is_capped else _REWEIGHTINGS_FOR_FLOORS):
             found = Allocation.nearest(problem, sites)
             limit = capacities.limit[sites]
             excess = np.maximum(found.loads - limit, 0.0).sum() + found.shortfall.sum()

@@ -275,6 +275,11 @@ class Problem:
             penalty = np.bincount(summary.owner, self.fines, len(summary.demand)) / summary.demand
         return replace(self, costs=summary.costs, weights=summary.demand, penalty=penalty)
 
+    @property
+    def has_floors(self) -> bool:
+        """Whether an open site must serve a minimum load."""
+        return self.capacities is not None and self.capacities.floor is not None
+
     def on_sites(self, sites: Ints) -> "Problem":
         """The problem with only these `sites`, which include the fixed ones."""
         return replace(

@@ -42,9 +42,9 @@ class KMedoids(Siting):
         Keyword arguments for the metric.
     outliers : int
         Up to so many samples, the dearest, are left out and labelled -1.
-    max_cluster_size : number, optional
-        The most samples in a cluster or, with `sample_weight`, the most weight. `labels_` then need not
-        name the nearest medoid, as `predict` and `score` do.
+    min_cluster_size, max_cluster_size : number, optional
+        The fewest and the most samples in a cluster or, with `sample_weight`, its least and most weight.
+        `labels_` then need not name the nearest medoid, as `predict` and `score` do.
     gap, time_limit, threads
         As in `fastfl.k_median`.
 
@@ -77,6 +77,7 @@ class KMedoids(Siting):
         *,
         metric_params: dict[str, Any] | None = None,
         outliers: int = 0,
+        min_cluster_size: float | None = None,
         max_cluster_size: float | None = None,
         gap: float = DEFAULT_GAP,
         time_limit: float | None = None,
@@ -86,6 +87,7 @@ class KMedoids(Siting):
         self.metric = metric
         self.method = method
         self.init = init
+        self.min_cluster_size = min_cluster_size
         self.max_cluster_size = max_cluster_size
         self.max_iter = max_iter
         self.random_state = random_state

@@ -26,6 +26,7 @@ class Siting(
 
     # The defaults, for a pickle that has none.
     outliers: int = 0
+    min_cluster_size: float | None = None
     max_cluster_size: float | None = None
     max_distance_: float = np.inf
     random_state: Any
@@ -46,6 +47,22 @@ class Siting(
 
     def _objective(self, paid: Floats) -> float:
         return float(paid.sum())
+
+    def _loads(self) -> dict[str, float]:
+        """The solver's terms for the sizes of a cluster."""
+        least, most = self.min_cluster_size, self.max_cluster_size
+        loads = {}
+        if most is not None:
+            loads["capacities"] = checks.real_number(
+                most, "max_cluster_size", 1e-300, np.inf, "above 0"
+            )
+        if least is not None:
+            loads["min_load"] = checks.real_number(
+                least, "min_cluster_size", 0.0, np.inf, "0 or more"
+            )
+        if loads.get("min_load", 0.0) > loads.get("capacities", np.inf):
+            raise ValueError(f"min_cluster_size={least} is more than max_cluster_size={most}")
+        return loads
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Choose the medoids among the rows of `X`; with "precomputed", `X` is their distances."""
@@ -74,13 +91,9 @@ class Siting(
             "init": self._start(x, int(seed)),
             "outliers": checks.whole_number(self.outliers, "outliers", 0) or None,
         }
-        if self.max_cluster_size is not None:
-            most = checks.real_number(
-                self.max_cluster_size, "max_cluster_size", 1e-300, np.inf, "above 0"
-            )
-            options["capacities"] = most
+        loads = self._loads()
         found = solvers.SOLVERS[self._problem](
-            data, size, metric=metric, weights=weights, seed=seed, **options
+            data, size, metric=metric, weights=weights, seed=seed, **options, **loads
         )
         self.solution_ = found
         self.medoid_indices_ = found.facilities.copy()
@@ -94,7 +107,7 @@ class Siting(
         # Equal medoids would leave a cluster empty, so each keeps at least itself.
         itself = near[found.facilities] == 0 if self.metric == "precomputed" else slice(None)
         self.labels_[found.facilities[itself]] = np.arange(len(found.facilities))[itself]
-        if self.max_cluster_size is not None:
+        if loads:
             self.labels_ = np.searchsorted(found.facilities, found.assignment)
         self.max_distance_ = np.inf
         if self.outliers:

@@ -34,7 +34,7 @@ class Improver:
     @property
     def most_generations(self) -> int:
         """How many generations suit the size of the problem."""
-        return effort.generations(self.problem.n)
+        return 1 if self.standing.is_settled else effort.generations(self.problem.n)
 
     @property
     def patience(self) -> int:
@@ -113,6 +113,8 @@ class Auto(Standing):
             self.monitor.advance(effort.ASCENT_SHARE * (stage + 1) / stages)
             if stage in effort.RESTART_AFTER:
                 self.improver.restart(effort.restarts(self.problem.n))
+            if self.problem.has_floors and self.is_settled:
+                return
             lower = self.bound.lower
             overstated = (self.bound.in_core - lower) / (self.best.cost - lower)
             if effort.ascent_has_settled(stage + 1, idle, overstated):

@@ -120,6 +120,11 @@ MOST_FULL_PASSES = 2
 # Only a gap wider than this is worth a second pass, or an ascent on all clients.
 _WIDE_GAP = 0.009
 
+# Under rules, a problem with more pairs than this counts as large.
+_PAIRS_OF_LARGE_RULED = 2e7
+# Below this gap it gets one generation and no tree. Those take several times as long as all else.
+_NARROW_RULED_GAP = 0.001
+
 # Weights of very different sizes, and allowances, can leave the ascent far below the linear program. With
 # up to this many pairs, HiGHS solves that program in milliseconds.
 _TINY_PROGRAM_PAIRS = 2500
@@ -175,6 +180,16 @@ def restarts(clients: int) -> int:
 def generations(clients: int) -> int:
     """The most generations."""
     return 12 if clients < _MANY_CLIENTS else 2
+
+
+def is_large_for_rules(pairs: int) -> bool:
+    """Whether effort under rules is saved on a problem with so many `pairs`."""
+    return pairs > _PAIRS_OF_LARGE_RULED
+
+
+def rules_are_settled(pairs: int, gap: float) -> bool:
+    """Whether a problem with rules is so large, and its `gap` so narrow, that more work would not pay."""
+    return is_large_for_rules(pairs) and gap < _NARROW_RULED_GAP
 
 
 def breadth(generation: int, is_cover: bool) -> int:

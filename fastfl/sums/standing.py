@@ -80,6 +80,13 @@ class Standing:
         return relative_gap(self.best.cost, self.lower) <= wanted
 
     @property
+    def is_settled(self) -> bool:
+        """Whether a large problem with rules is proved closely enough to save the slower steps."""
+        problem = self.problem
+        is_ruled = problem.rules is not None or problem.has_floors
+        return is_ruled and effort.rules_are_settled(problem.n * problem.m, self.gap_left)
+
+    @property
     def step_scale(self) -> Floats:
         """The steps of the ascent, or the natural ones if none was needed."""
         return self.bound.step_scale if self.bound.stages else self.best.step_scale
