@@ -12,7 +12,7 @@ from bench import rivals
 from bench.demand import by_size
 from bench.measure import Table, geometric_mean, inertia, isolated, race, timed
 from bench.ruled import Country, Study, kilometres
-from fastfl.costs.metrics import embed
+from fastfl.costs.metrics import EARTH_RADIUS_KM, embed
 
 # The country, and the numbers of clients, sites and facilities.
 _SMALL = (
@@ -179,12 +179,19 @@ def _equal_sizes() -> Table:
     k = 100
     rows = []
     for code in ("DE", "US"):
-        points = embed(by_size(code)[:10_000, :2], "great_circle", "places")
+        # In kilometres, since the peer rounds its distances to three decimals.
+        points = EARTH_RADIUS_KM * embed(by_size(code)[:10_000, :2], "great_circle", "places")
         least, most = (round(len(points) / k * (1 + way * _SIZE_TOLERANCE)) for way in (-1, 1))
         theirs, labels = isolated(_peer_clusters, points, k, least, most)[0]
         for method in ("local_search", "auto"):
             solve = functools.partial(
-                fastfl.k_means, points, k, min_load=least, capacities=most, method=method
+                fastfl.k_means,
+                points,
+                k,
+                min_load=least,
+                capacities=most,
+                method=method,
+                branch=method == "auto",
             )
             solve()
             seconds, found = timed(solve)
@@ -200,7 +207,7 @@ def _equal_sizes() -> Table:
                 }
             )
     method = (
-        f"`k_means` on 10,000 places with k = {k}, and {least} to {most} in each cluster. The peer is "
+        f"`k_means` on 10,000 places with k = {k}, and {least} to {most} in each cluster; `auto` branches. The peer is "
         "k-means-constrained with one start, where its default is ten. Inertia is about the clusters' means."
     )
     return Table("Clusters of nearly equal size", method, rows)
