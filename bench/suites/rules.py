@@ -207,8 +207,9 @@ def _equal_sizes() -> Table:
                 }
             )
     method = (
-        f"`k_means` on 10,000 places with k = {k}, and {least} to {most} in each cluster; `auto` branches. The peer is "
-        "k-means-constrained with one start, where its default is ten. Inertia is about the clusters' means."
+        f"`k_means` on 10,000 places with k = {k}, and {least} to {most} in each cluster; "
+        "`auto` branches. The peer is k-means-constrained with one start, where its default is ten. "
+        "Inertia is about the clusters' means."
     )
     return Table("Clusters of nearly equal size", method, rows)
 

@@ -8,6 +8,7 @@ from fastfl.capacities.allocation import Allocation, capacities_of
 from fastfl.capacities.bin_packing import tighter_packings
 from fastfl.capacities.exact import Model
 from fastfl.capacities.search import PlanSearch
+from fastfl.costs.base import ROUNDING_MARGIN
 from fastfl.kernels.luby import NO_LABEL
 from fastfl.model.infeasible import NoPlanError
 from fastfl.model.problem import Problem
@@ -43,6 +44,8 @@ def refuse_unfilled_floors(problem: Problem) -> None:
     count = max(problem.permitted.fewest, int(problem.fixed.sum()))
     floors = np.sort(capacities.least_load[may_open & ~problem.fixed])
     asked = capacities.least_load[problem.fixed].sum() + floors[: count - problem.fixed.sum()].sum()
+    highest = capacities.least_load[may_open].max(initial=0.0)
+    useful = np.minimum(capacities.demand, highest).sum()
     if (problem.fixed & ~may_open).any():
         why = "a fixed site cannot reach its {rules} within its capacity and with the clients in reach"
     elif may_open.sum() < count:
@@ -50,6 +53,9 @@ def refuse_unfilled_floors(problem: Problem) -> None:
     elif asked > capacities.demand.sum():
         why = f"the demand is {capacities.demand.sum():,.10g} and by {{rules}} the {count:,} sites "
         why += f"that must open need {asked:,.10g}"
+    elif not capacities.split and asked > useful * ROUNDING_MARGIN:
+        why = f"by {{rules}} the {count:,} sites that must open need {asked:,.10g}, and whole clients "
+        why += f"bring only {useful:,.10g}, since the largest fill no more than one site each"
     else:
         return
     raise NoPlanError(f"{why}, {_PROVED}", [], True, [Remedy.LOWER_MIN_LOAD], ["min_load"])

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fastfl.capacities.allocation import Allocation, capacities_of
+from fastfl.costs.cutoff import cut_off
 from fastfl.model.outcome import Flows, Outcome
 from fastfl.model.problem import Problem
 from fastfl.model.proof import renumbered
@@ -27,6 +28,17 @@ def _useful_sites(problem: Problem) -> Ints:
     return problem.fill_up(np.flatnonzero(is_useful))
 
 
+def _without_oversized(problem: Problem) -> Problem:
+    """In a cover, a whole client that fits in no site is out of reach. The bound would take it in parts."""
+    capacities = capacities_of(problem)
+    is_oversized = (capacities.demand > capacities.room.max()) & ~problem.must_be_served
+    if capacities.split or not (problem.is_flat and is_oversized.any()):
+        return problem
+    return replace(
+        problem, costs=cut_off(problem.costs, np.where(is_oversized, 0.0, np.inf), flat=True)
+    )
+
+
 class ActiveRows:
     """`problem` has only those `clients` and `sites` of the `whole` that can change its best plan.
 
@@ -35,6 +47,7 @@ class ActiveRows:
     """
 
     def __init__(self, whole: Problem) -> None:
+        whole = _without_oversized(whole)
         self.whole = whole
         self.problem = whole
         self.clients = np.arange(whole.n)

@@ -88,6 +88,18 @@ class Spacing:
         """Whether no two of these `sites` conflict."""
         return entries(self.conflicts(sites)) == 0
 
+    def groups_around(self, centres: Ints) -> list[Ints]:
+        """A maximal group at each of the `centres`, nearest sites first; none if conflicts are too many."""
+        graph = self._all_conflicts
+        if graph is None:
+            return []
+        near = self.costs.take(self.row[centres], self.column)
+        centre, site, distance = triples(near.lists(np.full(len(centres), self.radius)))
+        nearest_first = site[np.lexsort((distance, centre))]
+        runs = np.split(nearest_first, np.searchsorted(centre, np.arange(1, len(centres))))
+        seeds = [np.append(own, run[run != own]) for own, run in zip(centres, runs, strict=True)]
+        return grown_groups(graph, seeds, np.zeros(len(self.row)), np.zeros(len(centres)))
+
     def covering_groups(self, sites: Ints) -> list[Ints]:
         """Groups of positions in `sites`, such that every two sites that conflict share a group."""
         graph = self.conflicts(sites)

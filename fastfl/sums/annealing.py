@@ -168,9 +168,7 @@ class Annealing:
     def _sweeps(self, rows: int) -> float:
         """How many sweeps the work affords, over so many `rows` of chains."""
         sweep = entries(self.core.columns) + 10 * len(self.core.opening)
-        return self.work / (
-            (sweep + self.descender.work_per_facility * len(self.best.sites)) * rows
-        )
+        return self.work / ((sweep + self.descender.added_work(len(self.best.sites))) * rows)
 
     def _results(self) -> list[Ints]:
         """The best sites of each rival; or one plan, in which each region has those of its best chain."""

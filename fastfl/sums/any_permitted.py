@@ -8,7 +8,7 @@ import numpy as np
 from fastfl.kernels.counts import Counts
 from fastfl.kernels.lists import from_csr
 from fastfl.kernels.swaps import Core
-from fastfl.model.exact_rules import solve_within
+from fastfl.model.exact_rules import solve_within, with_rows
 from fastfl.model.infeasible import NoPlanError, Rule
 from fastfl.model.limits import Rows
 from fastfl.model.problem import Problem
@@ -23,6 +23,11 @@ from fastfl.sums.mending import varied_sites
 
 # With up to this many conflicts among the sites, HiGHS is asked about a spacing under every method.
 _CONFLICTS_FOR_HIGHS = 30_000
+# With more, it is asked about the groups around this many sites, which may prove that the rules contradict.
+_SAMPLED_GROUPS = 400
+# Limits are tangled if they have more than the first of these numbers of entries, and more than the second
+# for each site. HiGHS can take minutes over those, so only `exact` asks it for more than a fractional plan.
+_TANGLED_ENTRIES = (20_000, 10)
 # The search that ignores the clients looks at sites that have at most about this many conflicts.
 _MOST_SEARCHED_CONFLICTS = 4e6
 # It gets these numbers of operations in turn, until it finds a plan.
@@ -43,7 +48,10 @@ def _stated(problem: Problem, limit_names: Sequence[Rule]) -> list[Rule]:
 
 
 class _Question:
-    """Asks HiGHS whether any sites obey some of a problem's rules. Its limits go by the `names`."""
+    """Asks HiGHS whether any sites obey some of a problem's rules. Its limits go by the `names`.
+
+    With no `nodes` to search, it asks only for a fractional plan.
+    """
 
     def __init__(
         self, problem: Problem, names: Sequence[Rule], nodes: float, monitor: Monitor
@@ -67,9 +75,13 @@ class _Question:
         ends = np.array([max(least, 1.0)]), np.array([float(min(most, m))])
         low = np.where(problem.fixed, float("fixed" in wanted), 0.0)
         every_site = sparse.csr_array(np.ones((1, m)))
-        model = highs.Model(np.zeros(m), low, every_site, *ends, np.ones(m, bool))
+        model = highs.Model(np.zeros(m), low, every_site, *ends)
         rules = Rules(m, problem.rules.limits.only(rows), spacing)
-        return solve_within(rules, model, self.monitor, self.nodes)
+        if not self.nodes:
+            return highs.solve(with_rows(model, rules.limits), self.monitor, np.inf)
+        return solve_within(
+            rules, model._replace(integer=np.ones(m, bool)), self.monitor, self.nodes
+        )
 
     def contradict(self, kept: Sequence[Rule]) -> bool:
         """Whether it is proved that no sites obey these rules."""
@@ -99,9 +111,10 @@ def _without_clients(
     problem: Problem, sites: Ints, rng: np.random.Generator, monitor: Monitor
 ) -> Ints | None:
     """Anneal from these `sites` with nothing to pay but tolls."""
-    assert problem.rules is not None and problem.rules.spacing is not None
+    assert problem.rules is not None
+    spacing = problem.rules.spacing
     offered = np.arange(problem.m)
-    while problem.rules.spacing.pairs_among(offered) > _MOST_SEARCHED_CONFLICTS:
+    while spacing is not None and spacing.pairs_among(offered) > _MOST_SEARCHED_CONFLICTS:
         fewer = union(varied_sites(problem, len(offered) // 2, rng), sites)
         if len(fewer) >= len(offered):
             return None
@@ -123,6 +136,28 @@ def _without_clients(
     return None
 
 
+def _suits_highs(rules: Rules) -> bool:
+    """Whether HiGHS is likely to settle the whole question quickly."""
+    least, each = _TANGLED_ENTRIES
+    if len(rules.limits.site) > max(least, each * rules.m):
+        return False
+    every = np.arange(rules.m)
+    return rules.spacing is None or rules.spacing.pairs_among(every) <= _CONFLICTS_FOR_HIGHS
+
+
+def _relaxed(question: _Question, rng: np.random.Generator) -> _Question:
+    """The question for fractional plans, with some of a spacing's groups in its place."""
+    problem = question.problem
+    rules = problem.rules
+    assert rules is not None
+    groups = []
+    if rules.spacing is not None:
+        groups = rules.spacing.groups_around(np.sort(rng.permutation(rules.m)[:_SAMPLED_GROUPS]))
+    loose = rules._replace(spacing=None).with_rows([Rows.of_sets(groups, 1.0)])
+    names = [*question.names, *["spacing"] * len(groups)]
+    return _Question(replace(problem, rules=loose), names, 0, question.monitor)
+
+
 def any_permitted(
     problem: Problem,
     sites: Ints,
@@ -135,32 +170,29 @@ def any_permitted(
 
     They obey the `implied` rows too, each of which goes by the name of the term that implies it.
     """
-    rules = problem.rules
-    assert rules is not None
-    names: list[Rule] = [*range(rules.limits.size), *implied]
-    problem = replace(problem, rules=rules.with_rows(implied.values()))
-    question = _Question(problem, names, highs.node_limit(thorough), monitor)
+    assert problem.rules is not None
+    names: list[Rule] = [*range(problem.rules.limits.size), *implied]
+    rules = problem.rules.with_rows(implied.values())
+    problem = replace(problem, rules=rules)
     stated = _stated(problem, names)
-    asked = stated
-    if rules.spacing and rules.spacing.pairs_among(np.arange(problem.m)) > _CONFLICTS_FOR_HIGHS:
-        asked = [rule for rule in stated if rule != "spacing"]
-    is_proved = False
+    whole = _Question(problem, names, highs.node_limit(thorough), monitor)
+
+    def asked(question: _Question) -> Ints | None:
+        answer = question.answer(stated)
+        if answer.finished and answer.x is None:
+            why = "it is proved that no sites obey {rules}"
+            raise NoPlanError(why, [], True, [Remedy.RELAX_RULES], question.culprits(stated))
+        return None if answer.x is None or not question.nodes else np.flatnonzero(answer.x > 0.5)
+
+    found = None
     with monitor.grace(LAST_RESORT_SECONDS):
-        answer = question.answer(asked)
-        if answer.x is not None and asked is stated:
-            return np.flatnonzero(answer.x > 0.5)
-        is_proved = answer.finished and answer.x is None
-        if not is_proved and rules.spacing is not None:
-            if (found := _without_clients(problem, sites, rng, monitor)) is not None:
-                return found
-            if thorough and asked is not stated:
-                asked = stated
-                answer = question.answer(asked)
-                if answer.x is not None:
-                    return np.flatnonzero(answer.x > 0.5)
-                is_proved = answer.finished
-    if is_proved:
-        why = "it is proved that no sites obey {rules}"
-        raise NoPlanError(why, [], True, [Remedy.RELAX_RULES], question.culprits(asked))
-    why = "no sites that obey {rules} were found, which is not proved impossible"
-    raise NoPlanError(why, [], False, [Remedy.RELAX_RULES], stated)
+        is_quick = _suits_highs(rules)
+        found = asked(whole if is_quick else _relaxed(whole, rng))
+        if found is None:
+            found = _without_clients(problem, sites, rng, monitor)
+        if found is None and thorough and not is_quick:
+            found = asked(whole)
+    if found is None:
+        why = "no sites that obey {rules} were found, which is not proved impossible"
+        raise NoPlanError(why, [], False, [Remedy.RELAX_RULES], stated)
+    return found

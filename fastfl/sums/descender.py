@@ -30,6 +30,8 @@ _MOST_FIRST_MOVES = 40
 _MOST_PAIRING_WORK = 1e7
 # There are at most this many such rounds.
 _MOST_PAIRINGS = 6
+# Reading this many of a site's amounts counts as one operation, since most swaps are ruled out before.
+_AMOUNTS_PER_OPERATION = 3
 
 
 def _with_empty_row(lists: Lists) -> Lists:
@@ -61,10 +63,11 @@ class Descender:
         self._prices = np.zeros(len(live)) if prices is None else np.abs(prices.limits[live])
         self._m = rules.m
 
-    @property
-    def work_per_facility(self) -> int:
-        """The operations that the rules add to pricing all sites, for each facility."""
-        return self._m if self.has_rules else 0
+    def added_work(self, facilities: int) -> int:
+        """The operations that the rules add to pricing all sites, in a plan of so many `facilities`."""
+        if not self.has_rules:
+            return 0
+        return facilities * max(self._m, entries(self._lists[0]) // _AMOUNTS_PER_OPERATION)
 
     def _ledger(self, is_open: Mask, hard_toll: float | None = None) -> Ledger:
         """For a plan. With a `hard_toll`, even the least offence costs that much."""
@@ -140,7 +143,7 @@ class Descender:
         )
         saving = np.flatnonzero((priced.profit > 0) & ~found.plan.is_open[:-1])
         saving = saving[np.argsort(-priced.profit[saving], kind="stable")]
-        work += self.work_per_facility * len(found.sites)
+        work += self.added_work(len(found.sites))
         return saving[: min(_MOST_FIRST_MOVES, 1 + int(_MOST_PAIRING_WORK / work))]
 
     def descend(self, core: Core, start: Ints, monitor: Monitor, share: float = NOISE) -> Descent:

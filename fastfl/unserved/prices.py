@@ -92,13 +92,14 @@ class PriceSearch:
             self._high = trial
         low = self._low
         high = self._high
+        ratio = unserved / (self.total or np.finfo(float).tiny ** 0.5)  # nothing may be allowed
         if low and high:
             share = (low.unserved - self.total) / (low.unserved - high.unserved)
             self.price = low.price * (high.price / low.price) ** min(
                 max(share, _BRACKET_INSET), 1 - _BRACKET_INSET
             )
         elif low:
-            self.price *= min(max(unserved / self.total, _LEAST_STEP), _LONGEST_STEP)
+            self.price *= min(max(ratio, _LEAST_STEP), _LONGEST_STEP)
         else:
-            self.price *= max(min(unserved / self.total, 1 / _LEAST_STEP), 1 / _LONGEST_STEP)
+            self.price *= max(min(ratio, 1 / _LEAST_STEP), 1 / _LONGEST_STEP)
         return abs((unserved - self.total) * (self.price - trial.price))

@@ -164,9 +164,10 @@ def ever_closer(
     while len(wanted):
         is_whole = is_closer and not capacities.split
         for i, clients, gains in sites.columns(wanted):
+            sizes = capacities.demand[clients]
+            fits = (sizes <= room[i]) | capacities.split
             profit[i] = (
-                most_that_fits(gains, capacities.demand[clients], room[i], is_whole)
-                - instance.opening[i]
+                most_that_fits(gains[fits], sizes[fits], room[i], is_whole) - instance.opening[i]
             )
         if is_closer and capacities.floor is not None:
             floored = _with_floors(instance, u, wanted) - instance.opening[wanted]
