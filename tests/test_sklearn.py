@@ -93,3 +93,11 @@ def test_outliers_are_labelled_minus_one(model):
 def test_no_cluster_is_larger_than_its_limit():
     model = KMedoids(2, max_cluster_size=3).fit([[0], [1], [2], [3], [10], [11]])
     assert model.labels_.tolist() == [0, 0, 0, 1, 1, 1] and model.inertia_ == 10
+
+
+def test_the_least_size_of_a_cluster():
+    points = [[0], [1], [2], [3], [4], [20]]
+    model = KMedoids(2, min_cluster_size=2).fit(points)
+    assert model.labels_.tolist() == [0, 0, 0, 1, 1, 1] and model.inertia_ == 19
+    with pytest.raises(ValueError, match="min_cluster_size=4 is more than max_cluster_size=3"):
+        KMedoids(2, min_cluster_size=4, max_cluster_size=3).fit(points)

@@ -57,6 +57,14 @@ def _with_costs_at_sites(data: Any, metric: Any, rng: np.random.Generator) -> No
     fastfl.facility_location(data, rent, metric=metric, handling_costs=handling, gap=0.05)
 
 
+def _with_rules(points: Any) -> None:
+    rules: dict[str, Any] = {"limits": [fastfl.Limit(points[:, 0] < 0.5, most=2)], "spacing": 0.25}
+    fastfl.k_median(points, 8, **rules, branch=True)
+    fastfl.k_median(points, 8, min_load=0.95 * len(points) / 8, **rules, gap=0.05)
+    for terms in ({}, rules):
+        fastfl.max_coverage(points, 8, 0.2, capacities=len(points) / 10, **terms, gap=0.05)
+
+
 def _on_a_network(rng: np.random.Generator) -> None:
     node = np.arange(_GRID**2).reshape(_GRID, _GRID)
     tails = np.append(node[:-1], node[:, :-1])
@@ -97,6 +105,7 @@ def compile_all() -> None:
     fastfl.k_median(points, 2, capacities=_MIDDLING / 2, gap=1e-3, branch=True)
     _with_costs_at_sites(points, "euclidean", rng)
     _with_costs_at_sites(rng.random((_MIDDLING, _SMALL)), "precomputed", rng)
+    _with_rules(points[:_SMALL])
     _on_a_network(rng)
     graph = sparse.csr_array(np.eye(_K, k=1) + np.eye(_K, k=-1))
     fastfl.max_dominator_set(graph)

@@ -43,9 +43,14 @@ def test_any_mix_of_terms_against_brute_force(first):
 
 @pytest.mark.parametrize("seed", ONCE_FAILED)
 def test_cases_that_once_failed(seed):
-    assert "none found, though one exists" not in check(seed, is_study=False)
+    assert "none found, though one exists" not in check(seed, is_study=False, has_rules=False)
 
 
 @pytest.mark.parametrize("seed", [4763])
 def test_studies_that_once_failed(seed):
     assert check(seed, has_rules=False) == ("optimal", "optimal")
+
+
+@pytest.mark.parametrize("seed", [1319, 2177, 5904, 9717])
+def test_rules_that_once_failed(seed):
+    assert "none found, though one exists" not in check(seed)

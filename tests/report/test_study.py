@@ -172,3 +172,16 @@ def test_figures_have_few_digits_and_a_bound_is_rounded_down():
     written = [rounded(x) for x in (0, 3.9412, 61_234, 999_700, 7.66e9, -0.012345, 1e20)]
     assert written == ["0", "3.94", "61,200", "1 million", "7.66 billion", "-0.0123", "1e+20"]
     assert [amount(-1299.9, "$"), amount(1299.9, "CHF", down=True)] == ["-$1,300", "1,299 CHF"]
+
+
+def test_the_report_states_each_rule_and_whether_it_binds(cli, opened, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    nation = ["<i>England</i>"] * 5 + ["Scotland", "Wales"]
+    TOWNS.assign(nation=nation, land=1e6).to_csv("towns.csv", index=False)
+    rules = ("--quota", "nation=1", "--budget", "land=£5e6", "--spacing", "20km")
+    assert cli("k-median", *STUDY, "-k", "3", *rules)[0] == 0
+    shown = opened(tmp_path / "p.html", width=390)
+    rows = shown.page.locator("table", has_text="binds").locator("tbody tr").all_inner_texts()
+    assert [row.split()[-1] for row in rows] == ["yes", "yes", "yes", "no", "no"]
+    assert "<i>England</i>" in rows[0] and "£3,000,000" in rows[3]
+    assert shown.page.evaluate(_FAULTS) == [] and shown.faults == []
