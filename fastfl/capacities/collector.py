@@ -31,6 +31,8 @@ _PAIRS_ALL_LISTED = 20_000
 _READS_PER_LISTED_PAIR = 2.5
 # A pass sums at most this many pairs exactly. Beyond that, most sites are bounded through uniform prices.
 _MOST_SUMMED_PAIRS = 2.5e8
+# A cover sums only this many, since its pairs must be listed, and uniform prices bound its sites well.
+_MOST_SUMMED_PAIRS_OF_A_COVER = 2e7
 # This many uniform prices of room are tried for those sites.
 _UNIFORM_PRICES = 7
 # A dual that is at least this share of its client's penalty counts as having reached it.
@@ -214,15 +216,12 @@ class KnapsackCollector(Collector):
         problem = self.problem
         costs = problem.costs
         pairs = self._pairs(u, sites)
-        if (
-            pairs <= _MOST_SUMMED_PAIRS
-            or not costs.can_sweep
-            or (costs.is_computed and not costs.is_pruned)
-        ):
+        most = _MOST_SUMMED_PAIRS_OF_A_COVER if problem.is_flat else _MOST_SUMMED_PAIRS
+        if pairs <= most or not costs.can_sweep or (costs.is_computed and not costs.is_pruned):
             return self.sums_at(u, sites)
         rho = self._priced_sums(u, sites)
         profit = np.where(problem.fixed[sites], np.inf, rho - problem.opening[sites])
-        count = 1 + int(len(sites) * _MOST_SUMMED_PAIRS / pairs)
+        count = 1 + int(len(sites) * most / pairs)
         leaders = np.sort(np.argsort(-profit, kind="stable")[:count])
         rho[leaders] = np.minimum(rho[leaders], self.sums_at(u, sites[leaders]))
         return rho

@@ -93,6 +93,10 @@ def demand_by_distance(
     return chart
 
 
+def _amounts_up_to(highest: float) -> Any:
+    return models.NumeralTickFormatter(format="0.[00]a" if highest >= _ABBREVIATED else "0,0.[000]")
+
+
 def curve(sweep: Sweep, unit: str) -> Any:
     """Cost and bound for each value of the range that has a plan, and the cost of today's sites."""
     varied = sweep.varied
@@ -115,10 +119,9 @@ def curve(sweep: Sweep, unit: str) -> Any:
     tips = [(varied, f"@{varied}"), ("cost", "@cost{0,0.[00]}"), ("proved gap", "@gap{0.000%}")]
     chart.add_tools(models.HoverTool(renderers=[dots], tooltips=tips))
     chart.legend.location = "bottom_left"
-    is_large = max(columns["cost"]) >= _ABBREVIATED
-    chart.yaxis.formatter = models.NumeralTickFormatter(
-        format="0.[00]a" if is_large else "0,0.[000]"
-    )
-    if varied != "radius":
+    chart.yaxis.formatter = _amounts_up_to(max(columns["cost"]))
+    if varied == "budget":
+        chart.xaxis.formatter = _amounts_up_to(max(columns[varied]))
+    elif varied != "radius":
         chart.xaxis.ticker = models.BasicTicker(min_interval=1, num_minor_ticks=0)
     return chart

@@ -122,7 +122,8 @@ def test_a_rule_that_cannot_hold_or_be_read_is_named(cli, words, message):
     assert code and message in err and "Traceback" not in err
 
 
-def test_groups_that_differ_only_in_case_are_asked_about(cli):
-    TOWNS.assign(county=["North", "north"] * 5).to_csv("towns.csv", index=False)
+@pytest.mark.parametrize("other", ["north", "North.", "\uff2eorth"])
+def test_groups_that_are_spelled_nearly_alike_are_asked_about(cli, other):
+    TOWNS.assign(county=["North", other] * 5).to_csv("towns.csv", index=False)
     code, _, err = cli("k-median", *GIVEN, "-k", "2", "--one-per", "county")
     assert code and "may be one group or two" in err

@@ -1,5 +1,6 @@
 """Columns of the sites that rules refer to: those that group them, and those that a budget adds up."""
 
+import unicodedata
 from collections.abc import Callable
 
 import numpy as np
@@ -20,7 +21,8 @@ def _groups(table: Table, column: int, arrange: Arrange) -> Array:
     groups = np.array(names, object)[arrange(column, codes).astype(np.int64)]
     spelling: dict[str, str] = {}
     for name in names:
-        if (other := spelling.setdefault(name.casefold(), name)) != name:
+        plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".,")
+        if (other := spelling.setdefault(plain, name)) != name:
             doubt = f"{quoted(other)} and {quoted(name)} may be one group or two"
             raise table.fail(f"{doubt}; write them alike, or apart", column=column)
     said = f"groups of sites from {table.listed([column])}"
