@@ -6,11 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastfl.bounds.certificate import proved
+from fastfl.bounds.sums import close_sums
 from fastfl.capacities.allocation import Allocation, capacities_of
 from fastfl.capacities.feasible import refuse_too_little, refuse_unfilled_floors
 from fastfl.capacities.idle_rows import ActiveRows
 from fastfl.capacities.solve import search_capacitated, solve_capacitated
-from fastfl.capacities.travel import with_shorter_flows
+from fastfl.capacities.travel import onto, with_shorter_flows
 from fastfl.center.feasible import refuse_unreachable
 from fastfl.covering.travel import with_less_travel
 from fastfl.drivers import Run, center_start, drive
@@ -158,19 +160,27 @@ def _with_no_site(problem: Problem, outcome: Outcome) -> Outcome:
     return replace(outcome, sites=outcome.sites[:0], flows=flows)
 
 
+def _bound_at_the_fines(problem: Problem) -> Outcome:
+    """No sites, and what is proved if each client offers its fine."""
+    u = np.where(problem.fines < np.inf, problem.fines, 0.0)
+    loose = replace(problem, capacities=None, rules=None)
+    lower = proved(loose, u, close_sums(loose, u, np.arange(problem.m)))
+    return Outcome(np.empty(0, np.int64), u * (lower > 0), max(lower, 0.0))
+
+
 def _with_sites_or_none(r: Run) -> Outcome:
     """The better of what a search finds, which opens some site, and any plan that opens none."""
     problem = r.problem
     idle = _cost_of_no_site(problem)
-    nothing = Outcome(np.empty(0, np.int64), np.zeros(problem.n), 0.0, optimal=True)
     if idle == 0:
+        nothing = Outcome(np.empty(0, np.int64), np.zeros(problem.n), 0.0, optimal=True)
         return _with_no_site(problem, nothing)
     try:
         outcome = _within_rules(r)
     except NoPlanError as failure:
         if idle == np.inf:
             raise
-        return _with_no_site(problem, replace(nothing, optimal=failure.proved))
+        return _with_no_site(problem, replace(_bound_at_the_fines(problem), optimal=failure.proved))
     if idle < np.inf and idle <= served(r.task, outcome).cost:
         return _with_no_site(problem, outcome)
     return outcome
@@ -199,7 +209,8 @@ def _covering(r: Run) -> Outcome:
             return replace(outcome, sites=sites)
         flows = with_shorter_flows(*given, (outcome.sites, outcome.flows), r.rng, r.monitor)
     users = flows.site[problem.matters[flows.client]]
-    return replace(outcome, sites=problem.in_use(outcome.sites, users), flows=flows)
+    sites = problem.in_use(outcome.sites, users)
+    return replace(outcome, sites=sites, flows=onto(sites, flows, r.task.plain, r.task.radius))
 
 
 def outcome_of(r: Run) -> Outcome:

@@ -66,3 +66,20 @@ def with_shorter_flows(
     most = _uncovered(plain, flows) + _EQUAL_COVER * plain.weights.sum()
     equal = [found for found in plans[1:] if found.fits and _uncovered(plain, found.flows) <= most]
     return min([plans[0], *equal], key=lambda found: found.cost).flows
+
+
+def onto(sites: Ints, flows: Flows, plain: Problem, radius: Floats) -> Flows:
+    """The `flows`, where those that lead to none of these `sites` go to the nearest within the `radius`.
+
+    Only a client with neither weight nor demand can be at a site that has been closed.
+    """
+    is_lost = (flows.site >= 0) & ~np.isin(flows.site, sites)
+    if not is_lost.any():
+        return flows
+    site = np.where(is_lost, -1, flows.site)
+    distance = np.where(is_lost, np.inf, flows.distance)
+    if len(sites):
+        nearest = cut_off(plain.costs, radius, flat=False).nearest(sites)
+        site[is_lost] = np.append(sites, -1)[nearest.first[flows.client[is_lost]]]
+        distance[is_lost] = nearest.near[flows.client[is_lost]]
+    return flows._replace(site=site, distance=distance)

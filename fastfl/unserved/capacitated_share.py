@@ -23,6 +23,12 @@ from fastfl.unserved.questions import as_coverage, is_settled_quickly
 
 # At most this many prices get a quick search.
 _PRICES_SEARCHED = 7
+# A bound below this share of the cost is sought again at other prices.
+_WEAK_BOUND = 0.5
+# Each of those is this share of the one before.
+_LOWERING = 0.8
+# There are at most this many. They end as soon as the bound falls.
+_MOST_LOWERINGS = 16
 # At most this many budgets are tried, unless the search is exact.
 _BUDGETS_TRIED = 5
 # A plan counts as cheaper if it saves this share of the cost.
@@ -115,6 +121,24 @@ class _Share:
         lower = found.lower - waived(problem, found.dual)
         return replace(found, lower=lower, proof_bound=found.proof_bound - most, optimal=False)
 
+    def best_bound(self, price: float) -> Outcome:
+        """That at this `price`; or if that is weak, the best at some prices near the plan's own.
+
+        A plan that covers far more than it must says little of the price that the bound needs.
+        """
+        best = self.bound_at(price)
+        if best.lower >= _WEAK_BOUND * self.cost:
+            return best
+        price = self.cost / (self.size.sum() - self.total)
+        last = self.bound_at(price)
+        for _ in range(_MOST_LOWERINGS):
+            best = max(best, last, key=lambda each: each.lower)
+            price *= _LOWERING
+            if self.monitor.reason or (lower := self.bound_at(price)).lower < last.lower:
+                break
+            last = lower
+        return max(best, last, key=lambda each: each.lower)
+
     def cheapen(self, lower: float, gap: float, method: str) -> None:
         """Bisect the budgets between the bound and the best cost."""
         for _ in range(_BUDGETS_TRIED):
@@ -143,7 +167,7 @@ def solve_capacitated_share(
         share.require_a_plan("exact" if method.branches or is_settled_quickly(problem) else "auto")
     bound = Outcome(np.empty(0, np.int64), np.zeros(problem.n), 0.0)
     if method.tight:
-        bound = share.bound_at(price)
+        bound = share.best_bound(price)
     lower = rounded_up(problem, max(bound.lower, bound.proof_bound, 0.0))
     share.cheapen(lower, gap, "auto" if method.tight else "local_search")
     is_optimal = method.branches and (lower >= share.cost or share.is_proved_optimal())

@@ -113,7 +113,7 @@ def _check_plan(found, truth):
     if not truth.has_capacities:
         return truth.cost(sites)
     rest = np.where(x.sum(1) > 1 - 1e-14, 0, 1 - x.sum(1))
-    if truth.spare:
+    if truth.has_share:
         assert rest @ truth.w <= truth.spare + 1e-9 * truth.w.sum()
         return truth.f[sites].sum()
     travel = x[x > 0] @ truth.c[x > 0]

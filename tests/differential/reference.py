@@ -64,7 +64,7 @@ class Reference(Posed):
             must = self.matters & (terms.get("penalty", np.inf) == np.inf)
             must &= problem != "max_coverage"
             self.fines = np.where(must, np.inf, self.fines)
-            self.may_be_empty &= bool(self.spare) or not self.q[must].any()
+            self.may_be_empty &= self.has_share or not self.q[must].any()
 
     def obeys(self, sites):
         """Whether a plan keeps to the limits and the spacing."""
@@ -138,7 +138,7 @@ class Reference(Posed):
         """Site after site takes some of the clients that are left."""
         members, whole, part, starts = _splits(self.n)
         best = np.where(members, self.fines, 0).sum(1)  # by the set of clients dealt with
-        if self.spare:
+        if self.has_share:
             best = np.where(self._is_enough(members @ self.w), 0, np.inf)
         load = members @ self.q
         for i in sites:
@@ -148,7 +148,7 @@ class Reference(Posed):
         return best[-1]
 
     def _shared(self, room, sites):
-        if self.spare:
+        if self.has_share:
             return 0 if self._is_enough(self._transport(sites, room, self.w)) else np.inf
         if self.limit[sites].sum() * ROOM**2 < self.q[self.fines == np.inf].sum():
             return np.inf

@@ -51,6 +51,6 @@ def test_studies_that_once_failed(seed):
     assert check(seed, has_rules=False) == ("optimal", "optimal")
 
 
-@pytest.mark.parametrize("seed", [1319, 2177, 5904, 9717])
+@pytest.mark.parametrize("seed", [1319, 2177, 2890, 5904, 9717, 14216, 17146, 18369])
 def test_rules_that_once_failed(seed):
     assert "none found, though one exists" not in check(seed)

@@ -28,6 +28,7 @@ class Posed:
         penalty = 1 if problem == "max_coverage" else terms.get("penalty", np.inf)
         self.fines = self.w * np.where(live, penalty, 0)
         self.z = terms.get("outliers", 0)
+        self.has_share = terms.get("share", 1) < 1
         self.spare = (1 - terms.get("share", 1)) * self.w.sum()
         self.least, self.most = counts(k, self.m)
         self.may_be_empty = not self.least and (self.covers or self.z > 0 or "penalty" in terms)
