@@ -20,7 +20,9 @@ _REGIONS = 4
 _CITY_SHARE = 0.25
 # A budget lies this share of the way from what the cheapest k sites cost to what the free plan spends.
 _BUDGET_SHARE = 0.25
-# So many of today's sites may move.
+# Among this many sites, the usual spacing may allow no plan.
+_FEW_SITES = 30
+# So many of today's sites may move, and at most a quarter of them.
 _MOVES = 3
 # A facility serves at least this share of the mean load.
 _LEAST_SHARE_OF_MEAN = 0.7
@@ -92,7 +94,7 @@ class Country:
 
     def _moves(self) -> Limit:
         """Today's sites are the largest places."""
-        return Limit(np.arange(self.k), least=self.k - _MOVES)
+        return Limit(np.arange(self.k), least=self.k - min(_MOVES, self.k // 4))
 
     def quotas(self) -> Study:
         """Each region has an even share of the facilities, and the cities at most a third."""
@@ -107,8 +109,9 @@ class Country:
         return self._with(self._budget(_BUDGET_SHARE), k=None)
 
     def spacing(self) -> Study:
-        """A third of the free plan's facilities are too near another."""
-        return self._with(spacing=self._spacing(1 / 3))
+        """A third of the free plan's facilities are too near another, or a quarter if sites are few."""
+        share = 1 / 3 if len(self.sites) > _FEW_SITES else 1 / 4
+        return self._with(spacing=self._spacing(share))
 
     def moving(self) -> Study:
         """All but a few of today's sites stay."""

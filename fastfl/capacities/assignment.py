@@ -32,6 +32,8 @@ _MOST_PAIRS = LIST_ENTRIES // 2
 # Far from the right prices many clients must move, one path at a time. After this many reads of the
 # pairs, a sample finds the prices first.
 _READS_BEFORE_SAMPLING = 25
+# Under floors a sample misjudges remote facilities, so from earlier prices this many reads come first.
+_READS_FROM_SUBSIDIES = 400
 # A sample gives useful prices only with at least this many clients for each facility.
 _CLIENTS_PER_FACILITY_FOR_SAMPLING = 24
 # The sample has one client in this many.
@@ -112,11 +114,11 @@ class Assigner:
 
     def _on_lists(self, sites: Ints, radius: Callable[[], Floats], price: Floats) -> Allocation:
         problem = self.problem
-        patience = (
-            _READS_BEFORE_SAMPLING
-            if problem.n >= _CLIENTS_PER_FACILITY_FOR_SAMPLING * len(sites)
-            else np.inf
-        )
+        patience: float = _READS_BEFORE_SAMPLING
+        if problem.n < _CLIENTS_PER_FACILITY_FOR_SAMPLING * len(sites):
+            patience = np.inf
+        elif problem.has_floors and price.any():
+            patience = _READS_FROM_SUBSIDIES
         pairs = Pairs.within(problem, sites, radius(), self._subsidy)
         found = transported(problem, sites, pairs, price, patience)
         if found is not None:

@@ -18,6 +18,8 @@ QUICK_ROUND_LENGTHS = (0.15, 0.15)
 RESTART_LENGTH = 0.3
 # A round of a coverage searches from this many plans.
 COVER_STARTS = 2
+# Below this gap, a large problem with floors gives up after one idle generation.
+NARROW_GAP_UNDER_FLOORS = 0.01
 # The rounds that fill a time limit grow up to this length.
 MOST_OVERTIME_LENGTH = 4
 

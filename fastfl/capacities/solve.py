@@ -24,6 +24,7 @@ from fastfl.model.problem import Problem
 from fastfl.runtime.arrays import Ints
 from fastfl.runtime.monitor import Monitor
 from fastfl.sums.auto import Auto, Improver
+from fastfl.sums.effort import is_large_for_rules
 from fastfl.sums.linear_program import suits_time_limit
 from fastfl.sums.standing import Standing
 from fastfl.sums.swap_search import Search
@@ -35,6 +36,11 @@ _PAIRS_FOR_HIGHS = 150
 def _is_tiny(problem: Problem) -> bool:
     """Whether HiGHS is quicker than more rounds would be."""
     return problem.n * problem.m <= _PAIRS_FOR_HIGHS
+
+
+def _has_slow_floors(problem: Problem) -> bool:
+    """Whether it has floors, and is so large that each round takes several times a solve without them."""
+    return problem.has_floors and is_large_for_rules(problem.n * problem.m)
 
 
 def _offer_best(plans: PlanSearch, standing: Standing) -> None:
@@ -57,7 +63,10 @@ class _Rounds(Improver):
 
     @property
     def patience(self) -> int:
-        return effort.patience(self.plans.shape, self.standing.gap_left)
+        gap = self.standing.gap_left
+        if _has_slow_floors(self.problem) and gap < effort.NARROW_GAP_UNDER_FLOORS:
+            return 1
+        return effort.patience(self.plans.shape, gap)
 
     def _round(self, length: float, roundings: int, favoured: Ints | None = None) -> None:
         bound = self.standing.bound
@@ -139,22 +148,25 @@ def _searched(
     problem: Problem,
     sites: Ints,
     is_given: bool,
-    thorough: bool,
+    wanted: Wanted | None,
     rng: np.random.Generator,
     monitor: Monitor,
 ) -> PlanSearch:
+    """The first search. If no bound is `wanted`, it is the only one."""
     # Under a time limit a plan is made at once, since there may be no time for it afterwards.
     spare = None if monitor.limit is None else _spare_plan(problem, sites)
     plans = PlanSearch(problem, sites, is_given, rng, monitor)
     with monitor.grace(effort.ASSIGNMENT_GRACE):
         plans.start()
-    _quick_rounds(plans)
+    # Under floors, the first rounding of the bound finds more than these rounds, whether or not they ran.
+    if wanted is None or plans.best.overload or not _has_slow_floors(problem):
+        _quick_rounds(plans)
     if spare is not None and monitor.reason:
         plans.keep(spare)
         if not plans.has_started and plans.first_prices.any():
             plans.keep(plans.packed())
     if plans.best.overload:
-        find_any_plan(plans, thorough)
+        find_any_plan(plans, wanted is not None and wanted.exact)
         _quick_rounds(plans)
     return plans
 
@@ -168,7 +180,7 @@ def search_capacitated(
     problem: Problem, sites: Ints, is_given: bool, rng: np.random.Generator, monitor: Monitor
 ) -> Outcome:
     """`local_search`, from these sites. It leaves the bound to the problem without capacities."""
-    return _without_bound(_searched(problem, sites, is_given, False, rng, monitor))
+    return _without_bound(_searched(problem, sites, is_given, None, rng, monitor))
 
 
 def solve_capacitated(
@@ -180,7 +192,7 @@ def solve_capacitated(
     monitor: Monitor,
 ) -> Outcome:
     """Raise the bound and improve the plan; then, if that is `wanted` or is quick, close the gap."""
-    plans = _searched(problem, sites, is_given, wanted.exact, rng, monitor)
+    plans = _searched(problem, sites, is_given, wanted, rng, monitor)
     auto = None
     with monitor.stoppable():
         monitor.poll()
