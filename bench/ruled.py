@@ -1,6 +1,6 @@
 """Problems with rules, made from real populations. No published instances have these rules.
 
-Each rule is set from the plan that `local_search` finds without it, so that it binds.
+Most rules are set from the plan that `local_search` finds without them, so that they bind.
 """
 
 from typing import Any, NamedTuple

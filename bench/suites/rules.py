@@ -111,7 +111,8 @@ def _small() -> Table:
     runs["all"] = [run for own in runs.values() for run in own]
     method = (
         f"A row has {len(_SMALL)} countries, with 200 to 500 clients and 30 to 100 sites, and `branch=True`. "
-        "`bench/ruled.py` states the rules, each of which is set so that it binds. "
+        "`bench/ruled.py` sets the rules from the plan without them. Most raise its cost, but one size for "
+        "each site does not, nor does moving in two countries or a capacity in one. "
         f"Excess is over the best plan that HiGHS finds in {_HIGHS_SECONDS} s on the strong textbook model, "
         "and is 0 where ours is better. HiGHS is then timed to the gap that we proved. "
         f"Where it runs out of time it counts as {_HIGHS_SECONDS} s, which understates the ratio. "
