@@ -23,6 +23,8 @@ _NEARLY_FULL = 1.001
 _LEAST_OPENING = 0.02
 # In one round, a price may grow by this factor, and by the worth of a facility.
 _PRICE_GROWTH = 3.0
+# Every site counts as this far open, so that a row with no openings is scaled by its mean amount.
+_TRACE_OF_OPENING = 1e-9
 # A row's stiffness is this share of its width, so that it reaches an end of its range at a low price.
 _ROW_STIFFNESS = 1.0
 # Groups are grown among sites that have at most about this many conflicts.
@@ -52,6 +54,16 @@ def _full_groups(graph: Lists, y: Floats, profit: Floats) -> list[Ints]:
     score = np.where(y > 0, y, np.minimum(profit - profit.max(), 0.0))
     groups = grown_groups(graph, list(seeds[:, None]), score, np.zeros(len(seeds)))
     return [group for group in groups if y[group].sum() > _NEARLY_FULL]
+
+
+def _overlaps(rows: Rows, usual: Floats, y: Floats) -> Floats:
+    """For each row, how many rows hold one of its sites, as a mean over the openings `y`; at least 1."""
+    weight = np.abs(rows.amount) / usual[rows.row]
+    rows_at_site = np.bincount(rows.site, weight, len(y))
+    mass = weight * y[rows.site]
+    alone = rows.sums(mass)
+    together = rows.sums(mass * rows_at_site[rows.site])
+    return np.divide(together, alone, out=np.ones(rows.size), where=together > alone)
 
 
 class PricesOnCore:
@@ -105,9 +117,12 @@ class PricesOnCore:
             self._add_groups(y)
             self._rows, self.values = self._own.rows_at(self._prices)
         rows = self._rows
-        usual = rows.usual_amounts(y)
+        spread = y + _TRACE_OF_OPENING
+        usual = rows.usual_amounts(spread)
         # A step of one width then moves the openings about enough to change the row's total by one.
         width = stiffness / (usual**2 + rows.sums(rows.amount**2 * y[rows.site]))
+        # Rows that share their sites all push on the same openings, so each takes its part of the step.
+        width /= _overlaps(rows, usual, spread)
         centre = np.clip(rows.totals(y), rows.least, rows.most)
         centre = np.select([self.values > 0, self.values < 0], [rows.most, rows.least], centre)
         cap = _PRICE_GROWTH * np.abs(self.values) + worth / usual

@@ -41,6 +41,13 @@ class Improver:
         """How many generations in a row may bring nothing."""
         return effort.idle_generations(self.problem.is_flat)
 
+    @property
+    def _is_jammed(self) -> bool:
+        """Whether the rules seem so tight that the usual chains cannot pass from one plan to another."""
+        now = self.standing
+        is_wide = now.gap_left > effort.JAMMED_GAP
+        return is_wide and self.problem.rules is not None and not now.best.is_walled
+
     def core_search(self, breadth: float, others: Ints | None = None) -> CoreSearch:
         """A search among so many of the bound's favoured sites for each facility, and any `others`."""
         now = self.standing
@@ -64,6 +71,8 @@ class Improver:
         searched.restart(_GENERATION_SHARPNESS)
         for _ in range(effort.ANNEALINGS_PER_GENERATION):
             searched.anneal(work)
+        if self._is_jammed:
+            searched.anneal(work, effort.JAMMED_HEAT * now.bound.lower / len(now.best.sites))
         searched.pair_moves()
         now.offer(searched.result())
 

@@ -31,6 +31,10 @@ _COVER_BREADTHS = (4, 8, 16)
 RESTART_BREADTH = 3
 # Each generation has this many runs of annealing.
 ANNEALINGS_PER_GENERATION = 2
+# Under rules, a gap wider than this marks a plan that is jammed, and each generation adds a hot run.
+JAMMED_GAP = 0.03
+# Its temperature is this share of the bound for each facility. At half of that, more plans stay jammed.
+JAMMED_HEAT = 0.6
 # A run of annealing usually gets at least this many operations.
 _LEAST_WORK = 1e7
 # It gets this many more for each client, where there are few facilities.

@@ -119,9 +119,14 @@ class CoreSearch:
         """Descend from a rounding of the fractional solution."""
         self.absorb(self._rounded(sharpness))
 
-    def anneal(self, work: float) -> None:
-        """Spend about `work` operations on parallel chains: by region if there are many facilities."""
-        annealing = Annealing(self.core, self.best, self.walls, work, self.rng, self.descender)
+    def anneal(self, work: float, temperature: float | None = None) -> None:
+        """Spend about `work` operations on parallel chains: by region if there are many facilities.
+
+        They cool as suits the best plan, unless they are held at a `temperature`.
+        """
+        annealing = Annealing(
+            self.core, self.best, self.walls, work, self.rng, self.descender, temperature
+        )
         self._annealings += 1
         # A region keeps its number of facilities, and behind walls it may have too few or too many.
         if annealing.has_regions and not (self.walls and self._annealings % 2):

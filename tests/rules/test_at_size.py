@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import cdist, pdist
 
 import fastfl
 from fastfl import Limit, VerificationError
@@ -113,3 +113,19 @@ def test_verify_refuses_a_broken_rule_and_false_prices():
     for message, terms in stricter.items():
         with pytest.raises(VerificationError, match=message):
             fastfl.verify(found, POINTS, **terms)
+
+
+def test_hundreds_of_limits_that_overlap_leave_the_bound_tight():
+    neighbourhoods = cdist(POINTS[:200], POINTS).argsort(axis=1)[:, :250]
+    limits = [Limit(sites, most=2) for sites in neighbourhoods]
+    found = fastfl.k_median(POINTS, K, weights=PEOPLE, limits=limits, gap=0.05)
+    assert np.isin(neighbourhoods, found.facilities).sum(axis=1).max() == 2
+    assert found.gap <= 0.05
+    fastfl.verify(found, POINTS)
+
+
+def test_sites_that_are_nearly_free_leave_the_bound_tight():
+    amounts = np.random.default_rng(1).random((20, N))
+    amounts[:, ::50] = 1e-4
+    limits = [Limit(amounts=row, most=0.42 * K) for row in amounts]
+    assert fastfl.k_median(POINTS, K, weights=PEOPLE, limits=limits, gap=0.05).gap <= 0.05
