@@ -23,8 +23,10 @@ _NEARLY_FULL = 1.001
 _LEAST_OPENING = 0.02
 # In one round, a price may grow by this factor, and by the worth of a facility.
 _PRICE_GROWTH = 3.0
-# Every site counts as this far open, so that a row with no openings is scaled by its mean amount.
+# Every site counts as this far open, so that even a row with no openings has an overlap.
 _TRACE_OF_OPENING = 1e-9
+# In the ascent no site costs more than this many whole budgets. At 8, some ascents still stall.
+_DEAREST_IN_BUDGETS = 2.0
 # A row's stiffness is this share of its width, so that it reaches an end of its range at a low price.
 _ROW_STIFFNESS = 1.0
 # Groups are grown among sites that have at most about this many conflicts.
@@ -56,12 +58,34 @@ def _full_groups(graph: Lists, y: Floats, profit: Floats) -> list[Ints]:
     return [group for group in groups if y[group].sum() > _NEARLY_FULL]
 
 
+def _with_tamed_amounts(rows: Rows) -> Rows:
+    """The `rows`, in which a site that costs far more than a whole budget costs only somewhat more.
+
+    Such a site makes the ascent crawl. The bound charges its true amount, and so proves no less.
+    """
+    lowest = rows.sums(np.minimum(rows.amount, 0.0))
+    is_budget = (rows.least <= lowest) & (rows.most > lowest)
+    dearest = np.where(is_budget, _DEAREST_IN_BUDGETS * (rows.most - lowest), np.inf)
+    return rows._replace(amount=np.minimum(rows.amount, dearest[rows.row]))
+
+
+def _usual_amounts(rows: Rows, y: Floats) -> Floats:
+    """For each row, the usual amount at the openings `y`, or more if it has room for larger ones.
+
+    A few cheap sites that happen to be open, or none, say little about the scale of a budget.
+    """
+    ends = rows.farthest_ends()
+    room = np.where(ends > 0, ends, np.inf) / (1 + rows.sums(y[rows.site]))
+    mean = rows.usual_amounts(np.ones(len(y)))
+    return np.maximum(rows.usual_amounts(y), np.minimum(room, mean))
+
+
 def _overlaps(rows: Rows, usual: Floats, y: Floats) -> Floats:
     """For each row, how many rows hold one of its sites, as a mean over the openings `y`; at least 1."""
-    weight = np.abs(rows.amount) / usual[rows.row]
+    weight = np.minimum(np.abs(rows.amount) / usual[rows.row], 1.0)
     rows_at_site = np.bincount(rows.site, weight, len(y))
-    mass = weight * y[rows.site]
-    alone = rows.sums(mass)
+    mass = weight * (y[rows.site] + _TRACE_OF_OPENING)
+    alone = rows.sums(mass * weight)
     together = rows.sums(mass * rows_at_site[rows.site])
     return np.divide(together, alone, out=np.ones(rows.size), where=together > alone)
 
@@ -116,13 +140,12 @@ class PricesOnCore:
         if self._rules is not None:
             self._add_groups(y)
             self._rows, self.values = self._own.rows_at(self._prices)
-        rows = self._rows
-        spread = y + _TRACE_OF_OPENING
-        usual = rows.usual_amounts(spread)
+        rows = _with_tamed_amounts(self._rows)
+        usual = _usual_amounts(rows, y)
         # A step of one width then moves the openings about enough to change the row's total by one.
         width = stiffness / (usual**2 + rows.sums(rows.amount**2 * y[rows.site]))
         # Rows that share their sites all push on the same openings, so each takes its part of the step.
-        width /= _overlaps(rows, usual, spread)
+        width /= _overlaps(rows, usual, y)
         centre = np.clip(rows.totals(y), rows.least, rows.most)
         centre = np.select([self.values > 0, self.values < 0], [rows.most, rows.least], centre)
         cap = _PRICE_GROWTH * np.abs(self.values) + worth / usual

@@ -19,8 +19,7 @@ _MOST_CUTS = 20
 
 def _scales(rows: Rows) -> Floats:
     """A power of 2 for each row, so that scaling rounds nothing."""
-    ends = np.abs([rows.least, rows.most])
-    end = np.maximum(np.where(ends < np.inf, ends, 0.0).max(axis=0), rows.usual_amounts(None))
+    end = np.maximum(rows.farthest_ends(), rows.usual_amounts(None))
     largest = np.zeros(rows.size)
     np.maximum.at(largest, rows.row, np.abs(rows.amount))
     return 2.0 ** -np.ceil(np.log2(np.maximum(end / _ROW_END, largest / _LARGEST_AMOUNT)))

@@ -172,6 +172,11 @@ class Rows(NamedTuple):
         lowest = self.sums(np.minimum(self.amount, 0.0))
         return np.flatnonzero((highest > self.most) | (lowest < self.least))
 
+    def farthest_ends(self) -> Floats:
+        """For each row, the size of the larger finite end of its range."""
+        ends = np.abs([self.least, self.most])
+        return np.where(ends < np.inf, ends, 0.0).max(axis=0)
+
     def usual_amounts(self, openings: Floats | None) -> Floats:
         """For each row, the mean size of an amount at any `openings`; or else its least, or else 1."""
         sizes = np.abs(self.amount)

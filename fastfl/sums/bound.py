@@ -184,6 +184,9 @@ class Bound:
         """Ascend on one core, and price the result against all pairs."""
         if self._ascent is None:
             self._ascent = self._begin(best)
+            if self.problem.rules is not None:
+                # A priced row holds the openings near their last total, so they begin at a plan's.
+                self.y[best.sites] = 1.0
         problem = self.problem
         trust = _RESUMED_TRUST_REGION if self._is_resumed else _TRUST_REGION
         highest = self._ascent.best + self.collector.headroom(self._ascent, self.step_scale, trust)

@@ -129,3 +129,16 @@ def test_sites_that_are_nearly_free_leave_the_bound_tight():
     amounts[:, ::50] = 1e-4
     limits = [Limit(amounts=row, most=0.42 * K) for row in amounts]
     assert fastfl.k_median(POINTS, K, weights=PEOPLE, limits=limits, gap=0.05).gap <= 0.05
+
+
+def test_nested_limits_leave_the_bound_tight_when_the_number_of_sites_is_free():
+    limits = [Limit(np.arange(end), most=1 + end // 100) for end in range(25, N, 25)]
+    found = fastfl.facility_location(POINTS, 3000, weights=PEOPLE, limits=limits, gap=0.05)
+    assert found.gap <= 0.05
+
+
+def test_sites_that_cost_many_times_a_budget_leave_the_bound_tight():
+    money = np.random.default_rng(1).lognormal(0, 3, N)
+    strip = POINTS[:, 0].argsort().argsort() * 10 // N
+    limits = [Limit(strip == each, amounts=money, most=0.1) for each in range(10)]
+    assert fastfl.k_means(POINTS, K, weights=PEOPLE, limits=limits, gap=0.05).gap <= 0.05
