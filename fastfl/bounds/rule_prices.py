@@ -38,7 +38,7 @@ _MARGIN = 0.5
 # What a facility earns is judged from the sites with at least this fractional opening.
 _USUAL_OPENING = 0.1
 
-_NO_ROWS = Rows.of_sets([], 0.0)
+_NO_ROWS = PricedRows(Rows.of_sets([], 0.0).by_row(), *np.zeros((5, 0)))
 
 
 def _within(groups: tuple[Ints, ...], sites: Ints, m: int) -> list[Ints]:
@@ -63,7 +63,7 @@ def _with_tamed_amounts(rows: Rows) -> Rows:
 
     Such a site makes the ascent crawl. The bound charges its true amount, and so proves no less.
     """
-    lowest = rows.sums(np.minimum(rows.amount, 0.0))
+    lowest = rows.lowest_totals()
     is_budget = (rows.least <= lowest) & (rows.most > lowest)
     dearest = np.where(is_budget, _DEAREST_IN_BUDGETS * (rows.most - lowest), np.inf)
     return rows._replace(amount=np.minimum(rows.amount, dearest[rows.row]))
@@ -99,7 +99,6 @@ class PricesOnCore:
     def __init__(self, permitted: Permitted, sites: Ints | None) -> None:
         self.permitted = permitted.among(sites)
         self.values = np.zeros(0)
-        self._rows = _NO_ROWS
         self._rules = rules = permitted.rules
         if rules is None:
             return
@@ -137,10 +136,11 @@ class PricesOnCore:
 
         `y` and `stiffness` are those of the openings, and `worth` is about what a facility earns.
         """
-        if self._rules is not None:
-            self._add_groups(y)
-            self._rows, self.values = self._own.rows_at(self._prices)
-        rows = _with_tamed_amounts(self._rows)
+        if self._rules is None:
+            return _NO_ROWS, np.zeros(0)
+        self._add_groups(y)
+        rows, self.values = self._own.rows_at(self._prices)
+        rows = _with_tamed_amounts(rows)
         usual = _usual_amounts(rows, y)
         # A step of one width then moves the openings about enough to change the row's total by one.
         width = stiffness / (usual**2 + rows.sums(rows.amount**2 * y[rows.site]))

@@ -158,7 +158,7 @@ def _searched(
     plans = PlanSearch(problem, sites, is_given, rng, monitor)
     with monitor.grace(effort.ASSIGNMENT_GRACE):
         plans.start()
-    # Under floors, the first rounding of the bound finds more than these rounds, whether or not they ran.
+    # Under slow floors the quick rounds are wasted, since the first rounding of the bound does better.
     if wanted is None or plans.best.overload or not _has_slow_floors(problem):
         _quick_rounds(plans)
     if spare is not None and monitor.reason:

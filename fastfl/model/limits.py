@@ -166,11 +166,14 @@ class Rows(NamedTuple):
         totals = self.totals(openings)
         return np.maximum(np.maximum(totals - self.most, self.least - totals), 0.0)
 
+    def lowest_totals(self) -> Floats:
+        """For each row, the least total that any set of sites has."""
+        return self.sums(np.minimum(self.amount, 0.0))
+
     def can_break(self) -> Ints:
         """The rows that some set of sites would break."""
         highest = self.sums(np.maximum(self.amount, 0.0))
-        lowest = self.sums(np.minimum(self.amount, 0.0))
-        return np.flatnonzero((highest > self.most) | (lowest < self.least))
+        return np.flatnonzero((highest > self.most) | (self.lowest_totals() < self.least))
 
     def farthest_ends(self) -> Floats:
         """For each row, the size of the larger finite end of its range."""
